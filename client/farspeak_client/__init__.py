@@ -1,0 +1,1 @@
+"""Farspeak's client."""

@@ -1,0 +1,1 @@
+"""The Farspeak server. Internal: its public faces are the protocol and the commands."""

@@ -1,0 +1,49 @@
+"""What the rest of the server asks of an acoustic model.
+
+    carry = model.initial_carry()
+    stream = model.open(carry)                  # one for each utterance
+    [scores] = model.score([Chunk(stream, frames, last=True)])
+    carry = model.carry_over(carry, frames)     # for the next utterance
+
+A stream does all that follows the wire: normalisation, deltas, context. Its scores are the same,
+bit for bit, however the frames are cut into chunks and whatever else is in the batch. A model is
+used from several threads at once, and a stream from one at a time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Features = NDArray[np.float32]  # [frame, dimension], static, as they left the front end
+Scores = NDArray[np.float32]  # [score frame, output], natural log-likelihoods
+Carry = NDArray[np.float32]  # flat and small: what is known so far of speaker and microphone
+
+
+@dataclass(frozen=True)
+class Chunk:
+    stream: Any
+    features: Features
+    last: bool  # the utterance ends here, so score the frames that were held back
+
+
+class AcousticModel(Protocol):
+    @property
+    def subsampling(self) -> int:
+        """Feature frames for each score frame: n frames give ceil(n / subsampling) in the end."""
+
+    def initial_carry(self) -> Carry: ...
+
+    def carry_over(self, carry: Carry, features: Features) -> Carry:
+        """The carry after these frames; the same in one call as in many.
+
+        It travels in checkpoints, so any finite values of the right length may come back.
+        """
+
+    def open(self, carry: Carry) -> Any:
+        """A new stream."""
+
+    def score(self, batch: Sequence[Chunk]) -> list[Scores]:
+        """The score frames that each chunk completes, which may be none."""

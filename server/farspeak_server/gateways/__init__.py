@@ -1,0 +1,1 @@
+"""Other protocols, each a thin translation onto a session."""

@@ -1,0 +1,1 @@
+"""Lexicon, n-grams, grammars and graph building."""

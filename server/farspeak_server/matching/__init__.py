@@ -1,0 +1,1 @@
+"""Audio copy detection."""

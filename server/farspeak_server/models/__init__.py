@@ -1,0 +1,1 @@
+"""The bundle format, the store and the importers."""

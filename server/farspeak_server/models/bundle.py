@@ -1,0 +1,140 @@
+"""A bundle is a folder of `model.json`, flat arrays that map into memory, and plain files.
+
+    with BundleWriter(folder) as writer:
+        writer.description["units"] = {"phones": phones}
+        writer.add_array("units.hmm_of", hmm_of)
+
+    bundle = Bundle(folder)
+    bundle.array("units.hmm_of")
+
+Models, graphs and indexes are all stored this way; `kind` tells them apart.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farspeak_shared.errors import InputError
+
+FORMAT_VERSION = 1
+DESCRIPTION_FILE = "model.json"
+
+
+class Bundle:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with self.reading():
+            self.description: dict[str, Any] = json.loads((folder / DESCRIPTION_FILE).read_bytes())
+            if (version := self.description["format"]) > FORMAT_VERSION:
+                raise InputError(f"{folder}: format {version} needs a newer Farspeak")
+            self.hash = str(self.description["hash"])
+            self.kind = str(self.description["kind"])
+            self.file_names = [str(name) for name in self.description["files"]]
+            if any(Path(name).name != name for name in self.file_names):
+                raise ValueError("a file lies outside the folder")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turns whatever goes wrong while interpreting the content into an error that names it."""
+        try:
+            yield
+        except KeyError as error:
+            raise InputError(f"{self.folder}: damaged bundle (it lacks {error})") from None
+        except (OSError, EOFError, ValueError, TypeError, IndexError, AttributeError) as error:
+            raise InputError(f"{self.folder}: damaged bundle ({error})") from None
+
+    def has_array(self, name: str) -> bool:
+        return f"{name}.npy" in self.file_names
+
+    def array(self, name: str) -> NDArray[Any]:
+        """A read-only view of the file, shared with every process that maps it."""
+        with self.reading():
+            return np.asarray(np.load(self.file(f"{name}.npy"), mmap_mode="r", allow_pickle=False))
+
+    def strings(self, name: str) -> list[str]:
+        with self.reading():
+            return self.file(f"{name}.txt").read_bytes().decode().split("\n")[:-1]
+
+    def file(self, name: str) -> Path:
+        if name not in self.file_names or not (self.folder / name).is_file():
+            raise InputError(f"{self.folder}: damaged bundle (it lacks {name})")
+        return self.folder / name
+
+
+class BundleWriter:
+    """Writes under a temporary name and renames on success, so no reader sees half a bundle."""
+
+    def __init__(self, folder: Path, kind: str = "recogniser", replace: bool = False) -> None:
+        if folder.exists() and not (replace and (folder / DESCRIPTION_FILE).is_file()):
+            raise InputError(f"{folder} exists already")
+        self.folder = folder
+        self.description: dict[str, Any] = {"kind": kind, "licences": [], "sources": []}
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        self._draft = Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
+        self._draft.chmod(0o755)
+
+    def add_array(self, name: str, array: NDArray[Any]) -> None:
+        np.save(self.file(f"{name}.npy"), np.ascontiguousarray(array), allow_pickle=False)
+
+    def add_strings(self, name: str, strings: list[str]) -> None:
+        self.file(f"{name}.txt").write_bytes("".join(f"{text}\n" for text in strings).encode())
+
+    def file(self, name: str) -> Path:
+        """Where to write a plain file; it replaces one that was added before."""
+        (self._draft / name).unlink(missing_ok=True)
+        return self._draft / name
+
+    def include(self, bundle: Bundle) -> None:
+        """Takes in all of another bundle, as hard links if it can, to be changed from there."""
+        for name in bundle.file_names:
+            try:
+                os.link(bundle.file(name), self.file(name))
+            except OSError:
+                shutil.copyfile(bundle.file(name), self.file(name))
+        credits = {
+            key: self.description[key] + bundle.description[key] for key in ("licences", "sources")
+        }
+        self.description |= bundle.description | credits | {"kind": self.description["kind"]}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
+    ) -> None:
+        try:
+            if kind is None:
+                self._seal()
+                self._publish()
+        finally:
+            shutil.rmtree(self._draft, ignore_errors=True)
+
+    def _seal(self) -> None:
+        files = {path.name: sha256_of(path) for path in sorted(self._draft.iterdir())}
+        description = self.description | {"format": FORMAT_VERSION, "files": files, "hash": ""}
+        description["hash"] = hashlib.sha256(
+            json.dumps(description, sort_keys=True).encode()
+        ).hexdigest()
+        (self._draft / DESCRIPTION_FILE).write_text(json.dumps(description, sort_keys=True) + "\n")
+
+    def _publish(self) -> None:
+        replaced = self._draft.with_name(f"{self._draft.name}.old")
+        if self.folder.exists():
+            self.folder.rename(replaced)
+        self._draft.rename(self.folder)
+        shutil.rmtree(replaced, ignore_errors=True)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,98 @@
+"""A recogniser's bundle with its parts, each loaded on first use and shared by all sessions."""
+
+import importlib
+import threading
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from google.protobuf import json_format
+
+from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.acoustic.units import Units
+from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_shared.errors import SetupError
+from farspeak_shared.v1.front_end_pb2 import FrontEnd
+
+if TYPE_CHECKING:
+    from farspeak_server.language.lexicon import Lexicon
+    from farspeak_server.language.ngrams import NgramStore
+
+Part = TypeVar("Part")
+
+# By description["acoustic"]["type"]. Each module has `load(bundle, provider) -> AcousticModel`.
+_ACOUSTIC_MODULES = {
+    "mixtures": "farspeak_server.acoustic.mixtures",
+    "network": "farspeak_server.acoustic.network",
+    "kaldi": "farspeak_server.acoustic.kaldi",
+}
+
+
+class Model:
+    def __init__(self, bundle: Bundle, provider: str | None = None) -> None:
+        """`provider` names an onnxruntime execution provider for the acoustic model."""
+        self.bundle = bundle
+        self.name = bundle.folder.name
+        self._provider = provider
+        self._parts: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+        with bundle.reading():
+            try:
+                self.front_end = json_format.ParseDict(bundle.description["front_end"], FrontEnd())
+            except json_format.ParseError as error:
+                raise ValueError(error) from None
+            # Weights, beams and calibration that suit this model; each search documents its own.
+            self.tuning: dict[str, Any] = dict(bundle.description.get("search", {}))
+
+    def part(self, key: Hashable, load: Callable[[], Part]) -> Part:
+        """What `load` gives, computed once for this model."""
+        if key not in self._parts:
+            with self._locks.setdefault(key, threading.Lock()), self.bundle.reading():
+                if key not in self._parts:
+                    self._parts[key] = load()
+        return cast(Part, self._parts[key])
+
+    @property
+    def acoustic(self) -> AcousticModel:
+        def load() -> AcousticModel:
+            module = _ACOUSTIC_MODULES[self.bundle.description["acoustic"]["type"]]
+            loaded = importlib.import_module(module).load(self.bundle, self._provider)
+            return cast(AcousticModel, loaded)
+
+        return self.part("acoustic", load)
+
+    @property
+    def frame_ms(self) -> float:
+        """The length of a score frame."""
+        step_ms = 1000 * self.front_end.frame_step / self.front_end.sample_rate
+        return step_ms * self.acoustic.subsampling
+
+    @property
+    def units(self) -> Units:
+        self._require("units", "phone models that graphs could be built from")
+        return self.part("units", lambda: Units.load(self.bundle))
+
+    @property
+    def lexicon(self) -> "Lexicon":
+        from farspeak_server.language.lexicon import Lexicon
+
+        self._require("lexicon", "dictionary")
+        return self.part("lexicon", lambda: Lexicon.load(self.bundle))
+
+    @property
+    def ngrams(self) -> "NgramStore":
+        from farspeak_server.language.ngrams import NgramStore
+
+        self._require("ngrams", "language model: give --lm, --grammar or --keyword")
+        return self.part("ngrams", lambda: NgramStore.load(self.bundle))
+
+    def has(self, key: str) -> bool:
+        return key in self.bundle.description
+
+    def _require(self, key: str, what: str) -> None:
+        if not self.has(key):
+            raise SetupError(f"model {self.name} has no {what}")
+
+
+def save_front_end(writer: BundleWriter, front_end: FrontEnd) -> None:
+    described = json_format.MessageToDict(front_end, preserving_proto_field_name=True)
+    writer.description["front_end"] = described

@@ -1,0 +1,1 @@
+"""One session's way from uploaded items to results, with no network in it."""

@@ -1,0 +1,93 @@
+"""What the rest of the server asks of a search.
+
+    prepared = dynamic.prepare(model, Request())    # slow and shareable: once for many sessions
+    search = prepared.start()                       # quick: once for each utterance
+    for scores in chunks:
+        if (frame_count := search.advance(scores)) is not None:
+            break                                   # the next utterance starts at frame_count
+        show(search.partial())
+    readings = search.finish()
+
+Frames here are score frames, counted from the start of the utterance. Results never depend on how
+the scores are cut into chunks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from farspeak_server.acoustic.seam import Scores
+
+
+@dataclass(frozen=True)
+class Text:
+    """A user's file, decoded. The name is for messages and imports, and is never opened."""
+
+    name: str
+    content: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """A session's options, as far as they concern a search. Equal requests share their work."""
+
+    grammar: tuple[Text, ...] = ()  # the grammar, then the files that it imports
+    keywords: tuple[str, ...] = ()
+    lm: Text | None = None
+    lm_share: float = 1.0  # of `lm` in a mixture with the general model
+    words: Text | None = None
+    boost: tuple[str, ...] = ()
+    graph: str = ""  # the name of a built graph; empty for the model's default
+    may_build: bool = False  # whether a missing default graph is built, or refused
+    admissible: bool = False  # which heuristic A* uses
+    sensitivity: float = 0.5  # 0 to 1: how readily sound is taken for a command or a keyword
+    alternatives: int = 0
+    endpoint_ms: int = 600  # the silence after a word that ends the utterance
+    max_utterance_ms: int = 30_000  # ends it regardless; shorter pauses do so as this nears
+    max_grammar_arcs: int = 1_000_000
+    max_grammar_depth: int = 100
+    max_words: int = 50_000  # that the user's files may add to the lexicon
+
+
+@dataclass(frozen=True)
+class TimedWord:
+    word: str
+    start_frame: int
+    end_frame: int  # one past its last
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One segment of the result. Fillers are not words."""
+
+    words: tuple[TimedWord, ...]  # if rejected, what it came nearest to
+    confidence: float
+    rejected: bool = False
+    tags: tuple[str, ...] = ()
+    alternatives: tuple[tuple[str, float], ...] = ()  # other texts with confidences, best first
+
+
+@dataclass(frozen=True)
+class Partial:
+    words: tuple[str, ...] = ()
+    stable_count: int = 0  # so many words lie on every living path
+
+
+class Search(Protocol):
+    def advance(self, scores: Scores) -> int | None:
+        """Once the utterance has ended, how many frames belong to it (at least 1).
+
+        Scores past the frame that decided this are ignored, and `advance` is not called again.
+        """
+
+    def partial(self) -> Partial: ...
+
+    def finish(self) -> list[Reading]:
+        """The result, in order of time; empty if there were no words."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    start: Callable[[], Search]  # called from any thread
+    notices: tuple[str, ...] = ()  # for the user, such as guessed pronunciations

@@ -1,0 +1,1 @@
+"""gRPC, sessions, scheduling, limits, access and metrics."""

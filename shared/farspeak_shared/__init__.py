@@ -1,0 +1,1 @@
+"""What client and server share. Internal: nothing here is public."""
