@@ -94,11 +94,14 @@ class BundleWriter:
         (self._draft / name).unlink(missing_ok=True)
         return self._draft / name
 
-    def include(self, bundle: Bundle) -> None:
-        """Takes in all of another bundle, as hard links if it can, to be changed from there."""
+    def include(self, bundle: Bundle, link: bool = True) -> None:
+        """Takes in all of another bundle, to be changed from there.
+
+        Hard links save the space; do without them if someone else may write to those files.
+        """
         for name in bundle.file_names:
             try:
-                os.link(bundle.file(name), self.file(name))
+                (os.link if link else shutil.copyfile)(bundle.file(name), self.file(name))
             except OSError:
                 shutil.copyfile(bundle.file(name), self.file(name))
         credits = {

@@ -1,0 +1,128 @@
+"""The model store: the only place where a name from a client becomes a folder.
+
+    models/NAME             imported, trained and adapted models
+    graphs/NAME             built graphs
+    builtin/STAMP/NAME      the models that come with Farspeak, set up on first use
+
+A stamp names what a built-in model was made from. Those of earlier releases stay, so that graphs
+and checkpoints, which name their model by hash, still find it after an upgrade.
+"""
+
+import os
+import re
+import threading
+from pathlib import Path
+
+from farspeak_server.models import builtin
+from farspeak_server.models.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
+from farspeak_server.models.model import Model
+from farspeak_shared.errors import InputError, NotFoundError, SetupError
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+
+
+def home() -> Path:
+    if chosen := os.environ.get("FARSPEAK_HOME"):
+        return Path(chosen).expanduser()
+    import platformdirs
+
+    return platformdirs.user_data_path("farspeak", appauthor=False)
+
+
+def model_folder(name: str) -> Path:
+    return home() / "models" / _checked(name)
+
+
+def graph_folder(name: str) -> Path:
+    return home() / "graphs" / _checked(name)
+
+
+def _checked(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name[:100]!r} is not a name: use letters, digits, '.', '_' and '-'")
+    return name
+
+
+class Store:
+    """Reads the disk at each call, so that new models are seen, and loads each content once."""
+
+    def __init__(self, provider: str | None = None) -> None:
+        self._provider = provider
+        self._bundles: dict[Path, tuple[tuple[int, int], Bundle]] = {}
+        self._models: dict[Path, Model] = {}
+        self._lock = threading.Lock()
+
+    def names(self) -> list[str]:
+        stored = (path.parent.name for path in home().glob(f"models/*/{DESCRIPTION_FILE}"))
+        return list(
+            dict.fromkeys([*builtin.model_names(), *sorted(filter(_NAME.fullmatch, stored))])
+        )
+
+    def peek(self, name: str) -> Bundle | None:
+        """The bundle, or None for a built-in model that is not set up yet."""
+        folder = self._folder(name)
+        return self._open(folder) if folder.is_dir() else None
+
+    def bundle(self, name: str) -> Bundle:
+        return self.peek(name) or self._set_up(name)
+
+    def model(self, name: str = "", content_hash: str = "") -> Model:
+        """With a hash, that very version of the model. An empty name means the default."""
+        bundle = self.bundle(name or builtin.model_names()[0])
+        if content_hash and bundle.hash != content_hash:
+            bundle = self._find(content_hash, bundle.folder.name)
+        if bundle.kind != "recogniser":
+            raise InputError(f"{name} is a second pass, not a first: give it to --refine")
+        with self._lock:
+            model = self._models.get(bundle.folder)
+            if model is None or model.bundle.hash != bundle.hash:
+                model = self._models[bundle.folder] = Model(bundle, self._provider)
+        return model
+
+    def english(self) -> Bundle:
+        """The dictionary and language model that the English models share."""
+        return self._set_up(builtin.ENGLISH)
+
+    def _folder(self, name: str) -> Path:
+        if model_folder(name).is_dir():
+            return model_folder(name)
+        if name in builtin.model_names():
+            return _builtin_folder(name)
+        raise NotFoundError(f"no model named {name}; there are {', '.join(self.names())}")
+
+    def _open(self, folder: Path) -> Bundle:
+        status = folder.stat()
+        version = (status.st_ino, status.st_mtime_ns)
+        if folder not in self._bundles or self._bundles[folder][0] != version:
+            self._bundles[folder] = (version, Bundle(folder))
+        return self._bundles[folder][1]
+
+    def _find(self, content_hash: str, name: str) -> Bundle:
+        for path in [*home().glob("builtin/*/[!.]*/"), *home().glob("models/[!.]*/")]:
+            try:
+                if (bundle := self._open(path)).hash == content_hash:
+                    return bundle
+            except InputError:
+                continue
+        raise SetupError(f"model {name} has changed: version {content_hash[:12]} is not stored")
+
+    def _set_up(self, name: str) -> Bundle:
+        folder = _builtin_folder(name)
+        if not folder.is_dir():
+            from filelock import FileLock
+
+            try:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                with FileLock(folder.parent / ".lock"):
+                    if not folder.is_dir():
+                        with BundleWriter(folder) as writer:
+                            builtin.build(name, writer, self.english)
+            except OSError as error:
+                raise SetupError(
+                    f"cannot set up {name} in {home()}: {error.strerror}; set FARSPEAK_HOME"
+                ) from None
+        return self._open(folder)
+
+
+def _builtin_folder(name: str) -> Path:
+    return home() / "builtin" / builtin.stamp(name) / name
