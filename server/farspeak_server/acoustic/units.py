@@ -66,8 +66,9 @@ class Units:
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
-        tables = {name: bundle.array(f"units.{name}") for name in _TABLES}
-        return cls(**bundle.description["units"], **tables)
+        described = bundle.description["units"]
+        tables = [bundle.array(f"units.{name}") for name in _TABLES]
+        return cls(described["phones"], described["fillers"], *tables)
 
 
 _TABLES = ("hmm_of", "outputs", "transitions_of", "transitions")

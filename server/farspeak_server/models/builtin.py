@@ -13,8 +13,6 @@ from farspeak_shared.progress import progress
 ENGLISH = "english"
 _MIXTURES = "en-us-gmm"
 _SHIPPED = Path(__file__).parent / "shipped"
-# Raise it when the Sphinx importer makes something else of the same files.
-_MIXTURES_REVISION = 1
 
 DESCRIPTIONS = {
     "en-us": "English: Farspeak's neural model",
@@ -35,7 +33,9 @@ def stamp(name: str) -> str:
 
     sources = [name, english.REVISION]
     if name == _MIXTURES:
-        sources.append(str(_MIXTURES_REVISION))
+        from farspeak_server.models import sphinx
+
+        sources.append(sphinx.REVISION)
     elif name != ENGLISH:
         sources.append(Bundle(_SHIPPED / name).hash)
     return hashlib.sha256(" ".join(sources).encode()).hexdigest()[:12]
@@ -53,13 +53,13 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
         if name == _MIXTURES:
             from farspeak_server.models import sphinx
 
-            sphinx.convert_acoustic(_pocketsphinx_data() / "en-us", writer)
+            sphinx.convert_acoustic(pocketsphinx_data() / "en-us", writer)
         else:
             writer.include(Bundle(_SHIPPED / name), link=False)
     writer.description |= {"description": DESCRIPTIONS[name], "language": "en-US"}
 
 
-def _pocketsphinx_data() -> Path:
+def pocketsphinx_data() -> Path:
     found = importlib.util.find_spec("pocketsphinx")
     if found is None or found.origin is None:
         raise SetupError("the English models need the data files of the package pocketsphinx")

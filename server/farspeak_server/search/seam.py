@@ -42,7 +42,7 @@ class Request:
     admissible: bool = False  # which heuristic A* uses
     sensitivity: float = 0.5  # 0 to 1: how readily sound is taken for a command or a keyword
     alternatives: int = 0
-    endpoint_ms: int = 600  # the silence after a word that ends the utterance
+    endpoint_ms: int = 500  # the silence after a word that ends the utterance
     max_utterance_ms: int = 30_000  # ends it regardless; shorter pauses do so as this nears
     max_grammar_arcs: int = 1_000_000
     max_grammar_depth: int = 100

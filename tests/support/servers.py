@@ -1,0 +1,63 @@
+"""The real command and real servers, as child processes on loopback."""
+
+import json
+import os
+import queue
+import subprocess
+import sys
+import threading
+
+COMMAND = [sys.executable, "-m", "farspeak_client"]
+
+
+def farspeak(*arguments, env=None, **options):
+    """Runs the command to its end. No input may make it print a traceback."""
+    options.setdefault("text", True)
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, env=os.environ | (env or {}), **options)
+    assert "Traceback" not in str(done.stderr), done.stderr
+    return done
+
+
+class Server:
+    """`farspeak serve` on a free port. `addresses` has web, vosk, wyoming and metrics too."""
+
+    def __init__(self, *flags, listen="127.0.0.1:0", env=None):
+        self.process = subprocess.Popen(
+            [*COMMAND, "serve", "--listen", listen, "--log-format", "json", *map(str, flags)],
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | (env or {}),
+        )
+        self.log = []
+        self._ready = queue.Queue()
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+        try:
+            self.addresses = self._ready.get(timeout=300)
+            assert self.addresses, "".join(self.log)
+        except BaseException:
+            self.kill()
+            raise
+        self.address = self.addresses["listen"]
+
+    def _read_log(self):
+        with self.process.stderr as lines:
+            for line in lines:
+                self.log.append(line)
+                if line.startswith("{") and (record := json.loads(line))["event"] == "ready":
+                    self._ready.put(record)
+        self._ready.put(None)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self._reader.join(5)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *_):
+        self.kill()
+        if kind is None:
+            assert "Traceback" not in "".join(self.log), "".join(self.log)
