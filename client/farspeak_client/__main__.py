@@ -1,0 +1,3 @@
+from farspeak_client.command import main
+
+main()

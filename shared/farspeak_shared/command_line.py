@@ -1,0 +1,61 @@
+"""What all commands share: results on standard output, and one-line messages on standard error."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from farspeak_shared.errors import FarspeakError, FarspeakWarning
+
+_INTERRUPTED_STATUS = 130
+
+
+def printable(text: str) -> str:
+    """Spells out control characters, so that a name can neither add a line nor steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+
+def print_error(error: object) -> None:
+    _print_message(f"error: {error}")
+
+
+def print_warning(warning: object) -> None:
+    _print_message(f"warning: {warning}")
+
+
+def _print_message(message: str) -> None:
+    # On a terminal, a partial result or a meter may be standing on this line.
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""
+    sys.stderr.write(f"{erase}farspeak: {printable(message)}\n")
+    sys.stderr.flush()
+
+
+@contextmanager
+def one_line_messages() -> Iterator[None]:
+    """Wraps a whole program: errors end it with status 1 and no traceback."""
+    # gRPC's own log would repeat, at length, the failures that we name in one line.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file name need not be valid Unicode; escaped this way, it is still valid JSON.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    warnings.simplefilter("default", FarspeakWarning)
+    warnings.showwarning = lambda message, *_, **__: print_warning(message)
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED_STATUS)
+    except FarspeakError as error:
+        print_error(error)
+        sys.exit(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print_error(f"{error.filename}: {error.strerror}" if error.filename else error)
+        # Python flushes once more as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,125 @@
+"""What was recognised, and its JSON. Times are seconds from the start of the recording."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from farspeak_shared.v1 import recognizer_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Word:
+    word: str
+    start: float
+    end: float
+    confidence: float
+
+    def to_json(self) -> dict[str, Any]:
+        return {"word": self.word, **_span(self), "confidence": round(self.confidence, 3)}
+
+
+@dataclass(frozen=True)
+class Alternative:
+    text: str
+    confidence: float
+
+    def to_json(self) -> dict[str, Any]:
+        return {"text": self.text, "confidence": round(self.confidence, 3)}
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A finished utterance, command or keyword. A rejected one has no text, but a `nearest`."""
+
+    start: float
+    end: float
+    text: str
+    confidence: float
+    rejected: bool = False
+    words: tuple[Word, ...] = ()
+    nearest: str = ""
+    tags: tuple[str, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    # None unless a second pass was asked for.
+    refined: bool | None = None
+    # What was listened for: "dictation", "grammar" or "keyword".
+    mode: str = ""
+
+    @classmethod
+    def from_message(cls, message: "pb.Segment") -> "Segment":
+        mode = message.DESCRIPTOR.file.enum_types_by_name["Mode"].values_by_number.get(message.mode)
+        return cls(
+            start=message.start,
+            end=message.end,
+            text=message.text,
+            confidence=message.confidence,
+            rejected=message.rejected,
+            words=tuple(Word(w.word, w.start, w.end, w.confidence) for w in message.words),
+            nearest=message.nearest,
+            tags=tuple(message.tags),
+            alternatives=tuple(Alternative(a.text, a.confidence) for a in message.alternatives),
+            refined=message.refined if message.HasField("refined") else None,
+            mode=mode.name.removeprefix("MODE_").lower() if mode and mode.number else "",
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """The keys after "words" appear only where they apply."""
+        optional = {
+            "nearest": self.nearest if self.rejected else None,
+            "tags": list(self.tags) if self.tags or self.mode == "grammar" else None,
+            "alternatives": [other.to_json() for other in self.alternatives] or None,
+            "refined": self.refined,
+            "mode": self.mode or None,
+        }
+        return {
+            **_span(self),
+            "text": self.text,
+            "confidence": round(self.confidence, 3),
+            "rejected": self.rejected,
+            "words": [word.to_json() for word in self.words],
+            **{key: value for key, value in optional.items() if value is not None},
+        }
+
+
+@dataclass(frozen=True)
+class Partial:
+    """The best guess at the utterance under way. `stable_text` is the start that will stay."""
+
+    text: str
+    stable_text: str
+    end: float
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"end": round(self.end, 3)}
+
+
+@dataclass(frozen=True)
+class Transcript:
+    file: str
+    duration: float
+    segments: tuple[Segment, ...]
+    bytes_sent: int = 0
+
+    @property
+    def accepted(self) -> list[Segment]:
+        return [segment for segment in self.segments if segment.text and not segment.rejected]
+
+    @property
+    def text(self) -> str:
+        return " ".join(segment.text for segment in self.accepted)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "file": self.file,
+            "duration": round(self.duration, 3),
+            "bytes_sent": self.bytes_sent,
+            "text": self.text,
+            "segments": [segment.to_json() for segment in self.segments],
+        }
+
+
+def _span(timed: Word | Segment) -> dict[str, float]:
+    return {"start": round(timed.start, 3), "end": round(timed.end, 3)}
