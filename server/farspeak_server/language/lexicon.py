@@ -3,7 +3,7 @@
     lexicon = read_dictionary(Path("cmudict.dict"))
     lexicon.pronunciations("either")    # [("IY", "DH", "ER"), ("AY", "DH", "ER")]
 
-Words are in lower case and sorted. Phones keep their spelling, and meet an acoustic model's by name.
+Words are in lower case and sorted. Phones keep their spelling: a model finds them by name.
 """
 
 import bisect

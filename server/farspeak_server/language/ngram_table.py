@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ class Ngrams:
     def __len__(self) -> int:
         return len(self.log_probs)
 
-    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> "Ngrams":
+    def take(self, rows: Any) -> "Ngrams":
         return Ngrams(self.words[rows], self.log_probs[rows], self.backoffs[rows])
 
 
