@@ -1,0 +1,141 @@
+"""Turns any native search (server/native/search/binding.h) into the `Search` of the seam.
+
+    settings = Settings.of(model, request)
+    search = WordSearch(MyNativeSearch(graph, settings), words, settings)
+
+A search with marks of its own, such as tags or garbage, overrides `WordSearch.readings`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Protocol, Self
+
+from farspeak_server.acoustic.seam import Scores
+from farspeak_server.models.model import Model
+from farspeak_server.search.seam import Partial, Reading, Request, TimedWord
+
+FILLER = -1  # the label of silence and noise
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Costs and beams are in nats of the language model. A model's tuning may set any field."""
+
+    lm_weight: float  # acoustic scores are divided by it: more trusts the language model more
+    endpoint_frames: int
+    max_frames: int
+    alternatives: int
+    beam: float = 13.0  # wider finds more and takes longer
+    max_tokens: int = 3000  # bounds the time and memory of a frame in hard audio
+    word_beam: float = 9.0  # the same for word ends, which are the dearest to follow
+    word_cost: float = 0.0  # more gives fewer, longer words
+    silence_cost: float = 1.0  # for each pause
+    noise_cost: float = 5.0  # for each other filler
+    lattice_beam: float = 7.0  # how far behind the best an alternative may be
+    posterior_scale: float = 0.7  # sharpens or flattens the odds between alternatives
+    # A word's confidence is a logistic function of its `Span.evidence`, with these weights.
+    confidence_weights: Sequence[float] = (0.0, 0.6, 0.0, 0.0)
+    # An utterance's is the product of its words', to this power: errors come in runs.
+    utterance_power: float = 1.0
+
+    @classmethod
+    def of(cls, model: Model, request: Request, section: str = "") -> Self:
+        """`section` names a dictionary in the tuning whose values go before the common ones."""
+        with model.bundle.reading():
+            tuning = model.tuning | model.tuning.get(section, {})
+            return cls.tuned(tuning, model.frame_ms, request)
+
+    @classmethod
+    def tuned(cls, tuning: Mapping[str, Any], frame_ms: float, request: Request) -> Self:
+        known = {field.name for field in fields(cls)}
+        # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
+        values: dict[str, Any] = {"lm_weight": 10.0 if frame_ms < 20 else 1.0}
+        values |= {name: value for name, value in tuning.items() if name in known}
+        values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
+        values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
+        values["alternatives"] = request.alternatives
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        for name in ("lm_weight", "beam", "max_tokens", "word_beam", "posterior_scale"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise ValueError(f"the search's {name} must be a positive number")
+
+
+class Span(NamedTuple):
+    """A word or a mark on the best path."""
+
+    label: int
+    start_frame: int
+    end_frame: int
+    posterior: float  # against the other words that the lattice has at this time
+    crowding: float  # the mean logarithm of the number of tokens during it
+
+    @property
+    def evidence(self) -> tuple[float, ...]:
+        odds = self.posterior / (1.001 - self.posterior)
+        length = max(1, self.end_frame - self.start_frame)
+        return 1.0, math.log(odds), self.crowding, math.log(length)
+
+
+class Result(NamedTuple):
+    path: list[Span]
+    alternatives: list[tuple[list[int], float]]  # words, and how much more they cost
+    cost: float
+    complete: bool  # the path ends where the language allows it to
+
+
+class Native(Protocol):
+    def advance(self, scores: Scores) -> int | None: ...
+
+    def partial(self) -> tuple[list[int], int]: ...
+
+    def finish(self, alternative_count: int, /) -> tuple[Any, ...]: ...
+
+
+class WordSearch:
+    def __init__(self, native: Native, words: Sequence[str], settings: Settings) -> None:
+        """`words` gives the text of each label from 0."""
+        self.native = native
+        self.words = words
+        self.settings = settings
+
+    def advance(self, scores: Scores) -> int | None:
+        return self.native.advance(scores)
+
+    def partial(self) -> Partial:
+        labels, stable_count = self.native.partial()
+        return Partial(tuple(map(self.words.__getitem__, labels)), stable_count)
+
+    def finish(self) -> list[Reading]:
+        return self.readings(self.result())
+
+    def result(self) -> Result:
+        path, *rest = self.native.finish(self.settings.alternatives)
+        return Result([Span(*span) for span in path], *rest)
+
+    def readings(self, result: Result) -> list[Reading]:
+        words = tuple(self.timed(span) for span in result.path if span.label >= 0)
+        if not words:
+            return []
+        confidence = math.prod(word.confidence for word in words) ** self.settings.utterance_power
+        return [Reading(words, confidence, alternatives=self.alternatives(result, confidence))]
+
+    def timed(self, span: Span) -> TimedWord:
+        weighted = zip(self.settings.confidence_weights, span.evidence, strict=False)
+        log_odds = sum(weight * value for weight, value in weighted)
+        confidence = 0.5 + 0.5 * math.tanh(log_odds / 2)
+        return TimedWord(self.words[span.label], span.start_frame, span.end_frame, confidence)
+
+    def alternatives(self, result: Result, confidence: float) -> tuple[tuple[str, float], ...]:
+        """Each is as much less likely than the best as the lattice says; all sum to at most 1."""
+        odds = {
+            " ".join(self.words[label] for label in labels): math.exp(
+                -self.settings.posterior_scale * extra_cost
+            )
+            for labels, extra_cost in result.alternatives
+            if labels
+        }
+        share = min(confidence, (1 - confidence) / (sum(odds.values()) or 1))
+        return tuple((text, share * value) for text, value in odds.items())

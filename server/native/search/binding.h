@@ -1,0 +1,69 @@
+// Gives a native search the Python face that search/native.py wraps.
+//
+//   bind_search<MySearch>(module, "MySearch").def("__init__", ...settings_from(settings)...);
+//
+// Results cross as plain tuples, so that several modules can use this with no shared types.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/vector.h>
+
+#include "search/search.h"
+
+namespace farspeak {
+
+namespace nb = nanobind;
+
+template <class Value, size_t Dimensions = 1>
+using Array = nb::ndarray<const Value, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+
+inline Settings settings_from(nb::handle settings) {
+  const auto number = [&](const char* name) { return nb::cast<float>(settings.attr(name)); };
+  const auto count = [&](const char* name) { return nb::cast<int32_t>(settings.attr(name)); };
+  return {1 / number("lm_weight"),
+          number("beam"),
+          static_cast<size_t>(count("max_tokens")),
+          number("lattice_beam"),
+          number("posterior_scale"),
+          {count("endpoint_frames"), count("max_frames")}};
+}
+
+inline nb::tuple to_python(const Result& result) {
+  nb::list path, alternatives;
+  for (const Span& span : result.path) {
+    path.append(
+        nb::make_tuple(span.label, span.start_frame, span.end_frame, span.posterior, span.crowding));
+  }
+  for (const Alternative& other : result.alternatives) {
+    alternatives.append(nb::make_tuple(other.words, other.extra_cost));
+  }
+  return nb::make_tuple(path, alternatives, result.cost, result.complete);
+}
+
+template <class Work>
+auto without_gil(Work work) {
+  nb::gil_scoped_release released;
+  return work();
+}
+
+template <class Native>
+nb::class_<Native> bind_search(nb::module_& module, const char* name) {
+  return nb::class_<Native>(module, name)
+      .def("advance",
+           [](Native& search, Array<float, 2> scores) {
+             return without_gil(
+                 [&] { return search.advance(scores.data(), scores.shape(0), scores.shape(1)); });
+           })
+      .def("partial",
+           [](Native& search) {
+             const Partial partial = search.partial();  // too short to be worth the GIL's round trip
+             return nb::make_tuple(partial.words, partial.stable_count);
+           })
+      .def("finish", [](Native& search, size_t alternative_count) {
+        return to_python(without_gil([&] { return search.finish(alternative_count); }));
+      });
+}
+
+}  // namespace farspeak

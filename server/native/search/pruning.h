@@ -1,0 +1,68 @@
+// Beam and histogram pruning.
+//
+//   pruner.begin_frame();
+//   if (pruner.admit(cost)) ...                    // for each candidate, likely ones first
+//   float limit = pruner.end_frame(tokens);        // keep those with cost <= limit
+//
+// All searches count costs in the language model's nats, and divide acoustic scores by its weight,
+// so that a beam means much the same for every model.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+
+namespace farspeak {
+
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
+
+class Pruner {
+ public:
+  Pruner(float beam, size_t max_tokens) : beam_(beam), reach_(beam), max_tokens_(max_tokens) {}
+
+  // The cutoff is finite even now, so that an infinite cost or a NaN is never admitted.
+  void begin_frame() { best_ = cutoff_ = std::numeric_limits<float>::max(); }
+
+  float best() const { return best_; }
+  float cutoff() const { return cutoff_; }  // it only falls during a frame
+
+  bool admit(float cost) {
+    if (!(cost <= cutoff_)) return false;
+    if (cost < best_) {
+      best_ = cost;
+      cutoff_ = cost + reach_;
+    }
+    return true;
+  }
+
+  // Each token has a `cost` that was admitted. The limit may pass `max_tokens` by one bin.
+  template <class Tokens>
+  float end_frame(Tokens& tokens) {
+    float width = reach_;
+    if (tokens.size() > max_tokens_) {
+      std::array<uint32_t, kBins + 1> counts{};
+      const float bins_per_nat = kBins / reach_;
+      for (const auto& token : tokens) {
+        ++counts[static_cast<int>(std::min(float{kBins}, (token.cost - best_) * bins_per_nat))];
+      }
+      int bin = 0;
+      for (size_t kept = 0; bin < kBins && kept < max_tokens_; ++bin) kept += counts[bin];
+      width = bin / bins_per_nat;
+    }
+    // The next frame will be about as crowded, so most of what it would drop is never made.
+    reach_ = std::min(beam_, width + beam_ * kRecovery);
+    return best_ + width;
+  }
+
+ private:
+  static constexpr int kBins = 128;
+  static constexpr float kRecovery = 0.08f;
+
+  float beam_, reach_;
+  size_t max_tokens_;
+  float best_ = 0, cutoff_ = 0;
+};
+
+}  // namespace farspeak

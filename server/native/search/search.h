@@ -1,0 +1,124 @@
+// What every frame-synchronous search does alike: count frames, end the utterance, collect old
+// history and read results. A search derives from this and moves its own tokens.
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <stdexcept>
+#include <vector>
+
+#include "search/endpointing.h"
+#include "search/lattice.h"
+#include "search/pruning.h"
+#include "search/results.h"
+
+namespace farspeak {
+
+// Built from `Settings` of search/native.py, which explains them.
+struct Settings {
+  float acoustic_scale, beam;
+  size_t max_tokens;
+  float lattice_beam, posterior_scale;
+  Endpointing endpointing;
+};
+
+class Search {
+ public:
+  virtual ~Search() = default;
+
+  // Once the utterance has ended, how many frames belong to it.
+  std::optional<int32_t> advance(const float* scores, size_t frame_count, size_t width) {
+    if (frame_count > 0 && width < output_count_) {
+      throw std::invalid_argument("the scores have fewer columns than the model has outputs");
+    }
+    for (size_t row = 0; row < frame_count && !length_; ++row) {
+      if (lattice_.wants_collecting()) lattice_.collect(living());
+      leader_ = step(scores + row * width);
+      crowding_.push_back(std::log(1.0f + leader_.token_count));
+      ++frame_;
+      look_for_end();
+    }
+    return length_;
+  }
+
+  Partial partial() { return partial_of(lattice_, leader_.history, living()); }
+
+  Result finish(size_t alternative_count) {
+    const Ending ending = cut_ ? Ending{leader_.history, 0, false} : conclude();
+    Result result{best_path(lattice_, ending.history),
+                  next_best(lattice_, ending.history, alternative_count), ending.cost,
+                  ending.complete};
+    set_posteriors(lattice_, ending.history, settings_.posterior_scale, result.path);
+    for (Span& span : result.path) {
+      span.end_frame = std::min(span.end_frame, length_.value_or(frame_));
+      span.start_frame = std::min(span.start_frame, std::max(0, span.end_frame - (span.label >= 0)));
+      for (int32_t at = span.start_frame; at < span.end_frame; ++at) {
+        span.crowding += crowding_[at] / static_cast<float>(span.end_frame - span.start_frame);
+      }
+    }
+    return result;
+  }
+
+ protected:
+  // The best token of a frame.
+  struct Leader {
+    History history = kEmptyHistory;
+    bool resting = false;  // it is in silence or noise, at a place where an utterance may end
+    size_t token_count = 0;
+  };
+
+  // All paths that may end now, joined into one by `Lattice::relax`.
+  struct Ending {
+    History history;
+    double cost;
+    bool complete;  // false if none may, and this is only the best there is
+  };
+
+  Search(const Settings& settings, size_t output_count)
+      : settings_(settings),
+        lattice_(settings.lattice_beam),
+        pruner_(settings.beam, settings.max_tokens),
+        output_count_(output_count) {}
+
+  // Moves the tokens over frame number `frame_`.
+  virtual Leader step(const float* scores) = 0;
+  // Appends the address of every history that the search holds, once each.
+  virtual void list_histories(std::vector<History*>& histories) = 0;
+  virtual Ending conclude() = 0;
+
+  const Settings settings_;
+  Lattice lattice_;
+  Pruner pruner_;
+  int32_t frame_ = 0;  // how many frames lie behind
+
+ private:
+  const std::vector<History*>& living() {
+    static thread_local std::vector<History*> histories;
+    histories.assign(1, &leader_.history);
+    list_histories(histories);
+    return histories;
+  }
+
+  void look_for_end() {
+    const bool is_full = settings_.endpointing.is_full(frame_);
+    if (!leader_.resting && !is_full) return;
+    const History word = lattice_.last_word(leader_.history);
+    const int32_t word_end = lattice_[word].end_frame, pause = frame_ - word_end;
+    if (leader_.resting && word != kEmptyHistory &&
+        settings_.endpointing.is_pause_enough(frame_, pause)) {
+      length_ = frame_ - pause / 4;  // the next word may have begun without leading yet
+    } else if (is_full) {
+      // The word under way goes to the next utterance whole.
+      cut_ = 2 * word_end > frame_;
+      length_ = cut_ ? word_end : frame_;
+    }
+  }
+
+  size_t output_count_;
+  Leader leader_;
+  std::vector<float> crowding_;  // for each frame
+  std::optional<int32_t> length_;
+  bool cut_ = false;
+};
+
+}  // namespace farspeak
