@@ -1,0 +1,130 @@
+"""Fetches the corpora of the English models and writes speech.tsv and noise.tsv beside them.
+
+    python recipes/en-us/corpora.py FOLDER
+
+Every speaker of the sets that the benchmarks use is left out.
+"""
+
+import csv
+import re
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from farspeak_shared.manifest import Entry, write_manifest
+
+READ_SPEAKERS = "84 174 777 1462 1988 2078 2277 2803 3536 5694 6313 7976"
+ADAPT_SPEAKERS = "1255 1701"
+SPELLING_SPEAKERS = "fash fkdo ftal mcrt mewl mjjs2 mmtm msjm"
+TEST_SPEAKERS = set(f"{READ_SPEAKERS} {ADAPT_SPEAKERS} {SPELLING_SPEAKERS}".split())
+
+# Eight words would otherwise fill an hour and a half, and the model would hear them everywhere.
+COMMANDS_PER_SPEAKER = 2
+
+
+def librispeech(folder: Path) -> Iterator[Entry]:
+    for transcript in sorted(folder.rglob("[!.]*.trans.txt")):
+        for line in transcript.read_text().splitlines():
+            name, _, text = line.partition(" ")
+            yield Entry(transcript.parent / f"{name}.flac", text, name.split("-")[0])
+
+
+def common_voice(folder: Path) -> Iterator[Entry]:
+    with (folder / "asr" / "cv-valid-dev.csv").open(newline="") as file:
+        for row in csv.DictReader(file):
+            yield Entry(folder / "asr" / row["filename"], row["text"])
+
+
+def arctic(folder: Path) -> Iterator[Entry]:
+    """Every other sentence, as these are few speakers."""
+    listed = (folder.parent / "rhasspy+dataset-voice-kathleen" / "cmuarctic.data").read_text()
+    prompts = dict(re.findall(r'\( (\w+) "(.*)" \)', listed))
+    for path in sorted(folder.rglob("arctic_*.wav"))[::2]:
+        speaker = "kathleen" if path.parent.name == "data" else path.parent.name
+        yield Entry(path, prompts[path.name[:12]], speaker)
+
+
+def speechocean(folder: Path) -> Iterator[Entry]:
+    """Every other sentence, as learners often say something other than the prompt."""
+    for part in ("train", "test"):
+        for line in (folder / part / "text").read_text().splitlines()[::2]:
+            name, text = line.split(maxsplit=1)
+            speaker = f"SPEAKER{name[1:5]}"
+            yield Entry(folder / "WAVE" / speaker / f"{name}.WAV", text, speaker)
+
+
+def an4(folder: Path) -> Iterator[Entry]:
+    names = (folder / "etc" / "an4_train.fileids").read_text().split()
+    lines = (folder / "etc" / "an4_train.transcription").read_text().splitlines()
+    for name, line in zip(names, lines, strict=True):
+        text = re.sub(r"</?s>|\(.*\)", "", line)
+        yield Entry(folder / "wav" / f"{name}.wav", text, name.split("/")[1])
+
+
+def commands(folder: Path) -> Iterator[Entry]:
+    by_speaker: dict[str, list[Path]] = {}
+    for path in sorted(folder.glob("mini_speech_commands/*/[4-9a-f]*.wav")):
+        by_speaker.setdefault(path.name[:8], []).append(path)
+    for turn, (speaker, paths) in enumerate(sorted(by_speaker.items())):
+        start = turn % len(paths)
+        for path in (paths[start:] + paths[:start])[:COMMANDS_PER_SPEAKER]:
+            yield Entry(path, path.parent.name, speaker)
+
+
+def esc(folder: Path) -> Iterator[Entry]:
+    return (Entry(path, "") for path in sorted(folder.glob("*/[234]-*.ogg")))
+
+
+def backgrounds(folder: Path) -> Iterator[Entry]:
+    return (Entry(path, "") for path in sorted(folder.glob("data/_background_noise_/*.wav")))
+
+
+Source = tuple[str, str, Callable[[Path], Iterator[Entry]]]  # repository, commit, reader
+
+SPEECH: list[Source] = [
+    ("zhangrui0712/Voice-Age", "c13f844098b7", librispeech),
+    ("marpam/GenderClassification", "adb639e87235", librispeech),
+    ("chinardankhara/asrcode", "7eed5254a73f", librispeech),
+    ("Walleclipse/Deep_Speaker-speaker_recognition_system", "b975516d368e", librispeech),
+    ("Jenny-Smolensky/LibriSpeechFilesParser", "ffd910574933", librispeech),
+    ("hys89/myrepo", "df4be595b08d", common_voice),
+    ("rhasspy/dataset-voice-kathleen", "c51cb971036a", arctic),
+    ("andabi/deep-voice-conversion", "983c275d669e", arctic),
+    ("jimbozhang/speechocean762", "613968e3b0b7", speechocean),
+    ("cmusphinx/an4", "b567d132f433", an4),
+    ("KhanhAn22/speech_command", "b3eea6ec37d0", commands),
+]
+NOISE: list[Source] = [
+    ("karolpiczak/ESC-10", "553c8f1743b9", esc),
+    ("chaeyoung-lee/wids_tutorial", "7d028e7211c8", backgrounds),
+]
+
+
+def fetch(repository: str, commit: str, parent: Path) -> Path:
+    folder = parent / repository.replace("/", "+")
+    if not folder.exists():
+        draft = parent / "fetching"
+        address = f"https://github.com/{repository}"
+        subprocess.run(["git", "clone", "--no-checkout", address, draft], check=True)
+        subprocess.run(["git", "-C", draft, "checkout", "--quiet", commit], check=True)
+        draft.rename(folder)
+    return folder
+
+
+def gather(sources: list[Source], parent: Path) -> list[Entry]:
+    entries: dict[tuple[str, str, str], Entry] = {}  # some repositories hold the same recordings
+    for repository, commit, read in sources:
+        before = len(entries)
+        for entry in read(fetch(repository, commit, parent)):
+            if entry.speaker not in TEST_SPEAKERS and entry.path.is_file():
+                entries.setdefault((entry.path.name, entry.speaker, entry.text), entry)
+        print(f"{repository}: {len(entries) - before} recordings", file=sys.stderr)
+    return list(entries.values())
+
+
+if __name__ == "__main__":
+    corpora = Path(sys.argv[1])
+    corpora.mkdir(parents=True, exist_ok=True)
+    write_manifest(corpora / "speech.tsv", gather(SPEECH, corpora))
+    write_manifest(corpora / "noise.tsv", gather(NOISE, corpora))
