@@ -1,7 +1,51 @@
+PYTHON ?= python3
 BIN := .venv/bin
+CLIP := docs/synthetic.flac
 STUBS := shared/farspeak_shared/v1
+NATIVE := $(shell find shared/native server/native client/web CMakeLists.txt -type f 2>/dev/null)
+BUILD := --no-build-isolation -Cbuild-dir=build/native $(BUILD_FLAGS)
 
-.PHONY: proto
+.PHONY: install demo test lint bench proto
+
+install: .venv/installed
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip scikit-build-core nanobind cmake ninja
+
+.venv/installed: .venv/pyvenv.cfg pyproject.toml $(NATIVE)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) --editable .
+	touch $@
+
+# Version 2.13.0 is the one that the shipped models were trained with.
+.venv/tools: .venv/installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) \
+		torch==2.13.0 --editable '.[refine,train,test]'
+	touch $@
+
+# The file's name travels in the environment, so that the shell never reads it as code.
+demo: export DEMO_FILE := $(or $(value FILE),$(CLIP))
+demo: install $(CLIP)
+	@$(if $(value FILE),,echo "This clip is synthetic speech, made by flite. Yours: make demo FILE=x.m4a")
+	@$(BIN)/farspeak transcribe --partials --real-time -- "$$DEMO_FILE"
+
+$(CLIP):
+	flite -voice rms -t "The phone sends the sound across the room, and the words come back \
+		while you are still speaking." -o /dev/stdout | sox -t wav - $@
+
+test: .venv/tools
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --numprocesses auto --maxprocesses 4 $(TEST_FLAGS)
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/tools
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet $(BUILD) --editable '.[bench]'
+	$(BIN)/python bench/compare.py
+
 proto:
 	rm -rf build/proto && mkdir -p build/proto
 	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=build/proto --pyi_out=build/proto \

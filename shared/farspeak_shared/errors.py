@@ -37,5 +37,9 @@ class BusyError(UnavailableError):
     """The server is full."""
 
 
+class CancelledError(FarspeakError):
+    """The client ended its session early."""
+
+
 class FarspeakWarning(UserWarning):
     """Work went on, but the user should know; commands print it as one line."""

@@ -12,6 +12,7 @@ _STATUSES: list[tuple[type[errors.FarspeakError], StatusCode]] = [
     (errors.SetupError, StatusCode.FAILED_PRECONDITION),
     (errors.LimitError, StatusCode.RESOURCE_EXHAUSTED),
     (errors.AccessError, StatusCode.UNAUTHENTICATED),
+    (errors.CancelledError, StatusCode.CANCELLED),
     (errors.BusyError, StatusCode.RESOURCE_EXHAUSTED),
     (errors.UnavailableError, StatusCode.UNAVAILABLE),
 ]

@@ -10,6 +10,7 @@ and checkpoints, which name their model by hash, still find it after an upgrade.
 
 import os
 import re
+import shutil
 import threading
 from pathlib import Path
 
@@ -58,6 +59,15 @@ class Store:
             dict.fromkeys([*builtin.model_names(), *sorted(filter(_NAME.fullmatch, stored))])
         )
 
+    def default_name(self) -> str:
+        return builtin.model_names()[0]
+
+    def graph_version(self, name: str) -> tuple[int, int] | None:
+        """Changes when the graph of that name is built again."""
+        if name and graph_folder(name).is_dir():
+            return _version(graph_folder(name))
+        return None
+
     def peek(self, name: str) -> Bundle | None:
         """The bundle, or None for a built-in model that is not set up yet."""
         folder = self._folder(name)
@@ -68,7 +78,7 @@ class Store:
 
     def model(self, name: str = "", content_hash: str = "") -> Model:
         """With a hash, that very version of the model. An empty name means the default."""
-        bundle = self.bundle(name or builtin.model_names()[0])
+        bundle = self.bundle(name or self.default_name())
         if content_hash and bundle.hash != content_hash:
             bundle = self._find(content_hash, bundle.folder.name)
         if bundle.kind != "recogniser":
@@ -91,8 +101,7 @@ class Store:
         raise NotFoundError(f"no model named {name}; there are {', '.join(self.names())}")
 
     def _open(self, folder: Path) -> Bundle:
-        status = folder.stat()
-        version = (status.st_ino, status.st_mtime_ns)
+        version = _version(folder)
         if folder not in self._bundles or self._bundles[folder][0] != version:
             self._bundles[folder] = (version, Bundle(folder))
         return self._bundles[folder][1]
@@ -114,6 +123,8 @@ class Store:
             try:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 with FileLock(folder.parent / ".lock"):
+                    for abandoned in folder.parent.glob(f".{name}.*/"):
+                        shutil.rmtree(abandoned, ignore_errors=True)
                     if not folder.is_dir():
                         with BundleWriter(folder) as writer:
                             builtin.build(name, writer, self.english)
@@ -126,3 +137,8 @@ class Store:
 
 def _builtin_folder(name: str) -> Path:
     return home() / "builtin" / builtin.stamp(name) / name
+
+
+def _version(folder: Path) -> tuple[int, int]:
+    status = folder.stat()
+    return status.st_ino, status.st_mtime_ns

@@ -1,1 +1,4 @@
-"""One session's way from uploaded items to results, with no network in it."""
+"""One session's way from upload items to results, with no network and no event loop.
+
+items > Intake > passages (between speech marks) > utterances (between endpoints) > results
+"""

@@ -1,0 +1,52 @@
+"""The private server that a client starts when it is given no --server.
+
+It prints its address and token as a line of JSON, and lives until its standard input closes.
+"""
+
+import asyncio
+import json
+import logging
+import os
+import secrets
+import signal
+import sys
+import threading
+
+import uvloop
+
+from farspeak_server.service import listener, logs
+from farspeak_server.service.hub import Hub
+from farspeak_server.service.settings import Settings
+from farspeak_shared.command_line import one_line_messages
+
+
+async def _serve() -> None:
+    # Its one client is the user, whom no limit should stop.
+    settings = Settings(
+        listen="127.0.0.1:0",
+        token=secrets.token_urlsafe(),
+        provider=os.environ.get("FARSPEAK_PROVIDER", ""),
+        max_load=0,
+        max_message_mb=2047,
+        max_lm_mb=8192,
+        idle_seconds=0,
+    )
+    server, address = listener.create(Hub(settings, may_build=True))
+    await server.start()
+    print(json.dumps({"address": address, "token": settings.token}), flush=True)
+    listener.tune_interpreter()
+    await asyncio.Event().wait()
+
+
+def _leave_with_parent() -> None:
+    while os.read(sys.stdin.fileno(), 4096):
+        pass
+    os._exit(0)  # nothing needs saving, and a long build must not outlive its user
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the client still wants its final
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    with one_line_messages():
+        logs.set_up("text", logging.WARNING)
+        uvloop.run(_serve())

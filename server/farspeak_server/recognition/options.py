@@ -1,0 +1,146 @@
+"""Checks a session's options, and turns them into requests to the searches."""
+
+import hashlib
+import importlib
+from dataclasses import dataclass
+from typing import cast
+
+from farspeak_server.models.model import Model
+from farspeak_server.search.seam import Prepared, Request, Text
+from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.text_files import decode_text
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_MAX_ALTERNATIVES = 50
+_MAX_PHRASE_LENGTH = 200
+_MAX_GRAMMAR_FILES = 100
+_ENDPOINT_MS = range(100, 10_001)
+
+_DICTATION_MODULES = {
+    pb.DECODER_DYNAMIC: "dynamic",
+    pb.DECODER_WFST: "wfst",
+    pb.DECODER_ASTAR: "astar",
+    pb.DECODER_ASTAR_ADMISSIBLE: "astar",
+}
+# These do not reach a search, so sessions that differ in them alone share one.
+_NOT_FOR_SEARCH = (
+    *("model", "send", "mode", "refine", "refine_together"),
+    *("low_bitrate", "no_vad", "bulk", "no_partials"),
+)
+
+
+@dataclass(frozen=True)
+class Limits:
+    utterance_ms: int
+    grammar_bytes: int
+    grammar_arcs: int
+    grammar_depth: int
+    lm_bytes: int
+    words: int
+    phrases: int
+
+
+def check(options: pb.Options, limits: Limits) -> None:
+    """The quick checks, before any work is done for the session."""
+    if options.send not in pb.Send.values() or options.decoder not in pb.Decoder.values():
+        raise InputError("this server does not know that decoder, or that way of sending")
+    if options.HasField("lm_share") and not 0 < options.lm_share <= 1:
+        raise InputError("the language model's share must be above 0 and at most 1")
+    if not 0 <= options.sensitivity <= 1:
+        raise InputError("the sensitivity must lie between 0 and 1")
+    if options.endpoint_ms and options.endpoint_ms not in _ENDPOINT_MS:
+        raise InputError(f"the endpoint must be {_ENDPOINT_MS[0]} to {_ENDPOINT_MS[-1]} ms")
+    if options.refine and options.send == pb.SEND_POSTERIORS:
+        raise InputError("--refine reads the features, which --send posteriors does not send")
+    longest_phrase = max(map(len, [*options.keywords, *options.boost]), default=0)
+    for what, count, limit in (
+        ("alternatives", options.alternatives, _MAX_ALTERNATIVES),
+        ("keywords", len(options.keywords), limits.phrases),
+        ("boosted phrases", len(options.boost), limits.phrases),
+        ("characters in a phrase", longest_phrase, _MAX_PHRASE_LENGTH),
+        ("grammar files", len(options.grammar), _MAX_GRAMMAR_FILES),
+    ):
+        if count > limit:
+            raise LimitError(f"{count} {what} are more than the limit of {limit}")
+    resolve_mode(options, options.mode)
+
+
+def resolve_mode(options: pb.Options, mode: pb.Mode) -> pb.Mode:
+    """What `mode` means under these options."""
+    if mode == pb.MODE_UNSPECIFIED:
+        if options.keywords:
+            return pb.MODE_WAKE if options.grammar else pb.MODE_KEYWORD
+        return pb.MODE_GRAMMAR if options.grammar else pb.MODE_DICTATION
+    if mode not in pb.Mode.values():
+        raise InputError(f"this server does not know mode {mode}")
+    if mode in (pb.MODE_GRAMMAR, pb.MODE_WAKE) and not options.grammar:
+        raise InputError("that mode needs a grammar, and the session has none")
+    if mode in (pb.MODE_KEYWORD, pb.MODE_WAKE) and not options.keywords:
+        raise InputError("that mode needs a keyword, and the session has none")
+    return mode
+
+
+def search_digest(options: pb.Options) -> bytes:
+    """Equal for options that `prepare` treats alike."""
+    relevant = pb.Options()
+    relevant.CopyFrom(options)
+    for name in _NOT_FOR_SEARCH:
+        relevant.ClearField(name)
+    return hashlib.sha256(relevant.SerializeToString(deterministic=True)).digest()
+
+
+def prepare(
+    model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_build: bool
+) -> Prepared:
+    """The search for dictation, the grammar or the keywords. It may take long."""
+    request = Request(
+        grammar=_grammar(options, limits) if mode == pb.MODE_GRAMMAR else (),
+        keywords=tuple(options.keywords) if mode == pb.MODE_KEYWORD else (),
+        lm=_optional_text(options, "lm", limits) if mode == pb.MODE_DICTATION else None,
+        lm_share=options.lm_share or Request.lm_share,
+        words=_optional_text(options, "words", limits),
+        boost=tuple(options.boost),
+        graph=options.graph,
+        may_build=may_build,
+        admissible=options.decoder == pb.DECODER_ASTAR_ADMISSIBLE,
+        sensitivity=options.sensitivity if options.HasField("sensitivity") else Request.sensitivity,
+        alternatives=options.alternatives,
+        endpoint_ms=options.endpoint_ms or Request.endpoint_ms,
+        max_utterance_ms=limits.utterance_ms,
+        max_grammar_arcs=limits.grammar_arcs,
+        max_grammar_depth=limits.grammar_depth,
+        max_words=limits.words,
+    )
+    module = importlib.import_module(f"farspeak_server.search.{_module(model, options, mode)}")
+    return cast(Prepared, module.prepare(model, request))
+
+
+def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
+    if mode != pb.MODE_DICTATION:
+        return "grammar" if mode == pb.MODE_GRAMMAR else "keyword"
+    if options.decoder:
+        return _DICTATION_MODULES[options.decoder]
+    return "wfst" if options.graph or not model.has("units") else "dynamic"
+
+
+def _grammar(options: pb.Options, limits: Limits) -> tuple[Text, ...]:
+    texts: list[Text] = []
+    for file in options.grammar:
+        texts.append(_text(file, "grammar", limits.grammar_bytes))
+        if sum(len(text.content) for text in texts) > limits.grammar_bytes:
+            raise LimitError(
+                f"{texts[0].name}: with its imports, larger than the limit of "
+                f"{limits.grammar_bytes} bytes"
+            )
+    return tuple(texts)
+
+
+def _optional_text(options: pb.Options, field: str, limits: Limits) -> Text | None:
+    if not options.HasField(field):
+        return None
+    return _text(getattr(options, field), field, limits.lm_bytes)
+
+
+def _text(file: pb.TextFile, default_name: str, max_bytes: int) -> Text:
+    name = file.name[-255:] or default_name
+    return Text(name, decode_text(file.content, name, max_bytes))

@@ -1,0 +1,39 @@
+"""HOST:PORT addresses, and those of this machine. Nothing here sends a packet."""
+
+import ipaddress
+import socket
+
+from farspeak_shared.errors import InputError
+
+
+def split(address: str) -> tuple[str, int]:
+    """An IPv6 host stands in brackets, and comes back without them."""
+    host, _, port = address.rpartition(":")
+    if not (host and port.isascii() and port.isdigit() and int(port[:6]) <= 65535):
+        raise InputError(f"{address!r} is not an address: give HOST:PORT, such as 127.0.0.1:50051")
+    return host.removeprefix("[").removesuffix("]"), int(port)
+
+
+def join(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def lan_addresses() -> list[str]:
+    """The IPv4 addresses by which other machines may reach this one, likeliest first."""
+    import psutil
+
+    up = {name for name, status in psutil.net_if_stats().items() if status.isup}
+    found = [
+        (name.startswith(("docker", "br-", "veth", "virbr")), entry.address)
+        for name, entries in psutil.net_if_addrs().items()
+        for entry in entries
+        if name in up and entry.family == socket.AF_INET and not is_loopback(entry.address)
+    ]
+    return [address for _, address in sorted(found)]

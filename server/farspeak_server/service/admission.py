@@ -1,0 +1,78 @@
+"""Refuses a live session when taking it would make the others late.
+
+The load is the CPU time that live sessions have lately taken. A new session has taken none yet, so
+its expected cost is added at once; that guess fades exactly as its real cost shows. A crowd that
+arrives together is therefore counted in full, and sessions that stay silent count for little.
+"""
+
+import math
+import time
+
+from farspeak_server.service.settings import Settings, usable_cores
+from farspeak_shared.errors import BusyError
+
+RETRY_AFTER_MS = 1000
+
+_MEMORY_SECONDS = 3.0
+_MAX_QUEUE_DELAY_SECONDS = 0.1
+_SESSIONS_FOR_A_MEAN = 16
+
+
+class Rate:
+    """How much of something there has lately been each second."""
+
+    def __init__(self) -> None:
+        self._value = 0.0
+        self._time = time.monotonic()
+
+    def at(self, now: float) -> float:
+        return self._value * math.exp((self._time - now) / _MEMORY_SECONDS)
+
+    def add(self, amount: float) -> None:
+        now = time.monotonic()
+        self._value = max(0.0, self.at(now) + amount / _MEMORY_SECONDS)
+        self._time = now
+
+
+class Admission:
+    """Use it on the event loop's thread, whose CPU time it counts as load."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._cores = min(settings.worker_count + 1, usable_cores())
+        self._max_load = settings.max_load
+        self._live_count = 0
+        self._cpu = Rate()
+        self._delays, self._steps = Rate(), Rate()
+        self._loop_seconds = time.thread_time()
+
+    @property
+    def load(self) -> float:
+        """As a share of the cores."""
+        return self._cpu.at(time.monotonic()) / self._cores
+
+    def worked(self, cpu_seconds: float) -> None:
+        before, self._loop_seconds = self._loop_seconds, time.thread_time()
+        # After a spell with no live work, the loop's time was spent on something else.
+        self._cpu.add(cpu_seconds + min(self._loop_seconds - before, 4 * cpu_seconds))
+
+    def waited(self, seconds: float) -> None:
+        self._delays.add(seconds)
+        self._steps.add(1)
+
+    def admit(self, expected_cores: float) -> None:
+        now = time.monotonic()
+        used_cores = self._cpu.at(now)
+        if self._live_count >= _SESSIONS_FOR_A_MEAN:
+            expected_cores = max(expected_cores, used_cores / self._live_count)
+        if self._max_load and self._live_count:
+            # Delay shows what CPU time cannot, such as other programs on the same cores.
+            late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)
+            if late or used_cores + expected_cores > self._max_load * self._cores:
+                message = f"the server is full, with {self._live_count} live sessions"
+                raise BusyError(message, RETRY_AFTER_MS)
+        self._live_count += 1
+        self._cpu.add(expected_cores * _MEMORY_SECONDS)
+
+    def leave(self) -> None:
+        self._cpu.add(-self._cpu.at(time.monotonic()) / self._live_count * _MEMORY_SECONDS)
+        self._live_count -= 1

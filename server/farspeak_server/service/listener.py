@@ -1,0 +1,69 @@
+"""Puts a hub on the network as a gRPC server."""
+
+import gc
+import sys
+
+import grpc
+
+from farspeak_server.service import addresses
+from farspeak_server.service.hub import Hub
+from farspeak_server.service.rpc import Recognizer
+from farspeak_server.service.settings import MEBIBYTE, Settings
+from farspeak_shared.errors import InputError, SetupError
+from farspeak_shared.text_files import read_bytes
+
+
+def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
+    """A server that is bound but not started, and its address."""
+    settings = hub.settings
+    options = {
+        "grpc.max_receive_message_length": settings.max_message_mb * MEBIBYTE,
+        "grpc.so_reuseport": 0,  # or a second server would silently take half the calls
+        # A client that has vanished is found out within 25 s.
+        "grpc.keepalive_time_ms": 15_000,
+        "grpc.keepalive_timeout_ms": 10_000,
+        "grpc.http2.ping_timeout_ms": 10_000,
+        "grpc.http2.max_pings_without_data": 0,
+        "grpc.http2.max_ping_strikes": 0,
+        # A window that grew with the link would hold megabytes for each waiting upload.
+        "grpc.http2.bdp_probe": 0,
+        "grpc.http2.lookahead_bytes": MEBIBYTE // 4,
+    }
+    # Two calls for each session, and room to refuse the others by name.
+    max_calls = 4 * settings.max_sessions + 1000
+    server = grpc.aio.server(options=list(options.items()), maximum_concurrent_rpcs=max_calls)
+    server.add_generic_rpc_handlers([Recognizer(hub).handler()])
+    credentials = _credentials(settings)
+    try:
+        if credentials:
+            port = server.add_secure_port(settings.listen, credentials)
+        else:
+            port = server.add_insecure_port(settings.listen)
+    except RuntimeError:
+        raise SetupError(
+            f"cannot listen on {settings.listen}: it is in use, or not an address of this machine"
+        ) from None
+    return server, addresses.join(addresses.split(settings.listen)[0], port)
+
+
+def tune_interpreter() -> None:
+    """Call it once start-up is over."""
+    sys.setswitchinterval(0.001)  # how long a compiling grammar can keep a worker from the GIL
+    gc.freeze()  # so that collections do not walk the modules and models each time
+
+
+def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
+    if not (settings.tls_cert and settings.tls_key):
+        return None
+    import ssl
+
+    pair = (read_bytes(settings.tls_key), read_bytes(settings.tls_cert))
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except ssl.SSLError:
+        raise InputError(
+            f"{settings.tls_cert} and {settings.tls_key} are not a PEM certificate and its "
+            "unencrypted key"
+        ) from None
+    return grpc.ssl_server_credentials([pair])

@@ -1,0 +1,75 @@
+"""One line for each event on standard error, as text or JSON.
+
+Values are quoted either way, so a client's text can neither forge a line nor drive a terminal.
+"""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+
+from farspeak_shared.errors import FarspeakWarning
+
+_logger = logging.getLogger("farspeak")
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+
+
+def event(name: str, level: int = logging.INFO, /, **fields: object) -> None:
+    _logger.log(level, name, extra={"fields": fields})
+
+
+def fault(error: BaseException) -> None:
+    """A bug of ours: the log gets the traceback that the client does not."""
+    _logger.error("internal error", exc_info=error)
+
+
+def set_up(log_format: str, level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(log_format == "json"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    _logger.setLevel(level)
+    warnings.simplefilter("always", FarspeakWarning)
+    warnings.showwarning = _show_warning
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keeps this thread's warnings out of the log: they are about a client's files, and for it."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def _show_warning(
+    message: Warning | str, category: type[Warning], *_: object, **__: object
+) -> None:
+    if (messages := _collected.get()) is not None and issubclass(category, FarspeakWarning):
+        messages.append(str(message))
+    else:
+        event("warning", logging.WARNING, message=str(message))
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        level, name = record.levelname.lower(), record.getMessage()
+        fields = dict(getattr(record, "fields", {}))
+        if record.name != _logger.name:
+            name, fields = record.name, {"message": name}
+        if record.exc_info:
+            fields["traceback"] = self.formatException(record.exc_info)
+        if self._as_json:
+            return json.dumps({"time": time, "level": level, "event": name, **fields})
+        pairs = (f"{key}={value!r}" for key, value in fields.items())
+        return " ".join([time, level.upper(), name, *pairs])

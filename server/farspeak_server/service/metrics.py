@@ -1,0 +1,31 @@
+"""The server's Prometheus metrics. No label ever holds text from a client."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+_DELAYS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0)
+
+SESSIONS = Gauge("farspeak_sessions", "Open sessions, live or bulk.", ["kind"])
+ENDED = Counter(
+    "farspeak_sessions_ended",
+    "Sessions that finished, failed, were cancelled or refused.",
+    ["outcome"],
+)
+RESUMED = Counter("farspeak_sessions_resumed", "Sessions opened from a checkpoint.")
+LOAD = Gauge("farspeak_load", "The share of the cores that live sessions take.")
+AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")
+UPLOAD_BYTES = Counter("farspeak_upload_bytes", "Upload messages taken in over gRPC.")
+CPU_SECONDS = Counter("farspeak_decoding_cpu_seconds", "CPU time of the workers.", ["stage"])
+QUEUE_DELAY = Histogram(
+    "farspeak_queue_delay_seconds", "How long live frames waited for a worker.", buckets=_DELAYS
+)
+FINAL_LATENCY = Histogram(
+    "farspeak_final_latency_seconds", "From the end of live speech to its final.", buckets=_DELAYS
+)
+REFINED = Counter("farspeak_refinements", "Second passes: refined, declined or late.", ["outcome"])
+
+for _metric, _labels in (
+    (SESSIONS, ["live", "bulk"]),
+    (ENDED, ["finished", "failed", "cancelled", "refused"]),
+):
+    for _label in _labels:
+        _metric.labels(_label)  # so that a dashboard sees 0, not a gap

@@ -1,0 +1,161 @@
+"""Decides whose frames the worker threads decode next, and batches them.
+
+Live sessions come before bulk ones. Among equals the one that has waited longest goes first, but
+a session steps back by the share of a core that it has lately used, so a heavy one cannot starve
+the rest. A batch is cut to a short stretch of CPU time, so nobody waits long for a worker.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+
+from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.recognition import utterance
+from farspeak_server.recognition.stream import Stream
+from farspeak_server.recognition.utterance import Step
+from farspeak_server.service import logs, metrics
+from farspeak_server.service.admission import Admission, Rate
+from farspeak_shared.errors import UnavailableError
+
+_BATCH_SECONDS = 0.02
+# Live frames wait this long for company, since a batch costs much less than its parts.
+_GATHER_SECONDS = 0.04
+_BEHIND_FRAMES = 50  # a session with this much waiting has company enough
+_FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
+_STEP_FRAMES = range(8, 201)
+
+
+@dataclass(eq=False)
+class Lane:
+    """A session, as the scheduler sees it."""
+
+    stream: Stream
+    bulk: bool
+    stepped: Callable[[Step], None]
+    use: Rate = field(default_factory=Rate)
+    seconds_per_frame: float = 5e-4
+
+
+Batch = list[tuple[Lane, Step]]
+
+
+class Scheduler:
+    def __init__(self, worker_count: int, admission: Admission) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._workers = ThreadPoolExecutor(worker_count, "decode")
+        self.worker_count = self._idle_workers = worker_count
+        self._admission = admission
+        self._ready_since: dict[Lane, float] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_due = 0.0
+
+    def wake(self, lane: Lane) -> None:
+        """Call it whenever the stream may have work."""
+        if lane.stream.next_passage() is not None:
+            self._ready_since.setdefault(lane, time.monotonic())
+            if self._idle_workers:
+                self._dispatch_at(self._due(lane))
+
+    def remove(self, lane: Lane) -> None:
+        self._ready_since.pop(lane, None)
+
+    def close(self) -> None:
+        self._ready_since.clear()
+        self._workers.shutdown(cancel_futures=True)
+
+    def _dispatch_at(self, due: float) -> None:
+        if self._timer is not None:
+            if self._timer_due <= due:
+                return
+            self._timer.cancel()
+        self._timer_due = due
+        self._timer = self._loop.call_later(max(0, due - time.monotonic()), self._on_timer)
+
+    def _on_timer(self) -> None:
+        self._timer = None
+        self._dispatch()
+
+    def _dispatch(self) -> None:
+        while self._idle_workers and self._ready_since:
+            now = time.monotonic()
+            queue = sorted(self._ready_since, key=partial(self._rank, now))
+            # Timers count whole milliseconds, and may ring a fraction of one early.
+            leader = next((lane for lane in queue if self._due(lane) <= now + 0.001), None)
+            if leader is None:
+                self._dispatch_at(min(map(self._due, queue)))
+                return
+            acoustic = leader.stream.wire.acoustic
+            batch = self._fill(acoustic, [lane for lane in queue if lane.bulk == leader.bulk], now)
+            self._idle_workers -= 1
+            work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
+            work.add_done_callback(partial(self._hand_back, batch))
+
+    def _due(self, lane: Lane) -> float:
+        passage = lane.stream.next_passage()
+        assert passage is not None
+        if lane.bulk or passage.ended or passage.waiting_frames >= _BEHIND_FRAMES:
+            return 0.0
+        return self._ready_since[lane] + _GATHER_SECONDS
+
+    def _rank(self, now: float, lane: Lane) -> tuple[bool, float]:
+        passage = lane.stream.next_passage()
+        lead = _FINAL_LEAD_SECONDS if passage and passage.ended else 0.0
+        return lane.bulk, self._ready_since[lane] - lead + lane.use.at(now)
+
+    def _fill(self, acoustic: AcousticModel, queue: list[Lane], now: float) -> Batch:
+        batch: Batch = []
+        seconds = 0.0
+        for lane in queue:
+            if seconds >= _BATCH_SECONDS:
+                break
+            if lane.stream.wire.acoustic is not acoustic:
+                continue
+            affordable = int(_BATCH_SECONDS / lane.seconds_per_frame)
+            step = lane.stream.next_step(max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1])))
+            assert step is not None
+            batch.append((lane, step))
+            seconds += _frame_count(lane, step) * lane.seconds_per_frame
+            waited = now - self._ready_since.pop(lane)
+            if lane.stream.next_passage() is not None:
+                self._ready_since[lane] = now
+            if not lane.bulk:
+                metrics.QUEUE_DELAY.observe(waited)
+                self._admission.waited(waited - lane.use.at(now))
+        return batch
+
+    def _hand_back(self, batch: Batch, work: Future[None]) -> None:
+        self._loop.call_soon_threadsafe(self._finish, batch, work)
+
+    def _finish(self, batch: Batch, work: Future[None]) -> None:
+        self._idle_workers += 1
+        if work.cancelled():
+            return
+        if error := work.exception():
+            logs.fault(error)
+            for _, step in batch:  # most are innocent, and can resume from their checkpoints
+                step.outcome = UnavailableError("the server failed to score some frames", 500)
+        self._account(batch)
+        for lane, step in batch:
+            lane.stepped(step)
+        self._dispatch()
+
+    def _account(self, batch: Batch) -> None:
+        acoustic_seconds = sum(step.acoustic_seconds for _, step in batch)
+        search_seconds = sum(step.search_seconds for _, step in batch)
+        metrics.CPU_SECONDS.labels("acoustic").inc(acoustic_seconds)
+        metrics.CPU_SECONDS.labels("search").inc(search_seconds)
+        if not batch[0][0].bulk:
+            self._admission.worked(acoustic_seconds + search_seconds)
+        for lane, step in batch:
+            seconds = step.acoustic_seconds + step.search_seconds
+            lane.use.add(seconds)
+            if (frame_count := _frame_count(lane, step)) >= _STEP_FRAMES[0]:
+                measured = max(seconds / frame_count, 1e-6)
+                lane.seconds_per_frame += (measured - lane.seconds_per_frame) / 4
+
+
+def _frame_count(lane: Lane, step: Step) -> int:
+    return len(step.rows) * lane.stream.wire.frames_per_row

@@ -1,0 +1,258 @@
+"""One recognition session, whichever protocol carries it. It lives on the event loop."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from farspeak_server.models.model import Model
+from farspeak_server.recognition import checkpoint
+from farspeak_server.recognition.options import resolve_mode
+from farspeak_server.recognition.results import Result
+from farspeak_server.recognition.stream import Output, Stream
+from farspeak_server.recognition.utterance import Step
+from farspeak_server.search.seam import Prepared
+from farspeak_server.service import logs, metrics
+from farspeak_server.service.admission import Admission
+from farspeak_server.service.library import Library
+from farspeak_server.service.outbox import Outbox
+from farspeak_server.service.scheduler import Lane, Scheduler
+from farspeak_server.service.second_pass import SecondPass
+from farspeak_server.service.settings import MEBIBYTE, Settings
+from farspeak_shared import status
+from farspeak_shared.errors import FarspeakError, InputError, LimitError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_LIVE_BACKLOG_BYTES = MEBIBYTE // 4
+_BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for it
+_TURN_SECONDS = 0.003  # how long one upload may keep the event loop
+_MAX_NOTICES = 100
+# The share of a core that a live session is expected to take, by the type of its model.
+_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.04}
+
+
+@dataclass(frozen=True)
+class Services:
+    """What all sessions share."""
+
+    settings: Settings
+    library: Library
+    admission: Admission
+    scheduler: Scheduler
+    live_refining: Executor
+    bulk_refining: Executor
+
+
+class Session:
+    def __init__(
+        self, request: pb.Open, services: Services, on_end: Callable[["Session"], None]
+    ) -> None:
+        self.options = request.options
+        self.error: FarspeakError | None = None
+        self.ended = False
+        self.audio_seconds = 0.0
+        self._services = services
+        self._on_end = on_end
+        self._outbox = Outbox()
+        self._changed = asyncio.Event()
+        self._searches: dict[pb.Mode, Prepared] = {}
+        self._notices: set[str] = set()
+        self._lane: Lane | None = None
+        self._second_pass: SecondPass | None = None
+        self._admitted = False
+        self._uploading = False
+        self._active_at = time.monotonic()
+        self._opening = asyncio.create_task(self._open(request))
+
+    def responses(self) -> AsyncIterator[pb.ControlResponse]:
+        """Any Notices, Opened, results, and at last Finished or Error."""
+        return self._outbox.read()
+
+    async def upload(self, item_index: int, items: Sequence[pb.Item]) -> None:
+        """Returns once there is room for more. An error that it raises has ended the session."""
+        self._uploading = True
+        try:
+            await self._until(lambda: self._lane is not None)
+            if self._lane is not None and not self.error:
+                await self._take(self._lane, item_index, items)
+        except Exception as error:
+            self.fail(error)
+        finally:
+            self._uploading, self._active_at = False, time.monotonic()
+        if self.error:
+            raise self.error
+
+    async def settle(self) -> None:
+        """Waits until the responses to all that was uploaded are queued."""
+        await self._until(lambda: not self._working)
+
+    @property
+    def upload_finished(self) -> bool:
+        return self._lane is not None and self._lane.stream.intake.finished
+
+    @property
+    def idle_seconds(self) -> float:
+        """How long the session has waited for its client."""
+        if self._working or self._uploading:
+            return 0.0
+        return time.monotonic() - self._active_at
+
+    def fail(self, error: Exception) -> None:
+        if not isinstance(error, FarspeakError):
+            logs.fault(error)
+            error = FarspeakError("internal error: the server's log has the details")
+        if not self.ended:
+            self.error = error
+            self._end(pb.ControlResponse(error=status.to_message(error)))
+
+    async def _open(self, request: pb.Open) -> None:
+        services, options = self._services, self.options
+        try:
+            resumed = None
+            if request.HasField("checkpoint"):
+                resumed = checkpoint.unpack(request.checkpoint)
+                metrics.RESUMED.inc()
+            content_hash = resumed.model_hash if resumed else ""
+            self._model: Model = await services.library.model(options.model, content_hash)
+            wire = await services.library.wire(self._model, options)
+            if not options.bulk:
+                kind = self._model.bundle.description["acoustic"]["type"]
+                services.admission.admit(_EXPECTED_CORES[kind])
+                self._admitted = True
+            stream = Stream(wire, options, self._searches, resumed)
+            for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
+                if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
+                    await self._prepare(mode)
+            if options.refine:
+                refiner = await services.library.refiner(self._model, options.refine)
+                threads = services.bulk_refining if options.bulk else services.live_refining
+                deadline_seconds = services.settings.refine_deadline_ms / 1000
+                self._second_pass = SecondPass(
+                    refiner, options, threads, deadline_seconds, self._emit_refined
+                )
+        except Exception as error:
+            self.fail(error)
+            return
+        self._lane = Lane(stream, options.bulk, self._stepped)
+        self._active_at = time.monotonic()
+        self._outbox.put(pb.ControlResponse(opened=wire.opened))
+        self._changed.set()
+
+    async def _prepare(self, mode: pb.Mode) -> None:
+        for needed in [pb.MODE_KEYWORD, pb.MODE_GRAMMAR] if mode == pb.MODE_WAKE else [mode]:
+            if needed not in self._searches:
+                prepared = await self._services.library.search(self._model, self.options, needed)
+                self._searches[needed] = prepared
+                for message in prepared.notices[:_MAX_NOTICES]:
+                    if message not in self._notices:
+                        self._notices.add(message)
+                        self._outbox.put(pb.ControlResponse(notice=pb.Notice(message=message)))
+
+    async def _take(self, lane: Lane, item_index: int, items: Sequence[pb.Item]) -> None:
+        stream = lane.stream
+        if items and item_index != stream.intake.item_index:
+            due = stream.intake.item_index
+            raise InputError(f"items out of order: {item_index} came where {due} was due")
+        first_frame, turn_ends = stream.intake.next_frame, time.monotonic() + _TURN_SECONDS
+        for item in items:
+            if item.HasField("mode"):
+                await self._prepare(resolve_mode(self.options, item.mode))
+            for _ in stream.take(item):
+                if time.monotonic() > turn_ends:
+                    await self._give_way(lane)
+                    turn_ends = time.monotonic() + _TURN_SECONDS
+                if self.error:
+                    return
+        seconds = stream.wire.seconds(stream.intake.next_frame - first_frame)
+        self.audio_seconds += seconds
+        metrics.AUDIO_SECONDS.inc(seconds)
+        await self._give_way(lane, must_yield=False)
+
+    async def _give_way(self, lane: Lane, must_yield: bool = True) -> None:
+        self._advance()
+        if must_yield:
+            await asyncio.sleep(0)
+        await self._until(lambda: not self._is_behind(lane))
+
+    def _is_behind(self, lane: Lane) -> bool:
+        if self._second_pass and self._second_pass.is_behind:
+            return True
+        bulk_bytes = _BULK_BACKLOG_BYTES * self._services.scheduler.worker_count
+        return lane.stream.is_behind(bulk_bytes if lane.bulk else _LIVE_BACKLOG_BYTES)
+
+    @property
+    def _working(self) -> bool:
+        if self._lane is None or self._lane.stream.working:
+            return True
+        return self._second_pass is not None and self._second_pass.working
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while not (self.ended or condition()):
+            self._changed.clear()
+            await self._changed.wait()
+
+    def _stepped(self, step: Step) -> None:
+        if self._lane is None or self.ended:
+            return
+        try:
+            self._lane.stream.apply(step)
+            self._active_at = time.monotonic()
+            self._advance()
+        except Exception as error:
+            self.fail(error)
+
+    def _advance(self) -> None:
+        """Sends on what is ready, and asks for a worker if there is more to do."""
+        if self._lane is None or self.ended:
+            return
+        stream = self._lane.stream
+        self._services.scheduler.wake(self._lane)
+        for output in stream.outputs():
+            if self._second_pass:
+                self._second_pass.add(output, stream.answered_seconds)
+            else:
+                self._emit(output)
+        if stream.done and self._second_pass:
+            self._second_pass.close_group()
+        if stream.done and not self._working and not self.ended:
+            self._end(pb.ControlResponse(finished=pb.Finished()))
+        self._changed.set()
+
+    def _emit_refined(self, output: Output) -> None:
+        self._emit(output)
+        self._active_at = time.monotonic()
+        asyncio.get_running_loop().call_soon(self._advance)
+
+    def _emit(self, output: Output) -> None:
+        if self.ended:
+            return
+        if len(self._outbox) >= (limit := self._services.settings.max_queued_results):
+            self.fail(LimitError(f"the client left more than the limit of {limit} results unread"))
+        elif isinstance(output, Result):
+            self._outbox.put(pb.ControlResponse(final=output.final))
+            self._record(output)
+        elif isinstance(output, pb.Partial):
+            self._outbox.put(pb.ControlResponse(partial=output))
+        else:
+            self._outbox.put(pb.ControlResponse(acknowledged=output))
+
+    def _record(self, result: Result) -> None:
+        if result.speech_ended_at is not None and not self.options.bulk:
+            metrics.FINAL_LATENCY.observe(time.monotonic() - result.speech_ended_at)
+        if self._services.settings.log_transcripts:
+            for segment in result.final.segments:
+                logs.event("final", start=segment.start, text=segment.text)
+
+    def _end(self, last: pb.ControlResponse) -> None:
+        self.ended = True
+        self._outbox.put(last)
+        self._opening.cancel()
+        if self._lane:
+            self._services.scheduler.remove(self._lane)
+        if self._second_pass:
+            self._second_pass.cancel()
+        if self._admitted:
+            self._services.admission.leave()
+        self._changed.set()
+        self._on_end(self)

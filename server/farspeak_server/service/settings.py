@@ -1,0 +1,131 @@
+"""What a host can set. Each field is a flag, an environment variable and a key of the file."""
+
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from farspeak_server.recognition.options import Limits
+from farspeak_server.service import addresses
+from farspeak_shared.errors import InputError
+from farspeak_shared.text_files import read_text
+
+MEBIBYTE = 1 << 20
+
+
+def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> Any:
+    return field(default=default, metadata={"help": text, "range": (least, most)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    listen: str = _setting("127.0.0.1:50051", "HOST:PORT for gRPC.")
+    model: str = _setting("", "The model for clients that name none.")
+    workers: int = _setting(0, "Decoding threads; 0 for one on each core.", 0, 1024)
+    provider: str = _setting("", "An onnxruntime execution provider, as for a GPU.")
+    drain_seconds: float = _setting(20.0, "How long sessions may go on after SIGTERM.")
+
+    token: str = _setting("", "A bearer token that clients must give.")
+    token_file: Path | None = _setting(None, "A file of such tokens, one a line.")
+    tls_cert: Path | None = _setting(None, "A PEM certificate: turns on TLS.")
+    tls_key: Path | None = _setting(None, "The certificate's PEM key.")
+    allow_anonymous: bool = _setting(False, "Listen beyond loopback with no token.")
+
+    web: str = _setting("", "HOST:PORT for the phone page and the C client.")
+    web_hosts: str = _setting(
+        "", "Further names for the page's own certificate, with commas between."
+    )
+    web_origins: str = _setting("", "Other sites whose pages may use --web, with commas between.")
+    vosk: str = _setting("", "HOST:PORT for clients of vosk-server.")
+    wyoming: str = _setting("", "HOST:PORT for Home Assistant.")
+    grammar: Path | None = _setting(None, "A grammar for Vosk and Wyoming clients.")
+    refine: str = _setting("", "A second pass for Vosk and Wyoming clients.")
+
+    metrics: str = _setting("", "HOST:PORT for Prometheus.")
+    log_format: Literal["text", "json"] = _setting("text", "How to write the log.")
+    log_transcripts: bool = _setting(False, "Log the recognised words too.")
+
+    max_sessions: int = _setting(1000, "Sessions at once, however light.", 1)
+    max_load: float = _setting(
+        0.75, "Refuse live sessions past this share of the cores; 0 never does."
+    )
+    max_message_mb: int = _setting(32, "One message, the user's files included.", 1, 2047)
+    max_utterance_seconds: int = _setting(30, "Longer speech is cut in two.", 1, 600)
+    max_grammar_kb: int = _setting(2048, "A grammar's text, with its imports.", 1)
+    max_grammar_arcs: int = _setting(1_000_000, "A grammar once it is expanded.", 1)
+    max_grammar_depth: int = _setting(100, "Nesting in a grammar.", 1)
+    max_lm_mb: int = _setting(128, "A language model or word list, unzipped.", 1)
+    max_words: int = _setting(50_000, "Words that a session adds to the dictionary.", 1)
+    max_phrases: int = _setting(5000, "Keywords, and boosted phrases.", 1)
+    max_queued_results: int = _setting(1000, "Results that a client has not read.", 1)
+    idle_seconds: float = _setting(60.0, "End a session that sends nothing; 0 never.")
+    refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, (least, most) = getattr(self, setting.name), setting.metadata["range"]
+            if isinstance(value, int | float) and not least <= value <= most:
+                flag = setting.name.replace("_", "-")
+                raise InputError(f"--{flag} must lie between {least:.0f} and {most:.0f}")
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise InputError("--tls-cert and --tls-key go together")
+        if self.metrics:
+            addresses.split(self.metrics)
+        addresses.split(self.listen)
+        self._check_exposure()
+
+    def _check_exposure(self) -> None:
+        for name in ("listen", "web", "vosk", "wyoming"):
+            address = getattr(self, name)
+            if not address or addresses.is_loopback(addresses.split(address)[0]):
+                continue
+            if self.allow_anonymous:
+                continue
+            exposed = f"--{name} {address} is open to other machines"
+            if name in ("vosk", "wyoming"):
+                raise InputError(f"{exposed}, and its protocol has no tokens: {_OPT_OUT}")
+            if not (self.token or self.token_file):
+                raise InputError(f"{exposed}: give --token or --token-file, or else {_OPT_OUT}")
+
+    @property
+    def worker_count(self) -> int:
+        return self.workers or usable_cores()
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            utterance_ms=1000 * self.max_utterance_seconds,
+            grammar_bytes=1024 * self.max_grammar_kb,
+            grammar_arcs=self.max_grammar_arcs,
+            grammar_depth=self.max_grammar_depth,
+            lm_bytes=MEBIBYTE * self.max_lm_mb,
+            words=self.max_words,
+            phrases=self.max_phrases,
+        )
+
+    def read_tokens(self) -> list[str]:
+        tokens = [self.token] if self.token else []
+        if self.token_file:
+            lines = map(str.strip, read_text(self.token_file).split("\n"))
+            listed = [line for line in lines if line and not line.startswith("#")]
+            if not listed:
+                raise InputError(f"{self.token_file}: holds no token")
+            tokens += listed
+        if not all(
+            token.isascii() and token.isprintable() and " " not in token for token in tokens
+        ):
+            raise InputError("a token must be printable ASCII with no spaces, to fit in a header")
+        return tokens
+
+
+_OPT_OUT = "give --allow-anonymous to let anyone in"
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no such file, or the quota is "max"
+        return cores or 1
+    return min(cores or 1, -(-quota // period))
