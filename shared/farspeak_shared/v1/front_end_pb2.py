@@ -24,17 +24,23 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x66\x61rspeak/v1/front_end.proto\x12\x0b\x66\x61rspeak.v1\"s\n\x08\x46rontEnd\x12\x13\n\x0bsample_rate\x18\x01 \x01(\r\x12\x12\n\nframe_step\x18\x02 \x01(\r\x12\x14\n\x0c\x66rame_length\x18\x03 \x01(\r\x12\x11\n\tdimension\x18\x04 \x01(\r\x12\x15\n\rfraction_bits\x18\x05 \x01(\r\"\x07\n\x05\x43odec\"\x05\n\x03Vadb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x66\x61rspeak/v1/front_end.proto\x12\x0b\x66\x61rspeak.v1\"\xda\x03\n\x08\x46rontEnd\x12\x13\n\x0bsample_rate\x18\x01 \x01(\r\x12\x12\n\nframe_step\x18\x02 \x01(\r\x12\x14\n\x0c\x66rame_length\x18\x03 \x01(\r\x12\x11\n\tdimension\x18\x04 \x01(\r\x12\x15\n\rfraction_bits\x18\x05 \x01(\r\x12*\n\ndc_removal\x18\x06 \x01(\x0e\x32\x16.farspeak.v1.DcRemoval\x12\x14\n\x0cpre_emphasis\x18\x07 \x01(\r\x12\x1e\n\x16\x65mphasis_across_frames\x18\x08 \x01(\x08\x12\x0e\n\x06window\x18\t \x03(\x11\x12\x10\n\x08\x66\x66t_size\x18\n \x01(\r\x12\x11\n\tmagnitude\x18\x0b \x01(\x08\x12+\n\nfilterbank\x18\x0c \x01(\x0b\x32\x17.farspeak.v1.Filterbank\x12\x14\n\x0cremove_noise\x18\r \x01(\x08\x12\x12\n\nrasta_pole\x18\x0e \x01(\r\x12\x38\n\x11linear_prediction\x18\x0f \x01(\x0b\x32\x1d.farspeak.v1.LinearPrediction\x12\x15\n\rappend_energy\x18\x10 \x01(\x08\x12\x11\n\ttransform\x18\x11 \x03(\x11\x12\x13\n\x0b\x64\x65sign_json\x18\x12 \x01(\t\"|\n\nFilterbank\x12\x12\n\nband_count\x18\x01 \x01(\r\x12\x11\n\tfirst_bin\x18\x02 \x03(\x11\x12\x11\n\tbin_count\x18\x03 \x03(\x11\x12\x0f\n\x07weights\x18\x04 \x03(\x11\x12\x10\n\x08log_gain\x18\x05 \x03(\x11\x12\x11\n\tlog_floor\x18\x06 \x03(\x11\"P\n\x10LinearPrediction\x12\r\n\x05order\x18\x01 \x01(\r\x12\x14\n\x0clog_loudness\x18\x02 \x03(\x11\x12\x17\n\x0f\x61utocorrelation\x18\x03 \x03(\x11\"O\n\x05\x43odec\x12\x14\n\x0c\x61\x63ross_bands\x18\x01 \x01(\x08\x12\r\n\x05steps\x18\x02 \x03(\x11\x12\x10\n\x08rounding\x18\x03 \x01(\r\x12\x0f\n\x07spreads\x18\x04 \x03(\x11\"\x81\x01\n\x03Vad\x12\x0f\n\x07\x65nabled\x18\x01 \x01(\x08\x12\x13\n\x0bpre_roll_ms\x18\x02 \x01(\r\x12\x13\n\x0bhangover_ms\x18\x03 \x01(\r\x12\x10\n\x08onset_ms\x18\x04 \x01(\r\x12\x16\n\x0e\x61\x62ove_floor_db\x18\x05 \x01(\r\x12\x15\n\rbelow_peak_db\x18\x06 \x01(\r*Z\n\tDcRemoval\x12\x1a\n\x16\x44\x43_REMOVAL_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x44\x43_REMOVAL_MEAN\x10\x01\x12\x1c\n\x18\x44\x43_REMOVAL_WINDOWED_MEAN\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farspeak.v1.front_end_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_FRONTEND']._serialized_start=44
-  _globals['_FRONTEND']._serialized_end=159
-  _globals['_CODEC']._serialized_start=161
-  _globals['_CODEC']._serialized_end=168
-  _globals['_VAD']._serialized_start=170
-  _globals['_VAD']._serialized_end=175
+  _globals['_DCREMOVAL']._serialized_start=942
+  _globals['_DCREMOVAL']._serialized_end=1032
+  _globals['_FRONTEND']._serialized_start=45
+  _globals['_FRONTEND']._serialized_end=519
+  _globals['_FILTERBANK']._serialized_start=521
+  _globals['_FILTERBANK']._serialized_end=645
+  _globals['_LINEARPREDICTION']._serialized_start=647
+  _globals['_LINEARPREDICTION']._serialized_end=727
+  _globals['_CODEC']._serialized_start=729
+  _globals['_CODEC']._serialized_end=808
+  _globals['_VAD']._serialized_start=811
+  _globals['_VAD']._serialized_end=940
 # @@protoc_insertion_point(module_scope)

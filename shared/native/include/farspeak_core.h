@@ -1,0 +1,71 @@
+/* The device core: sound in, coded features out. C99, integers only, the same bits everywhere.
+ *
+ *   const char *error;
+ *   fs_capture *capture = fs_capture_new(front_end, front_end_size, vad, vad_size, &error);
+ *   size_t count = fs_capture_push(capture, samples, sample_count, frames, marks);
+ *   ...
+ *   count = fs_capture_cut(capture, frames, marks);
+ *   fs_capture_free(capture);
+ *
+ * Settings are the serialised messages of proto/farspeak/v1/front_end.proto. A `_new` function
+ * checks and copies them; if it returns NULL, `*error` names the field at fault. Nothing else
+ * allocates. An object serves one thread at a time. A frame is `dimension` 16-bit values.
+ */
+#ifndef FARSPEAK_CORE_H
+#define FARSPEAK_CORE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Capture: the front end, and the VAD that sorts its frames. Each frame of the stream comes out
+ * once, in order, with a mark. How the samples are cut into pushes changes nothing. */
+typedef struct fs_capture fs_capture;
+
+/* The bits of a mark. Silence has none. */
+enum { FS_SPEECH = 1, FS_SPEECH_FIRST = 2, FS_SPEECH_LAST = 4 };
+
+fs_capture *fs_capture_new(const uint8_t *front_end, size_t front_end_size, const uint8_t *vad,
+                           size_t vad_size, const char **error);
+void fs_capture_free(fs_capture *capture);
+/* The frames and marks that a push of this many samples needs room for; a cut needs that of 0. */
+size_t fs_capture_room(const fs_capture *capture, size_t sample_count);
+/* The index in the stream of the next frame to come out. */
+uint64_t fs_capture_position(const fs_capture *capture);
+/* Both return how many frames they wrote. A cut gives all that are held and ends any speech. */
+size_t fs_capture_push(fs_capture *capture, const int16_t *samples, size_t sample_count,
+                       int16_t *frames, uint8_t *marks);
+size_t fs_capture_cut(fs_capture *capture, int16_t *frames, uint8_t *marks);
+/* Straight after a cut: moves the clock over samples that were lost. Returns the frames passed. */
+uint64_t fs_capture_skip(fs_capture *capture, uint64_t sample_count);
+/* Returns the size of the state, and writes it if it fits. */
+size_t fs_capture_save(fs_capture *capture, uint8_t *state, size_t capacity);
+/* Returns 0 if the state is malformed; the capture is then fit only to be freed. */
+int fs_capture_load(fs_capture *capture, const uint8_t *state, size_t size);
+
+/* The feature codec. A packet decodes on its own. As long as packets hold whole blocks, the
+ * decoded values do not depend on where one ends and the next begins. */
+typedef struct fs_codec fs_codec;
+
+enum { FS_BLOCK_FRAMES = 8, FS_MAX_PACKET_FRAMES = 4096 };
+
+fs_codec *fs_codec_new(const uint8_t *front_end, size_t front_end_size, const uint8_t *settings,
+                       size_t settings_size, const char **error);
+void fs_codec_free(fs_codec *codec);
+/* Returns the packet's size, or 0 if it does not fit or the count is not 1 to the maximum. */
+size_t fs_codec_encode(fs_codec *codec, const int16_t *frames, size_t frame_count, uint8_t *packet,
+                       size_t capacity);
+/* How many frames a packet says that it holds, or 0 if it is malformed. */
+size_t fs_codec_frame_count(const uint8_t *packet, size_t size);
+/* `frames` has room for that many. Returns 0 if the packet is malformed. */
+int fs_codec_decode(fs_codec *codec, const uint8_t *packet, size_t size, int16_t *frames);
+/* Replaces any number of frames with what encoding and decoding would make of them. */
+void fs_codec_round_trip(fs_codec *codec, int16_t *frames, size_t frame_count);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

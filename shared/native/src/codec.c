@@ -1,0 +1,145 @@
+/* The lossless half of the codec. Packets are too short to learn statistics from, so the coder
+ * starts from the usual size of each coefficient and scales it by what the neighbours were. */
+#include <string.h>
+
+#include "block_transform.h"
+#include "front_end.h"
+#include "range_coder.h"
+
+enum { WIDTH = FS_BLOCK_FRAMES, SPREAD_ONE = 64, MAX_SPREAD = 1 << 14 };
+enum { CLASSES = 16, RUNGS = 8, MAX_RUN = 14 };
+
+/* By the class of the expected magnitude: the chance in 256 that a magnitude which has reached
+ * 0, 1, 2... goes higher. */
+static const uint8_t GOES_HIGHER[CLASSES][RUNGS] = {
+    {38, 24, 24, 24, 24, 24, 24, 24},
+    {93, 25, 24, 24, 24, 24, 24, 24},
+    {132, 56, 46, 44, 44, 44, 44, 44},
+    {158, 86, 72, 68, 67, 66, 66, 66},
+    {175, 111, 95, 89, 87, 86, 86, 86},
+    {188, 132, 116, 109, 105, 104, 103, 103},
+    {197, 147, 132, 124, 120, 118, 117, 117},
+    {204, 160, 147, 138, 134, 131, 130, 129},
+    {209, 170, 158, 150, 145, 142, 140, 140},
+    {214, 179, 168, 160, 155, 152, 150, 149},
+    {218, 186, 176, 169, 164, 161, 158, 157},
+    {221, 192, 183, 177, 172, 168, 166, 164},
+    {223, 197, 189, 183, 178, 175, 172, 170},
+    {226, 201, 194, 189, 184, 181, 178, 176},
+    {228, 205, 199, 193, 189, 186, 183, 181},
+    {230, 209, 203, 198, 194, 191, 188, 186},
+};
+
+struct fs_codec {
+  fs_setup setup;
+  fs_block_transform transform;
+  int32_t *spreads;
+  fs_row *rows;
+  int32_t *levels; /* the first coefficient of each row in the block before */
+};
+
+fs_codec *fs_codec_new(const uint8_t *front_end, size_t front_end_size, const uint8_t *settings,
+                       size_t settings_size, const char **error) {
+  const fs_bytes message = {settings, settings_size};
+  fs_setup setup = {NULL, NULL};
+  fs_codec *codec = fs_allocate(&setup, 1, sizeof *codec);
+  if (codec) {
+    const int dimension = fs_read_dimension(&setup, (fs_bytes){front_end, front_end_size});
+    fs_block_transform_build(&codec->transform, &setup, message, dimension);
+    codec->spreads = fs_read_table(&setup, message, 4, dimension * WIDTH, 1, MAX_SPREAD, "spreads");
+    codec->rows = fs_allocate(&setup, (size_t)dimension, sizeof(fs_row));
+    codec->levels = fs_allocate(&setup, (size_t)dimension, sizeof(int32_t));
+    codec->setup = setup;
+  }
+  return fs_finish(&setup, codec, error);
+}
+
+void fs_codec_free(fs_codec *codec) {
+  if (codec) fs_release(codec->setup);
+}
+
+/* `expected` is a magnitude in Q6. Above 4, low bits are near to random and go as they are. */
+FS_INLINE int32_t code_value(fs_range_coder *coder, int32_t value, int32_t expected) {
+  const int raw_bits = fs_max(fs_bit_length((uint64_t)expected) - 8, 0);
+  const uint8_t *chances = GOES_HIGHER[(expected >> raw_bits) * CLASSES / 256];
+  const int32_t size = fs_abs(value), high = size >> raw_bits;
+  int32_t run = 0;
+  while (run < MAX_RUN && fs_range_bit(coder, high > run, chances[fs_min(run, RUNGS - 1)])) run++;
+  if (run == MAX_RUN) run += fs_range_golomb(coder, high - MAX_RUN);
+  run = fs_min(run, (1 << 23) >> raw_bits);
+  const int32_t magnitude = run << raw_bits | fs_range_bits(coder, size, raw_bits);
+  return magnitude && fs_range_bit(coder, value < 0, 128) ? -magnitude : magnitude;
+}
+
+/* Writes or reads codec->rows. Returns 0 if it reads a value that no encoder could have made. */
+FS_INLINE int code_block(fs_codec *codec, fs_range_coder *coder) {
+  /* Magnitudes over their spreads in Q8, each a fading mean: down a column, and over the block. */
+  int32_t columns[WIDTH], overall = 256;
+  for (int k = 0; k < WIDTH; k++) columns[k] = 256;
+  for (int d = 0; d < codec->transform.dimension; d++) {
+    int32_t *row = codec->rows[d], along = overall;
+    for (int k = 0; k < WIDTH; k++) {
+      const int32_t spread = codec->spreads[d * WIDTH + k];
+      const int32_t guess = k ? 0 : d ? codec->levels[d] / 2 : codec->levels[d];
+      const int32_t expected = spread * (columns[k] + along) >> 9;
+      const int32_t surprise = code_value(coder, coder->out ? row[k] - guess : 0, expected);
+      row[k] = guess + surprise;
+      if ((int64_t)fs_abs(row[k]) * codec->transform.steps[d * WIDTH + k] > FS_MAX_COEFFICIENT)
+        return 0;
+      const int32_t ratio = fs_min(fs_min(fs_abs(surprise), 4096) * SPREAD_ONE * 256 / spread, 1536);
+      columns[k] += (ratio - columns[k]) >> 3;
+      along += (ratio - along) >> 3;
+      overall += (ratio - overall) >> 5;
+    }
+    codec->levels[d] = row[0];
+  }
+  return 1;
+}
+
+static int block_frames(size_t frames_left) { return frames_left < WIDTH ? (int)frames_left : WIDTH; }
+
+size_t fs_codec_encode(fs_codec *codec, const int16_t *frames, size_t frame_count, uint8_t *packet,
+                       size_t capacity) {
+  const size_t dimension = (size_t)codec->transform.dimension;
+  if (!frame_count || frame_count > FS_MAX_PACKET_FRAMES || capacity < 3 || !packet) return 0;
+  const size_t header = (size_t)(fs_put_varint(packet, frame_count) - packet);
+  fs_range_coder coder = fs_range_writer(packet + header, capacity - header);
+  memset(codec->levels, 0, dimension * sizeof *codec->levels);
+  for (size_t t = 0; t < frame_count; t += WIDTH) {
+    fs_block_quantise(&codec->transform, frames + t * dimension, block_frames(frame_count - t),
+                      codec->rows);
+    code_block(codec, &coder);
+  }
+  const size_t size = fs_range_close(&coder);
+  return size ? header + size : 0;
+}
+
+static size_t take_frame_count(fs_bytes *packet) {
+  uint64_t count;
+  return fs_take_varint(packet, &count) && count <= FS_MAX_PACKET_FRAMES ? (size_t)count : 0;
+}
+
+size_t fs_codec_frame_count(const uint8_t *packet, size_t size) {
+  return take_frame_count(&(fs_bytes){packet, size});
+}
+
+int fs_codec_decode(fs_codec *codec, const uint8_t *packet, size_t size, int16_t *frames) {
+  fs_bytes rest = {packet, size};
+  const size_t dimension = (size_t)codec->transform.dimension, count = take_frame_count(&rest);
+  fs_range_coder coder = fs_range_reader(rest.data, rest.size);
+  memset(codec->levels, 0, dimension * sizeof *codec->levels);
+  for (size_t t = 0; t < count; t += WIDTH) {
+    if (!code_block(codec, &coder) || fs_range_overran(&coder)) return 0;
+    fs_block_rebuild(&codec->transform, codec->rows, frames + t * dimension,
+                     block_frames(count - t));
+  }
+  return count && fs_range_at_end(&coder);
+}
+
+void fs_codec_round_trip(fs_codec *codec, int16_t *frames, size_t frame_count) {
+  for (size_t t = 0; t < frame_count; t += WIDTH) {
+    int16_t *block = frames + t * (size_t)codec->transform.dimension;
+    fs_block_quantise(&codec->transform, block, block_frames(frame_count - t), codec->rows);
+    fs_block_rebuild(&codec->transform, codec->rows, block, block_frames(frame_count - t));
+  }
+}

@@ -1,0 +1,26 @@
+/* Just enough of the protobuf wire format to read settings and write items. */
+#ifndef FS_WIRE_H
+#define FS_WIRE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct {
+  const uint8_t *data;
+  size_t size;
+} fs_bytes;
+
+typedef struct {
+  uint64_t number, value;
+  fs_bytes bytes; /* empty unless the field has a length */
+} fs_field;
+
+enum { FS_MAX_VARINT_SIZE = 10 };
+
+/* Both take from the front of `rest`, and return 0 at its end or where it is malformed. */
+int fs_take_varint(fs_bytes *rest, uint64_t *value);
+int fs_take_field(fs_bytes *rest, fs_field *field);
+/* Returns the end of what it wrote. */
+uint8_t *fs_put_varint(uint8_t *out, uint64_t value);
+
+#endif
