@@ -1,0 +1,76 @@
+"""Puts a Sphinx folder's files together as mixtures, units and a front end."""
+
+from pathlib import Path
+
+import numpy as np
+
+from farspeak_server.acoustic.mixture_tables import PADDING_VARIANCE, Floats, MixtureTables
+from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.models.foreign_files import interpreting
+from farspeak_server.models.model import save_front_end
+from farspeak_server.models.sphinx.arrays import read_cube, read_gaussians, read_sendump
+from farspeak_server.models.sphinx.definition import Definition, Integers, read_definition
+from farspeak_server.models.sphinx.features import Features, read_features
+
+# PocketSphinx's defaults, which the models were tuned with.
+_VARIANCE_FLOOR = 1e-4
+_WEIGHT_FLOOR = 1e-7
+
+
+def convert(folder: Path, writer: BundleWriter) -> None:
+    features = read_features(folder)
+    definition = read_definition(folder / "mdef")
+    with interpreting(folder):
+        units = definition.units(read_cube(folder / "transition_matrices"))
+        tables = _tables(folder, definition, features)
+    save_front_end(writer, features.front_end)
+    units.save(writer)
+    tables.save(writer)
+
+
+def _tables(folder: Path, definition: Definition, features: Features) -> MixtureTables:
+    means, variances = read_gaussians(folder / "means"), read_gaussians(folder / "variances")
+    widths = [stream.shape[2] for stream in means]
+    if widths != (described := [len(stream) for stream in features.streams]):
+        raise ValueError(f"its means have streams of {widths}, but feat.params gives {described}")
+    codebooks, densities, _ = means[0].shape
+    codebook_of = _codebook_of(definition, codebooks)
+    if (folder / "sendump").is_file() and not (folder / "mixture_weights").is_file():
+        weights = read_sendump(folder / "sendump", len(means), densities, len(codebook_of))
+    else:
+        weights = read_cube(folder / "mixture_weights")
+    weights = np.maximum(weights / np.maximum(weights.sum(2, keepdims=True), 1e-30), _WEIGHT_FLOOR)
+    return MixtureTables(
+        means=_stacked([stream.reshape(-1, stream.shape[2]) for stream in means], 1, 0),
+        variances=_stacked(
+            [stream.reshape(-1, stream.shape[2]).clip(_VARIANCE_FLOOR) for stream in variances],
+            1,
+            PADDING_VARIANCE,
+        ),
+        codebook_starts=np.arange(codebooks + 1, dtype=np.int32) * densities,
+        codebook_of=codebook_of,
+        weights=np.ascontiguousarray(weights.transpose(1, 0, 2)),
+        projection=_stacked(features.streams, 0, 0),
+        normalised=features.normalised,
+    )
+
+
+def _codebook_of(definition: Definition, codebooks: int) -> Integers:
+    phone_of = definition.phone_of_senones()
+    if codebooks == 1:
+        return np.zeros_like(phone_of)
+    if codebooks == len(phone_of):
+        return np.arange(codebooks, dtype=np.int32)
+    if codebooks == len(definition.phones):
+        return phone_of
+    raise ValueError(f"its {codebooks} codebooks match neither its phones nor its senones")
+
+
+def _stacked(streams: list[Floats], axis: int, padding: float) -> Floats:
+    width = max(stream.shape[axis] for stream in streams)
+    padded = []
+    for stream in streams:
+        margins = [(0, 0)] * stream.ndim
+        margins[axis] = (0, width - stream.shape[axis])
+        padded.append(np.pad(stream, margins, constant_values=padding))
+    return np.array(padded, np.float32)
