@@ -17,7 +17,7 @@ MAX_ORDER = 6
 
 _LN_10 = math.log(10)
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,12})")
-_MAX_LOG10 = 99
+MAX_LOG10 = 100  # toolkits write 99 or 99.999 for infinity
 _ROUNDING_LOG10 = 1e-3  # some toolkits print a certain word's log probability just above zero
 _BLOCK_CHARACTERS = 1 << 18
 
@@ -120,7 +120,7 @@ class _Parser:
                 raise self._mistake(
                     f"expected a log probability, {order} word(s) and perhaps a back-off weight"
                 ) from None
-            if not (log_prob <= _ROUNDING_LOG10 and backoff <= _MAX_LOG10):
+            if not (log_prob <= _ROUNDING_LOG10 and backoff <= MAX_LOG10):
                 raise self._mistake("a log probability or back-off weight is out of range")
             if order == 1:
                 self._id_of.setdefault(fields[1], len(self._id_of))
@@ -129,7 +129,7 @@ class _Parser:
             except KeyError as error:
                 raise self._mistake(f"{error.args[0][:100]!r} is not among the 1-grams") from None
             logs.extend((log_prob, backoff))
-        log_probs, backoffs = np.maximum(logs, -_MAX_LOG10).reshape(-1, 2).T * _LN_10
+        log_probs, backoffs = np.maximum(logs, -MAX_LOG10).reshape(-1, 2).T * _LN_10
         return Ngrams(np.array(ids).reshape(-1, order), np.minimum(log_probs, 0), backoffs.copy())
 
     def _with_marks(self, unigrams: Ngrams) -> Ngrams:

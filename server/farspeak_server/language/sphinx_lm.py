@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from farspeak_server.language.arpa import MAX_ORDER, parse_arpa
-from farspeak_server.language.ngram_table import END, NEVER, START, Ngrams, NgramTable
+from farspeak_server.language.arpa import MAX_LOG10, MAX_ORDER, parse_arpa
+from farspeak_server.language.ngram_table import END, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import decode_text, read_bytes
 
@@ -135,15 +135,15 @@ def _table(spelt: bytes, raw: list[_RawNgrams], log_unit: float, source: str) ->
     if len(words) != len(raw[0][0]) or START not in id_of or END not in id_of:
         raise ValueError("words are missing")
     ids = np.array([id_of[word] for word in words], np.int32)
-    orders = []
+    orders, bound = [], MAX_LOG10 * math.log(10)
     for ngrams, log_probs, backoffs in raw:
         if not ((log_probs < np.inf).all() and (backoffs < np.inf).all()):
             raise ValueError("a probability is not a number")
         orders.append(
             Ngrams(
                 ids[ngrams],
-                np.clip(log_probs * np.float64(log_unit), NEVER, 0).astype(np.float32),
-                np.clip(backoffs * np.float64(log_unit), NEVER, -NEVER).astype(np.float32),
+                np.clip(log_probs * np.float64(log_unit), -bound, 0).astype(np.float32),
+                np.clip(backoffs * np.float64(log_unit), -bound, bound).astype(np.float32),
             )
         )
     orders[-1].backoffs[:] = 0

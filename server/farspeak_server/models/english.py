@@ -6,7 +6,7 @@ from farspeak_server.models.builtin import pocketsphinx_data
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_shared.progress import progress
 
-REVISION = "1"
+REVISION = "2"
 
 
 def dictionary() -> Lexicon:
@@ -28,9 +28,11 @@ def build(writer: BundleWriter) -> None:
 
 
 def add_language(writer: BundleWriter, lexicon: Lexicon, table: NgramTable | None = None) -> None:
-    """Stores a dictionary and the n-grams whose words it can pronounce."""
+    """Stores a dictionary, its letter-to-sound model, and the n-grams that it can pronounce."""
+    from farspeak_server.language.letter_to_sound import LetterToSound
     from farspeak_server.language.ngrams import NgramStore
 
     lexicon.save(writer)
+    LetterToSound.learn(lexicon).save(writer)
     if table is not None:
         NgramStore.write(table.restricted_to(set(lexicon.words())), writer)
