@@ -31,6 +31,9 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "fs_codec_frame_count": (c_size_t, *_BYTES),
     "fs_codec_decode": (c_int, c_void_p, *_BYTES, c_void_p),
     "fs_codec_round_trip": (None, c_void_p, *_ARRAY),
+    "fs_posteriors_encode": (c_size_t, *_ARRAY, c_size_t, *_ARRAY),
+    "fs_posteriors_row_count": (c_size_t, *_BYTES),
+    "fs_posteriors_decode": (c_int, *_BYTES, c_size_t, c_void_p),
 }
 
 

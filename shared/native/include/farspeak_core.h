@@ -65,6 +65,15 @@ int fs_codec_decode(fs_codec *codec, const uint8_t *packet, size_t size, int16_t
 /* Replaces any number of frames with what encoding and decoding would make of them. */
 void fs_codec_round_trip(fs_codec *codec, int16_t *frames, size_t frame_count);
 
+/* Packets of a network's scores, which are natural logarithms in Q8, row after row. The three
+ * functions answer like those of the feature codec. */
+enum { FS_MAX_PACKET_ROWS = 512, FS_MAX_OUTPUTS = 65536 };
+
+size_t fs_posteriors_encode(const int32_t *scores, size_t row_count, size_t output_count,
+                            uint8_t *packet, size_t capacity);
+size_t fs_posteriors_row_count(const uint8_t *packet, size_t size);
+int fs_posteriors_decode(const uint8_t *packet, size_t size, size_t output_count, int32_t *scores);
+
 #ifdef __cplusplus
 }
 #endif

@@ -114,18 +114,14 @@ size_t fs_codec_encode(fs_codec *codec, const int16_t *frames, size_t frame_coun
   return size ? header + size : 0;
 }
 
-static size_t take_frame_count(fs_bytes *packet) {
-  uint64_t count;
-  return fs_take_varint(packet, &count) && count <= FS_MAX_PACKET_FRAMES ? (size_t)count : 0;
-}
-
 size_t fs_codec_frame_count(const uint8_t *packet, size_t size) {
-  return take_frame_count(&(fs_bytes){packet, size});
+  return fs_take_count(&(fs_bytes){packet, size}, FS_MAX_PACKET_FRAMES);
 }
 
 int fs_codec_decode(fs_codec *codec, const uint8_t *packet, size_t size, int16_t *frames) {
   fs_bytes rest = {packet, size};
-  const size_t dimension = (size_t)codec->transform.dimension, count = take_frame_count(&rest);
+  const size_t dimension = (size_t)codec->transform.dimension;
+  const size_t count = fs_take_count(&rest, FS_MAX_PACKET_FRAMES);
   fs_range_coder coder = fs_range_reader(rest.data, rest.size);
   memset(codec->levels, 0, dimension * sizeof *codec->levels);
   for (size_t t = 0; t < count; t += WIDTH) {

@@ -34,6 +34,11 @@ int fs_take_field(fs_bytes *rest, fs_field *field) {
   return 1;
 }
 
+size_t fs_take_count(fs_bytes *rest, size_t most) {
+  uint64_t count;
+  return fs_take_varint(rest, &count) && count <= most ? (size_t)count : 0;
+}
+
 uint8_t *fs_put_varint(uint8_t *out, uint64_t value) {
   for (; value >= 128; value >>= 7) *out++ = (uint8_t)(value | 128);
   *out++ = (uint8_t)value;

@@ -20,6 +20,8 @@ enum { FS_MAX_VARINT_SIZE = 10 };
 /* Both take from the front of `rest`, and return 0 at its end or where it is malformed. */
 int fs_take_varint(fs_bytes *rest, uint64_t *value);
 int fs_take_field(fs_bytes *rest, fs_field *field);
+/* The count that opens a packet; 0 if it is malformed or too large. */
+size_t fs_take_count(fs_bytes *rest, size_t most);
 /* Returns the end of what it wrote. */
 uint8_t *fs_put_varint(uint8_t *out, uint64_t value);
 
