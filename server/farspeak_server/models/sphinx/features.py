@@ -1,5 +1,6 @@
 """Sphinx's `feat.params`: the front end, and the streams that are made from its cepstra."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ _STATIC = [1]
 _DELTA = [-1, 0, 0, 0, 1]
 _LONG_DELTA = [-1, 0, 0, 0, 0, 0, 0, 0, 1]
 _ACCELERATION = [1, 0, -1, 0, -1, 0, 1]
-_ONE_STREAM = {
+_ONE_STREAM: dict[str, Sequence[Sequence[float]]] = {
     "1s_c": [_STATIC],
     "cep": [_STATIC],
     "1s_c_d": [_STATIC, _DELTA],
