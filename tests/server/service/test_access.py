@@ -1,0 +1,89 @@
+import stat
+
+import grpc
+import pytest
+from grpc import StatusCode
+
+from farspeak_server.service import certificate
+from farspeak_server.service.settings import Settings
+from farspeak_shared.errors import InputError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from farspeak_shared.v1.recognizer_pb2_grpc import RecognizerStub
+from support.protocol import FINISH, RawSession
+from support.servers import Server, farspeak
+
+
+@pytest.mark.parametrize("address", ["0.0.0.0:1", "[::]:1", "192.0.2.1:1", "example.test:1"])
+def test_listening_beyond_loopback_needs_a_token_or_the_opt_out(address):
+    for name in ("listen", "web"):
+        with pytest.raises(InputError, match="--token"):
+            Settings(**{name: address})
+        Settings(**{name: address}, token="secret")
+    for name in ("vosk", "wyoming"):
+        with pytest.raises(InputError, match="--allow-anonymous"):
+            Settings(**{name: address}, token="secret")
+        Settings(**{name: address}, allow_anonymous=True)
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    tokens = tmp_path_factory.mktemp("access") / "tokens"
+    tokens.write_text("# one for each device\r\nkitchen\r\n\r\n hall \r\n", encoding="utf-8-sig")
+    with Server("--token-file", tokens) as server:
+        yield server
+
+
+@pytest.mark.parametrize("token", ["", "kitche", "#"])
+def test_every_call_needs_the_token(guarded, token):
+    with RawSession(guarded.address, token) as session:
+        assert session.failure()[0] == StatusCode.UNAUTHENTICATED
+        session.send(FINISH)
+        listing = session.stub.ListModels.future(pb.ListModelsRequest(), metadata=session.metadata)
+        network = session.stub.GetNetwork(pb.GetNetworkRequest(), metadata=session.metadata)
+        codes = {call.code() for call in (session.upload, listing, network)}
+        assert codes == {StatusCode.UNAUTHENTICATED}
+
+
+def test_nobody_can_attach_to_anothers_session(guarded):
+    def intrude(token, session_id):
+        request = pb.UploadRequest(session_id=session_id, items=[FINISH])
+        metadata = [("authorization", f"Bearer {token}")]
+        return owner.stub.Upload.future(iter([request]), metadata=metadata).code()
+
+    with RawSession(guarded.address, "kitchen") as owner:
+        owner.opened()
+        assert intrude("hall", owner.id) == StatusCode.UNAUTHENTICATED
+        assert intrude("kitchen", "0" * 32) == StatusCode.NOT_FOUND
+        owner.send(pb.Item(skip_frames=1000))
+        assert owner.next("acknowledged").HasField("acknowledged")
+        assert intrude("kitchen", owner.id) == StatusCode.UNAUTHENTICATED
+        with RawSession(guarded.address, "kitchen", session_id=owner.id) as twin:
+            assert "in use" in twin.failure()[1]
+        owner.send(FINISH)
+        assert owner.finals() == []
+    assert owner.id not in "".join(guarded.log)
+
+
+def test_the_certificate_command_gives_working_tls(tmp_path):
+    assert farspeak("certificate", tmp_path, "--host", "speech.test").returncode == 0
+    files = certificate.files_in(tmp_path)
+    assert stat.S_IMODE(files.key.stat().st_mode) == 0o600
+    assert "--replace" in farspeak("certificate", tmp_path).stderr
+    stranger = certificate.make(tmp_path / "other", ["127.0.0.1"])
+
+    def status(authority):
+        credentials = grpc.ssl_channel_credentials(authority.read_bytes())
+        with grpc.secure_channel(server.address, credentials) as channel:
+            return RecognizerStub(channel).ListModels.future(pb.ListModelsRequest()).code()
+
+    with Server("--tls-cert", files.certificate, "--tls-key", files.key) as server:
+        assert status(files.authority) == StatusCode.OK
+        assert status(stranger.authority) == StatusCode.UNAVAILABLE
+    mixed = farspeak("serve", "--tls-cert", files.certificate, "--tls-key", stranger.key)
+    assert "not a PEM certificate and its" in mixed.stderr
+
+
+def test_the_stores_certificate_is_kept_until_it_lacks_a_name(private_home):
+    first = certificate.lan_files().authority.read_bytes()
+    assert certificate.lan_files(["localhost"]).authority.read_bytes() == first
+    assert certificate.lan_files(["speech.test"]).authority.read_bytes() != first

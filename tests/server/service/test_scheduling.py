@@ -1,0 +1,115 @@
+"""The order of work and the admission of sessions, on a clock that the test moves."""
+
+import asyncio
+import time
+
+import pytest
+
+from farspeak_server.recognition import options as session_options
+from farspeak_server.recognition.stream import Stream
+from farspeak_server.recognition.wire import agree
+from farspeak_server.service import admission
+from farspeak_server.service.admission import Admission
+from farspeak_server.service.scheduler import Lane, Scheduler
+from farspeak_server.service.settings import Settings
+from farspeak_shared.errors import BusyError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from support.protocol import CLIP, FINISH, audio_items, joined_samples
+
+
+class Clock:
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def thread_time(self):
+        return 0.0
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(admission, "time", Clock())
+    monkeypatch.setattr(admission, "usable_cores", lambda: 2)
+    return admission.time
+
+
+def admit_all(gate, cores_each):
+    for count in range(10_000):
+        try:
+            gate.admit(cores_each)
+        except BusyError as error:
+            assert error.retry_after_ms > 0
+            return count
+    raise AssertionError("never full")
+
+
+def pass_time(clock, gate, seconds, cores):
+    for _ in range(seconds * 100):
+        clock.now += 0.01
+        gate.worked(cores / 100)
+
+
+def test_a_crowd_is_counted_before_it_has_cost_anything(clock):
+    gate = Admission(Settings(max_load=0.75))
+    assert admit_all(gate, 0.04) == 37
+    gate.leave()
+    assert admit_all(gate, 0.04) == 1
+
+
+def test_the_real_cost_replaces_the_guess(clock):
+    gate = Admission(Settings(max_load=0.75))
+    count = admit_all(gate, 0.04)
+    pass_time(clock, gate, 30, cores=count * 0.02)
+    assert gate.load == pytest.approx(0.37, abs=0.01)
+    assert admit_all(gate, 0.02) in (37, 38)
+    pass_time(clock, gate, 30, cores=1.9)
+    assert admit_all(gate, 0.001) == 0
+
+
+def test_a_late_server_is_full_whatever_its_cpu_time(clock):
+    gate = Admission(Settings())
+    gate.admit(0.01)
+    for _ in range(100):
+        gate.waited(0.3)
+    assert admit_all(gate, 0.01) == 0
+    clock.now += 30
+    assert admit_all(gate, 0.01) > 100
+
+
+def test_live_comes_before_bulk_and_light_before_heavy(store):
+    model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
+    wire = agree(model, options)
+    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    items = [*audio_items(joined_samples([CLIP])[:16000]), FINISH]
+    finished = []
+
+    async def race():
+        scheduler = Scheduler(1, Admission(Settings()))
+
+        def add(name):
+            def stepped(step):
+                lane.stream.apply(step)
+                scheduler.wake(lane)
+                lane.stream.outputs()
+                if lane.stream.done:
+                    finished.append(name)
+
+            lane = Lane(
+                Stream(wire, options, {pb.MODE_DICTATION: dictation}), name == "bulk", stepped
+            )
+            lane.seconds_per_frame = 1.0  # so that each fills a batch alone
+            lane.use.add(1e6 if name == "heavy" else 0)
+            for item in items:
+                list(lane.stream.take(item))
+            scheduler.wake(lane)
+
+        for name in ("bulk", "heavy", "light"):
+            add(name)
+        deadline = time.monotonic() + 60
+        while len(finished) < 3 and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        scheduler.close()
+
+    asyncio.run(race())
+    assert finished == ["light", "heavy", "bulk"]

@@ -1,0 +1,33 @@
+import gzip
+
+import pytest
+
+from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
+from farspeak_shared.text_files import decode_text
+
+TEXT = "play café music\nstop\n"
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_every_usual_form_gives_the_same_text(encoding, newline):
+    content = TEXT.replace("\n", newline).encode(encoding)
+    assert decode_text(content, "a") == decode_text(gzip.compress(content), "a") == TEXT
+
+
+def test_accents_are_composed():
+    assert decode_text("cafe\u0301".encode(), "a") == "café"
+
+
+def test_a_guessed_code_page_is_announced():
+    with pytest.warns(FarspeakWarning, match="a, line 1: not UTF-8"):
+        assert decode_text(TEXT.encode("cp1252"), "a") == TEXT
+
+
+def test_what_is_not_text_is_named():
+    with pytest.raises(InputError, match="a: not a text file"):
+        decode_text(b"RIFF\x24\0\0\0WAVEfmt ", "a")
+    with pytest.raises(InputError, match="broken gzip"):
+        decode_text(gzip.compress(b"abc")[:-6], "a")
+    with pytest.raises(LimitError):
+        decode_text(gzip.compress(b" " * 10**6), "a", max_bytes=1000)
