@@ -1,0 +1,158 @@
+"""The asyncio API."""
+
+import asyncio
+import warnings
+from collections import deque
+from collections.abc import AsyncGenerator, Callable, Iterable
+from dataclasses import dataclass
+from typing import Self, Unpack
+
+from farspeak_client.connection import Connection
+from farspeak_client.embedded import EmbeddedServer
+from farspeak_client.options import File, Options, to_message
+from farspeak_client.recordings import Recording, RecordingSession, UnreadableError
+from farspeak_client.retry import call_with_retries
+from farspeak_client.session import AsyncSession, Event, Notice
+from farspeak_shared.errors import FarspeakError, FarspeakWarning, UnavailableError
+from farspeak_shared.results import Transcript
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+# How many later files may be done while an earlier, longer one holds up the order.
+_LOOK_AHEAD_FILES = 64
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    name: str
+    description: str
+    language: str
+    hash: str
+    is_default: bool
+    is_refiner: bool
+
+
+class AsyncClient:
+    """Talks to the server at HOST:PORT, or with none to a private one. Use `async with`.
+
+    Recognition options given here are the defaults of every call.
+    """
+
+    def __init__(
+        self,
+        server: str | EmbeddedServer | None = None,
+        *,
+        token: str | None = None,
+        tls: bool = False,
+        tls_ca: File | None = None,
+        retry_seconds: float = 60,
+        **options: Unpack[Options],
+    ) -> None:
+        self._defaults = options
+        self._default_message = to_message(options)
+        self._connection = Connection(server, token, tls, tls_ca, retry_seconds)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    async def models(self) -> list[ModelInfo]:
+        listing: pb.ListModelsResponse = await call_with_retries(
+            self._connection,
+            lambda stub, metadata: stub.ListModels(pb.ListModelsRequest(), metadata=metadata),
+        )
+        return [
+            ModelInfo(m.name, m.description, m.language, m.hash, m.is_default, m.is_refiner)
+            for m in listing.models
+        ]
+
+    def session(
+        self,
+        sample_rate: int = 16000,
+        *,
+        buffer_seconds: float = 300,
+        **options: Unpack[Options],
+    ) -> AsyncSession:
+        """A live session. While the server is away it keeps up to `buffer_seconds` of speech."""
+        return AsyncSession(self._connection, self._message(options), sample_rate, buffer_seconds)
+
+    async def transcribe(
+        self,
+        recording: Recording,
+        sample_rate: int | None = None,
+        *,
+        on_event: Callable[[Event], None] | None = None,
+        real_time: bool = False,
+        **options: Unpack[Options],
+    ) -> Transcript:
+        """`on_event` sees partials, segments and notices as they come; else notices are warnings.
+
+        With `real_time` a file is sent at the pace of speech, as a live session.
+        """
+        message = self._message(options)
+        message.bulk, message.no_partials = not real_time, on_event is None
+        async with RecordingSession(self._connection, message, recording, sample_rate) as session:
+            return await session.run(on_event or _warn_of_notice, real_time)
+
+    async def transcribe_many(
+        self,
+        files: Iterable[File],
+        *,
+        jobs: int = 4,
+        on_event: Callable[[Event], None] | None = None,
+        real_time: bool = False,
+        **options: Unpack[Options],
+    ) -> AsyncGenerator[Transcript | FarspeakError]:
+        """Works on `jobs` files at a time, and yields each one's result or error in order."""
+        message = self._message(options)
+        message.bulk, message.no_partials = not real_time, on_event is None
+        places = asyncio.Semaphore(max(1, jobs))
+        common_error: FarspeakError | None = None
+
+        async def one(file: File) -> Transcript | FarspeakError:
+            nonlocal common_error
+            has_opened = False
+            try:
+                async with places:
+                    session = RecordingSession(self._connection, message, file)
+                    if common_error:
+                        return common_error
+                    async with session:
+                        has_opened = True
+                        return await session.run(on_event or _warn_of_notice, real_time)
+            except UnreadableError as error:
+                return error
+            except FarspeakError as error:
+                # Bad options or an absent server would fail every file alike, only slowly.
+                if not has_opened or isinstance(error, UnavailableError):
+                    common_error = error
+                return error
+
+        tasks: deque[asyncio.Task[Transcript | FarspeakError]] = deque()
+        try:
+            for file in files:
+                tasks.append(asyncio.create_task(one(file)))
+                if len(tasks) >= jobs + _LOOK_AHEAD_FILES:
+                    yield await tasks.popleft()
+            while tasks:
+                yield await tasks.popleft()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _message(self, options: Options) -> pb.Options:
+        if options:
+            return to_message(self._defaults | options)
+        message = pb.Options()
+        message.CopyFrom(self._default_message)
+        return message
+
+
+def _warn_of_notice(event: Event) -> None:
+    if isinstance(event, Notice):
+        warnings.warn(event.message, FarspeakWarning, stacklevel=1)

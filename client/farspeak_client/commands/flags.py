@@ -1,0 +1,125 @@
+"""The flags that `transcribe`, `listen`, `evaluate` and `loadtest` share, declared once."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from farspeak_client.embedded import EmbeddedServer
+from farspeak_client.options import Decoder, Mode, Options, Send
+
+if TYPE_CHECKING:
+    from farspeak_client.client import AsyncClient
+
+
+def _flag(name: str, metavar: str | None, explanation: str, **settings: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=explanation, **settings)
+
+
+# fmt: off
+_CONNECTION: dict[str, tuple[Any, Any, Any]] = {
+    "server": (str | None, None, _flag(
+        "--server", "HOST:PORT", "A server, or replicas with commas between. "
+        "Without one, a private server runs for this command.", envvar="FARSPEAK_SERVER")),
+    "token": (str | None, None, _flag(
+        "--token", "TOKEN", "The server's bearer token.", envvar="FARSPEAK_TOKEN")),
+    "tls": (bool, False, _flag(
+        "--tls", None, "Use TLS and trust the public authorities.", envvar="FARSPEAK_TLS")),
+    "tls_ca": (Path | None, None, _flag(
+        "--tls-ca", "FILE", "Use TLS and trust this PEM certificate.", envvar="FARSPEAK_TLS_CA")),
+    "retry_seconds": (float, 60, _flag(
+        "--retry-seconds", "SECONDS", "How long to wait for a server that is gone or full.",
+        min=0)),
+}
+_RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
+    "model": (str | None, None, _flag("--model", "NAME", "One of `farspeak model list`.")),
+    "send": (Send | None, None, _flag(
+        "--send", None, "Audio spares the device, posteriors spare the server, and features, "
+        "the default, spare the network.")),
+    "decoder": (Decoder | None, None, _flag(
+        "--decoder", None, "The search; by default the one that suits the model.")),
+    "graph": (str | None, None, _flag("--graph", "NAME", "A graph from `farspeak graph build`.")),
+    "grammar": (Path | None, None, _flag(
+        "--grammar", "FILE", "Hear only these commands: JSGF, Sphinx FSG or one phrase a line.")),
+    "keyword": (list[str] | None, None, _flag(
+        "--keyword", "PHRASE", "Spot this phrase; with --grammar, wake on it. Repeatable.")),
+    "mode": (Mode | None, None, _flag(
+        "--mode", None, "What to listen for, if not what --grammar and --keyword imply.")),
+    "sensitivity": (float | None, None, _flag(
+        "--sensitivity", "0..1", "Higher misses fewer commands and keywords, and accepts more "
+        "other sounds. Default 0.5.", min=0, max=1)),
+    "lm": (Path | None, None, _flag("--lm", "FILE", "An ARPA language model, maybe gzipped.")),
+    "lm_share": (float | None, None, _flag(
+        "--lm-share", "0..1", "Mix --lm with the general model, at this share.", min=0, max=1)),
+    "words": (Path | None, None, _flag(
+        "--words", "FILE", "Words to add, one a line, with or without their phones.")),
+    "boost": (list[str] | None, None, _flag(
+        "--boost", "PHRASE", "Favour this phrase without forbidding others. Repeatable.")),
+    "refine": (str | None, None, _flag(
+        "--refine", "NAME", "A Whisper model that reads each final again: better, but slower.")),
+    "refine_together": (bool, False, _flag(
+        "--refine-together", None, "Refine several utterances at once: cheaper, but later.")),
+    "alternatives": (int | None, None, _flag(
+        "--alternatives", "N", "List up to N other readings of each segment in JSON.", min=0)),
+    "endpoint_ms": (int | None, None, _flag(
+        "--endpoint-ms", "MS", "The silence that ends an utterance: less answers sooner, and "
+        "splits more sentences.", min=1)),
+    "low_bitrate": (bool, False, _flag(
+        "--low-bitrate", None, "Send coarser features, at a small cost in accuracy.")),
+    "no_vad": (bool, False, _flag("--no-vad", None, "Treat all audio as speech.")),
+}
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Flags:
+    """The arguments of a Connection, and the recognition options."""
+
+    connection: dict[str, Any]
+    options: Options
+
+    def client(self) -> "AsyncClient":
+        from farspeak_client.client import AsyncClient
+
+        return AsyncClient(**self.connection, **self.options)
+
+
+Command = Callable[..., None]
+
+
+def with_connection_flags(command: Command) -> Command:
+    return _with_flags(command, _CONNECTION)
+
+
+def with_recognition_flags(command: Command) -> Command:
+    return _with_flags(command, _RECOGNITION | _CONNECTION)
+
+
+def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Command:
+    """Stands the table's flags in for the command's first parameter, which gets them as Flags."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        connection = {name: arguments.pop(name) for name in _CONNECTION}
+        options = {name: arguments.pop(name) for name in _RECOGNITION if name in table}
+        with ExitStack() as stack:
+            if not connection["server"]:
+                connection["server"] = EmbeddedServer()
+                stack.callback(connection["server"].close)
+            command(Flags(connection, cast(Options, options)), **arguments)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
+        )
+        for name, (kind, default, flag) in table.items()
+    ]
+    run.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+    return run

@@ -1,0 +1,161 @@
+"""`farspeak listen`."""
+
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from farspeak_client.commands.display import LiveLine, describe
+from farspeak_client.commands.flags import Flags, with_recognition_flags
+from farspeak_shared.command_line import print_warning, printable
+from farspeak_shared.formats import json_line
+from farspeak_shared.results import Partial, Segment
+
+if TYPE_CHECKING:
+    from farspeak_client.microphone import Microphone
+    from farspeak_client.session import AsyncSession
+
+app = typer.Typer()
+
+_METER_CELLS, _METER_FLOOR_DBFS = 12, -60
+_DEAD_MICROPHONE_SECONDS = 3
+_CONTROLS = "pause, resume, dictation, grammar, keyword or wake"
+
+
+@app.command()
+@with_recognition_flags
+def listen(
+    flags: Flags,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A microphone's number or part of its name.")
+    ] = None,
+    list_devices: Annotated[
+        bool, typer.Option("--list-devices", help="List the microphones.")
+    ] = False,
+    output_format: Annotated[
+        Literal["text", "jsonl"], typer.Option("--format", help="A line for each segment.")
+    ] = "text",
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
+    buffer_seconds: Annotated[
+        float, typer.Option(min=1, help="How much speech to keep while the server is away.")
+    ] = 300,
+) -> None:
+    """Print what the microphone hears, until Ctrl-C.
+
+    Type pause, resume, dictation, grammar, keyword or wake, and Enter, to steer it.
+    """
+    import asyncio
+
+    from farspeak_client.microphone import Microphone, input_devices
+
+    if list_devices:
+        print("\n".join(input_devices()))
+        return
+
+    async def run() -> None:
+        microphone, line = Microphone(device), LiveLine()
+        async with (
+            flags.client() as client,
+            client.session(microphone.sample_rate, buffer_seconds=buffer_seconds) as session,
+        ):
+            printing = asyncio.create_task(_print_results(session, line, output_format))
+            printing.add_done_callback(lambda _: microphone.stop())
+            try:
+                await _record(microphone, session, line, seconds)
+            finally:
+                # Even if the microphone failed, the last words are still to come.
+                if not printing.done():
+                    await session.finish()
+                await printing
+                line.clear()
+
+    asyncio.run(run())
+
+
+async def _record(
+    microphone: "Microphone", session: "AsyncSession", line: LiveLine, seconds: float | None
+) -> None:
+    import asyncio
+
+    from farspeak_client.microphone import level_dbfs
+
+    loop, controls = asyncio.get_running_loop(), _read_controls()
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: loop.call_soon_threadsafe(microphone.stop))
+    may_be_dead = True
+    try:
+        with microphone:
+            print(f"Listening on {microphone.name}. Ctrl-C stops.", file=sys.stderr, flush=True)
+            async for block in microphone:
+                while controls:
+                    await _obey(controls.pop(0), session)
+                await session.send(block)
+                line.show_prefix(_meter(level_dbfs(block)))
+                may_be_dead = may_be_dead and not block.any()
+                if may_be_dead and session.duration > _DEAD_MICROPHONE_SECONDS:
+                    may_be_dead = False
+                    print_warning(f"{microphone.name} gives pure silence; is it muted or denied?")
+                if seconds is not None and session.duration >= seconds:
+                    break
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _read_controls() -> list[str]:
+    """A list that grows by each word typed on standard input."""
+    import contextlib
+    import os
+    import threading
+
+    controls: list[str] = []
+
+    def read() -> None:
+        # Not through sys.stdin, whose lock a daemon thread must not hold as Python exits.
+        with contextlib.suppress(OSError):
+            while typed := os.read(0, 4096):
+                controls.extend(typed.decode(errors="replace").lower().split())
+
+    if hasattr(signal, "SIGTTIN"):  # a background job is then refused its terminal, not stopped
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+    threading.Thread(target=read, daemon=True).start()
+    return controls
+
+
+async def _obey(control: str, session: "AsyncSession") -> None:
+    from farspeak_shared.errors import InputError
+
+    try:
+        match control:
+            case "pause":
+                await session.pause()
+            case "resume":
+                await session.resume()
+            case "dictation" | "grammar" | "keyword" | "wake":
+                await session.set_mode(control)
+            case _:
+                print_warning(f"type {_CONTROLS}, not {control!r}")
+    except InputError as error:
+        print_warning(error)
+
+
+async def _print_results(session: "AsyncSession", line: LiveLine, output_format: str) -> None:
+    async for event in session:
+        if isinstance(event, Partial):
+            if line.is_terminal:
+                line.show_partial(event)
+        elif isinstance(event, Segment):
+            line.clear()
+            if output_format == "jsonl":
+                print(json_line(event.to_json()), end="", flush=True)
+            else:
+                stream = sys.stderr if event.rejected else sys.stdout
+                print(printable(describe(event)), file=stream, flush=True)
+        else:
+            print_warning(event.message)
+
+
+def _meter(level_dbfs: float) -> str:
+    filled = round(_METER_CELLS * max(0, 1 - level_dbfs / _METER_FLOOR_DBFS))
+    return f"[{'#' * filled:{_METER_CELLS}}] "

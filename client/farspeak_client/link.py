@@ -1,0 +1,211 @@
+"""One stream of items to a server, carried over as many sessions as it takes.
+
+Each attempt opens Control from the newest checkpoint and uploads every item from there on.
+A final and its checkpoint come in one message, so no final is lost or doubled.
+"""
+
+import asyncio
+import contextlib
+import secrets
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import grpc
+
+from farspeak_client.backlog import Backlog
+from farspeak_client.connection import Connection, Metadata
+from farspeak_client.retry import Retry
+from farspeak_shared import status
+from farspeak_shared.errors import BusyError, SetupError, UnavailableError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+FINISH = pb.Item(finish=pb.Mark())
+
+# When Upload fails, Control usually says why a moment later.
+_EXPLANATION_SECONDS = 1.0
+# A shorter outage is not worth a message.
+_NOTICEABLE_SECONDS = 2.0
+
+
+class Link:
+    """`receive` gets each partial, final and notice once. `ended` is done after the last.
+
+    A `patient` link, once open, keeps trying until its stream is finished. One that does not
+    `queue` takes the first refusal of a full server as its answer.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        options: pb.Options,
+        receive: Callable[[pb.ControlResponse], None],
+        patient: bool = False,
+        queue: bool = True,
+    ) -> None:
+        self.backlog = Backlog()
+        self.bytes_sent = 0
+        self.reconnects = 0
+        self._connection = connection
+        self._options = options
+        self._receive = receive
+        self._patient, self._queue = patient, queue
+        self._retry = Retry(connection)
+        self._checkpoint: pb.Checkpoint | None = None
+        self._opened: pb.Opened | None = None
+        self._control: Any = None
+        self._is_finished = self._outage_was_told = False
+        self._partial_end = -1.0
+        self._has_items = asyncio.Event()
+        self._changed = asyncio.Event()
+        self.ended = asyncio.create_task(self._run())
+        self.ended.add_done_callback(lambda _: self._changed.set())
+
+    async def opened(self) -> pb.Opened:
+        await self._wait_until(lambda: self._opened is not None)
+        assert self._opened
+        return self._opened
+
+    async def room(self, unsent_seconds: float) -> None:
+        """Waits until no more than that is waiting to be sent."""
+        await self._wait_until(lambda: self.backlog.unsent_seconds <= unsent_seconds)
+
+    def send(self, items: Sequence[pb.Item], seconds: float = 0.0) -> None:
+        """Queues one message, which holds that much audio."""
+        if self.ended.done():
+            self.ended.result()
+        if items:
+            self.backlog.add(items, seconds)
+            self._is_finished = items[-1].HasField("finish")
+            self._has_items.set()
+
+    def cut(self) -> None:
+        """Breaks the session off, as a network might, for a load test."""
+        if self._control:
+            self._control.cancel()
+
+    async def close(self) -> None:
+        self.ended.cancel()
+        await asyncio.gather(self.ended, return_exceptions=True)
+
+    async def _wait_until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            if self.ended.done():
+                return self.ended.result()
+            self._changed.clear()
+            await self._changed.wait()
+
+    async def _run(self) -> None:
+        while True:
+            try:
+                async with self._connection.attempt() as (stub, metadata):
+                    return await self._attempt(stub, metadata)
+            except UnavailableError as error:
+                if isinstance(error, BusyError) and not (self._queue or self._opened):
+                    raise
+                self.backlog.rewind()
+                if self._retry.failing_seconds > _NOTICEABLE_SECONDS and not self._outage_was_told:
+                    self._outage_was_told = True
+                    self._tell(f"{error} (trying again)")
+                forever = self._patient and self._opened is not None and not self._is_finished
+                await self._retry.wait(error, forever)
+
+    async def _attempt(self, stub: Any, metadata: Metadata) -> None:
+        session_id = secrets.token_urlsafe(16)
+        opening = pb.Open(session_id=session_id, options=self._options, checkpoint=self._checkpoint)
+        control = stub.Control(iter([pb.ControlRequest(open=opening)]), metadata=metadata)
+        while not (response := await _next_response(control)).HasField("opened"):
+            if self._opened is None:
+                self._receive(response)
+        self._accept(response.opened)
+        self._control = control
+        upload = stub.Upload(metadata=metadata)
+        reading = asyncio.create_task(self._read(control))
+        uploaded = asyncio.ensure_future(upload)
+        tasks = [reading, uploaded, asyncio.create_task(self._write(upload, session_id))]
+        try:
+            await asyncio.wait([reading, uploaded], return_when=asyncio.FIRST_COMPLETED)
+            if not reading.done() and (uploaded.cancelled() or uploaded.exception()):
+                if await upload.code() == grpc.StatusCode.NOT_FOUND:
+                    raise UnavailableError("the two streams of a session reach different servers")
+                if not (await asyncio.wait([reading], timeout=_EXPLANATION_SECONDS))[0]:
+                    await uploaded
+            await reading
+        finally:
+            self._control = None
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _accept(self, opened: pb.Opened) -> None:
+        if self._opened is None:
+            self._opened = opened
+            self._retry.succeeded()
+            self._changed.set()
+        elif opened.model.hash != self._opened.model.hash:
+            raise SetupError(f"the server's model {opened.model.name} changed during the session")
+        else:
+            self.reconnects += 1
+        if self._outage_was_told:
+            self._outage_was_told = False
+            self._tell(f"connected to {self._connection.name}")
+
+    async def _write(self, upload: Any, session_id: str) -> None:
+        first_index = self._checkpoint.item_index if self._checkpoint else 0
+        message: pb.UploadRequest | None
+        message = pb.UploadRequest(session_id=session_id, item_index=first_index)
+        if self._is_finished and first_index == self.backlog.item_count:
+            message.items.append(FINISH)  # all was decoded, but the word Finished was lost
+        while message is not None or not self._is_finished:
+            if message is None:
+                self._has_items.clear()
+                await self._has_items.wait()
+            else:
+                await upload.write(message)
+                self.bytes_sent += message.ByteSize()
+            message = self.backlog.take()
+            self._changed.set()
+        await upload.done_writing()
+
+    async def _read(self, control: Any) -> None:
+        while True:
+            response = await _next_response(control)
+            match response.WhichOneof("kind"):
+                case "partial":
+                    # After a resume the server goes over old ground again.
+                    if response.partial.end >= self._partial_end:
+                        self._partial_end = response.partial.end
+                        self._receive(response)
+                case "final":
+                    self._keep(response.final.checkpoint)
+                    self._receive(response)
+                case "acknowledged":
+                    self._keep(response.acknowledged.checkpoint)
+                case "notice":
+                    self._receive(response)
+                case "finished":
+                    with contextlib.suppress(grpc.aio.AioRpcError):
+                        await control.read()
+                    return
+
+    def _keep(self, checkpoint: pb.Checkpoint) -> None:
+        self._checkpoint = checkpoint
+        self.backlog.forget_before(checkpoint.item_index)
+        self._retry.succeeded()
+
+    def _tell(self, message: str) -> None:
+        self._receive(pb.ControlResponse(notice=pb.Notice(message=message)))
+
+
+async def _next_response(control: Any) -> pb.ControlResponse:
+    try:
+        response: pb.ControlResponse = await control.read()
+    except asyncio.CancelledError:
+        # gRPC reports a cancelled call as if the task that reads it had been cancelled.
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        raise UnavailableError("the session was cut") from None
+    if response is grpc.aio.EOF:  # type: ignore[comparison-overlap]
+        raise UnavailableError("the server ended the session early")
+    if response.HasField("error"):
+        raise status.from_message(response.error)
+    return response

@@ -1,0 +1,83 @@
+"""The recognition options, which the commands and the API spell alike."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
+
+from farspeak_client.grammar_files import read_grammar
+from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.text_files import read_bytes
+
+if TYPE_CHECKING:
+    from farspeak_shared.v1 import recognizer_pb2 as pb
+
+Send = Literal["audio", "features", "posteriors"]
+Decoder = Literal["dynamic", "wfst", "astar", "astar-admissible"]
+Mode = Literal["dictation", "grammar", "keyword", "wake"]
+File = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """docs/clients.md explains each. None means the default."""
+
+    model: str | None
+    send: Send | None
+    decoder: Decoder | None
+    graph: str | None
+    mode: Mode | None
+    grammar: File | None
+    keyword: str | Sequence[str] | None
+    sensitivity: float | None
+    lm: File | None
+    lm_share: float | None
+    words: File | None
+    boost: str | Sequence[str] | None
+    refine: str | None
+    refine_together: bool
+    alternatives: int | None
+    endpoint_ms: int | None
+    low_bitrate: bool
+    no_vad: bool
+
+
+def to_message(options: Options) -> "pb.Options":
+    """Reads the files that the options name. The server judges what the values mean."""
+    from farspeak_shared.v1 import recognizer_pb2 as pb
+
+    message = pb.Options()
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        if name not in Options.__annotations__:
+            raise TypeError(f"unknown option {name!r}")
+        try:
+            message.MergeFrom(pb.Options(**_field(name, value)))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} cannot be {value!r}") from None
+    if message.low_bitrate and message.send in (pb.SEND_AUDIO, pb.SEND_POSTERIORS):
+        warnings.warn("--low-bitrate affects features only", FarspeakWarning, stacklevel=2)
+    return message
+
+
+def enum_value(option: str, value: str) -> str:
+    """The protocol's name for a value of `send`, `decoder` or `mode`."""
+    return f"{option}_{value}".upper().replace("-", "_")
+
+
+def _field(name: str, value: Any) -> dict[str, Any]:
+    match name:
+        case "send" | "decoder" | "mode":
+            return {name: enum_value(name, value)}
+        case "keyword" | "boost":
+            phrases = [value] if isinstance(value, str) else list(value)
+            return {"keywords" if name == "keyword" else name: phrases}
+        case "grammar":
+            return {name: [_text_file(*file) for file in read_grammar(Path(value)).items()]}
+        case "lm" | "words":
+            return {name: _text_file(Path(value).name, read_bytes(Path(value)))}
+    return {name: value}
+
+
+def _text_file(name: str, content: bytes) -> dict[str, Any]:
+    return {"name": name.encode(errors="replace").decode(), "content": content}
