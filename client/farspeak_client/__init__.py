@@ -1,8 +1,8 @@
 """Farspeak's Python API. Only the names in `__all__` are public.
 
-    import farspeak_client
-    transcript = farspeak_client.transcribe("talk.m4a")
-    print(transcript.text)
+import farspeak_client
+transcript = farspeak_client.transcribe("talk.m4a")
+print(transcript.text)
 """
 
 import importlib

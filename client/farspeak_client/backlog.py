@@ -33,7 +33,9 @@ class Backlog:
         while self._sent and self._sent[0][0].item_index < item_index:
             message, seconds = self._sent.popleft()
             if rest := message.items[item_index - message.item_index :]:
-                self._sent.appendleft((pb.UploadRequest(item_index=item_index, items=rest), seconds))
+                self._sent.appendleft(
+                    (pb.UploadRequest(item_index=item_index, items=rest), seconds)
+                )
 
     def rewind(self) -> None:
         """After a broken session, all that is kept must be sent again."""

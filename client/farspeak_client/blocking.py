@@ -1,6 +1,7 @@
 """The blocking API: the asyncio one, run on a thread of its own."""
 
 import asyncio
+import contextlib
 import os
 import sys
 import threading
@@ -149,8 +150,10 @@ class Client:
             while (result := _wait(anext(results, None))) is not None:
                 yield result
         finally:
-            if not sys.is_finalizing() and not results.ag_running:
-                _wait(results.aclose())
+            # After Ctrl-C the generator is already being cancelled, and refuses to close.
+            if not sys.is_finalizing():
+                with contextlib.suppress(RuntimeError):
+                    _wait(results.aclose())
 
 
 def transcribe(recording: Recording, sample_rate: int | None = None, **settings: Any) -> Transcript:

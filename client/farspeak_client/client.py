@@ -58,7 +58,7 @@ class AsyncClient:
         await self.close()
 
     async def close(self) -> None:
-        await self._connection.close()
+        await self._connection.aclose()
 
     async def models(self) -> list[ModelInfo]:
         listing: pb.ListModelsResponse = await call_with_retries(

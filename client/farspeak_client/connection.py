@@ -111,7 +111,7 @@ class Connection:
             raise cause from None
         self._idle.append(channel)
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         while self._idle:
             await self._idle.pop().close()
         if self._embedded:

@@ -65,7 +65,11 @@ class Microphone:
         self.name: str = description["name"]
         # Bare hardware often offers only its own rate, or only stereo.
         own_rate = round(description["default_samplerate"])
-        choices = [(_PREFERRED_RATE, 1), (own_rate, 1), (own_rate, description["max_input_channels"])]
+        choices = [
+            (_PREFERRED_RATE, 1),
+            (own_rate, 1),
+            (own_rate, description["max_input_channels"]),
+        ]
         self.sample_rate, self._channels = next(filter(self._supports, choices), choices[-1])
 
     def _supports(self, choice: tuple[int, int]) -> bool:
@@ -112,7 +116,9 @@ class Microphone:
 
     def _on_block(self, samples: Samples, _count: int, _time: object, status: Any) -> None:
         if status.input_overflow:
-            warnings.warn("the microphone overran, and lost a moment", FarspeakWarning, stacklevel=1)
+            warnings.warn(
+                "the microphone overran, and lost a moment", FarspeakWarning, stacklevel=1
+            )
         self._loop.call_soon_threadsafe(self._blocks.put_nowait, np.array(samples))
 
     def _on_end(self) -> None:

@@ -49,7 +49,8 @@ def evaluate(
     outcomes = asyncio.run(_transcribe(flags, entries, jobs))
     wall_seconds = time.monotonic() - start_time
     rows = [_row(entry, outcome) for entry, outcome in zip(entries, outcomes, strict=True)]
-    totals = _totals(rows) | {"wall_seconds": round(wall_seconds, 2), "speakers": _speakers(rows)}
+    totals = _totals(rows)
+    totals |= {"wall_seconds": round(wall_seconds, 2), "speakers": _speakers(rows)}
     if output_format == "json":
         sys.stdout.write(json_line(totals | {"results": rows}))
     elif output_format == "jsonl":

@@ -1,0 +1,196 @@
+"""`farspeak loadtest`."""
+
+import asyncio
+import contextlib
+import gc
+import math
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from farspeak_client.commands.display import LiveLine
+from farspeak_client.commands.flags import Flags, with_recognition_flags
+from farspeak_client.options import to_message
+from farspeak_shared.command_line import print_error, print_warning
+from farspeak_shared.errors import InputError
+from farspeak_shared.formats import json_line
+
+if TYPE_CHECKING:
+    from farspeak_client.load.device import Tally
+    from farspeak_client.load.figures import Figures
+
+app = typer.Typer()
+
+_LOG_EVERY_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class _Plan:
+    files: list[str]
+    sessions: int
+    seconds: float
+    ramp_to: int | None
+    max_latency_ms: float
+    cuts: int
+    seed: int
+    gap_seconds: float
+
+
+@app.command()
+@with_recognition_flags
+def loadtest(
+    flags: Flags,
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Speech, played back to back.")
+    ],
+    sessions: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Live sessions; with --ramp, the first step's.")
+    ] = 10,
+    seconds: Annotated[
+        float, typer.Option(metavar="S", min=0.1, help="How long each session speaks.")
+    ] = 30,
+    ramp: Annotated[
+        bool, typer.Option("--ramp", help="Repeat with more sessions, to find the capacity.")
+    ] = False,
+    max_sessions: Annotated[int, typer.Option(min=1, help="Where the ramp stops.")] = 2000,
+    max_latency_ms: Annotated[
+        float, typer.Option(min=0, help="The p95 final latency that still counts as holding.")
+    ] = 200,
+    cuts: Annotated[int, typer.Option(min=0, help="Cut each connection this many times.")] = 0,
+    seed: Annotated[int, typer.Option(help="Decides when the cuts fall.")] = 0,
+    gap_seconds: Annotated[float, typer.Option(min=0, help="Silence after each file.")] = 0,
+    report: Annotated[Path, typer.Option(metavar="FILE", help="The HTML report.")] = Path(
+        "farspeak-loadtest.html"
+    ),
+    output_format: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
+) -> None:
+    """Measure a server under many live sessions of real speech."""
+    from farspeak_client.load.figures import generator_warning
+    from farspeak_client.load.report import render_report
+
+    if not math.isfinite(seconds + gap_seconds):
+        raise InputError("--seconds and --gap-seconds must be finite")
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"{report}: the report cannot be written there")
+    ramp_to = max_sessions if ramp else None
+    plan = _Plan(files, sessions, seconds, ramp_to, max_latency_ms, cuts, seed, gap_seconds)
+    _allow_many_connections()
+    with asyncio.Runner(loop_factory=_fastest_loop) as runner:
+        figures, tally = runner.run(_measure(flags, plan))
+    for step in figures.get("steps", [figures]):
+        if step["generator_limited"]:
+            print_warning(generator_warning(step))
+    for error, count in figures["errors"].items():
+        print_error(f"{count} sessions: {error}")
+    sys.stdout.write(json_line(figures) if output_format == "json" else _text(figures))
+    page = render_report(figures, tally, _setting(flags, plan))
+    report.write_text(page, encoding="utf-8", errors="replace")
+    print(f"The report is in {report}", file=sys.stderr)
+    if figures["failed"] or figures["changed"]:
+        raise typer.Exit(1)
+
+
+async def _measure(flags: Flags, plan: _Plan) -> "tuple[Figures, Tally]":
+    from farspeak_client.connection import Connection
+    from farspeak_client.load.figures import summarise, verdict
+    from farspeak_client.load.run import Load, find_capacity
+    from farspeak_client.load.scripts import prepare
+
+    options, line = to_message(flags.options), LiveLine()
+    runs: dict[int, tuple[Figures, Tally]] = {}
+
+    async def holds(sessions: int) -> bool:
+        tally = await load.run(sessions, lambda *state: _show_progress(line, *state))
+        figures = summarise(tally, plan.max_latency_ms)
+        runs[sessions] = figures, tally
+        line.clear()
+        if plan.ramp_to:
+            print(verdict(figures), file=sys.stderr, flush=True)
+        return bool(figures["held"])
+
+    async with contextlib.aclosing(Connection(**flags.connection)) as connection:
+        most = plan.ramp_to or plan.sessions
+        scripts = await prepare(
+            connection, options, plan.files, plan.seconds, plan.gap_seconds, most
+        )
+        gc.freeze()  # or a collection would walk all the scripts in mid-test
+        load = Load(connection, options, scripts, plan.cuts, plan.seed)
+        unloaded = sum(script.unloaded_seconds for script in scripts) / len(scripts) / plan.seconds
+        extra: dict[str, Any] = {"unloaded_real_time_factor": round(unloaded, 4)}
+        if plan.ramp_to:
+            extra["capacity"] = await find_capacity(holds, plan.sessions, plan.ramp_to)
+            extra["steps"] = [figures for figures, _ in runs.values()]
+        else:
+            await holds(plan.sessions)
+    figures, tally = runs[extra.get("capacity") or min(runs)]
+    return figures | extra, tally
+
+
+def _show_progress(line: LiveLine, tally: "Tally", seconds: float) -> None:
+    from farspeak_client.load.figures import percentile
+
+    latency_ms = percentile(tally.final_latency_ms[-2000:], 95)
+    state = (
+        f"{seconds:4.0f} s  {tally.live}/{tally.sessions} live  {tally.refused} refused  "
+        f"{tally.failures.total()} failed  {len(tally.final_latency_ms)} finals"
+    ) + (f"  p95 {latency_ms:.0f} ms" if latency_ms is not None else "")
+    if line.is_terminal:
+        line.show_prefix(state)
+    elif round(seconds) % _LOG_EVERY_SECONDS == 0:
+        print(state, file=sys.stderr, flush=True)
+
+
+def _text(figures: "Figures") -> str:
+    from farspeak_client.load.figures import TIMINGS, verdict
+
+    ranks = ("p50", "p95", "p99", "max")
+    lines = [
+        verdict(figures),
+        "{sessions} sessions: {refused} refused, {failed} failed, {reconnects} reconnects",
+        "{utterances} utterances: {changed} changed",
+        "{audio_seconds:.0f} s of audio at {kbit_per_second:.1f} kbit/s a session",
+        f"{'ms':14}" + "".join(f"{rank:>8}" for rank in ranks),
+    ]
+    for timing in TIMINGS:
+        values = (figures[f"{timing}_{rank}_ms"] for rank in ranks)
+        cells = (f"{'-':>8}" if value is None else f"{value:8.0f}" for value in values)
+        lines.append(f"{timing.replace('_', ' '):14}{''.join(cells)}")
+    if "capacity" in figures:
+        is_open_ended = all(step["held"] for step in figures["steps"])
+        lines.append(f"Capacity: {'at least ' * is_open_ended}{figures['capacity']} sessions.")
+    return "".join(line.format_map(figures) + "\n" for line in lines)
+
+
+def _setting(flags: Flags, plan: _Plan) -> dict[str, str]:
+    server = flags.connection["server"]
+    options = (f"{name} = {value}" for name, value in flags.options.items() if value)
+    more = f" and {len(plan.files) - 1} more" if len(plan.files) > 1 else ""
+    return {
+        "Ended": time.strftime("%Y-%m-%d %H:%M %Z"),
+        "Server": server if isinstance(server, str) else "embedded, on the generator's machine",
+        "Options": ", ".join(options) or "the defaults",
+        "Speech": plan.files[0] + more,
+        "Each session": f"{plan.seconds:g} s, cut {plan.cuts} times",
+    }
+
+
+def _fastest_loop() -> asyncio.AbstractEventLoop:
+    """uvloop comes with the server's package, but not with the client's."""
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+def _allow_many_connections() -> None:
+    """Each session has its own, and the usual limit is 1024 open files."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,0 +1,119 @@
+"""One simulated device, and what all of them measure together."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from farspeak_client.connection import Connection
+from farspeak_client.link import Link
+from farspeak_client.load.scripts import Script
+from farspeak_shared.errors import BusyError, FarspeakError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+# Past its script's end and the connection's own patience, a session counts as stuck.
+_STUCK_SECONDS = 30
+
+
+@dataclass
+class Tally:
+    sessions: int
+    live: int = 0
+    refused: int = 0
+    failures: Counter[str] = field(default_factory=Counter)
+    utterances: int = 0
+    changed: int = 0
+    reconnects: int = 0
+    bytes_sent: int = 0
+    audio_seconds: float = 0.0
+    generator_cpu_share: float = 0.0
+    # From when an end-of-speech mark was due to be sent, to its final.
+    final_latency_ms: list[float] = field(default_factory=list)
+    # From the end of an utterance's last word, to its final.
+    word_to_final_ms: list[float] = field(default_factory=list)
+    # From the newest sound that a partial has taken in, to its arrival.
+    partial_lag_ms: list[float] = field(default_factory=list)
+    # How long after it was due the generator got round to each message.
+    send_delay_ms: list[float] = field(default_factory=list)
+    # An utterance's time from its first word to its final, over that to its mark.
+    real_time_factor: list[float] = field(default_factory=list)
+
+
+class Device:
+    def __init__(self, script: Script, tally: Tally) -> None:
+        self._script, self._tally = script, tally
+        self._words: dict[int, list[str]] = {}
+        self._start_time = 0.0
+
+    async def run(
+        self, connection: Connection, options: pb.Options, cut_times: Sequence[float]
+    ) -> None:
+        tally = self._tally
+        link = Link(connection, options, self._receive, queue=False)
+        patience = connection.retry_seconds + _STUCK_SECONDS
+        is_complete = False
+        try:
+            async with asyncio.timeout(self._script.seconds + patience):
+                await link.opened()
+                await self._play(link, cut_times)
+            is_complete = True
+        except TimeoutError:
+            tally.failures[f"not finished {patience:g} s after its last audio"] += 1
+        except FarspeakError as error:
+            if isinstance(error, BusyError) and not self._start_time:
+                tally.refused += 1
+            else:
+                tally.failures[str(error)] += 1
+        finally:
+            await link.close()
+        tally.reconnects += link.reconnects
+        tally.bytes_sent += link.bytes_sent
+        self._compare(is_complete)
+
+    async def _play(self, link: Link, cut_times: Sequence[float]) -> None:
+        tally, loop = self._tally, asyncio.get_running_loop()
+        self._start_time, played_seconds = time.monotonic(), 0.0
+        cuts = [loop.call_later(seconds, link.cut) for seconds in cut_times]
+        tally.live += 1
+        try:
+            for seconds, items in self._script.messages:
+                await asyncio.sleep(seconds - self._clock())
+                link.send(items)
+                tally.send_delay_ms.append(1000 * (self._clock() - seconds))
+                tally.audio_seconds += seconds - played_seconds
+                played_seconds = seconds
+            await link.ended
+        finally:
+            tally.live -= 1
+            for cut in cuts:
+                cut.cancel()
+
+    def _clock(self) -> float:
+        return time.monotonic() - self._start_time
+
+    def _receive(self, response: pb.ControlResponse) -> None:
+        now, script, tally = self._clock(), self._script, self._tally
+        if response.HasField("partial"):
+            tally.partial_lag_ms.append(1000 * (now - response.partial.end))
+        elif segments := response.final.segments:
+            script.note_words(response.final, self._words)
+            mark = script.mark_of(response.final)
+            due, start = script.mark_times[mark], segments[0].start
+            # A keyword, or a piece of a very long utterance, is answered before any mark.
+            is_marks_own = len(self._words[mark]) >= len(script.expected.get(mark, ()))
+            if is_marks_own and now >= due > start:
+                tally.final_latency_ms.append(1000 * (now - due))
+                tally.real_time_factor.append((now - start) / (due - start))
+            # The end of the script cuts in with no hangover, which would flatter this figure.
+            if segments[-1].words and mark < len(script.mark_times) - 1:
+                tally.word_to_final_ms.append(1000 * (now - segments[-1].words[-1].end))
+
+    def _compare(self, is_complete: bool) -> None:
+        """A failed session is judged only on the utterances before its last."""
+        expected = self._script.expected
+        marks = expected.keys() | self._words.keys()
+        if not is_complete:
+            marks = {mark for mark in marks if mark < max(self._words, default=0)}
+        self._tally.utterances += len(marks)
+        self._tally.changed += sum(self._words.get(m) != expected.get(m) for m in marks)

@@ -1,0 +1,71 @@
+"""A run's figures, and the verdict on them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from farspeak_client.load.device import Tally
+
+Figures = dict[str, Any]
+
+TIMINGS = ("final_latency", "word_to_final", "partial_lag", "send_delay")
+_MOST_SEND_DELAY_MS = 50
+_MOST_CPU_SHARE = 0.85
+
+
+def percentile(values: Sequence[float], rank: float, digits: int = 1) -> float | None:
+    return round(float(np.percentile(values, rank)), digits) if values else None
+
+
+def summarise(tally: Tally, max_latency_ms: float) -> Figures:
+    figures: Figures = {
+        "sessions": tally.sessions,
+        "admitted": tally.sessions - tally.refused,
+        "refused": tally.refused,
+        "failed": tally.failures.total(),
+        "utterances": tally.utterances,
+        "changed": tally.changed,
+        "reconnects": tally.reconnects,
+        "audio_seconds": round(tally.audio_seconds, 2),
+        "kbit_per_second": round(tally.bytes_sent * 8 / 1000 / (tally.audio_seconds or 1), 2),
+    }
+    for timing in TIMINGS:
+        for name, rank in (("p50", 50), ("p95", 95), ("p99", 99), ("max", 100)):
+            figures[f"{timing}_{name}_ms"] = percentile(getattr(tally, f"{timing}_ms"), rank)
+    is_late = (figures["send_delay_p95_ms"] or 0) > _MOST_SEND_DELAY_MS
+    figures |= {
+        "real_time_factor_p95": percentile(tally.real_time_factor, 95, digits=3),
+        "generator_cpu_share": round(tally.generator_cpu_share, 2),
+        "generator_limited": is_late or tally.generator_cpu_share > _MOST_CPU_SHARE,
+        "errors": dict(tally.failures.most_common(10)),
+    }
+    faults = _faults(figures, max_latency_ms)
+    return figures | {"held": not faults, "faults": faults}
+
+
+def _faults(figures: Figures, max_latency_ms: float) -> list[str]:
+    latency_ms = figures["final_latency_p95_ms"] or 0
+    faults = {
+        f"{figures['failed']} sessions failed": figures["failed"],
+        f"{figures['refused']} sessions were refused": figures["refused"],
+        f"{figures['changed']} utterances changed": figures["changed"],
+        f"p95 final latency is over {max_latency_ms:g} ms": latency_ms > max_latency_ms,
+        "no words came back": not figures["utterances"],
+    }
+    return [fault for fault, is_so in faults.items() if is_so]
+
+
+def verdict(figures: Figures) -> str:
+    if figures["held"]:
+        return f"Held {figures['sessions']} sessions."
+    return f"Did not hold {figures['sessions']} sessions: {'; '.join(figures['faults'])}."
+
+
+def generator_warning(figures: Figures) -> str:
+    return (
+        f"the generator was the bottleneck at {figures['sessions']} sessions: it sent "
+        f"{figures['send_delay_p95_ms']} ms late at p95 and used "
+        f"{figures['generator_cpu_share']:.0%} of a core, so the server may do better. "
+        "Run it on another machine, or run several."
+    )
