@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_shared import codec
+from farspeak_shared.codec import BLOCK_FRAMES, Codec
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 Rows = NDArray[Any]
@@ -52,8 +52,8 @@ class Packer(ABC):
 
 class FeaturePacker(Packer):
     def __init__(self, opened: pb.Opened, packet_frames: int) -> None:
-        super().__init__(-(-packet_frames // codec.BLOCK_FRAMES) * codec.BLOCK_FRAMES)
-        self._codec = codec.Codec(opened.front_end, opened.codec)
+        super().__init__(-(-packet_frames // BLOCK_FRAMES) * BLOCK_FRAMES)
+        self._codec = Codec(opened.front_end, opened.codec)
 
     def _item(self, first_frame: int, frame_count: int, rows: Rows) -> pb.Item:
         return pb.Item(features=pb.Packet(first_frame=first_frame, data=self._codec.encode(rows)))

@@ -58,7 +58,7 @@ class AsyncSession:
         self._has_events = asyncio.Event()
         self._odd_byte = b""
         self._sample_count = self._lost_count = 0
-        self._is_paused = self._is_finished = False
+        self._is_paused = self._is_finished = self._partial_stands = False
 
     async def __aenter__(self) -> Self:
         is_live = self._buffer_seconds is not None
@@ -206,11 +206,15 @@ class AsyncSession:
             self._deliver(Partial(partial.text, partial.stable_text, partial.end))
         elif response.HasField("notice"):
             self._deliver(Notice(response.notice.message))
+        elif not response.final.segments and self._partial_stands:
+            self._deliver(Partial("", "", self.duration))  # it came to no words after all
         for segment in response.final.segments:
             self._deliver(Segment.from_message(segment))
 
     def _deliver(self, event: Event) -> None:
         if isinstance(event, Partial) and self._events and isinstance(self._events[-1], Partial):
             self._events.pop()
+        if not isinstance(event, Notice):
+            self._partial_stands = isinstance(event, Partial) and bool(event.text)
         self._events.append(event)
         self._has_events.set()

@@ -92,7 +92,7 @@ def _ramp(steps: Sequence[Figures]) -> str:
 
 def _round_step(span: float, most_steps: int) -> float:
     """The least of 1, 2 or 5 times a power of ten that covers the span in so many steps."""
-    power = 10.0 ** math.floor(math.log10(span / most_steps))
+    power = math.pow(10, math.floor(math.log10(span / most_steps)))
     return next(power * m for m in (1, 2, 5, 10) if power * m * most_steps >= span)
 
 
