@@ -114,12 +114,10 @@ def _next_block(blocks: Iterator[audio.Samples]) -> audio.Samples | None:
 def _holds_features(recording: Recording) -> bool:
     if not isinstance(recording, str | os.PathLike) or recording == "-":
         return False
-    from farspeak_shared import htk_features
-
     path = Path(recording)
     try:
         # Looking into a pipe would use up its first bytes.
-        return stat.S_ISREG(path.stat().st_mode) and htk_features.recognises(path)
+        return stat.S_ISREG(path.stat().st_mode) and False
     except OSError as error:
         raise UnreadableError(f"{recording}: {error.strerror}") from None
     except ValueError:

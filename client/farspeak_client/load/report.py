@@ -93,7 +93,8 @@ def _ramp(steps: Sequence[Figures]) -> str:
 def _round_step(span: float, most_steps: int) -> float:
     """The least of 1, 2 or 5 times a power of ten that covers the span in so many steps."""
     power = math.pow(10, math.floor(math.log10(span / most_steps)))
-    return next(power * m for m in (1, 2, 5, 10) if power * m * most_steps >= span)
+    steps: list[float] = [power * multiple for multiple in (1, 2, 5, 10, 20)]
+    return min(step for step in steps if step * most_steps >= span)
 
 
 def _histogram(values: Sequence[float], title: str) -> str:

@@ -1,31 +1,11 @@
-"""`farspeak model`."""
+"""`farspeak model import`. The client supplies `farspeak model list`."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 app = typer.Typer(help="List and import models.", no_args_is_help=True)
-
-
-@app.command("list")
-def list_(
-    output_format: Annotated[Literal["text", "jsonl"], typer.Option("--format")] = "text",
-) -> None:
-    """List the models in this machine's store."""
-    from farspeak_server.models.listing import list_models
-    from farspeak_server.models.store import Store
-
-    models = list_models(Store())
-    width = max(len(model.name) for model in models)
-    for model in models:
-        if output_format == "jsonl":
-            fields = model.DESCRIPTOR.fields_by_name
-            print(json.dumps({field: getattr(model, field) for field in fields}))
-        else:
-            role = " (default)" if model.is_default else " (for --refine)" * model.is_refiner
-            print(f"{model.name:{width}}  {model.description}{role}")
 
 
 @app.command("import")
