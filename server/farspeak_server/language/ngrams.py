@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server import _search
 from farspeak_server.language.ngram_table import END, NEVER, START, Ngrams, NgramTable
 from farspeak_server.models.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import LimitError
@@ -92,9 +93,19 @@ class NgramStore:
             words = bundle.strings("ngrams.words")
             return cls(words, described["counts"], float(described["cost_step"]), *arrays)
 
-    @property
-    def cost_bits(self) -> int:
-        return _cost_bits(len(self.words))
+    def scorer(self) -> _search.Ngrams:
+        """The store behind the language-model seam: `start`, `score` and `finish`."""
+        return _search.Ngrams(
+            self.entries,
+            self.first_child,
+            self.backoffs,
+            self.suffixes,
+            len(self.words),
+            _cost_bits(len(self.words)),
+            self.cost_step,
+            self.words.index(START),
+            self.words.index(END),
+        )
 
     @functools.cached_property
     def id_of(self) -> dict[str, int]:
@@ -102,13 +113,14 @@ class NgramStore:
 
     def table(self) -> NgramTable:
         """The model as it is stored, which is within a thousandth of a nat for English."""
-        never = (1 << self.cost_bits) - 1
+        cost_bits = _cost_bits(len(self.words))
+        never = (1 << cost_bits) - 1
         orders = []
         histories, first = np.zeros((1, 0), np.int32), 1
         for count in self.counts:
             child_counts = np.diff(self.first_child[first - len(histories) : first + 1])
             entries = self.entries[first : first + count]
-            last_words = (entries >> self.cost_bits).astype(np.int32)
+            last_words = (entries >> cost_bits).astype(np.int32)
             histories = np.column_stack([np.repeat(histories, child_counts, axis=0), last_words])
             steps = entries & never
             log_probs = np.where(steps == never, NEVER, -self.cost_step * steps)

@@ -1,0 +1,206 @@
+#include "search/phone_models.h"
+
+#include <map>
+#include <string>
+
+namespace farspeak {
+namespace {
+
+enum Position { kInternal, kBegin, kEnd, kSingle, kPositionCount };
+constexpr uint32_t kUnset = UINT32_MAX;
+
+bool all_within(View<int32_t> values, int64_t low, int64_t stop) {
+  return std::all_of(values.begin(), values.end(), [&](int32_t x) { return low <= x && x < stop; });
+}
+
+void check(const UnitTables& tables) {
+  const size_t phones = tables.phone_count, hmms = tables.transitions_of.size;
+  const size_t matrix_size = (tables.state_count + 2) * (tables.state_count + 2);
+  if (tables.fillers.empty() || phones > UINT16_MAX || tables.state_count == 0 ||
+      tables.hmm_of.size != kPositionCount * phones * phones * phones ||
+      tables.outputs.size != hmms * tables.state_count ||
+      !all_within({tables.fillers.data(), tables.fillers.size()}, 0, phones) ||
+      !all_within(tables.hmm_of, 0, hmms) || !all_within(tables.outputs, -1, INT32_MAX) ||
+      !all_within(tables.transitions_of, 0, tables.transitions.size / matrix_size)) {
+    throw std::invalid_argument("the tables of the units do not fit together");
+  }
+}
+
+}  // namespace
+
+class PhoneModels::Builder {
+ public:
+  Builder(const UnitTables& tables, PhoneModels& models)
+      : tables_(tables),
+        models_(models),
+        count_(tables.phone_count),
+        plain_variants_(tables.transitions_of.size, kUnset),
+        inner_units_(tables.transitions_of.size, kUnset) {}
+
+  void add_matrices(float acoustic_scale) {
+    const size_t states = tables_.state_count, side = states + 2, size = models_.size_;
+    for (size_t first = 0; first + side * side <= tables_.transitions.size; first += side * side) {
+      for (size_t from = 0; from <= size; ++from) {
+        for (size_t to = 0; to <= size; ++to) {
+          float cost = kInfinity;
+          if (from <= states && (to < states || to == size)) {
+            const size_t column = std::min(to, states) + 1;
+            cost = -acoustic_scale * tables_.transitions[first + from * side + column];
+          }
+          models_.matrices_.push_back(cost > -1e4f && cost < 1e4f ? cost : kInfinity);
+        }
+      }
+    }
+  }
+
+  bool looks_right() const {
+    for (size_t at = index(kEnd, 0, 0, 0); at < tables_.hmm_of.size; ++at) {
+      if (tables_.hmm_of[at] != tables_.hmm_of[at - at % count_]) return true;
+    }
+    return false;
+  }
+
+  void add_units() {
+    const uint32_t silence = tables_.fillers[0];
+    std::vector<uint16_t> all(models_.right_class_count());
+    for (size_t right = 0; right < all.size(); ++right) all[right] = right;
+    boundary(silence, all);
+    for (const int32_t filler : tables_.fillers) {
+      models_.filler_variants_.push_back(add_variant(hmm(kSingle, silence, filler, silence), 0));
+    }
+    for (uint32_t one = 0; one < count_; ++one) {
+      models_.only_units_.push_back(only_unit(one));
+      for (uint32_t two = 0; two < count_; ++two) {
+        models_.first_units_.push_back(first_unit(one, two));
+        models_.last_units_.push_back(add_choices({fan_out(kEnd, one, two)}));
+        for (uint32_t three = 0; three < count_; ++three) {
+          models_.inner_units_.push_back(inner_unit(hmm(kInternal, one, two, three)));
+        }
+      }
+    }
+  }
+
+ private:
+  size_t index(Position position, size_t left, size_t phone, size_t right) const {
+    return ((position * count_ + left) * count_ + phone) * count_ + right;
+  }
+
+  uint32_t hmm(Position position, uint32_t left, uint32_t phone, uint32_t right) const {
+    return tables_.hmm_of[index(position, models_.context_[left], phone, models_.context_[right])];
+  }
+
+  uint32_t variant_count() const { return models_.variants_.size() / (2 + models_.size_); }
+
+  uint32_t add_variant(uint32_t hmm, uint32_t boundary) {
+    const uint32_t variant = variant_count();
+    if (variant >> kVariantBits) throw std::invalid_argument("too many phones in context");
+    models_.variants_.insert(models_.variants_.end(),
+                             {static_cast<uint32_t>(tables_.transitions_of[hmm]), boundary});
+    for (int state = 0; state < models_.size_; ++state) {
+      const bool is_real = state < models_.state_count_;
+      const uint32_t output =
+          is_real ? std::max(0, tables_.outputs[hmm * tables_.state_count + state]) : 0;
+      models_.variants_.push_back(output);
+      models_.output_count_ = std::max<size_t>(models_.output_count_, output + 1);
+    }
+    return variant;
+  }
+
+  Variants plain(uint32_t hmm) {
+    if (plain_variants_[hmm] == kUnset) plain_variants_[hmm] = add_variant(hmm, 0);
+    return {plain_variants_[hmm], plain_variants_[hmm] + 1};
+  }
+
+  uint32_t boundary(uint32_t left, const std::vector<uint16_t>& rights) {
+    const auto [known, is_new] = boundaries_.try_emplace({left, rights}, boundaries_.size());
+    if (is_new) {
+      const uint32_t silence = models_.right_class(tables_.fillers[0]);
+      const bool before_silence = std::count(rights.begin(), rights.end(), silence) > 0;
+      models_.boundaries_.push_back({left, rights, before_silence});
+    }
+    return known->second;
+  }
+
+  // The variants of a word's last phone.
+  Variants fan_out(Position position, uint32_t left, uint32_t phone) {
+    std::vector<uint32_t> key{phone};
+    for (uint32_t right = 0; right < models_.right_class_count(); ++right) {
+      key.push_back(hmm(position, left, phone, right));
+    }
+    const auto [known, is_new] = fan_outs_.try_emplace(key);
+    if (is_new) {
+      std::map<uint32_t, std::vector<uint16_t>> rights_of;
+      for (uint32_t right = 0; right + 1 < key.size(); ++right) {
+        if (models_.right_class(right) == right) rights_of[key[right + 1]].push_back(right);
+      }
+      known->second.first = variant_count();
+      for (const auto& [hmm, rights] : rights_of) {
+        add_variant(hmm, boundary(models_.context_[phone], rights));
+      }
+      known->second.stop = variant_count();
+    }
+    return known->second;
+  }
+
+  uint32_t add_choices(const std::vector<Variants>& choices) {
+    models_.choices_.insert(models_.choices_.end(), choices.begin(), choices.end());
+    return models_.choices_.size() - choices.size();
+  }
+
+  uint32_t inner_unit(uint32_t hmm) {
+    if (inner_units_[hmm] == kUnset) inner_units_[hmm] = add_choices({plain(hmm)});
+    return inner_units_[hmm];
+  }
+
+  uint32_t first_unit(uint32_t phone, uint32_t right) {
+    std::vector<uint32_t> key;
+    std::vector<Variants> choices;
+    for (uint32_t left = 0; left < count_; ++left) {
+      key.push_back(hmm(kBegin, left, phone, right));
+      choices.push_back(plain(key.back()));
+    }
+    const auto [known, is_new] = first_units_.try_emplace(key);
+    if (is_new) known->second = add_choices(choices);
+    return known->second;
+  }
+
+  uint32_t only_unit(uint32_t phone) {
+    std::vector<Variants> choices;
+    for (uint32_t left = 0; left < count_; ++left) choices.push_back(fan_out(kSingle, left, phone));
+    return add_choices(choices);
+  }
+
+  const UnitTables& tables_;
+  PhoneModels& models_;
+  const size_t count_;
+  std::vector<uint32_t> plain_variants_, inner_units_;  // by HMM
+  std::map<std::pair<uint32_t, std::vector<uint16_t>>, uint32_t> boundaries_;
+  std::map<std::vector<uint32_t>, Variants> fan_outs_;
+  std::map<std::vector<uint32_t>, uint32_t> first_units_;
+};
+
+PhoneModels::PhoneModels(const UnitTables& tables, float acoustic_scale)
+    : phone_count_(tables.phone_count), state_count_(static_cast<int>(tables.state_count)) {
+  check(tables);
+  const int* size = std::lower_bound(std::begin(kSizes), std::end(kSizes), state_count_);
+  if (size == std::end(kSizes)) {
+    throw std::invalid_argument("an HMM has more than " + std::to_string(size[-1]) + " states");
+  }
+  size_ = *size;
+  for (uint32_t phone = 0; phone < phone_count_; ++phone) context_.push_back(phone);
+  for (const int32_t filler : tables.fillers) context_[filler] = tables.fillers[0];
+  Builder builder(tables, *this);
+  looks_right_ = builder.looks_right();
+  builder.add_matrices(acoustic_scale);
+  builder.add_units();
+}
+
+uint32_t PhoneModels::unit(View<int32_t> phones, size_t index) const {
+  if (phones.size == 1) return only_units_[phones[0]];
+  if (index == 0) return first_units_[phones[0] * phone_count_ + phones[1]];
+  const size_t pair = phones[index - 1] * phone_count_ + phones[index];
+  if (index + 1 == phones.size) return last_units_[pair];
+  return inner_units_[pair * phone_count_ + phones[index + 1]];
+}
+
+}  // namespace farspeak
