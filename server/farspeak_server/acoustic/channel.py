@@ -12,10 +12,13 @@ from farspeak_server import _mixtures
 from farspeak_server.acoustic.mixture_tables import Floats
 from farspeak_server.acoustic.seam import Carry, Features
 
+_AVERAGED_FRAMES = 50  # EM can settle on the wrong phones unless a plain average goes first
 _WARM_UP_FRAMES = 150
-_WARM_UP_PASSES = 3
-_MEMORY_FRAMES = 1000
+_WARM_UP_PASSES = 5
+_MEMORY_FRAMES = 800
 _LARGEST_VALUE = 1e4
+
+_Mixture = tuple[Floats, Floats, Floats]
 
 
 class Channel:
@@ -25,11 +28,16 @@ class Channel:
         if mixture is None:
             mixture = np.array([[1] + [0] * dimension + [1] * dimension], np.float32)
         weights, means, variances = np.split(mixture, [1, 1 + dimension], axis=1)
-        if variances.shape != means.shape or not min(weights.min(), variances.min()) > 0:
+        if not (
+            variances.shape == means.shape
+            and min(weights.min(), variances.min()) > 1e-15
+            and abs(mixture).max() < 1e15
+        ):
             raise ValueError("the channel's mixture is malformed")
-        constants = np.log(weights[:, 0]) - np.log(variances).sum(1) / 2
-        self._mixture = constants, means.copy(), np.reciprocal(variances)
         self.dimension = dimension
+        self._phones = _prepared(weights, means, variances)
+        spread = (weights * (variances + means**2)).sum(0, keepdims=True)
+        self._average = _prepared(weights[:1], np.zeros_like(spread), spread)
 
     def initial_carry(self) -> Carry:
         return np.zeros(1 + 2 * self.dimension, np.float32)
@@ -39,34 +47,50 @@ class Channel:
         carry = carry.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
         state = carry[1:].reshape(2, -1)
         np.abs(state[1], out=state[1])
-        if carry[0] <= 0 and len(frames):
-            state[0] = frames[0]
-        carry[0] = min(carry[0] + len(frames), _WARM_UP_FRAMES)
         normalised = np.empty(frames.shape, np.float32)
-        _mixtures.track_channel(*self._mixture, 1 - 1 / _MEMORY_FRAMES, frames, state, normalised)
+        if averaged := int(max(_AVERAGED_FRAMES - carry[0], 0)):
+            _follow(self._average, frames[:averaged], state, normalised[:averaged])
+        _follow(self._phones, frames[averaged:], state, normalised[averaged:])
+        carry[0] = min(carry[0] + len(frames), _WARM_UP_FRAMES)
         return carry, normalised
 
-    def settle(self, carry: Carry, frames: Features) -> Carry:
-        """Like `track`, but free to go over the frames again."""
-        return self.track(carry, frames)[0]
+    def fit(self, frames: Features) -> tuple[Carry, Features]:
+        """Like `track` from nothing, but free to go over the frames again."""
+        carry = self.initial_carry()
+        carry[0] = _WARM_UP_FRAMES
+        state, scratch = carry[1:].reshape(2, -1), np.empty(frames.shape, np.float32)
+        _follow(self._average, frames, state, scratch)
+        for _ in range(_WARM_UP_PASSES):
+            _follow(self._phones, frames, state, scratch)
+            state[1] /= 2  # these are the same frames again, and no further evidence
+        return carry, frames - state[0]
 
 
 class ChannelStream:
     def __init__(self, channel: Channel, carry: Carry) -> None:
         self._channel = channel
         self._carry = carry
-        self._wanted = int(np.clip(_WARM_UP_FRAMES - carry[0], 0, _WARM_UP_FRAMES))
-        self._held = np.empty((0, channel.dimension), np.float32)
+        is_cold = carry[0] < _WARM_UP_FRAMES
+        self._held = np.empty((0, channel.dimension), np.float32) if is_cold else None
 
     def push(self, frames: Features, last: bool) -> Features:
-        if not self._wanted:
+        if self._held is None:
             self._carry, normalised = self._channel.track(self._carry, frames)
             return normalised
         self._held = np.concatenate([self._held, frames])
-        if not len(self._held) or (len(self._held) < self._wanted and not last):
+        if len(self._held) < _WARM_UP_FRAMES and not last:
             return frames[:0]
-        first, rest = np.split(self._held, [self._wanted])
-        self._carry = self._channel.settle(self._carry, first)
-        self._wanted, self._held = 0, first[:0].copy()
-        offset = self._carry[1 : 1 + self._channel.dimension]
-        return np.concatenate([first - offset, self.push(rest, last)])
+        first, rest = np.split(self._held, [_WARM_UP_FRAMES])
+        self._held = None
+        self._carry, normalised = self._channel.fit(first)
+        return np.concatenate([normalised, self.push(rest, last)])
+
+
+def _prepared(weights: Floats, means: Floats, variances: Floats) -> _Mixture:
+    constants = np.log(weights[:, 0]) - np.log(variances).sum(1) / 2
+    return constants, means.copy(), np.reciprocal(variances)
+
+
+def _follow(mixture: _Mixture, frames: Features, state: Floats, out: Features) -> None:
+    if len(frames):
+        _mixtures.track_channel(*mixture, 1 - 1 / _MEMORY_FRAMES, frames, state, out)

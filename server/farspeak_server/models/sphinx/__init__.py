@@ -5,7 +5,7 @@ from pathlib import Path
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import only_file
 
-REVISION = "1"
+REVISION = "2"
 
 
 def recognises(path: Path) -> bool:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from farspeak_server.acoustic.channel_mixture import with_channel
 from farspeak_server.acoustic.mixture_tables import PADDING_VARIANCE, Floats, MixtureTables
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import interpreting
@@ -22,7 +23,7 @@ def convert(folder: Path, writer: BundleWriter) -> None:
     definition = read_definition(folder / "mdef")
     with interpreting(folder):
         units = definition.units(read_cube(folder / "transition_matrices"))
-        tables = _tables(folder, definition, features)
+        tables = with_channel(_tables(folder, definition, features), units)
     save_front_end(writer, features.front_end)
     units.save(writer)
     tables.save(writer)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from farspeak_shared.front_end_design import Design, describe
 
 from farspeak_server.acoustic.mixture_features import filtered
 from farspeak_server.acoustic.mixture_tables import Floats
 from farspeak_server.models.foreign_files import UnsupportedError, fft_size_for, flag, interpreting
 from farspeak_server.models.sphinx.arrays import read_cube
+from farspeak_shared.front_end_design import Design, describe
 from farspeak_shared.text_files import read_text
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
@@ -80,6 +80,9 @@ def _design(options: dict[str, Any]) -> Design:
     length = round(float(options["wlen"]) * rate)
     if options["transform"] not in ("legacy", "dct", "htk"):
         raise UnsupportedError(f"-transform {options['transform']}")
+    # Noise removal has a fixed floor, which quiet speech would sink under. Raising the bands
+    # above it only moves c0, and normalisation takes that out again.
+    is_raised = flag(options["remove_noise"]) and options["cmn"] != "none"
     return Design(
         sample_rate=rate,
         frame_step=round(rate / float(options["frate"])),
@@ -95,6 +98,7 @@ def _design(options: dict[str, Any]) -> Design:
         unit_area=flag(options["unit_area"]),
         round_filters=flag(options["round_filters"]),
         double_width=flag(options["doublebw"]),
+        gain=1000 if is_raised else 1,
         dither=_DITHER if flag(options["dither"]) else Design.dither,
         remove_noise=flag(options["remove_noise"]),
         cepstrum_count=int(options["ncep"]),
