@@ -34,6 +34,9 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "fs_posteriors_encode": (c_size_t, *_ARRAY, c_size_t, *_ARRAY),
     "fs_posteriors_row_count": (c_size_t, *_BYTES),
     "fs_posteriors_decode": (c_int, *_BYTES, c_size_t, c_void_p),
+    "fs_network_new": (c_void_p, *_BYTES, _ERROR),
+    "fs_network_free": (None, c_void_p),
+    "fs_network_score": (c_size_t, c_void_p, *_ARRAY, c_void_p),
 }
 
 
@@ -61,6 +64,7 @@ class Handle:
         address = getattr(core(), f"fs_{kind}_new")(*arguments, ctypes.byref(fault))
         if not address:
             raise InputError(f"{what}: unsupported {(fault.value or b'').decode()}")
+        self._messages = messages  # a network's weights are used where they lie
         self._as_parameter_ = c_void_p(address)
         # Not at exit, when another thread may still be inside a call.
         weakref.finalize(self, getattr(core(), f"fs_{kind}_free"), address).atexit = False

@@ -109,3 +109,49 @@ class Vad(_message.Message):
     above_floor_db: int
     below_peak_db: int
     def __init__(self, enabled: _Optional[bool] = ..., pre_roll_ms: _Optional[int] = ..., hangover_ms: _Optional[int] = ..., onset_ms: _Optional[int] = ..., above_floor_db: _Optional[int] = ..., below_peak_db: _Optional[int] = ...) -> None: ...
+
+class IntegerNetwork(_message.Message):
+    __slots__ = ("version", "dimension", "fraction_bits", "prior_frames", "prior_sums", "memory_frames", "scales", "subsampling", "window_rows", "delay_rows", "offset_count", "offsets", "layers")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    DIMENSION_FIELD_NUMBER: _ClassVar[int]
+    FRACTION_BITS_FIELD_NUMBER: _ClassVar[int]
+    PRIOR_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    PRIOR_SUMS_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    SCALES_FIELD_NUMBER: _ClassVar[int]
+    SUBSAMPLING_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_ROWS_FIELD_NUMBER: _ClassVar[int]
+    DELAY_ROWS_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_COUNT_FIELD_NUMBER: _ClassVar[int]
+    OFFSETS_FIELD_NUMBER: _ClassVar[int]
+    LAYERS_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    dimension: int
+    fraction_bits: int
+    prior_frames: int
+    prior_sums: _containers.RepeatedScalarFieldContainer[int]
+    memory_frames: int
+    scales: _containers.RepeatedScalarFieldContainer[int]
+    subsampling: int
+    window_rows: int
+    delay_rows: int
+    offset_count: int
+    offsets: _containers.RepeatedScalarFieldContainer[int]
+    layers: _containers.RepeatedCompositeFieldContainer[IntegerLayer]
+    def __init__(self, version: _Optional[int] = ..., dimension: _Optional[int] = ..., fraction_bits: _Optional[int] = ..., prior_frames: _Optional[int] = ..., prior_sums: _Optional[_Iterable[int]] = ..., memory_frames: _Optional[int] = ..., scales: _Optional[_Iterable[int]] = ..., subsampling: _Optional[int] = ..., window_rows: _Optional[int] = ..., delay_rows: _Optional[int] = ..., offset_count: _Optional[int] = ..., offsets: _Optional[_Iterable[int]] = ..., layers: _Optional[_Iterable[_Union[IntegerLayer, _Mapping]]] = ...) -> None: ...
+
+class IntegerLayer(_message.Message):
+    __slots__ = ("output_count", "input_gain", "weights", "biases", "multipliers", "shift")
+    OUTPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INPUT_GAIN_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    BIASES_FIELD_NUMBER: _ClassVar[int]
+    MULTIPLIERS_FIELD_NUMBER: _ClassVar[int]
+    SHIFT_FIELD_NUMBER: _ClassVar[int]
+    output_count: int
+    input_gain: int
+    weights: bytes
+    biases: _containers.RepeatedScalarFieldContainer[int]
+    multipliers: _containers.RepeatedScalarFieldContainer[int]
+    shift: int
+    def __init__(self, output_count: _Optional[int] = ..., input_gain: _Optional[int] = ..., weights: _Optional[bytes] = ..., biases: _Optional[_Iterable[int]] = ..., multipliers: _Optional[_Iterable[int]] = ..., shift: _Optional[int] = ...) -> None: ...

@@ -1,13 +1,13 @@
 /* The device core: sound in, coded features out. C99, integers only, the same bits everywhere.
  *
  *   const char *error;
- *   fs_capture *capture = fs_capture_new(front_end, front_end_size, vad, vad_size, &error);
- *   size_t count = fs_capture_push(capture, samples, sample_count, frames, marks);
- *   ...
- *   count = fs_capture_cut(capture, frames, marks);
- *   fs_capture_free(capture);
+ *   fs_sender *sender = fs_sender_new(opened, opened_size, NULL, 0, upload_item, NULL, &error);
+ *   while (...) fs_sender_push(sender, samples, sample_count);
+ *   fs_sender_cut(sender, 0);
+ *   fs_sender_free(sender);
  *
- * Settings are the serialised messages of proto/farspeak/v1/front_end.proto. A `_new` function
+ * A client needs only the sender; the rest of this file is its parts.
+ * Settings are the serialised messages of proto/farspeak/v1. A `_new` function
  * checks and copies them; if it returns NULL, `*error` names the field at fault. Nothing else
  * allocates. An object serves one thread at a time. A frame is `dimension` 16-bit values.
  */
@@ -20,6 +20,23 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+/* The sender: samples in, serialised Item messages out (skips, speech marks and packets), to be
+ * uploaded in order. An item's bytes last only as long as the callback. */
+typedef struct fs_sender fs_sender;
+typedef void fs_item_callback(void *context, const uint8_t *item, size_t size);
+
+/* `opened` is the server's Opened message. With a `network` (NETWORK_FORMAT_INTEGER), which must
+ * outlive it, the sender makes posteriors; with none, features. */
+fs_sender *fs_sender_new(const uint8_t *opened, size_t opened_size, const uint8_t *network,
+                         size_t network_size, fs_item_callback *callback, void *context,
+                         const char **error);
+void fs_sender_free(fs_sender *sender);
+/* Both return 0, for good, if the codec's settings make packets too large to hold. */
+int fs_sender_push(fs_sender *sender, const int16_t *samples, size_t sample_count);
+/* Sends all that is held and ends any speech: call it before pause, mode and finish. It then moves
+ * the clock over `lost_samples`. More may be pushed afterwards. */
+int fs_sender_cut(fs_sender *sender, uint64_t lost_samples);
 
 /* Capture: the front end, and the VAD that sorts its frames. Each frame of the stream comes out
  * once, in order, with a mark. How the samples are cut into pushes changes nothing. */
@@ -73,6 +90,17 @@ size_t fs_posteriors_encode(const int32_t *scores, size_t row_count, size_t outp
                             uint8_t *packet, size_t capacity);
 size_t fs_posteriors_row_count(const uint8_t *packet, size_t size);
 int fs_posteriors_decode(const uint8_t *packet, size_t size, size_t output_count, int32_t *scores);
+
+/* The acoustic network, from an IntegerNetwork message. Its weights are not copied, so that they
+ * can stay in flash: the message must outlive the network. */
+typedef struct fs_network fs_network;
+
+fs_network *fs_network_new(const uint8_t *message, size_t size, const char **error);
+void fs_network_free(fs_network *network);
+/* Scores one whole passage, and returns its ceil(frame_count / subsampling) rows. The normaliser
+ * carries over to the next. */
+size_t fs_network_score(fs_network *network, const int16_t *frames, size_t frame_count,
+                        int32_t *scores);
 
 #ifdef __cplusplus
 }
