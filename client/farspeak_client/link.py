@@ -25,6 +25,7 @@ FINISH = pb.Item(finish=pb.Mark())
 _EXPLANATION_SECONDS = 1.0
 # A shorter outage is not worth a message.
 _NOTICEABLE_SECONDS = 2.0
+_HEARTBEAT_SECONDS = 1.0
 
 
 class Link:
@@ -45,6 +46,8 @@ class Link:
         self.backlog = Backlog()
         self.bytes_sent = 0
         self.reconnects = 0
+        # Whether to show signs of life while there is nothing to send, lest the server drop us.
+        self.keeps_place = False
         self._connection = connection
         self._options = options
         self._receive = receive
@@ -157,14 +160,24 @@ class Link:
             message.items.append(FINISH)  # all was decoded, but the word Finished was lost
         while message is not None or not self._is_finished:
             if message is None:
-                self._has_items.clear()
-                await self._has_items.wait()
+                await self._await_items(upload)
             else:
                 await upload.write(message)
                 self.bytes_sent += message.ByteSize()
             message = self.backlog.take()
             self._changed.set()
         await upload.done_writing()
+
+    async def _await_items(self, upload: Any) -> None:
+        self._has_items.clear()
+        if not self.keeps_place:
+            await self._has_items.wait()
+            return
+        try:
+            async with asyncio.timeout(_HEARTBEAT_SECONDS):
+                await self._has_items.wait()
+        except TimeoutError:
+            await upload.write(pb.UploadRequest())
 
     async def _read(self, control: Any) -> None:
         while True:

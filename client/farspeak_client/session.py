@@ -63,6 +63,7 @@ class AsyncSession:
     async def __aenter__(self) -> Self:
         is_live = self._buffer_seconds is not None
         self._link = Link(self._connection, self._options, self._receive, patient=is_live)
+        self._link.keeps_place = not is_live
         self._link.ended.add_done_callback(lambda _: self._has_events.set())
         try:
             opened = await self._link.opened()
@@ -117,12 +118,12 @@ class AsyncSession:
         """Ends any utterance. Until `resume`, audio only moves the clock, and is not sent."""
         if not self._is_paused:
             await self._mark(pb.Item(pause=pb.Mark()))
-            self._is_paused = True
+            self._is_paused = self._link.keeps_place = True
 
     async def resume(self) -> None:
         if self._is_paused:
             await self._mark(pb.Item(resume=pb.Mark()))
-            self._is_paused = False
+            self._is_paused = self._link.keeps_place = False
 
     async def finish(self) -> None:
         """Says that there is no more audio. Iterate to get the remaining results."""

@@ -101,9 +101,16 @@ class _Nameless:
     """Hides a file's name, from which both libraries would guess the format."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self._file, self.read, self.tell = file, file.read, file.tell
         if hasattr(file, "readinto"):
             self.readinto = file.readinto
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """A damaged header may point anywhere, and C callers expect -1, not an exception."""
+        try:
+            return self._file.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):
+            return -1
 
 
 def _gain(sound: Any) -> float:

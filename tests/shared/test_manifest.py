@@ -1,0 +1,61 @@
+import unicodedata
+
+import pytest
+
+from farspeak_shared.errors import InputError
+from farspeak_shared.manifest import Entry, read_manifest, write_manifest
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "path\ttext\tspeaker\né a.wav\tgo, left\tann\nb.wav\t\t\n",
+        "\r\n Speaker \tPATH\tText\r\nann\té a.wav\tgo,  left\r\n\t\t\r\n\tb.wav",
+        'Path,Text,Speaker,Notes\r\né a.wav, "go, left",ann,x\r\n,,,\r\nb.wav,,,\r\n',
+        'path;text;speaker\né a.wav;"go,\nleft";ann\nb.wav;;',
+    ],
+)
+def test_tables_as_people_save_them(text, encoding, tmp_path):
+    (tmp_path / "list").write_bytes(text.encode(encoding))
+    assert read_manifest(tmp_path / "list") == [
+        Entry(tmp_path / "é a.wav", "go, left", "ann"),
+        Entry(tmp_path / "b.wav", ""),
+    ]
+
+
+def test_a_stray_quotation_mark_swallows_no_rows(tmp_path):
+    (tmp_path / "list").write_text('path\ttext\na\t"well then\nb\t"no," he said\n')
+    texts = [entry.text for entry in read_manifest(tmp_path / "list")]
+    assert texts == ['"well then', '"no," he said']
+
+
+def test_a_name_is_found_with_decomposed_accents(tmp_path):
+    name = unicodedata.normalize("NFD", "é.wav")
+    (tmp_path / name).touch()
+    (tmp_path / "list").write_text(f"path\ttext\n{name}\tyes\n")
+    assert read_manifest(tmp_path / "list")[0].path.exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no column 'path'"),
+        ("path,words\na,b", "no column 'text'"),
+        ("path,text,Text\na,b,c", "'text' appears twice"),
+        ("path,text\n", "lists no recordings"),
+        ("path,text\n\na,one, two", "line 3: more cells"),
+        ("path,text\n,one", "line 2: no path"),
+        ('path,text\na,"one\nb,two', "line 2: not valid CSV"),
+    ],
+)
+def test_mistakes_are_named(text, message, tmp_path):
+    (tmp_path / "list").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_manifest(tmp_path / "list")
+
+
+def test_what_is_written_reads_back(tmp_path):
+    entries = [Entry(tmp_path / "clips" / "a b.wav", '"quoted" words', "ann")]
+    write_manifest(tmp_path / "list.tsv", entries)
+    assert read_manifest(tmp_path / "list.tsv") == entries

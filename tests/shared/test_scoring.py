@@ -1,0 +1,19 @@
+from farspeak_shared.scoring import Score, plain_words, score, score_all
+
+
+def test_case_and_punctuation_do_not_count():
+    assert plain_words("“Don’t,” said 'Zoë' - well-known.") == [
+        *("don't", "said", "zoë", "well", "known")
+    ]
+
+
+def test_each_kind_of_error_is_counted():
+    assert score("one two", "one too") == Score(2, substitutions=1)
+    assert score("one two three", "one three") == Score(3, deletions=1)
+    assert score("one two", "") == Score(2, deletions=2)
+    assert score("", "bark") == Score(0, insertions=1)
+
+
+def test_the_rate_is_over_all_words():
+    assert score_all(["a b c", "d"], ["a b c", "x"]).wer == 25
+    assert score_all([""], ["x"]).wer is None
