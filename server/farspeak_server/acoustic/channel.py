@@ -36,8 +36,9 @@ class Channel:
             raise ValueError("the channel's mixture is malformed")
         self.dimension = dimension
         self._phones = _prepared(weights, means, variances)
-        spread = (weights * (variances + means**2)).sum(0, keepdims=True)
-        self._average = _prepared(weights[:1], np.zeros_like(spread), spread)
+        centre = (weights * means).sum(0, keepdims=True)
+        spread = (weights * (variances + (means - centre) ** 2)).sum(0, keepdims=True)
+        self._average = _prepared(weights[:1], centre, spread)
 
     def initial_carry(self) -> Carry:
         return np.zeros(1 + 2 * self.dimension, np.float32)

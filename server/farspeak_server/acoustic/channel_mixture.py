@@ -47,7 +47,7 @@ def _static_moments(tables: MixtureTables) -> tuple[Doubles, Doubles] | None:
     gaussians = gaussians.clip(max=tables.means.shape[1] - 1)  # those past a codebook weigh nothing
     means, variances = np.empty((2, len(gaussians), dimension))
     for index in range(dimension):
-        places = np.argwhere(is_single & (tables.projection[:, :, window // 2, index] == 1))
+        places = np.argwhere(is_single & (tables.projection[:, :, window // 2, index] != 0))
         if not len(places):
             return None
         stream, row = places[0]
@@ -56,7 +56,9 @@ def _static_moments(tables: MixtureTables) -> tuple[Doubles, Doubles] | None:
         spreads = (
             tables.variances[stream, :, row][gaussians] + (centres - means[:, index, None]) ** 2
         )
-        variances[:, index] = (weights * spreads).sum(1)
+        scale = tables.projection[stream, row, window // 2, index]
+        means[:, index] /= scale
+        variances[:, index] = (weights * spreads).sum(1) / scale**2
     return means, variances
 
 

@@ -10,6 +10,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from farspeak_shared.errors import InputError
 
+MOST_PHONES = 255  # the table of triphones grows with the cube
+
 
 class UnsupportedError(ValueError):
     """The file is sound, but uses what the message names."""
@@ -49,6 +51,13 @@ def only_file(folder: Path, what: str, *patterns: str, unless: str = "/") -> Pat
         if found:
             return found[0]
     return None
+
+
+def language_model_in(folder: Path) -> Path | None:
+    endings = (".lm.bin", ".lm.DMP", ".lm.dmp", ".lm", ".lm.gz", ".arpa", ".arpa.gz")
+    patterns = [f"{level}*{ending}" for level in ("", "*/") for ending in endings]
+    # CMU ships n-grams of phones beside those of words.
+    return only_file(folder, "language model", *patterns, unless="phone.lm")
 
 
 class Cursor:

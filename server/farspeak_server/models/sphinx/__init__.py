@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from farspeak_server.models.bundle import BundleWriter
-from farspeak_server.models.foreign_files import only_file
+from farspeak_server.models.foreign_files import language_model_in, only_file
 
 REVISION = "2"
+_DEFINITIONS = ("mdef", "*/mdef", "*/*/mdef")
 
 
 def recognises(path: Path) -> bool:
-    return bool(_definitions(path))
+    return any(any(path.glob(pattern)) for pattern in _DEFINITIONS)
 
 
 def convert(path: Path, writer: BundleWriter) -> None:
@@ -21,8 +22,8 @@ def convert(path: Path, writer: BundleWriter) -> None:
     definition = only_file(path, "acoustic model", *_DEFINITIONS)
     convert_acoustic(definition.parent if definition else path, writer)
     writer.description["description"] = f"Sphinx model {path.resolve().name}"
-    if dictionary := only_file(path, "dictionary", *_at_two_levels(".dict", ".dic")):
-        ngrams = _language_model(path)
+    if dictionary := only_file(path, "dictionary", "*.dict", "*.dic", "*/*.dict", "*/*.dic"):
+        ngrams = language_model_in(path)
         table = read_language_model(ngrams) if ngrams else None
         add_language(writer, read_dictionary(dictionary), table)
 
@@ -31,20 +32,3 @@ def convert_acoustic(folder: Path, writer: BundleWriter) -> None:
     from farspeak_server.models.sphinx import acoustic
 
     acoustic.convert(folder, writer)
-
-
-_DEFINITIONS = ("mdef", "*/mdef", "*/*/mdef")
-
-
-def _definitions(path: Path) -> list[Path]:
-    return [found for pattern in _DEFINITIONS for found in path.glob(pattern)]
-
-
-def _at_two_levels(*endings: str) -> list[str]:
-    return [f"{level}*{ending}" for level in ("", "*/") for ending in endings]
-
-
-def _language_model(path: Path) -> Path | None:
-    endings = (".lm.bin", ".lm.DMP", ".lm.dmp", ".lm", ".lm.gz", ".arpa", ".arpa.gz")
-    # CMU ships n-grams of phones beside those of words.
-    return only_file(path, "language model", *_at_two_levels(*endings), unless="phone.lm")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from farspeak_server.acoustic.mixture_tables import Floats
 from farspeak_server.acoustic.units import Position, Units
 from farspeak_server.models.foreign_files import (
+    MOST_PHONES,
     Cursor,
     UnsupportedError,
     interpreting,
@@ -21,7 +22,6 @@ Integers = NDArray[np.int32]
 _SILENCE = "SIL"
 _POSITIONS = "ibes"  # in the order of Position
 _TRANSITION_FLOOR = 1e-4
-_MOST_PHONES = 255
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,8 @@ def read_definition(path: Path) -> Definition:
             definition = _binary(Cursor(content, "<" if content[:4] == b"BMDF" else ">"))
         else:
             definition = _text(decode_text(content, str(path)))
-        if len(definition.phones) > _MOST_PHONES:
-            raise UnsupportedError(f"a model of more than {_MOST_PHONES} phones")
+        if len(definition.phones) > MOST_PHONES:
+            raise UnsupportedError(f"a model of more than {MOST_PHONES} phones")
         if _SILENCE not in definition.phones:
             raise ValueError(f"it has no phone {_SILENCE}")
         if not 0 <= definition.senones.min() <= definition.senones.max() < definition.senones.size:
