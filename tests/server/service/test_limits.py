@@ -79,9 +79,10 @@ def test_a_client_that_never_reads_is_ended(small):
 
 
 def test_an_idle_client_gives_its_place_back():
-    with Server("--max-sessions=1", "--idle-seconds=0.2") as server:
-        with RawSession(server.address) as idle:
-            code, message = idle.opened().failure()
-            assert (code, "idle limit" in message) == (StatusCode.RESOURCE_EXHAUSTED, True)
-            with RawSession(server.address) as successor:
-                successor.opened()
+    flags = ["--max-sessions=1", "--idle-seconds=0.2"]
+    with Server(*flags) as server, RawSession(server.address) as idle:
+        code, message = idle.opened().failure()
+        assert code == StatusCode.RESOURCE_EXHAUSTED
+        assert "idle limit" in message
+        with RawSession(server.address) as successor:
+            successor.opened()
