@@ -26,12 +26,12 @@ class Settings:
     endpoint_frames: int
     max_frames: int
     alternatives: int
-    beam: float = 13.0  # wider finds more and takes longer
+    beam: float = 14.0  # wider finds more and takes longer
     max_tokens: int = 3000  # bounds the time and memory of a frame in hard audio
-    word_beam: float = 9.0  # the same for word ends, which are the dearest to follow
-    word_cost: float = 0.0  # more gives fewer, longer words
-    silence_cost: float = 1.0  # for each pause
-    noise_cost: float = 5.0  # for each other filler
+    word_beam: float = 10.0  # the same for word ends, which are the dearest to follow
+    word_cost: float = 1.0  # more gives fewer, longer words
+    silence_cost: float = 2.0  # for each pause
+    noise_cost: float = 8.0  # for each other filler
     lattice_beam: float = 7.0  # how far behind the best an alternative may be
     posterior_scale: float = 0.7  # sharpens or flattens the odds between alternatives
     # A word's confidence is a logistic function of its `Span.evidence`, with these weights.
@@ -50,7 +50,7 @@ class Settings:
     def tuned(cls, tuning: Mapping[str, Any], frame_ms: float, request: Request) -> Self:
         known = {field.name for field in fields(cls)}
         # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
-        values: dict[str, Any] = {"lm_weight": 10.0 if frame_ms < 20 else 1.0}
+        values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
         values |= {name: value for name, value in tuning.items() if name in known}
         values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
         values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
