@@ -60,4 +60,4 @@ class Server:
     def __exit__(self, kind, *_):
         self.kill()
         if kind is None:
-            assert "Traceback" not in "".join(self.log), "".join(self.log)
+            assert not (faults := [line for line in self.log if "Traceback" in line]), faults

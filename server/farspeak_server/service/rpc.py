@@ -148,12 +148,15 @@ async def _feed(session: Session, data: object, context: Context) -> None:
 async def _statuses(context: Context) -> AsyncIterator[None]:
     """Ends the call with the status that fits an error."""
     try:
-        yield
-        return
-    except FarspeakError as raised:
-        error = raised
-    except DecodeError:
-        error = InputError("a message is malformed")
-    except TimeoutError:
-        error = LimitError("the client kept the server waiting too long")
-    await context.abort(status.status_of(error), str(error)[:_MAX_DETAIL_LENGTH])
+        try:
+            yield
+            return
+        except FarspeakError as raised:
+            error = raised
+        except DecodeError:
+            error = InputError("a message is malformed")
+        except TimeoutError:
+            error = LimitError("the client kept the server waiting too long")
+        await context.abort(status.status_of(error), str(error)[:_MAX_DETAIL_LENGTH])
+    except grpc.aio.InternalError:  # a write found that the client had gone
+        raise asyncio.CancelledError from None

@@ -71,7 +71,7 @@ def test_long_speech_is_cut_and_goes_on(small):
 def test_a_client_that_never_reads_is_ended(small):
     with admitted(small.address) as session:
         while session.upload is None or not session.upload.done():
-            for _ in range(2000):  # each is acknowledged
+            for _ in range(500):  # each is acknowledged
                 session.send(pb.Item(skip_frames=1000))
             session.wait_until_sent()
         assert session.upload.code() == StatusCode.RESOURCE_EXHAUSTED

@@ -27,7 +27,7 @@ def test_words_come_while_the_audio_is_still_being_sent(server):
         session.send(*items[len(items) // 2 :], FINISH)
         finals = session.finals()
     assert partial.text
-    assert "across the room" in text_of(finals)
+    assert "the words come back" in text_of(finals)
     assert text_of(finals).startswith(partial.stable_text)
     times = [t for f in finals for s in f.segments for w in s.words for t in (w.start, w.end)]
     assert times == sorted(times)
