@@ -14,12 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server.acoustic.units import Position
 from farspeak_server.language.graph_fst import Fst
 from farspeak_server.language.graph_lookahead import Reach, find_reach
+from farspeak_server.language.graph_phones import FIRST_PHONE, phone_label
 from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError
 
 FORMAT_VERSION = 1
+NO_WORD = "<eps>"  # stands first in a graph's list of words
 ENDS = 1  # marks a label of the last HMM state of a word or a filler
 FILLER = 2  # marks a label of silence or noise
 
@@ -63,6 +67,23 @@ def load_fst(bundle: Bundle, name: str) -> PackedFst:
     return PackedFst._make([*arrays, bundle.description["graph"]["starts"][name]])
 
 
+def load_phones(bundle: Bundle, name: str, model: Model, sort: bool = False) -> PackedFst:
+    """In this model's numbers for the phones. Only `sort` keeps the phones of a state in order."""
+    packed, names = load_fst(bundle, name), bundle.description["graph"]["phones"]
+    id_of = {phone: index for index, phone in enumerate(model.units.phones)}
+    phones = np.array([id_of.get(phone, -1) for phone in names])
+    labels = phone_label(phones[:, None], np.arange(len(Position))).ravel()
+    inputs, is_phone = packed.pairs[:, 0].copy(), packed.pairs[:, 0] >= FIRST_PHONE
+    inputs[is_phone] = labels[inputs[is_phone] - FIRST_PHONE]
+    if (inputs[is_phone] < FIRST_PHONE).any():
+        raise InputError(f"graph {bundle.folder.name} has phones that model {model.name} lacks")
+    packed = packed._replace(pairs=np.stack([inputs, packed.pairs[:, 1]], axis=1))
+    if not sort:
+        return packed
+    sources = np.repeat(np.arange(len(packed.finals)), np.diff(packed.first_arc.astype(int)))
+    return packed._replace(arcs=packed.arcs[np.lexsort((inputs[packed.arcs[:, 1]], sources))])
+
+
 def load_labels(bundle: Bundle) -> Labels:
     return Labels(bundle.array("graph.labels.columns"), bundle.array("graph.labels.marks"))
 
@@ -81,6 +102,13 @@ def describe(writer: BundleWriter, kind: str, words: list[str]) -> None:
     """Output label i stands for words[i]."""
     writer.description["graph"] = {"format": FORMAT_VERSION, "kind": kind, "starts": {}}
     writer.add_strings("graph.words", words)
+
+
+def describe_model(writer: BundleWriter, model: Model) -> None:
+    """For a graph that is stored apart from its model."""
+    writer.description["model"] = {"name": model.name, "hash": model.bundle.hash}
+    if model.has("units"):
+        writer.description["graph"]["phones"] = model.units.phones
 
 
 def save_static(

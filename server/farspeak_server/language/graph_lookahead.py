@@ -73,7 +73,7 @@ def find_reach(fst: Fst) -> tuple[Reach, Renumber]:
 
     def renumber(old: NDArray[np.int32]) -> NDArray[np.int32]:
         rows = np.minimum(np.searchsorted(labels, old), len(labels) - 1)
-        return np.where(labels[rows] == old, numbers[rows], numbers.max() + 1)
+        return np.asarray(np.where(labels[rows] == old, numbers[rows], len(numbers) + 1), np.int32)
 
     first_run = np.cumsum([0, *map(len, sets)], dtype=np.int32)
     all_runs = np.array([run for runs in sets for run in runs], np.int32).reshape(-1, 2)

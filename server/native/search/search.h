@@ -36,7 +36,7 @@ class Search {
       leader_ = step(scores + row * width);
       crowding_.push_back(std::log(1.0f + leader_.token_count));
       ++frame_;
-      look_for_end();
+      if (!length_) look_for_end();
     }
     return length_;
   }
@@ -85,6 +85,9 @@ class Search {
   // Appends the address of every history that the search holds, once each.
   virtual void list_histories(std::vector<History*>& histories) = 0;
   virtual Ending conclude() = 0;
+
+  // For a `step` that has reasons of its own to end the utterance.
+  void end_at(int32_t frame_count) { length_ = std::max(1, frame_count); }
 
   const Settings settings_;
   Lattice lattice_;

@@ -1,0 +1,168 @@
+"""Recognises the phrases of a grammar, and rejects sound that is none of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from farspeak_server import _graphs
+from farspeak_server.acoustic.seam import Scores
+from farspeak_server.language.graph_format import NO_WORD, pack
+from farspeak_server.language.graph_fst import Fst
+from farspeak_server.language.graph_phones import PhoneGraph, Spellings
+from farspeak_server.language.word_graph import START_STATE, WordGraph
+from farspeak_server.language.grammars import compile_grammar
+from farspeak_server.language.vocabulary import language_of
+from farspeak_server.models.model import Model
+from farspeak_server.search.garbage import GarbageModel, needed_log_odds, probability
+from farspeak_server.search.grammar_paths import GrammarPaths
+from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
+from farspeak_server.search.native import Result, Settings, WordSearch
+from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """The log odds that the sound is in the grammar are slope * (threshold - misfit).
+
+    The misfit is the most that any run of words and pauses costs beyond the garbage model, less
+    an allowance for its length. One wrong word thus spoils a long phrase that fits otherwise.
+    """
+
+    threshold: float = 2.0
+    slope: float = 0.8
+    word_allowance: float = 2.0  # for each second
+    pause_allowance: float = 2.0
+
+
+@dataclass(frozen=True)
+class _Grammar:
+    graph: _graphs.HmmGraph
+    words: list[str]
+    paths: GrammarPaths
+    settings: Settings
+    garbage: GarbageModel
+    rejection: Rejection
+    sensitivity: float
+    frame_seconds: float
+
+
+def prepare(model: Model, request: Request) -> Prepared:
+    # The beam is wide so that some phrase lives to the end even if none fits.
+    settings = settings_for(
+        model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0
+    )
+    garbage = GarbageModel(model, request)
+    word_graph = compile_grammar(request, language_of(model))
+    words = [NO_WORD, *word_graph.words()]
+    spellings, notices = spell(model, words[1:], request)
+    graph = hmm_graph(model, settings, pack(_phones_of(word_graph, words, spellings)), len(words))
+    with model.bundle.reading():
+        rejection = Rejection(**model.tuning.get("rejection", {}))
+    paths, seconds = GrammarPaths(word_graph), model.frame_ms / 1000
+    grammar = _Grammar(
+        graph, words, paths, settings, garbage, rejection, request.sensitivity, seconds
+    )
+    return Prepared(lambda: GrammarSearch(grammar), notices)
+
+
+def _phones_of(grammar: WordGraph, words: list[str], spellings: Spellings) -> Fst:
+    id_of = {word: index for index, word in enumerate(words)} | {"": 0}
+    table = np.array([(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs], np.int64)
+    sources, targets, ids = table.T
+    costs, said = np.array([arc.cost for arc in grammar.arcs]), ids > 0
+    phones = PhoneGraph(grammar.state_count)
+    phones.add_words(sources[said], targets[said], ids[said], costs[said], spellings)
+    phones.add_arcs(sources[~said], targets[~said], costs=costs[~said])
+    phones.add_pauses(np.union1d(targets[said], [START_STATE]))
+    return phones.finish(START_STATE, {grammar.final_state: 0.0})
+
+
+class GrammarSearch(WordSearch):
+    native: "_graphs._Search"
+
+    def __init__(self, grammar: _Grammar) -> None:
+        super().__init__(grammar.graph.search(grammar.settings), grammar.words, grammar.settings)
+        self._grammar = grammar
+        self._garbage = grammar.garbage.graph.search(grammar.garbage.settings)
+        self._frame_count = 0
+        self._length: int | None = None
+
+    def advance(self, scores: Scores) -> int | None:
+        """The garbage model may end the utterance too: the grammar hears no word in other talk."""
+        garbage_length = self._garbage.advance(scores)
+        if garbage_length is not None:
+            scores = scores[: len(self._garbage.frame_costs(self._frame_count))]
+        self._frame_count += len(scores)
+        self._length = self.native.advance(scores) or garbage_length
+        return self._length
+
+    def partial(self) -> Partial:
+        """No word is stable while the whole may yet be rejected."""
+        return Partial(super().partial().words)
+
+    def finish(self) -> list[Reading]:
+        heard_words = bool(self.native.partial()[0])
+        result = self.result()
+        words = [self.words[span.label] for span in result.path if span.label >= 0]
+        costs = self.native.frame_costs(0)
+        if not len(costs):
+            return []
+        tags: tuple[str, ...] = ()
+        missing: tuple[str, ...] = ()
+        if self._grammar.paths.has_tags or not result.complete:
+            tags, missing = self._grammar.paths.follow(words)
+        rejection, sensitivity = self._grammar.rejection, self._grammar.sensitivity
+        log_odds = rejection.slope * (rejection.threshold - self.misfit(result))
+        fits = not missing and log_odds >= needed_log_odds(sensitivity)
+        rejected = not fits and sensitivity < 1
+        if not words or (rejected and not heard_words):
+            is_quiet = costs[-1] <= self._garbage.frame_costs(len(costs) - 1)[0] + _QUIET_COST
+            if is_quiet:
+                return []
+            if not words and not missing:  # the grammar allows silence, and this was not
+                return [Reading((), 0.0, rejected=True)]
+        in_grammar = 0.0 if missing else probability(log_odds)
+        return [self._reading(result, in_grammar, missing, rejected, () if rejected else tags)]
+
+    def misfit(self, result: Result) -> float:
+        """Of the result that was just taken: see `Rejection`."""
+        rejection = self._grammar.rejection
+        garbage_costs = [0.0, *self._garbage.frame_costs(0).tolist()]
+        worst, run, before = -np.inf, 0.0, 0.0
+        for span, cost in zip(result.path, self.native.span_costs(), strict=True):
+            beyond = cost - garbage_costs[span.end_frame]
+            rate = rejection.word_allowance if span.label >= 0 else rejection.pause_allowance
+            seconds = (span.end_frame - span.start_frame) * self._grammar.frame_seconds
+            run = max(run, 0.0) + beyond - before - rate * seconds
+            worst, before = max(worst, run), beyond
+        return worst
+
+    def _reading(
+        self,
+        result: Result,
+        in_grammar: float,
+        missing: tuple[str, ...],
+        rejected: bool,
+        tags: tuple[str, ...],
+    ) -> Reading:
+        end = self._length or self._frame_count
+        spans = [span for span in result.path if span.label >= 0]
+        words = [
+            TimedWord(
+                self.words[span.label],
+                min(span.start_frame, end - 1),
+                min(span.end_frame, end),
+                span.posterior * in_grammar,
+            )
+            for span in spans
+        ]
+        words += [TimedWord(word, end - 1 if spans else 0, end, 0.0) for word in missing]
+        confidence = in_grammar * min((span.posterior for span in spans), default=0.0)
+        reading = Reading(tuple(words), confidence, rejected, tags)
+        if missing:
+            return reading
+        return replace(reading, alternatives=self.alternatives(result, confidence))
+
+
+# Sound that silence explains within this of the garbage model is no utterance at all.
+_QUIET_COST = 3.0

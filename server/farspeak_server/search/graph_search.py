@@ -1,0 +1,73 @@
+"""What the searches over graphs share: their settings, and graphs that are ready to search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from farspeak_server import _graphs
+from farspeak_server.language import graph_format
+from farspeak_server.language.graph_format import PackedFst
+from farspeak_server.language.graph_phones import Spellings, phone_ids
+from farspeak_server.language.vocabulary import pronounce
+from farspeak_server.models.bundle import Bundle
+from farspeak_server.models.model import Model
+from farspeak_server.search.native import Settings
+from farspeak_server.search.seam import Request
+from farspeak_shared.errors import InputError
+
+
+
+def settings_for(model: Model, request: Request, section: str, **defaults: Any) -> Settings:
+    """`defaults` suit this search, so only the tuning's own section for it goes before them."""
+    with model.bundle.reading():
+        tuning = model.tuning | defaults | model.tuning.get(section, {})
+        return Settings.tuned(tuning, model.frame_ms, request)
+
+
+def spell(
+    model: Model, words: Sequence[str], request: Request
+) -> tuple[Spellings, tuple[str, ...]]:
+    """The spellings of these words, and notices about those that were guessed."""
+    found = pronounce(model, words, request)
+    return Spellings.of(phone_ids(model.units, found.pronunciations, words)), tuple(found.notices)
+
+
+def hmm_graph(
+    model: Model,
+    settings: Settings,
+    phones: PackedFst,
+    word_count: int,
+    guide: PackedFst | None = None,
+) -> _graphs.HmmGraph:
+    """`word_count` counts NO_WORD too."""
+
+    def load() -> _graphs.Hmms:
+        fillers = list(map(model.units.phones.index, model.units.fillers))
+        costs = [(phone, settings.noise_cost) for phone in fillers]
+        costs[0] = (fillers[0], settings.silence_cost)
+        return _graphs.Hmms(model.units, costs, 1 / settings.lm_weight, settings.word_cost)
+
+    key = ("hmms", settings.lm_weight, settings.word_cost, settings.silence_cost)
+    hmms = model.part((*key, settings.noise_cost), load)
+    return _graphs.HmmGraph(phones, hmms, word_count, guide)
+
+
+def open_graph(model: Model, bundle: Bundle, settings: Settings) -> tuple["_graphs._Graph", list[str]]:
+    """A stored graph and its words, mapped and checked once for all sessions."""
+
+    def load() -> tuple["_graphs._Graph", list[str]]:
+        with bundle.reading():
+            kind, words = graph_format.kind_of(bundle), bundle.strings("graph.words")
+            if kind == "phones":
+                main = graph_format.load_phones(bundle, "main", model)
+                return hmm_graph(model, settings, main, len(words)), words
+            if bundle.kind == "graph" and bundle.description["model"]["hash"] != model.bundle.hash:
+                name = bundle.description["model"]["name"]
+                raise InputError(f"graph {bundle.folder.name} is for another model ({name})")
+            main, labels = graph_format.load_fst(bundle, "main"), graph_format.load_labels(bundle)
+            if kind == "static":
+                return _graphs.StaticGraph(main, labels, len(words)), words
+            grammar = graph_format.load_fst(bundle, "grammar")
+            reach = graph_format.load_reach(bundle)
+            return _graphs.ComposedGraph(main, labels, grammar, reach, len(words)), words
+
+    return model.part(("graph", bundle.hash), load)

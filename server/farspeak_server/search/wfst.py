@@ -1,0 +1,21 @@
+"""The WFST decoder: token passing through a graph that was built beforehand (SPIDER)."""
+
+from farspeak_server.language.graph_store import find_graph
+from farspeak_server.models.model import Model
+from farspeak_server.search.graph_search import open_graph, settings_for
+from farspeak_server.search.native import Settings, WordSearch
+from farspeak_server.search.seam import Prepared, Request
+
+# A token is one state here, and a whole HMM in the dynamic decoder.
+_MAX_TOKENS = 7000
+
+
+def prepare(model: Model, request: Request) -> Prepared:
+    bundle, notices = find_graph(model, request)
+    settings = wfst_settings(model, request)
+    graph, words = open_graph(model, bundle, settings)
+    return Prepared(lambda: WordSearch(graph.search(settings), words, settings), notices)
+
+
+def wfst_settings(model: Model, request: Request) -> Settings:
+    return settings_for(model, request, "wfst", max_tokens=_MAX_TOKENS)

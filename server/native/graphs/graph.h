@@ -1,0 +1,52 @@
+// The seam between graphs and the searches that read them. A graph has:
+//
+//   State start() const;
+//   template <Step step, class Visit> void arcs(const State&, Visit visit) const;
+//   float final(const State&) const;               // infinite if a path may not end there
+//
+// `arcs` calls `visit(Arc, State target)` for the arcs that take a frame, or for those that take
+// none. A State is a small value with a 64-bit `key()`, so a graph can make its states as they are
+// asked for and keep nothing: one graph serves all sessions at once.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <stdexcept>
+
+#include "search/pruning.h"
+
+namespace farspeak {
+
+enum class Step { kFrame, kEpsilon };
+
+// As in language/graph_format.py. An arc with kEnds takes no frame: a word or a filler ends there.
+constexpr uint8_t kEnds = 1, kInFiller = 2;
+
+struct Arc {
+  int32_t column;  // of the scores, if the arc takes a frame
+  int32_t word;    // 0 for none
+  float cost;
+  uint8_t marks;
+};
+
+// Keys are sums of fields times these random odd numbers. Two of a frame's few thousand keys are
+// equal by chance less than once in 10^11 frames, and then one path is lost.
+constexpr uint64_t kMixers[] = {0xA0761D6478BD642Full, 0xE7037ED1A0B428DBull, 0x8EBC6AF09C88C6E3ull,
+                                0x589965CC75374CC3ull, 0x1D8E4E27C47D124Full};
+
+// An array that someone else owns.
+template <class Value>
+struct View {
+  const Value* data = nullptr;
+  size_t size = 0;
+
+  const Value& operator[](size_t index) const { return data[index]; }
+  const Value* begin() const { return data; }
+  const Value* end() const { return data + size; }
+};
+
+inline void require(bool holds, const char* otherwise) {
+  if (!holds) throw std::invalid_argument(otherwise);
+}
+
+}  // namespace farspeak

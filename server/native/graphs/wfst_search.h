@@ -1,0 +1,233 @@
+// Token passing through any graph (graphs/graph.h), with beam and histogram pruning.
+//
+// A word's label may lie anywhere along the word, or a phone before it, so a token carries the
+// label until the graph says that a word has ended. Tokens that carry different labels are kept
+// apart even in one state: were "cat" and "bat" merged in their shared tail, the loser would
+// never reach the lattice.
+#pragma once
+
+#include <cstring>
+#include <vector>
+
+#include "graphs/graph.h"
+#include "search/search.h"
+#include "search/token_store.h"
+
+namespace farspeak {
+
+template <class Graph>
+class WfstSearch : public Search {
+ public:
+  using State = typename Graph::State;
+
+  // With `trace_units` the path gets a mark, kFiller - Graph::unit_of, as it leaves each HMM state.
+  WfstSearch(const Graph& graph, const Settings& settings, bool trace_units = false)
+      : Search(settings, graph.output_count()), graph_(graph), trace_units_(trace_units) {
+    begin_frame();
+    add_start(graph.start(), 0, kEmptyHistory);
+    end_frame();
+    frame_costs_.clear();
+  }
+
+  // The cost of the best token after each frame.
+  const std::vector<double>& frame_costs() const { return frame_costs_; }
+
+  // The cost so far at the end of each span of the result's path.
+  std::vector<double> span_costs() const {
+    std::vector<double> costs;
+    for (History at = best_history_; at != kEmptyHistory; at = lattice_[at].best) {
+      if (!lattice_[at].is_join()) std::memcpy(&costs.emplace_back(), &lattice_[at].state, 8);
+    }
+    return {costs.rbegin(), costs.rend()};
+  }
+
+  // The number of tokens that were kept, summed over the frames.
+  size_t expanded_count() const { return expanded_count_; }
+
+ protected:
+  struct Token {
+    uint64_t key;
+    State state;
+    float cost;
+    History history;
+    int32_t word, next_word;  // labels whose words have not ended; 0 for none
+    bool in_filler;
+    bool owes_word;   // a word has ended before its label came
+    bool waiting;     // in the queue for epsilon arcs
+    uint8_t visits;   // to that queue; limited, for the sake of graphs with a negative cycle
+  };
+
+  Leader step(const float* scores) override {
+    take_frame(scores);
+    return end_frame();
+  }
+
+  void list_histories(std::vector<History*>& histories) override {
+    histories.push_back(&best_history_);
+    for (Token& token : tokens_) histories.push_back(&token.history);
+  }
+
+  Ending conclude() override {
+    const auto may_end = [&](const Token& token) { return graph_.final(token.state) < kInfinity; };
+    const bool complete = std::any_of(tokens_.begin(), tokens_.end(), may_end);
+    float best = kInfinity;
+    for (Token token : tokens_) {
+      if (complete && !may_end(token)) continue;
+      if (complete) token.cost += graph_.final(token.state);
+      while (token.word != 0) end_word(token);
+      lattice_.relax(best, best_history_, token.cost, token.history);
+    }
+    return {best_history_, offset_ + best, complete};
+  }
+
+  // Moves every token along the arcs that take a frame, the best one first.
+  void take_frame(const float* scores) {
+    begin_frame();
+    const float scale = settings_.acoustic_scale;
+    for (const Token& token : tokens_) {
+      graph_.template arcs<Step::kFrame>(token.state, [&](const Arc& arc, const State& target) {
+        const float cost = token.cost + arc.cost - scale * scores[arc.column];
+        if (cost <= pruner_.cutoff()) pass<Step::kFrame>(token, arc, target, cost);
+      });
+    }
+    ++now_;
+  }
+
+  // Between `take_frame` and `end_frame`. The cost is counted from the start of the utterance.
+  void add_start(const State& state, double cost, History history) {
+    const Token token{0, state, 0, history, 0, 0, true, false, false, 0};
+    pass<Step::kEpsilon>(token, Arc{0, 0, 0, 0}, state, static_cast<float>(cost - offset_));
+  }
+
+  Leader end_frame() {
+    follow_epsilons();
+    // If no arc led anywhere the frame is passed over, so that there is always a result.
+    if (store_->size() > 0) {
+      const float limit = pruner_.end_frame(*store_), best = pruner_.best();
+      tokens_.clear();
+      for (const Token& token : *store_) {
+        if (token.cost > limit) continue;
+        tokens_.push_back(token);
+        tokens_.back().cost -= best;
+        if (tokens_.back().cost < tokens_[0].cost) std::swap(tokens_[0], tokens_.back());
+      }
+      offset_ += best;
+    }
+    expanded_count_ += tokens_.size();
+    frame_costs_.push_back(offset_);
+    best_history_ = tokens_[0].history;
+    return {best_history_, tokens_[0].in_filler, tokens_.size()};
+  }
+
+  // Lets a subclass keep the search to some states. `now_` frames lie behind, or one fewer.
+  virtual bool allows(const State&, int32_t /*frame_count*/) { return true; }
+
+  const Graph& graph_;
+  std::vector<Token> tokens_;  // the best comes first
+  double offset_ = 0;          // added to a token's cost, gives that of its whole path
+  int32_t now_ = 0;
+  History best_history_ = kEmptyHistory;
+  bool restricted_ = false;  // whether `allows` is asked
+
+ private:
+  void begin_frame() {
+    static thread_local TokenStore<Token> store;
+    static thread_local std::vector<uint32_t> queue;
+    store_ = &store;
+    queue_ = &queue;
+    store.clear();
+    queue.clear();
+    pruner_.begin_frame();
+  }
+
+  void follow_epsilons() {
+    for (size_t next = 0; next < queue_->size(); ++next) {
+      Token& stored = (*store_)[(*queue_)[next]];
+      stored.waiting = false;
+      if (stored.cost > pruner_.cutoff()) continue;
+      const Token token = stored;
+      graph_.template arcs<Step::kEpsilon>(token.state, [&](const Arc& arc, const State& target) {
+        const float cost = token.cost + arc.cost;
+        if (cost <= pruner_.cutoff()) pass<Step::kEpsilon>(token, arc, target, cost);
+      });
+    }
+  }
+
+  template <Step step>
+  void pass(const Token& from, const Arc& arc, const State& target, float cost) {
+    if (restricted_ && !allows(target, now_ + (step == Step::kFrame))) return;
+    if (!pruner_.admit(cost)) return;
+    Token token = from;
+    if (step == Step::kEpsilon) token.cost = cost;
+    if (trace_units_) trace(token, target);
+    const bool in_filler = step == Step::kFrame ? arc.marks & kInFiller : from.in_filler;
+    if (arc.word != 0 || (arc.marks & kEnds) || token.owes_word || in_filler != from.in_filler) {
+      read_labels(token, arc, in_filler, step);
+    }
+    token.key = target.key() + token.word * kMixers[3] + token.next_word * kMixers[4];
+    const auto [found, is_new] = store_->find_or_add(token.key);
+    if (!is_new && !lattice_.relax(found->cost, found->history, cost, token.history)) return;
+    token.state = target;
+    token.cost = cost;
+    token.in_filler = in_filler;
+    if (!is_new) token.history = found->history;
+    token.waiting = !is_new && found->waiting;
+    token.visits = is_new ? 0 : found->visits;
+    if (!token.waiting && token.visits < UINT8_MAX) {
+      token.waiting = true;
+      ++token.visits;
+      queue_->push_back(static_cast<uint32_t>(found - store_->begin()));
+    }
+    *found = token;
+  }
+
+  void read_labels(Token& token, const Arc& arc, bool in_filler, Step step) {
+    if (!graph_.has_ends()) {
+      const bool crosses = in_filler != token.in_filler;
+      if (token.word != 0 ? arc.word != 0 || in_filler : crosses && !in_filler) end_word(token);
+    }
+    if (arc.word != 0) {
+      if (token.next_word != 0) end_word(token);
+      (token.word == 0 ? token.word : token.next_word) = arc.word;
+    }
+    if (token.owes_word && (token.word != 0 || step == Step::kFrame)) {
+      token.owes_word = false;
+      end_word(token);
+    }
+    if (!(arc.marks & kEnds)) return;
+    if (arc.marks & kInFiller) {
+      add_label(token, kFiller);
+    } else if (token.word != 0) {
+      end_word(token);
+    } else {
+      token.owes_word = true;
+    }
+  }
+
+  // With no label in hand, what ends is a filler.
+  void end_word(Token& token) {
+    add_label(token, token.word != 0 ? token.word : kFiller);
+    token.word = token.next_word;
+    token.next_word = 0;
+  }
+
+  void trace(Token& token, const State& target) {
+    const int32_t unit = graph_.unit_of(token.state);
+    if (unit != 0 && unit != graph_.unit_of(target)) add_label(token, kFiller - unit);
+  }
+
+  void add_label(Token& token, int32_t label) {
+    const double cost = offset_ + token.cost;
+    uint64_t bits;
+    std::memcpy(&bits, &cost, sizeof bits);
+    token.history = lattice_.add(token.history, label, now_, bits);
+  }
+
+  const bool trace_units_;
+  TokenStore<Token>* store_ = nullptr;  // both are the thread's, and hold for one frame
+  std::vector<uint32_t>* queue_ = nullptr;
+  std::vector<double> frame_costs_;
+  size_t expanded_count_ = 0;
+};
+
+}  // namespace farspeak
