@@ -181,7 +181,9 @@ def _lexicon_fst(words: list[list[Variant]], junction_count: int, backoff: int) 
             states = [entry, *range(state_count, state_count + len(labels) - 1), exit_]
             state_count += len(labels) - 1
             arcs.append((entry, labels[0], word, cost, states[1]))
-            arcs += [(states[at], labels[at], 0, 0.0, states[at + 1]) for at in range(1, len(labels))]
+            arcs += [
+                (states[at], labels[at], 0, 0.0, states[at + 1]) for at in range(1, len(labels))
+            ]
     finals = np.full(state_count, np.inf)
     finals[0] = 0
     sources, inputs, outputs, costs, targets = zip(*arcs, strict=True)

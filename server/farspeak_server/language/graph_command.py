@@ -29,7 +29,9 @@ def build(
         Path | None, typer.Option(help="ARPA, Sphinx or OpenFst, in place of the model's own.")
     ] = None,
     symbols: _Symbols = None,
-    words: Annotated[Path | None, typer.Option(help="Words to add, with or without phones.")] = None,
+    words: Annotated[
+        Path | None, typer.Option(help="Words to add, with or without phones.")
+    ] = None,
     rules: Annotated[Path | None, typer.Option(help="Phonological rules.")] = None,
     vocabulary: Annotated[
         int | None,
@@ -43,12 +45,14 @@ def build(
     """Compose the lexicon and a language model into a graph in this machine's store."""
     from farspeak_server.language import graph_build, graph_exchange, graph_fst, graph_store
     from farspeak_server.language.arpa import parse_arpa
+    from farspeak_server.language.ngram_table import NgramTable
     from farspeak_server.language.sphinx_lm import read_language_model
     from farspeak_server.models import store
     from farspeak_shared.text_files import read_bytes
 
     model = store.Store().model(model_name)
-    lm_text, language = None, None
+    lm_text = None
+    language: NgramTable | graph_build.Acceptor | None = None
     if lm and graph_fst.is_fst(read_bytes(lm)):
         language = graph_exchange.read_acceptor(lm, symbols)
     elif lm:

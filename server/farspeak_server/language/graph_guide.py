@@ -31,7 +31,7 @@ def lowest_costs(grammar: Fst, word_count: int) -> NDArray[np.float64]:
     for _ in range(_MAX_EPSILON_CHAIN):
         np.minimum.at(gained, backoffs["target"], gained[sources[silent]] + backoffs["cost"])
     np.minimum.at(costs, grammar.arcs["input"], gained[sources] + grammar.arcs["cost"])
-    return costs[1:] - _ROUNDING
+    return np.asarray(costs[1:] - _ROUNDING)
 
 
 def guide_fst(spellings: Spellings, word_costs: NDArray[np.float64]) -> Fst:

@@ -5,7 +5,7 @@ command, a keyword or a transcript costs beyond the loop says how badly it fits 
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +25,30 @@ NEVER_FRAMES = 2**30
 _MAX_SURE_LOG_ODDS = 5.0
 
 
+@dataclass(frozen=True)
+class Rejection:
+    """The log odds that the sound is in the grammar are slope * (threshold - misfit).
+
+    The misfit is the most that any run of words and pauses costs beyond the garbage model, less
+    an allowance for its length. One wrong word thus spoils a long phrase that fits otherwise.
+    """
+
+    threshold: float = 2.0
+    slope: float = 0.8
+    word_allowance: float = 2.0  # for each second
+    pause_allowance: float = 2.0
+
+    def log_odds(self, misfit: float) -> float:
+        return self.slope * (self.threshold - misfit)
+
+
 class GarbageModel:
     def __init__(self, model: Model, request: Request) -> None:
         self.settings = settings_for(
             model, request, "garbage", beam=8.0, max_tokens=400, lattice_beam=0.0
         )
+        with model.bundle.reading():
+            self.rejection = Rejection(**model.tuning.get("rejection", {}))
         self.graph: _graphs.HmmGraph = model.part(
             "garbage", lambda: hmm_graph(model, self.settings, pack(_phone_loop(model)), 2)
         )

@@ -6,12 +6,12 @@ import numpy as np
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
+from farspeak_server.language.grammars import compile_grammar
 from farspeak_server.language.graph_format import NO_WORD, pack
 from farspeak_server.language.graph_fst import Fst
 from farspeak_server.language.graph_phones import PhoneGraph, Spellings
-from farspeak_server.language.word_graph import START_STATE, WordGraph
-from farspeak_server.language.grammars import compile_grammar
 from farspeak_server.language.vocabulary import language_of
+from farspeak_server.language.word_graph import START_STATE, WordGraph
 from farspeak_server.models.model import Model
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds, probability
 from farspeak_server.search.grammar_paths import GrammarPaths
@@ -19,19 +19,8 @@ from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
 from farspeak_server.search.native import Result, Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
 
-
-@dataclass(frozen=True)
-class Rejection:
-    """The log odds that the sound is in the grammar are slope * (threshold - misfit).
-
-    The misfit is the most that any run of words and pauses costs beyond the garbage model, less
-    an allowance for its length. One wrong word thus spoils a long phrase that fits otherwise.
-    """
-
-    threshold: float = 2.0
-    slope: float = 0.8
-    word_allowance: float = 2.0  # for each second
-    pause_allowance: float = 2.0
+# Sound that silence explains within this of the garbage model is no utterance at all.
+_QUIET_COST = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,6 @@ class _Grammar:
     paths: GrammarPaths
     settings: Settings
     garbage: GarbageModel
-    rejection: Rejection
     sensitivity: float
     frame_seconds: float
 
@@ -56,12 +44,8 @@ def prepare(model: Model, request: Request) -> Prepared:
     words = [NO_WORD, *word_graph.words()]
     spellings, notices = spell(model, words[1:], request)
     graph = hmm_graph(model, settings, pack(_phones_of(word_graph, words, spellings)), len(words))
-    with model.bundle.reading():
-        rejection = Rejection(**model.tuning.get("rejection", {}))
     paths, seconds = GrammarPaths(word_graph), model.frame_ms / 1000
-    grammar = _Grammar(
-        graph, words, paths, settings, garbage, rejection, request.sensitivity, seconds
-    )
+    grammar = _Grammar(graph, words, paths, settings, garbage, request.sensitivity, seconds)
     return Prepared(lambda: GrammarSearch(grammar), notices)
 
 
@@ -111,8 +95,8 @@ class GrammarSearch(WordSearch):
         missing: tuple[str, ...] = ()
         if self._grammar.paths.has_tags or not result.complete:
             tags, missing = self._grammar.paths.follow(words)
-        rejection, sensitivity = self._grammar.rejection, self._grammar.sensitivity
-        log_odds = rejection.slope * (rejection.threshold - self.misfit(result))
+        rejection, sensitivity = self._grammar.garbage.rejection, self._grammar.sensitivity
+        log_odds = rejection.log_odds(self.misfit(result))
         fits = not missing and log_odds >= needed_log_odds(sensitivity)
         rejected = not fits and sensitivity < 1
         if not words or (rejected and not heard_words):
@@ -126,7 +110,7 @@ class GrammarSearch(WordSearch):
 
     def misfit(self, result: Result) -> float:
         """Of the result that was just taken: see `Rejection`."""
-        rejection = self._grammar.rejection
+        rejection = self._grammar.garbage.rejection
         garbage_costs = [0.0, *self._garbage.frame_costs(0).tolist()]
         worst, run, before = -np.inf, 0.0, 0.0
         for span, cost in zip(result.path, self.native.span_costs(), strict=True):
@@ -162,7 +146,3 @@ class GrammarSearch(WordSearch):
         if missing:
             return reading
         return replace(reading, alternatives=self.alternatives(result, confidence))
-
-
-# Sound that silence explains within this of the garbage model is no utterance at all.
-_QUIET_COST = 3.0

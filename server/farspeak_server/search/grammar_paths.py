@@ -49,4 +49,6 @@ class GrammarPaths:
             step = came_by[arc.source, taken]
         arcs.reverse()
         said = [arc.word for arc in arcs if arc.word]
-        return Path(tuple(arc.tag for arc in arcs if arc.tag is not None), tuple(said[len(words) :]))
+        return Path(
+            tuple(arc.tag for arc in arcs if arc.tag is not None), tuple(said[len(words) :])
+        )

@@ -15,7 +15,6 @@ from farspeak_server.search.seam import Request
 from farspeak_shared.errors import InputError
 
 
-
 def settings_for(model: Model, request: Request, section: str, **defaults: Any) -> Settings:
     """`defaults` suit this search, so only the tuning's own section for it goes before them."""
     with model.bundle.reading():
@@ -51,7 +50,9 @@ def hmm_graph(
     return _graphs.HmmGraph(phones, hmms, word_count, guide)
 
 
-def open_graph(model: Model, bundle: Bundle, settings: Settings) -> tuple["_graphs._Graph", list[str]]:
+def open_graph(
+    model: Model, bundle: Bundle, settings: Settings
+) -> tuple["_graphs._Graph", list[str]]:
     """A stored graph and its words, mapped and checked once for all sessions."""
 
     def load() -> tuple["_graphs._Graph", list[str]]:

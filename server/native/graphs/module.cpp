@@ -25,7 +25,7 @@ PackedFst fst_from(nb::handle packed, size_t word_count) {
   const auto arcs = view_of<PackedFst::Stored, uint32_t>(packed, "arcs");
   const auto pairs = view_of<PackedFst::Pair, int32_t>(packed, "pairs");
   const auto finals = view_of<float>(packed, "finals");
-  uint32_t start;
+  uint32_t start = 0;
   require(nb::try_cast(packed.attr("start"), start), "the graph has no start");
   return without_gil([&] { return PackedFst(first_arc, arcs, pairs, finals, start, word_count); });
 }
