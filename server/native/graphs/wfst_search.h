@@ -24,7 +24,8 @@ class WfstSearch : public Search {
   WfstSearch(const Graph& graph, const Settings& settings, bool trace_units = false)
       : Search(settings, graph.output_count()), graph_(graph), trace_units_(trace_units) {
     begin_frame();
-    add_start(graph.start(), 0, kEmptyHistory);
+    // A side track cannot be the empty history, so no token has that.
+    add_start(graph.start(), 0, lattice_.add(kEmptyHistory, kFiller, 0));
     end_frame();
     frame_costs_.clear();
   }

@@ -189,4 +189,4 @@ def test_composing_on_the_fly_gives_the_path_of_the_composed_graph(tmp_path, lat
         assert result.cost == pytest.approx(cost, abs=1e-2) == static_result.cost
         assert [span[:3] for span in result.path] == [span[:3] for span in static_result.path]
         assert result.path[-1].end_frame == len(scores)
-        assert all(span.start_frame < span.end_frame for span in result.path)
+        assert all(span.start_frame < span.end_frame for span in result.path[1:])
