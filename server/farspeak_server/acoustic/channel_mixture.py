@@ -6,17 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.acoustic.mixture_tables import MixtureTables
+from farspeak_server.acoustic.seam import Features
 from farspeak_server.acoustic.units import Units
+from farspeak_shared.front_end import frames_of, to_float
+from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 Doubles = NDArray[np.float64]
 
 _SPEECH_COMPONENTS = 64
 _SILENCE_SHARE = 0.2
 _ITERATIONS = 10
+_BLANK_MARGIN = 0.25  # in deviations of speech: room for what the codec does to a frame
 
 
-def with_channel(tables: MixtureTables, units: Units) -> MixtureTables:
-    """Unchanged if the model needs none, or if a transform hides the static frames from it."""
+def with_channel(
+    tables: MixtureTables, units: Units, front_end: FrontEnd | None = None
+) -> MixtureTables:
+    """Unchanged if the model needs none, or if a transform hides the static frames from it.
+
+    Given the front end, the model also comes to know digital silence.
+    """
     if not tables.normalised or (moments := _static_moments(tables)) is None:
         return tables
     means, variances = moments
@@ -34,7 +43,24 @@ def with_channel(tables: MixtureTables, units: Units) -> MixtureTables:
     speech[:, 0] *= 1 - _SILENCE_SHARE
     shares = np.full(len(silent), _SILENCE_SHARE / len(silent))
     silence = np.column_stack([shares, means[silent], variances[silent]])
-    return dataclasses.replace(tables, channel=np.vstack([speech, silence], dtype=np.float32))
+    tables = dataclasses.replace(tables, channel=np.vstack([speech, silence], dtype=np.float32))
+    if front_end is None:
+        return tables
+    margin = _BLANK_MARGIN * np.sqrt(variances[spoken].mean(0) + means[spoken].var(0))
+    zeros = _frames_of_zeros(front_end)
+    stillest = means[silent[np.log(variances[silent]).sum(1).argmin()]]
+    blank = np.array([zeros.min(0) - margin, zeros.max(0) + margin, stillest], np.float32)
+    return dataclasses.replace(tables, blank=blank)
+
+
+def _frames_of_zeros(front_end: FrontEnd) -> Features:
+    """Noise removal remembers what went before, so these follow sounds of several kinds too."""
+    step = front_end.frame_step
+    hiss = np.random.default_rng(0).integers(-3000, 3000, 100 * step)
+    hum = np.convolve(hiss, np.hanning(41) / 4, "same")
+    sounds = [0 * hiss, hiss // 300, hiss, hum, hum / 30, hum * np.cos(np.arange(len(hum)))]
+    recordings = [np.pad(sound, (0, 300 * step)).astype(np.int16) for sound in sounds]
+    return np.vstack([to_float(front_end, frames_of(front_end, each))[101:] for each in recordings])
 
 
 def _static_moments(tables: MixtureTables) -> tuple[Doubles, Doubles] | None:

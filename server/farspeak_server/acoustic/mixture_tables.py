@@ -32,6 +32,9 @@ class MixtureTables:
     # [component, (weight, means, variances)] of normalised static frames, which the estimate of
     # that mean is fitted to. Without it, the estimate is a plain average.
     channel: Floats | None = None
+    # [(least, most, stand-in), static dimension]: the frames within these bounds are digital
+    # silence, which no model has heard, and are scored as the normalised frame that stands in.
+    blank: Floats | None = None
 
     def __post_init__(self) -> None:
         streams, gaussians, width = self.means.shape
@@ -65,21 +68,19 @@ class MixtureTables:
         writer.description["acoustic"] = {
             "type": "mixtures",
             "normalised": self.normalised,
-            "channel": self.channel is not None,
+            "has": [name for name in ("channel", "blank") if getattr(self, name) is not None],
         }
         for name, kind in _ARRAYS.items():
             writer.add_array(f"mixtures.{name}", getattr(self, name).astype(kind))
-        if self.channel is not None:
-            writer.add_array("mixtures.channel", self.channel.astype(np.float32))
+        for name in writer.description["acoustic"]["has"]:
+            writer.add_array(f"mixtures.{name}", getattr(self, name).astype(np.float32))
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
         described = bundle.description["acoustic"]
-        return cls(
-            **{name: bundle.array(f"mixtures.{name}") for name in _ARRAYS},
-            normalised=bool(described["normalised"]),
-            channel=bundle.array("mixtures.channel") if described["channel"] else None,
-        )
+        names = [*_ARRAYS, *described.get("has", [])]
+        arrays = {name: bundle.array(f"mixtures.{name}") for name in names}
+        return cls(**arrays, normalised=bool(described["normalised"]))
 
 
 _ARRAYS = {

@@ -1,6 +1,6 @@
 """The acoustic model of Gaussian mixtures: tied, semi-continuous or continuous."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,11 +28,8 @@ class Mixtures:
 
     def __init__(self, tables: MixtureTables, provider: str | None = None) -> None:
         self.tables = tables
-        dimension = tables.projection.shape[3]
-        self._channel = Channel(dimension, tables.channel) if tables.normalised else None
-        self._scorer = _mixtures.Scorer(
-            tables.coefficients(), tables.weights, tables.codebook_starts, tables.codebook_of
-        )
+        self._channel = Channel(tables) if tables.normalised else None
+        self._score = _scorer(tables, provider)
 
     def initial_carry(self) -> Carry:
         return self._channel.initial_carry() if self._channel else np.zeros(0, np.float32)
@@ -57,8 +54,17 @@ class Mixtures:
 
     def score_observations(self, observations: Floats) -> Scores:
         scores = np.empty((len(observations), len(self.tables.codebook_of)), np.float32)
-        self._scorer.score(observations, scores)
+        self._score(observations, scores)
         return scores
+
+
+def _scorer(tables: MixtureTables, provider: str | None) -> Callable[[Floats, Scores], None]:
+    if provider:
+        from farspeak_server.acoustic.mixtures_onnx import ProviderScorer
+
+        return ProviderScorer(tables, provider).score
+    indexes = tables.codebook_starts, tables.codebook_of
+    return _mixtures.Scorer(tables.coefficients(), tables.weights, *indexes).score
 
 
 def load(bundle: Bundle, provider: str | None) -> Mixtures:

@@ -32,7 +32,7 @@ def convert(path: Path, writer: BundleWriter) -> None:
     features = read_features(folder, definitions.kind)
     with interpreting(path):
         units, states = build_units(named)
-        tables = with_channel(_tables(states, features.projection), units)
+        tables = with_channel(_tables(states, features.projection), units, features.front_end)
     save_front_end(writer, features.front_end)
     units.save(writer)
     tables.save(writer)

@@ -5,7 +5,7 @@ from pathlib import Path
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import language_model_in, only_file
 
-REVISION = "2"
+REVISION = "3"
 _DEFINITIONS = ("mdef", "*/mdef", "*/*/mdef")
 
 

@@ -13,9 +13,8 @@ from farspeak_server.models.sphinx.arrays import read_cube, read_gaussians, read
 from farspeak_server.models.sphinx.definition import Definition, Integers, read_definition
 from farspeak_server.models.sphinx.features import Features, read_features
 
-# PocketSphinx's defaults, which the models were tuned with.
-_VARIANCE_FLOOR = 1e-4
-_WEIGHT_FLOOR = 1e-7
+_WEIGHT_FLOOR = 1e-7  # PocketSphinx's
+_COLLAPSED_SHARE = 0.01  # of a typical variance
 
 
 def convert(folder: Path, writer: BundleWriter) -> None:
@@ -23,7 +22,7 @@ def convert(folder: Path, writer: BundleWriter) -> None:
     definition = read_definition(folder / "mdef")
     with interpreting(folder):
         units = definition.units(read_cube(folder / "transition_matrices"))
-        tables = with_channel(_tables(folder, definition, features), units)
+        tables = with_channel(_tables(folder, definition, features), units, features.front_end)
     save_front_end(writer, features.front_end)
     units.save(writer)
     tables.save(writer)
@@ -44,7 +43,7 @@ def _tables(folder: Path, definition: Definition, features: Features) -> Mixture
     return MixtureTables(
         means=_stacked([stream.reshape(-1, stream.shape[2]) for stream in means], 1, 0),
         variances=_stacked(
-            [stream.reshape(-1, stream.shape[2]).clip(_VARIANCE_FLOOR) for stream in variances],
+            [_widened(stream.reshape(-1, stream.shape[2])) for stream in variances],
             1,
             PADDING_VARIANCE,
         ),
@@ -54,6 +53,15 @@ def _tables(folder: Path, definition: Definition, features: Features) -> Mixture
         projection=_stacked(features.streams, 0, 0),
         normalised=features.normalised,
     )
+
+
+def _widened(variances: Floats) -> Floats:
+    """Some Gaussians collapsed in training, on a single frame or on digital silence.
+
+    They would make any steady sound into their phone, so they get a typical variance instead.
+    """
+    typical = np.median(variances, axis=0).clip(1e-4)
+    return np.where(variances < _COLLAPSED_SHARE * typical, typical, variances)
 
 
 def _codebook_of(definition: Definition, codebooks: int) -> Integers:
