@@ -1,0 +1,174 @@
+"""What a server holds: live sessions, latency, memory, and how its work scales.
+
+python bench/server.py [load] [memory] [cores] [scaling] [start]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import soundfile
+
+import farspeak_client
+from farspeak_shared.audio import read_samples
+from peers import FARSPEAK, farspeak, pocketsphinx, run
+from sets import recordings, report
+
+RATE = 16000
+READ = [path for path, _ in recordings("read")]
+LATENCIES = ("final_latency_p95_ms", "partial_lag_p95_ms", "word_to_final_p95_ms")
+
+
+@contextmanager
+def server(*flags: object) -> Iterator[tuple[str, psutil.Process]]:
+    command = [*FARSPEAK, "serve", "--listen=127.0.0.1:0", "--log-format=json", *map(str, flags)]
+    with tempfile.NamedTemporaryFile("r") as log, subprocess.Popen(command, stderr=log) as process:
+        try:
+            while not (
+                ready := [x for x in Path(log.name).read_text().split("\n") if "ready" in x]
+            ):
+                assert process.poll() is None, Path(log.name).read_text()
+                time.sleep(0.05)
+            yield json.loads(ready[0])["listen"], psutil.Process(process.pid)
+        finally:
+            process.kill()
+
+
+def megabytes(process: psutil.Process) -> float:
+    return process.memory_info().rss / 1e6
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+def load_test(address: str, sessions: int, seconds: int = 30) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = [f"--server={address}", f"--sessions={sessions}", f"--seconds={seconds}"]
+        flags += ["--format=json", f"--report={folder}/report.html"]
+        return run(*FARSPEAK, "loadtest", *flags, *READ).results[-1]
+
+
+def load() -> None:
+    """At multiples of the sessions that PocketSphinx's CPU time would allow on these cores."""
+    peer = pocketsphinx("read", "--every", 12)
+    peer_sessions = len(os.sched_getaffinity(0)) * peer["seconds"] / peer["cpu"]
+    report("pocketsphinx", sessions=peer_sessions)
+    for times in (8, 20, 30, 60):
+        with server() as (address, _):
+            figures = load_test(address, int(np.ceil(times * peer_sessions)))
+        keys = ("sessions", "admitted", "failed", "changed", *LATENCIES, "generator_cpu_share")
+        report(f"{times} times", **{key: figures[key] for key in keys})
+
+
+def memory() -> None:
+    speech = np.concatenate([read_samples(path, RATE) for path in READ])
+    with server() as (address, process), farspeak_client.Client(address) as client:
+        report("idle server", megabytes=megabytes(process))
+        peaks = []
+        for sessions in (20, 80):
+            with ThreadPoolExecutor() as pool:
+                test, peak = pool.submit(load_test, address, sessions, 20), 0.0
+                while not test.done():
+                    peak = max(peak, megabytes(process))
+                    time.sleep(0.2)
+            peaks.append((test.result()["admitted"], peak))
+        (few, low), (many, high) = peaks
+        report("a further session", megabytes=(high - low) / (many - few))
+
+        sizes = []
+        for number in range(10_000):
+            start = number * RATE % (len(speech) - RATE)
+            client.transcribe(speech[start : start + RATE // 2], RATE)
+            if number % 2000 == 1999:
+                sizes.append(round(megabytes(process)))
+        report("10,000 sessions in turn", megabytes_every_2000=sizes)
+
+        sizes, rounds = [], int(np.ceil(36_000 * RATE / len(speech)))
+
+        def ten_hours() -> Iterator[np.ndarray]:
+            for number in range(rounds):
+                yield from np.array_split(speech, 100)
+                if number % 7 == 6:
+                    sizes.append(round(megabytes(process)))
+
+        hours = client.transcribe(ten_hours(), RATE).duration / 3600
+        report("one long session", hours=hours, megabytes_every_2_hours=sizes)
+
+
+def long_file(folder: str, seconds: int) -> Path:
+    speech = np.concatenate([read_samples(path, RATE) for path in READ])
+    path = Path(folder) / f"{seconds}.wav"
+    soundfile.write(path, np.resize(speech, seconds * RATE), RATE)
+    return path
+
+
+def cores() -> None:
+    """An hour-long file with client and server on one core, and on two."""
+    usable, runs = sorted(os.sched_getaffinity(0)), []
+    with tempfile.TemporaryDirectory() as folder:
+        hour = long_file(folder, 3600)
+        for count in (1, 2):
+            os.sched_setaffinity(0, usable[:count])
+            runs.append(farspeak([hour]))
+        os.sched_setaffinity(0, usable)
+    one, two = runs
+    report(
+        "an hour on two cores",
+        seconds=two.wall_seconds,
+        speed_up=one.wall_seconds / two.wall_seconds,
+        same_words=one.results[0]["segments"] == two.results[0]["segments"],
+    )
+
+
+def scaling() -> None:
+    """The server's CPU time for ten times the audio, the sessions and the grammar."""
+    words = sorted({word for _, text in recordings("read") for word in text.split()})
+    dice = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder, server() as (address, process):
+
+        def audio(scale: int) -> None:
+            farspeak([long_file(folder, 100 * scale)], "--server", address)
+
+        def sessions(scale: int) -> None:
+            load_test(address, 8 * scale, seconds=20)
+
+        def grammar(scale: int) -> None:
+            path = Path(folder) / "phrases.txt"
+            path.write_text(
+                "".join(" ".join(dice.choice(words, 3)) + "\n" for _ in range(1000 * scale))
+            )
+            farspeak(READ[:5], "--server", address, "--grammar", path)
+
+        for work in (audio, sessions, grammar):
+            work(1)  # to warm up
+            costs = []
+            for scale in (1, 10):
+                before = cpu_seconds(process)
+                work(scale)
+                costs.append(cpu_seconds(process) - before)
+            report(f"ten times the {work.__name__}", times_the_cpu=costs[1] / costs[0])
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        clip = long_file(folder, 3)
+        for model in ("en-us", "en-us-gmm"):
+            seconds = [farspeak([clip], "--model", model).wall_seconds for _ in range(6)]
+            report(f"a warm 3 s clip, {model}", seconds=float(np.median(seconds[1:])))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (load, memory, cores, scaling, start)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
