@@ -1,0 +1,49 @@
+"""`farspeak match`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def match(
+    clips: Annotated[Path, typer.Argument(help="A folder of recordings, or a saved index.")],
+    recording: Annotated[
+        str | None, typer.Argument(help="Where to look; - for standard input.")
+    ] = None,
+    output_format: Annotated[Literal["text", "jsonl"], typer.Option("--format")] = "text",
+    save_index: Annotated[
+        Path | None, typer.Option(help="Save the clips' index in this folder, to give as CLIPS.")
+    ] = None,
+    min_score: Annotated[
+        float, typer.Option(min=0, max=1, help="Higher finds only the cleaner copies.")
+    ] = 0,
+) -> None:
+    """Find where known clips, such as adverts or jingles, occur in a long recording."""
+    from farspeak_server.matching.detector import find_matches
+    from farspeak_server.matching.fingerprints import SAMPLE_RATE
+    from farspeak_server.matching.index import open_clips
+    from farspeak_shared.audio import read_blocks
+    from farspeak_shared.command_line import printable
+    from farspeak_shared.errors import InputError
+    from farspeak_shared.formats import json_line
+
+    if recording is None and save_index is None:
+        raise InputError("name a RECORDING to search, or give --save-index")
+    index = open_clips(clips)
+    if save_index is not None:
+        index.save(save_index)
+    if recording is None:
+        return
+    for found in find_matches(index, read_blocks(recording, SAMPLE_RATE), min_score):
+        if output_format == "jsonl":
+            numbers = {name: round(getattr(found, name), 3) for name in ("start", "end", "score")}
+            line = json_line({"clip": found.clip, **numbers})
+        else:
+            part = "" if found.is_whole else f"  (in part, from {found.clip_start:.2f} s)"
+            line = f"{found.start:9.2f} {found.end:9.2f}  {found.score:.2f}  "
+            line += f"{printable(found.clip)}{part}\n"
+        print(line, end="", flush=True)
