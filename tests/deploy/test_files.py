@@ -1,0 +1,107 @@
+"""The deployment files are valid, and agree with each other and with the server."""
+
+import json
+import re
+import subprocess
+import sys
+
+import kubernetes_validate
+import promql_parser
+import pytest
+import yaml
+from prometheus_client import generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
+from farspeak_server.service import metrics
+from farspeak_server.service.settings import Settings
+from support.material import ROOT, need_program
+
+DEPLOY = ROOT / "deploy"
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kustomization.yaml").read_text())
+RESOURCES = [
+    resource
+    for name in KUSTOMIZATION["resources"]
+    for resource in yaml.safe_load_all((DEPLOY / name).read_text())
+]
+
+
+def image_settings():
+    command = json.loads(re.search(r"^CMD (.*)", (DEPLOY / "Dockerfile").read_text(), re.M)[1])
+    assert command[0] == "serve"
+    names = [flag.removeprefix("--").replace("-", "_") for flag in command[1::2]]
+    return Settings(token="secret", **dict(zip(names, command[2::2], strict=True)))
+
+
+def test_compose_file_follows_its_schema_and_mounts_what_exists():
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    subprocess.run([*check, ROOT / "docker-compose.yml"], check=True)
+    mounts = [mount for service in COMPOSE["services"].values() for mount in service["volumes"]]
+    for source in (mount.split(":")[0] for mount in mounts):
+        assert source in COMPOSE["volumes"] or (ROOT / source).is_file()
+
+
+@pytest.mark.parametrize(
+    "resource", RESOURCES, ids=lambda r: f"{r['kind']}-{r['metadata']['name']}"
+)
+def test_kubernetes_resource_follows_its_schema(resource):
+    kubernetes_validate.validate(resource, kubernetes_validate.utils.latest_version(), strict=True)
+
+
+def test_envoy_and_prometheus_look_where_the_image_listens():
+    settings = image_settings()
+    ports = {
+        name: int(address.split(":")[1])
+        for name, address in [("grpc", settings.listen), ("web", settings.web)]
+    }
+    for cluster in yaml.safe_load((DEPLOY / "envoy.yaml").read_text())["static_resources"][
+        "clusters"
+    ]:
+        endpoint = cluster["load_assignment"]["endpoints"][0]["lb_endpoints"][0]["endpoint"]
+        address = endpoint["address"]["socket_address"]
+        assert address["address"] in COMPOSE["services"]
+        assert address["port_value"] == ports[cluster["name"]]
+        assert endpoint.get("health_check_config", address)["port_value"] == ports["grpc"]
+
+    [job] = yaml.safe_load((DEPLOY / "prometheus.yml").read_text())["scrape_configs"]
+    [discovery] = job["dns_sd_configs"]
+    assert discovery["names"] == [address["address"]]
+    assert settings.metrics.endswith(f":{discovery['port']}")
+
+    [service] = [r for r in RESOURCES if r["kind"] == "Service" and r["spec"].get("clusterIP")]
+    assert service["metadata"]["name"] == address["address"]
+    listed = {port["name"]: port["port"] for port in service["spec"]["ports"]}
+    assert listed == ports | {"metrics": discovery["port"]}
+
+
+def test_every_supervisor_waits_for_the_server_to_drain():
+    waits = [
+        COMPOSE["services"]["farspeak-server"]["stop_grace_period"].removesuffix("s"),
+        RESOURCES[0]["spec"]["template"]["spec"]["terminationGracePeriodSeconds"],
+        re.search(r"TimeoutStopSec=(\d+)", (DEPLOY / "farspeak.service").read_text())[1],
+    ]
+    assert min(map(int, waits)) > image_settings().drain_seconds
+
+
+def test_dashboard_asks_for_metrics_that_the_server_has():
+    assert metrics.SESSIONS  # importing the module registers them
+    suffixes = {"counter": "_total", "histogram": "_bucket"}
+    families = text_string_to_metric_families(generate_latest().decode())
+    exported = {family.name + suffixes.get(family.type, "") for family in families}
+    asked = set()
+    for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]:
+        for target in panel["targets"]:
+            promql_parser.parse(target["expr"].replace("$__rate_interval", "1m"))
+            asked.update(re.findall(r"\b(?:farspeak|process)_\w+", target["expr"]))
+    assert "farspeak_sessions" in asked
+    assert asked <= exported
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "farspeak.service"
+    text = (DEPLOY / unit.name).read_text()
+    unit.write_text(text.replace("/opt/farspeak/bin/farspeak", sys.executable))
+    verify = [need_program("systemd-analyze", "systemd"), "verify", unit]
+    done = subprocess.run(verify, capture_output=True, text=True)
+    assert done.returncode == 0
+    assert unit.name not in done.stderr
