@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(farspeak LANGUAGES C CXX)
 
 add_subdirectory(shared/native)
+add_subdirectory(client/web)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)

@@ -1,0 +1,148 @@
+// One stream of items to the server, which outlives any connection: it keeps what it sent since
+// the last checkpoint, and sends that again to whichever replica answers next.
+
+import { hex } from "./server.js";
+
+const UNAVAILABLE = 14;
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 4000;
+// The gateway sends something every 5 s, so a connection that is this quiet has died.
+const SILENT_LINK_MS = 12000;
+const MESSAGE_BYTES = 32 * 1024;
+
+export class Session {
+  bytesSent = 0;
+  keptBytes = 0;
+  #kept = [];
+  #checkpoint;
+  #sentCount = 0; // how many of the kept items this connection has had
+  #socket;
+  #isOpen = false;
+  #timer;
+  #retryMs = FIRST_RETRY_MS;
+  #opened = withResolvers();
+  #ended = withResolvers();
+
+  // `listener` has onConnection(isUp, reason), onPartial(text), onFinal(segments), onNotice(text).
+  constructor(server, options, listener) {
+    this.server = server;
+    this.options = options;
+    this.listener = listener;
+    // `opened` gives the first Opened message, or nothing if the session ends before that.
+    this.opened = this.#opened.promise;
+    this.ended = this.#ended.promise;
+    this.#connect();
+  }
+
+  // Takes serialised Item messages.
+  send(items) {
+    for (const item of items) {
+      this.#kept.push(item);
+      this.keptBytes += item.length;
+    }
+    this.#upload();
+  }
+
+  close(error) {
+    this.#disconnect();
+    this.isClosed = true;
+    this.#opened.resolve();
+    this.#ended.resolve(error);
+  }
+
+  #connect() {
+    const socket = (this.#socket = this.server.openSocket());
+    const { protocol } = this.server;
+    socket.onopen = () => {
+      const open = {
+        session_id: hex(crypto.getRandomValues(new Uint8Array(16))),
+        options: this.options,
+        checkpoint: this.#checkpoint,
+      };
+      socket.send(protocol.encode("ControlRequest", { open }));
+    };
+    socket.onmessage = ({ data }) => {
+      this.#watch();
+      this.#receive(protocol.decode("ControlResponse", new Uint8Array(data)));
+    };
+    socket.onclose = () => this.#retry();
+    this.#watch();
+  }
+
+  #watch() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#retry(), SILENT_LINK_MS);
+  }
+
+  #disconnect() {
+    clearTimeout(this.#timer);
+    this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.close();
+    this.#isOpen = false;
+  }
+
+  #retry(reason, afterMs = 0) {
+    this.#disconnect();
+    this.listener.onConnection(false, reason);
+    // The jitter keeps the clients of a failed server from all coming back at once.
+    const delayMs = afterMs + this.#retryMs * (0.5 + Math.random());
+    this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+    this.#timer = setTimeout(() => this.#connect(), delayMs);
+  }
+
+  #receive({ opened, partial, final, acknowledged, notice, error, finished }) {
+    if (opened) {
+      // The server's default may differ on the next replica.
+      this.options = { ...this.options, model: opened.model.name };
+      this.#isOpen = true;
+      this.#sentCount = 0;
+      this.#opened.resolve(opened);
+      this.listener.onConnection(true);
+      this.#upload();
+    }
+    if (partial) this.listener.onPartial(partial.text ?? "");
+    if (final) this.listener.onFinal(final.segments);
+    if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
+    if (notice) this.listener.onNotice(notice.message);
+    if (finished) this.close();
+    if (error?.code === UNAVAILABLE || error?.retry_after_ms) {
+      this.#retry(error.message, error.retry_after_ms);
+    } else if (error) {
+      this.close(error);
+    }
+  }
+
+  get #firstKeptIndex() {
+    return this.#checkpoint?.item_index ?? 0;
+  }
+
+  #forget(checkpoint) {
+    if (!checkpoint) return;
+    const count = (checkpoint.item_index ?? 0) - this.#firstKeptIndex;
+    for (const item of this.#kept.splice(0, count)) this.keptBytes -= item.length;
+    this.#sentCount -= count;
+    this.#checkpoint = checkpoint;
+    this.#retryMs = FIRST_RETRY_MS;
+  }
+
+  #upload() {
+    while (this.#isOpen && this.#sentCount < this.#kept.length) {
+      const request = { item_index: this.#firstKeptIndex + this.#sentCount, items: [] };
+      for (let size = 0; size < MESSAGE_BYTES && this.#sentCount < this.#kept.length; ) {
+        const item = this.#kept[this.#sentCount++];
+        request.items.push(item);
+        size += item.length;
+      }
+      const bytes = this.server.protocol.encode("UploadRequest", request);
+      this.bytesSent += bytes.length;
+      this.#socket.send(bytes);
+    }
+  }
+}
+
+// Promise.withResolvers, which phones from before 2024 lack.
+function withResolvers() {
+  let resolve;
+  const promise = new Promise((settle) => (resolve = settle));
+  return { promise, resolve };
+}

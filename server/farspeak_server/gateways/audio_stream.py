@@ -1,0 +1,117 @@
+"""A session for a client that sends plain sound and cannot choose its options."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
+
+from farspeak_server.gateways.pcm import PcmFormat, PcmReader
+from farspeak_server.gateways.waiting import first_to_end
+from farspeak_server.service.hub import Hub
+from farspeak_server.service.session import Session
+from farspeak_server.service.settings import Settings
+from farspeak_shared.audio import Samples
+from farspeak_shared.text_files import read_bytes
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+# A client that sends a file in lock-step should get its results at the right place in it. Waiting
+# after every one of a live client's tiny messages, though, would make that one fall behind.
+_SETTLE_SECONDS = 0.2
+# A low sample rate makes a message grow many times over, so convert it bit by bit.
+_PIECE_BYTES = 1 << 15
+
+_Result = TypeVar("_Result")
+
+
+def server_options(settings: Settings) -> pb.Options:
+    options = pb.Options(send=pb.SEND_AUDIO, refine=settings.refine)
+    if settings.grammar:
+        options.grammar.add(name=settings.grammar.name, content=read_bytes(settings.grammar))
+    return options
+
+
+class AudioStream:
+    """Each method raises the session's error once it has failed."""
+
+    def __init__(self, session: Session, sample_rate: int) -> None:
+        self.partial = pb.Partial()
+        # Those that the caller has not taken yet, rejected ones too.
+        self.segments: list[pb.Segment] = []
+        self._session = session
+        self._sample_rate = sample_rate
+        self._pcm: PcmReader | None = None
+        self._item_index = 0
+        self._unsettled_samples = 0
+        self._reading = asyncio.create_task(self._read())
+
+    async def feed(self, data: bytes, pcm_format: PcmFormat) -> None:
+        if self._pcm is None or self._pcm.format != pcm_format:
+            await self._flush()
+            self._pcm = PcmReader(pcm_format, self._sample_rate)
+        for at in range(0, len(data), _PIECE_BYTES):
+            await self._send_samples(self._pcm.push(data[at : at + _PIECE_BYTES]))
+        if self._unsettled_samples >= _SETTLE_SECONDS * self._sample_rate:
+            await self._settle()
+
+    async def cut(self) -> None:
+        """Ends the utterance under way, and waits for its final."""
+        await self._flush()
+        await self._send(pb.Item(pause=pb.Mark()), pb.Item(resume=pb.Mark()))
+        await self._settle()
+
+    async def finish(self) -> None:
+        await self._flush()
+        await self._send(pb.Item(finish=pb.Mark()))
+        await self._ended()
+
+    async def unless_failed(self, step: Coroutine[Any, Any, _Result]) -> _Result:
+        """Waits for the client, but not once the server has ended the session."""
+        result: _Result = await first_to_end(step, self._ended())
+        return result
+
+    async def _ended(self) -> None:
+        await asyncio.shield(self._reading)
+        self._raise_if_failed()
+
+    async def _flush(self) -> None:
+        if self._pcm is not None:
+            await self._send_samples(self._pcm.flush())
+
+    async def _send_samples(self, samples: Samples) -> None:
+        if len(samples):
+            self._unsettled_samples += len(samples)
+            await self._send(pb.Item(audio=samples.astype("<i2").tobytes()))
+
+    async def _send(self, *items: pb.Item) -> None:
+        await self._session.upload(self._item_index, items)
+        self._item_index += len(items)
+
+    async def _settle(self) -> None:
+        await self._session.settle()
+        await asyncio.sleep(0)  # the reader's turn: it takes all that is queued
+        self._unsettled_samples = 0
+        self._raise_if_failed()
+
+    def _raise_if_failed(self) -> None:
+        if self._session.error:
+            raise self._session.error
+
+    async def _read(self) -> None:
+        async for response in self._session.responses():
+            if response.HasField("partial"):
+                self.partial = response.partial
+            elif response.HasField("final"):
+                self.partial = pb.Partial()
+                self.segments += response.final.segments
+
+
+@asynccontextmanager
+async def open_stream(hub: Hub, options: pb.Options) -> AsyncIterator[AudioStream]:
+    async with hub.session(pb.Open(session_id=secrets.token_hex(16), options=options)) as session:
+        async for response in session.responses():
+            if session.error:
+                raise session.error
+            if response.HasField("opened"):
+                break
+        yield AudioStream(session, response.opened.front_end.sample_rate)

@@ -1,0 +1,166 @@
+"""The gateway for the phone page and the C client, neither of which can stream gRPC.
+
+A session is one WebSocket at /v1/session. The client sends a ControlRequest that holds Open, and
+then UploadRequests; the server sends ControlResponses. Closing the socket cancels the session.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from aiohttp import WSMsgType, web
+from google.protobuf.message import DecodeError
+
+import farspeak_server
+from farspeak_server.gateways import pairing
+from farspeak_server.gateways.listening import Handler, accept_websocket, serve_http
+from farspeak_server.gateways.schema import describe_messages
+from farspeak_server.gateways.waiting import first_to_end, within_idle_limit
+from farspeak_server.service.hub import Hub
+from farspeak_server.service.session import Session
+from farspeak_shared import status
+from farspeak_shared.errors import AccessError, FarspeakError, InputError, SetupError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_SUBPROTOCOL = "farspeak.v1"
+# A page cannot see WebSocket pings, so an empty response tells it that the link is alive.
+_HEARTBEAT_SECONDS = 5
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+_HUB = web.AppKey("hub", Hub)
+
+_Request = TypeVar("_Request", pb.ControlRequest, pb.UploadRequest)
+
+
+@asynccontextmanager
+async def serve(hub: Hub) -> AsyncIterator[str]:
+    files, page = pairing.certificate_files(hub.settings), _page_folder()
+    app = web.Application(middlewares=[_guard])
+    app[_HUB] = hub
+    app.router.add_get("/", _file(page / "index.html", "text/html"))
+    # With this type, a phone offers to install it.
+    app.router.add_get("/ca.crt", _file(files.authority, "application/x-x509-ca-cert"))
+    app.router.add_get("/v1/schema", _schema)
+    app.router.add_get("/v1/models", _models)
+    app.router.add_get("/v1/network", _network)
+    app.router.add_get("/v1/session", _session)
+    app.router.add_static("/", page)
+    async with serve_http(app, hub.settings.web, pairing.tls_context(files)) as address:
+        if hub.settings.log_format == "text":
+            pairing.show_invitation(address, hub.settings)
+        yield address
+
+
+def _page_folder() -> Path:
+    # In an editable install, what CMake installed lies apart from the sources.
+    for folder in farspeak_server.__path__:
+        if (page := Path(folder, "gateways", "page")).is_dir():
+            return page
+    raise SetupError("the phone page is missing from this installation; install farspeak again")
+
+
+@web.middleware
+async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+    # Any site that the user visits may ask their browser to open a WebSocket to this server.
+    own = f"https://{request.host}".lower()
+    others = request.app[_HUB].settings.web_origins.lower().replace(",", " ").split()
+    if request.headers.get("Origin", own).lower() not in (own, *(o.rstrip("/") for o in others)):
+        raise web.HTTPForbidden(text="pages from another origin may not use this server")
+    try:
+        response = await handler(request)
+    except AccessError as error:
+        response = web.Response(status=401, text=str(error), headers={"WWW-Authenticate": "Bearer"})
+    except FarspeakError as error:
+        response = web.Response(status=400, text=str(error))
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _authorised_hub(request: web.Request) -> Hub:
+    token = request.headers.get("Authorization", "").removeprefix("Bearer").strip()
+    # A page cannot set a WebSocket's headers, so it offers the token as a subprotocol, in hex.
+    for offer in request.headers.get("Sec-WebSocket-Protocol", "").split(","):
+        with suppress(ValueError):
+            token = bytes.fromhex(offer.partition("bearer.")[2]).decode() or token
+    request.app[_HUB].authorise(token)
+    return request.app[_HUB]
+
+
+def _file(path: Path, content_type: str) -> Handler:
+    async def send(_: web.Request) -> web.StreamResponse:
+        return web.FileResponse(path, headers={"Content-Type": content_type})
+
+    return send
+
+
+async def _schema(_: web.Request) -> web.Response:
+    return web.json_response(describe_messages())
+
+
+async def _models(request: web.Request) -> web.Response:
+    models = await _authorised_hub(request).models()
+    return web.Response(body=pb.ListModelsResponse(models=models).SerializeToString())
+
+
+async def _network(request: web.Request) -> web.Response:
+    model = request.query.get("model", "")
+    network = await _authorised_hub(request).network(model, pb.NETWORK_FORMAT_INTEGER)
+    return web.Response(body=network)
+
+
+async def _session(request: web.Request) -> web.StreamResponse:
+    # The token is checked after the upgrade, since a page cannot learn why an upgrade failed.
+    websocket = await accept_websocket(request, request.app[_HUB].settings, [_SUBPROTOCOL])
+    with suppress(ConnectionError, TimeoutError):
+        try:
+            await first_to_end(_recognise(_authorised_hub(request), websocket), _beat(websocket))
+        except FarspeakError as error:
+            refusal = pb.ControlResponse(error=status.to_message(error))
+            await websocket.send_bytes(refusal.SerializeToString())
+    await websocket.close()
+    return websocket
+
+
+async def _recognise(hub: Hub, websocket: web.WebSocketResponse) -> None:
+    first = await within_idle_limit(hub.settings, _receive(websocket, pb.ControlRequest))
+    if not first.HasField("open"):
+        raise InputError("the first message must be Open")
+    async with hub.session(first.open) as session:
+        await first_to_end(_respond(session, websocket), _upload(session, websocket))
+
+
+async def _respond(session: Session, websocket: web.WebSocketResponse) -> None:
+    async for response in session.responses():
+        await websocket.send_bytes(response.SerializeToString())
+
+
+async def _upload(session: Session, websocket: web.WebSocketResponse) -> None:
+    while True:
+        try:
+            request = await _receive(websocket, pb.UploadRequest)
+            await session.upload(request.item_index, request.items)
+        except FarspeakError as error:
+            session.fail(error)  # the client hears of it after the finals that are queued
+            await asyncio.Future()
+
+
+async def _beat(websocket: web.WebSocketResponse) -> None:
+    while True:
+        await asyncio.sleep(_HEARTBEAT_SECONDS)
+        await websocket.send_bytes(b"")
+
+
+async def _receive(websocket: web.WebSocketResponse, kind: type[_Request]) -> _Request:
+    message = await websocket.receive()
+    if message.type not in (WSMsgType.BINARY, WSMsgType.TEXT):
+        raise ConnectionResetError
+    if message.type == WSMsgType.BINARY:
+        with suppress(DecodeError):
+            return kind.FromString(message.data)
+    raise InputError(f"expected a binary {kind.__name__}")

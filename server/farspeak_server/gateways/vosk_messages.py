@@ -1,0 +1,121 @@
+"""What the clients of vosk-server ask for, and results in the shape that they expect."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from farspeak_shared.errors import InputError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_UNKNOWN = "[unk]"
+_COMMANDS = {"config", "eof", "reset"}
+_MAX_BINARY_COMMAND_BYTES = 100
+_MAX_ALTERNATIVES = 50
+
+
+def parse_command(message: str | bytes) -> dict[str, Any]:
+    """Empty for sound. A few clients send `eof` in a binary message."""
+    if isinstance(message, str) or len(message) <= _MAX_BINARY_COMMAND_BYTES:
+        with suppress(ValueError, RecursionError):
+            command = json.loads(message)
+            if isinstance(command, dict) and command.keys() & _COMMANDS:
+                return command
+    if isinstance(message, str) and message:
+        raise InputError("a text message must be JSON with config, eof or reset")
+    return {}
+
+
+@dataclass
+class Config:
+    sample_rate: float = 8000
+    words: bool = True
+    max_alternatives: int = 0
+    phrase_list: list[str] = field(default_factory=list)
+    model: str = ""
+
+    def update(self, config: Any) -> None:
+        if not isinstance(config, dict):
+            raise InputError("config must be a JSON object")
+        readers: dict[str, Any] = {
+            "sample_rate": float,
+            "words": bool,
+            "max_alternatives": lambda count: min(max(0, int(count)), _MAX_ALTERNATIVES),
+            "phrase_list": _phrases,
+            "model": str,
+        }
+        for name in readers.keys() & config.keys():
+            try:
+                setattr(self, name, readers[name](config[name]))
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(f"config has an unusable {name}") from None
+
+    def options(self, server_options: pb.Options, model_names: Sequence[str]) -> pb.Options:
+        options = pb.Options(alternatives=max(0, self.max_alternatives - 1))
+        options.MergeFrom(server_options)
+        # vosk-server takes this for a path. Here, all but a name in the store means the default.
+        if self.model in model_names:
+            options.model = self.model
+        if grammar := _grammar(self.phrase_list):
+            del options.grammar[:]
+            options.grammar.add(name="phrase_list", content=grammar.encode(errors="replace"))
+            options.refine = ""
+            if not self._marks_unknown:
+                options.sensitivity = 1
+        return options
+
+    def result(self, segments: Sequence[pb.Segment]) -> dict[str, Any]:
+        """One result, even for several utterances: a message has only one reply."""
+        if self._marks_unknown:
+            segments = [_as_unknown(each) if each.rejected else each for each in segments]
+        segments = [segment for segment in segments if not segment.rejected]
+        texts = [segment.text for segment in segments]
+        best: dict[str, Any] = {}
+        if self.words and segments:
+            best["result"] = [_word(word) for segment in segments for word in segment.words]
+        best["text"] = " ".join(texts)
+        if not self.max_alternatives:
+            return best
+        if not segments:
+            return {"alternatives": [{"confidence": 1.0, **best}]}
+        readings = [{"confidence": round(segments[-1].confidence, 6), **best}]
+        readings += [
+            {"confidence": round(other.confidence, 6), "text": " ".join([*texts[:-1], other.text])}
+            for other in segments[-1].alternatives
+        ]
+        return {"alternatives": readings[: self.max_alternatives]}
+
+    @property
+    def _marks_unknown(self) -> bool:
+        return any(_UNKNOWN in phrase.split() for phrase in self.phrase_list)
+
+
+def _phrases(value: Any) -> list[str]:
+    if value is None:
+        return []
+    if not isinstance(value, list) or not all(isinstance(phrase, str) for phrase in value):
+        raise TypeError
+    return value
+
+
+def _grammar(phrase_list: Sequence[str]) -> str:
+    """Vosk allows the list's words in any order, and favours its phrases. So does this JSGF."""
+    phrases = [
+        ['"' + word.replace("\\", "\\\\").replace('"', '\\"') + '"' for word in words]
+        for phrase in phrase_list
+        if (words := [word for word in phrase.split() if word != _UNKNOWN])
+    ]
+    choices = [" ".join(phrase) for phrase in phrases] + [w for phrase in phrases for w in phrase]
+    rule = " | ".join(dict.fromkeys(choices))
+    return rule and f"#JSGF V1.0;\ngrammar phrases;\npublic <speech> = ({rule})+;\n"
+
+
+def _as_unknown(segment: pb.Segment) -> pb.Segment:
+    word = pb.Word(word=_UNKNOWN, start=segment.start, end=segment.end, confidence=1)
+    return pb.Segment(text=_UNKNOWN, confidence=1, words=[word])
+
+
+def _word(word: pb.Word) -> dict[str, Any]:
+    times = {"end": round(word.end, 3), "start": round(word.start, 3)}
+    return {"conf": round(word.confidence, 6), **times, "word": word.word}

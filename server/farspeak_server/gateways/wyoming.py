@@ -1,0 +1,192 @@
+"""Speech to text in the Wyoming protocol, for Home Assistant."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from importlib.metadata import version
+from typing import Any, cast
+
+from wyoming.asr import Transcript, TranscriptChunk, TranscriptStart, TranscriptStop
+from wyoming.error import Error
+from wyoming.event import Event, Eventable, async_read_event, async_write_event
+from wyoming.info import AsrModel, AsrProgram, Attribution, Info
+from wyoming.ping import Pong
+
+from farspeak_server.gateways.audio_stream import AudioStream, open_stream, server_options
+from farspeak_server.gateways.listening import bind
+from farspeak_server.gateways.pcm import PcmFormat
+from farspeak_server.gateways.waiting import within_idle_limit
+from farspeak_server.service import logs
+from farspeak_server.service.hub import Hub
+from farspeak_server.service.settings import MEBIBYTE
+from farspeak_shared import status
+from farspeak_shared.errors import FarspeakError, InputError, LimitError, NotFoundError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+# Home Assistant reads nothing until it has sent all its audio, and a socket that is closed with
+# data unread loses the error that was just written to it.
+_LINGER_SECONDS = 30
+
+
+@asynccontextmanager
+async def serve(hub: Hub) -> AsyncIterator[str]:
+    async def handle(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with closing(writer), suppress(OSError, EOFError, asyncio.CancelledError):
+            try:
+                await _Conversation(hub, reader, writer).run()
+            except FarspeakError as error:
+                logs.event("wyoming client refused", reason=str(error))
+                async with asyncio.timeout(_LINGER_SECONDS):
+                    code = status.status_of(error).name.lower()
+                    await async_write_event(Error(str(error), code).event(), writer)
+                    writer.write_eof()
+                    while await reader.read(1 << 16):
+                        pass
+
+    server_options(hub.settings)  # so that an unreadable grammar shows now
+    listener, address = bind(hub.settings.wyoming)
+    with closing(await asyncio.start_server(handle, sock=listener)):
+        yield address
+
+
+class _LimitedReader:
+    """The library would wait for, and hold, a payload of any length that a client announces."""
+
+    def __init__(self, reader: asyncio.StreamReader, limit_mb: int) -> None:
+        self.readline = reader.readline
+        self._reader = reader
+        self._limit_mb = limit_mb
+
+    async def readexactly(self, size: int) -> bytes:
+        if size > self._limit_mb * MEBIBYTE:
+            raise LimitError(f"an event is larger than the limit of {self._limit_mb} MB")
+        return await self._reader.readexactly(size)
+
+
+class _Conversation:
+    def __init__(self, hub: Hub, reader: asyncio.StreamReader, writer: asyncio.StreamWriter):
+        self._hub = hub
+        self._reader = reader
+        self._writer = writer
+        self._exits = AsyncExitStack()
+        self._request: dict[str, Any] = {}
+        self._stream: AudioStream | None = None
+        self._language = ""
+        self._streamed = ""
+
+    async def run(self) -> None:
+        async with self._exits:
+            while True:
+                event = await self._receive()
+                match event.type:  # the protocol says to ignore any other
+                    case "describe":
+                        await self._send(_describe(await self._models()))
+                    case "ping":
+                        await self._send(Pong(event.data.get("text")))
+                    case "transcribe":
+                        self._request = event.data
+                    case "audio-start":
+                        await self._start()
+                    case "audio-chunk":
+                        await self._hear(event)
+                    case "audio-stop":
+                        await self._stop()
+
+    async def _receive(self) -> Event:
+        limited = _LimitedReader(self._reader, self._hub.settings.max_message_mb)
+        arrival = async_read_event(cast(asyncio.StreamReader, limited))
+        try:
+            event = await (
+                self._stream.unless_failed(arrival)
+                if self._stream
+                else within_idle_limit(self._hub.settings, arrival)
+            )
+        except (KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError("that is not a Wyoming event") from None
+        if event is None and self._reader.at_eof():
+            raise EOFError
+        if event is None or not isinstance(event.data, dict):
+            raise InputError("that is not a Wyoming event")
+        return event
+
+    async def _start(self) -> AudioStream:
+        await self._exits.aclose()
+        options = server_options(self._hub.settings)
+        model = _choose(await self._models(), self._request)
+        options.model, self._language = model.name, self._request.get("language") or model.language
+        # A second pass may rewrite an utterance's words, and a grammar may reject them.
+        options.no_partials = bool(options.refine or options.grammar)
+        self._stream = await self._exits.enter_async_context(open_stream(self._hub, options))
+        self._streamed = ""
+        await self._send(TranscriptStart(language=self._language))
+        return self._stream
+
+    async def _hear(self, event: Event) -> None:
+        stream = self._stream or await self._start()
+        sound: list[Any] = [event.data.get(name) for name in ("rate", "width", "channels")]
+        await stream.feed(event.payload or b"", PcmFormat(*sound))
+        await self._stream_text(stream)
+
+    async def _stop(self) -> None:
+        stream = self._stream or await self._start()
+        await stream.finish()
+        await self._stream_text(stream)
+        await self._send(Transcript(self._streamed, language=self._language))
+        await self._send(TranscriptStop())
+        await self._exits.aclose()
+        self._stream, self._request = None, {}
+
+    async def _stream_text(self, stream: AudioStream) -> None:
+        """A chunk is the whole text so far, and replaces the one before."""
+        parts = [segment.text for segment in stream.segments] + [stream.partial.stable_text]
+        if (text := " ".join(filter(None, parts))) != self._streamed:
+            self._streamed = text
+            await self._send(TranscriptChunk(text))
+
+    async def _models(self) -> list[pb.Model]:
+        """The default comes first."""
+        models = [model for model in await self._hub.models() if not model.is_refiner]
+        return sorted(models, key=lambda model: not model.is_default)
+
+    async def _send(self, message: Eventable) -> None:
+        await async_write_event(message.event(), self._writer)
+
+
+def _choose(models: Sequence[pb.Model], request: dict[str, Any]) -> pb.Model:
+    if name := request.get("name"):
+        wanted, fitting = f"named {name!r:.100}", [model for model in models if model.name == name]
+    else:
+        language = _primary(str(request.get("language") or ""))
+        fitting = [model for model in models if language in ("", _primary(model.language))]
+        fitting += [model for model in models if not model.language]
+        wanted = f"for the language {language!r:.100}"
+    if not fitting:
+        raise NotFoundError(f"there is no model {wanted}")
+    return fitting[0]
+
+
+def _primary(language_tag: str) -> str:
+    return language_tag.lower().replace("_", "-").partition("-")[0]
+
+
+def _describe(models: Sequence[pb.Model]) -> Info:
+    shared: dict[str, Any] = {"attribution": Attribution("Farspeak", ""), "installed": True}
+    offered = [
+        AsrModel(
+            name=model.name,
+            description=model.description,
+            version=None,
+            languages=list(dict.fromkeys(filter(None, [model.language, _primary(model.language)]))),
+            **shared,
+        )
+        for model in models
+    ]
+    program = AsrProgram(
+        name="farspeak",
+        description="Farspeak speech recognition",
+        version=version("farspeak"),
+        models=offered,
+        supports_transcript_streaming=True,
+        **shared,
+    )
+    return Info(asr=[program])
