@@ -1,0 +1,22 @@
+"""The sizes of network that the trainer offers."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Shape:
+    width: int  # between the blocks
+    hidden: int  # within a block
+    offsets: tuple[int, ...]  # the row that each block pairs with its own: ahead if positive
+    output_count: int  # at most; a small corpus gets fewer
+
+    @property
+    def delay_rows(self) -> int:
+        return 1 + sum(offset for offset in self.offsets if offset > 0)
+
+
+SHAPES = {
+    "standard": Shape(192, 464, (1, -1, 1, -2, 2, -2, 2, -3, -4, -4), 800),
+    "small": Shape(128, 288, (1, -1, 2, -2, 3, -3, -4), 560),
+    "tiny": Shape(64, 128, (1, -1, 2, -3), 200),
+}
