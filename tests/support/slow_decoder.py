@@ -11,7 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from farspeak_server.acoustic.units import Position, Units
+from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngram_table import END, START, Ngrams, NgramTable
+from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.search.dynamic import Decoder, phone_models
 
 PHONES = ["a", "b", "SIL", "c", "NOISE"]
 SILENCE, NOISE = 2, 4
@@ -58,6 +61,14 @@ def random_table(rng, words, order):
         backoffs = -rng.uniform(0.5, 1.5, len(ngrams)) * (length < order)
         orders.append(Ngrams(ngrams.astype("i4"), log_probs.astype("f4"), backoffs.astype("f4")))
     return NgramTable.from_unsorted(words, orders)
+
+
+def fast_decoder(units, entries, tables, settings, cache_bytes=1000):
+    decoder = Decoder(units, phone_models(units, settings), settings)
+    for table, share in tables:
+        store = NgramStore.from_table(table)
+        decoder.add(store, decoder.trees(store, Lexicon.from_entries(entries), cache_bytes), share)
+    return decoder
 
 
 def probability(table, history, word):

@@ -16,7 +16,7 @@ from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngram_table import END, NEVER, START, UNKNOWN, Ngrams, NgramTable
 from farspeak_server.language.ngrams import NgramStore
 from farspeak_server.language.spoken import spoken_words
-from farspeak_server.language.vocabulary import pronounce
+from farspeak_server.language.vocabulary import language_of, pronounce
 from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Request
 from farspeak_shared.errors import InputError
@@ -39,7 +39,7 @@ class SessionModels:
 
 
 def session_models(model: Model, request: Request) -> SessionModels:
-    phrases = [tuple(spoken_words(text)) for text in request.boost]
+    phrases = [tuple(spoken_words(text, language_of(model))) for text in request.boost]
     for text, phrase in zip(request.boost, phrases, strict=True):
         if not phrase:
             raise InputError(f"--boost {text[:100]!r} holds no words")
@@ -49,8 +49,8 @@ def session_models(model: Model, request: Request) -> SessionModels:
         parts.append((NgramStore.from_table(table), request.lm_share))
         wanted += [word for word in table.words if word not in (START, END, UNKNOWN)]
     pronounced = pronounce(model, list(dict.fromkeys(wanted)), request, skip_impossible=True)
-    for word in {word for phrase in phrases for word in phrase} - set(pronounced.pronunciations):
-        raise InputError(f"--boost: {word[:100]!r} cannot be pronounced; give it in --words")
+    if lacking := [w for phrase in phrases for w in phrase if w not in pronounced.pronunciations]:
+        raise InputError(f"--boost: cannot guess how {lacking[0]!r} is said; give it in --words")
     if phrases or pronounced.added:
         parts.append((NgramStore.from_table(favouring(pronounced.added, phrases)), 1.0))
     lexicon = Lexicon.from_entries(pronounced.pronunciations)

@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 
-from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngrams import NgramStore
-from farspeak_server.search.dynamic import Decoder, phone_models
 from farspeak_server.search.native import Settings
 from support import slow_decoder as slow
 
@@ -32,11 +29,7 @@ def decode_both_ways(rng, units, vocabularies, order, frame_count=14):
     scores[:, units.outputs[:2]] -= 4  # or silence would often say it all
     if np.isfinite(units.transitions[:, 0, -1]).any():
         scores[-1, units.outputs[0]] += 60  # the decoder skips no tee model after the last frame
-    decoder = Decoder(units, phone_models(units, WIDE), WIDE)
-    for table, share in tables:
-        store = NgramStore.from_table(table)
-        decoder.add(store, decoder.trees(store, Lexicon.from_entries(entries), 1000), share)
-    search = decoder.start()
+    search = slow.fast_decoder(units, entries, tables, WIDE).start()
     assert search.advance(scores) is None
     return search, slow.SlowDecoder(units, entries, tables, WIDE, scores)
 
