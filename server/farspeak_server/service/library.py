@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from farspeak_server.models.listing import describe
 from farspeak_server.models.model import Model
 from farspeak_server.models.store import Store
 from farspeak_server.recognition import options as session_options
@@ -71,7 +72,7 @@ class Library:
         def load() -> Refiner:
             from farspeak_server.refine import whisper
 
-            return whisper.load(bundle, model.front_end)
+            return whisper.load(bundle, model.front_end, describe(model.bundle).language)
 
         def load_meekly() -> Refiner:
             # The threads that it starts inherit the priority, and so never delay the first pass.

@@ -1,0 +1,57 @@
+"""Makes Whisper's 80 or 128 log-mel bands from the fewer that the device sent."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farspeak_server.acoustic.seam import Features
+from farspeak_shared import filterbanks
+from farspeak_shared.errors import InputError
+from farspeak_shared.front_end_design import LOG_MEL_40, Design, design_of
+from farspeak_shared.v1.front_end_pb2 import FrontEnd
+
+FRAMES_PER_SECOND = 100
+
+_RANGE_BELS = 8  # Whisper's own: anything further below the peak is raised to that
+_LEAST_PEAK_BELS = 0.0  # quieter speech is brought up to a level that Whisper knows
+_CORRELATION_HZ = 200.0
+_NOISE_SHARE = 0.005
+
+
+def suitable_design(front_end: FrontEnd) -> Design:
+    design = design_of(front_end)
+    harmless = {name: getattr(design, name) for name in ("band_count", "dc_removal", "dither")}
+    if design != dataclasses.replace(LOG_MEL_40, **harmless) or design.band_count < 40:
+        raise InputError(
+            "--refine needs a model whose features are Whisper's log-mel bands, such as en-us"
+        )
+    return design
+
+
+def widening(design: Design, band_count: int) -> NDArray[np.float32]:
+    """[band sent, Whisper's band]: the best linear guess, if log spectra are smooth random curves.
+
+    Unlike plain interpolation, this undoes some of the blur of the wider filters.
+    """
+    sent, wanted = (
+        filterbanks.weights(dataclasses.replace(design, band_count=count))
+        for count in (design.band_count, band_count)
+    )
+    sent, wanted = (each / each.sum(axis=1, keepdims=True) for each in (sent, wanted))
+    hz = np.arange(sent.shape[1]) * design.sample_rate / design.fft_size
+    covariance = np.exp(-abs(hz - hz[:, None]) / _CORRELATION_HZ)
+    observed = sent @ covariance @ sent.T + _NOISE_SHARE * np.eye(len(sent))
+    matrix = np.linalg.solve(observed, sent @ covariance @ wanted.T)
+    unbiased: NDArray[np.float32] = (matrix / matrix.sum(axis=0)).astype(np.float32)
+    return unbiased
+
+
+def window(features: Features, matrix: NDArray[np.float32], frame_count: int) -> Features:
+    """[band, frame] on Whisper's scale, filled up with silence."""
+    bels = features @ matrix / np.log(10)
+    bels += max(0, _LEAST_PEAK_BELS - bels.max())
+    floor = bels.max() - _RANGE_BELS
+    filled = np.full((matrix.shape[1], frame_count), floor, np.float32)
+    filled[:, : len(bels)] = np.maximum(bels, floor).T
+    return (filled / 4 + 1).astype(np.float32)
