@@ -45,6 +45,15 @@ def server():
         yield running
 
 
+@pytest.fixture(scope="session")
+def gateways():
+    """A shared server with a token and every gateway."""
+    from support.gateways import Gateways
+
+    with Gateways() as running:
+        yield running
+
+
 @pytest.fixture
 def private_home(tmp_path, monkeypatch):
     """A store for a test that adds models or graphs. The built-in models are still shared."""

@@ -1,0 +1,133 @@
+import io
+import json
+
+import pytest
+import soundfile
+from websockets.exceptions import ConnectionClosedError, ConnectionClosedOK
+from websockets.sync.client import connect
+
+from farspeak_shared.audio import read_samples
+from support.gateways import RATE, Gateways, speech
+from support.material import recordings, synthesise
+
+EOF = '{"eof" : 1}'
+
+
+def dial(server, **options):
+    return connect(f"ws://{server.addresses['vosk']}", proxy=None, **options)
+
+
+def ask(socket, message):
+    socket.send(message)
+    return json.loads(socket.recv())
+
+
+def replies(server, data, config=None, chunk_bytes=8000):
+    """As vosk-server's own clients do it: one reply is read for each message."""
+    with dial(server) as socket:
+        if config:
+            socket.send(json.dumps({"config": config}))
+        chunks = [data[at : at + chunk_bytes] for at in range(0, len(data), chunk_bytes)]
+        answers = [ask(socket, message) for message in [*chunks, EOF]]
+        with pytest.raises(ConnectionClosedOK):
+            socket.recv()
+    return answers
+
+
+def text_of(answers):
+    return " ".join(answer["text"] for answer in answers if answer.get("text"))
+
+
+def test_gives_the_words_and_times_of_transcribe_as_it_goes(gateways):
+    expected = gateways.transcribe(send="audio")
+    answers = replies(gateways, speech().tobytes(), {"sample_rate": 16000.0}, chunk_bytes=6401)
+    assert all(("partial" in answer) != ("text" in answer) for answer in answers)
+    assert any(answer.get("partial") for answer in answers)
+    finals = [answer for answer in answers[:-1] if answer.get("text")]
+    assert [final["text"] for final in finals] == [segment.text for segment in expected.segments]
+    assert [(w["word"], w["start"], w["end"]) for final in finals for w in final["result"]] == [
+        (w.word, round(w.start, 3), round(w.end, 3)) for s in expected.segments for w in s.words
+    ]
+    assert answers[-1] == {"text": ""}
+
+
+def test_asterisk_sends_8_khz_with_no_config_and_reads_when_it_likes(gateways):
+    samples = speech()[::2].copy()
+    data = samples.tobytes()
+    with dial(gateways, subprotocols=["ws"]) as socket:
+        assert socket.subprotocol == "ws"
+        for at in (starts := range(0, len(data), 3200)):
+            socket.send(data[at : at + 3200])
+        socket.send(EOF)
+        answers = list(map(json.loads, socket))
+    assert len(answers) == len(starts) + 1
+    assert text_of(answers) == gateways.transcribe(samples, 8000, send="audio").text
+
+
+def test_a_wav_file_is_read_by_its_header_and_a_model_path_is_not_opened(gateways):
+    soundfile.write(file := io.BytesIO(), speech(), RATE, format="WAV")
+    config = {"model": "/opt/vosk-model-en/model", "words": 0}
+    answers = replies(gateways, file.getvalue(), config, chunk_bytes=1 << 20)
+    assert text_of(answers) == gateways.transcribe(send="audio").text
+    assert not any("result" in answer for answer in answers)
+
+
+def test_reset_ends_the_utterance_and_the_stream_goes_on(gateways):
+    start = speech()[: 2 * RATE]
+    with dial(gateways) as socket:
+        assert ask(socket, '{"reset":1}') == {"text": ""}
+        socket.send('{ "config": {"sample_rate": 16000} }')
+        assert "partial" in ask(socket, start.tobytes())
+        first = ask(socket, '{ "reset"  :  1 }')
+        ask(socket, start.tobytes())
+        second = ask(socket, b'{"eof":1}')
+    assert first["text"] == gateways.transcribe(start, send="audio").text
+    assert second["result"][0]["start"] >= 2
+
+
+def test_a_phrase_list_allows_its_words_in_any_order(gateways, tmp_path):
+    data = read_samples(synthesise("nine two seven", tmp_path / "digits.wav"), RATE).tobytes()
+    phrases = ["zero one two three four five", "six seven eight nine oh"]
+    config = {"sample_rate": RATE, "phrase_list": phrases, "max_alternatives": 3}
+    answers = [a["alternatives"] for a in replies(gateways, data, config) if "partial" not in a]
+    [readings] = [readings for readings in answers if readings[0]["text"]]
+    assert readings[0]["text"] == "nine two seven"
+    assert [word["word"] for word in readings[0]["result"]] == ["nine", "two", "seven"]
+    assert len(readings) <= 3
+
+
+def test_unk_stands_for_what_is_not_in_the_list(gateways):
+    config = {"sample_rate": RATE, "phrase_list": ["xylophone", "[unk]"]}
+    data = read_samples(recordings("read")[0][0], RATE)[: 3 * RATE].tobytes()
+    assert set(text_of(replies(gateways, data, config)).split()) == {"[unk]"}
+
+
+@pytest.mark.parametrize(
+    ("messages", "reason"),
+    [
+        (["hello"], "must be JSON"),
+        (['{"config": 3}'], "must be a JSON object"),
+        (['{"config": {"sample_rate": "fast"}}'], "sample_rate"),
+        (['{"config": {"phrase_list": [1]}}'], "phrase_list"),
+        (['{"config": {"sample_rate": NaN}}', bytes(200)], "sample rate"),
+    ],
+)
+def test_a_bad_message_closes_the_connection_with_the_reason(gateways, messages, reason):
+    with dial(gateways) as socket, pytest.raises(ConnectionClosedError, match=reason):
+        for message in messages:
+            socket.send(message)
+        socket.recv()
+
+
+def test_the_servers_limits_hold():
+    with Gateways("--max-sessions", 1, "--idle-seconds", 2, "--max-message-mb", 1) as server:
+        with dial(server) as first, dial(server) as second, dial(server) as mute:
+            ask(first, bytes(200))
+            with pytest.raises(ConnectionClosedError, match=r"1013.*full"):
+                ask(second, bytes(200))
+            for socket in (first, mute):
+                with pytest.raises(ConnectionClosedError, match="idle limit"):
+                    socket.recv()
+        with dial(server) as socket, pytest.raises(ConnectionClosedError):
+            ask(socket, bytes((1 << 20) + 2))
+        assert replies(server, bytes(200)) == [{"partial": ""}, {"text": ""}]

@@ -1,0 +1,103 @@
+import asyncio
+import socket
+
+import numpy as np
+import pytest
+from wyoming.asr import Transcribe
+from wyoming.audio import AudioChunk, AudioStart, AudioStop
+from wyoming.client import AsyncTcpClient
+from wyoming.event import read_event
+from wyoming.info import Describe, Info
+
+from farspeak_server.service.addresses import split
+from farspeak_shared.audio import read_samples
+from support.gateways import RATE, Gateways, speech
+from support.material import synthesise
+
+
+def exchange(server, *requests):
+    """Sends each request's events, and reads up to its last answer, as Home Assistant does."""
+
+    async def run():
+        answers = []
+        async with AsyncTcpClient(*split(server.addresses["wyoming"])) as client:
+            for request in requests:
+                for message in request:
+                    await client.write_event(message.event())
+                answers.append(events := [await client.read_event()])
+                while events[-1].type not in ("info", "error", "transcript-stop"):
+                    events.append(await client.read_event())
+        return answers
+
+    return asyncio.run(run())
+
+
+def request(data, sound=(RATE, 2, 1), **asked):
+    chunks = [AudioChunk(*sound, data[at : at + 4099]) for at in range(0, len(data), 4099)]
+    return [Transcribe(**asked), AudioStart(*sound), *chunks, AudioStop()]
+
+
+def texts(events, kind):
+    return [event.data["text"] for event in events if event.type == kind]
+
+
+def test_describes_its_models_and_streams_only_words_that_stay(gateways):
+    [info], events, empty = exchange(
+        gateways, [Describe()], request(speech().tobytes(), language="en"), request(b"")
+    )
+    [program] = Info.from_event(info).asr
+    assert program.installed
+    assert program.supports_transcript_streaming
+    assert "en" in program.models[0].languages
+
+    expected = gateways.transcribe(send="audio").text
+    assert texts(events, "transcript") == [expected]
+    assert events[0].type == "transcript-start"
+    chunks = texts(events, "transcript-chunk")
+    assert len(chunks) >= 2
+    assert all(f"{expected} ".startswith(f"{chunk} ") for chunk in chunks)
+    assert texts(empty, "transcript") == [""]
+
+
+def test_takes_another_rate_width_and_channel_count(gateways):
+    stereo = np.repeat(speech()[: 3 * RATE], 6).reshape(-1, 2).astype(np.int32) << 16
+    data = stereo.view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
+    [events] = exchange(gateways, request(data, (3 * RATE, 3, 2)))
+    assert texts(events, "transcript") == [gateways.transcribe(stereo, 3 * RATE, send="audio").text]
+
+
+def test_a_grammar_is_set_on_the_server(tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("open the pod bay doors\nlights off\n")
+    data = read_samples(synthesise("lights off", tmp_path / "said.wav"), RATE).tobytes()
+    with Gateways("--grammar", grammar) as server:
+        command, other = exchange(server, request(data), request(speech().tobytes()))
+    assert texts(command, "transcript") == ["lights off"]
+    assert texts(other, "transcript") == [""]
+
+
+@pytest.mark.parametrize(
+    ("messages", "reason"),
+    [
+        (request(bytes(1 << 20), name="../model"), "no model named"),
+        (request(bytes(100), (RATE, 7, 1)), "unsupported sound"),
+        (request(bytes(100), (0, 2, 1)), "sample rate"),
+    ],
+)
+def test_a_bad_request_gets_an_error_event(gateways, messages, reason):
+    [events] = exchange(gateways, messages)
+    assert reason in texts(events, "error")[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        (b"GET / HTTP/1.1\r\n\r\n", "not a Wyoming event"),
+        (b"[]\n", "not a Wyoming event"),
+        (b'{"type": "ping", "data": 3}\n', "not a Wyoming event"),
+        (b'{"type": "audio-chunk", "payload_length": 99999999999}\n', "limit of 32 MB"),
+    ],
+)
+def test_a_malformed_event_gets_an_error_event(gateways, line, reason):
+    with socket.create_connection(split(gateways.addresses["wyoming"])) as connection:
+        connection.sendall(line)
+        assert reason in read_event(connection.makefile("rb")).data["text"]

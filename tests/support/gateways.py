@@ -1,0 +1,40 @@
+"""A server with its gateways open, and speech whose words the gRPC client tells."""
+
+import ssl
+from functools import cache
+
+import numpy as np
+
+from farspeak_client import Client
+from farspeak_server.service.certificate import lan_files
+from farspeak_shared.audio import read_samples
+from support.material import recordings
+from support.servers import Server
+
+TOKEN = "s3cret/+="
+RATE = 16000
+
+
+@cache
+def speech():
+    """Two short sentences with a pause after each."""
+    short = [path for path, text in recordings("read") if 6 <= len(text.split()) <= 9]
+    sentences = [np.pad(read_samples(path, RATE), (0, RATE)) for path in short[:2]]
+    return np.concatenate(sentences)
+
+
+class Gateways(Server):
+    def __init__(self, *flags, web="127.0.0.1:0"):
+        others = ["--vosk", "127.0.0.1:0", "--wyoming", "127.0.0.1:0"]
+        super().__init__("--token", TOKEN, "--web", web, *others, *flags)
+        self.web = self.addresses["web"]
+        self.ca = lan_files().authority
+        self.tls = ssl.create_default_context(cafile=self.ca)
+
+    def transcribe(self, samples=None, rate=RATE, **options):
+        with Client(self.address, token=TOKEN) as client:
+            transcript = client.transcribe(
+                speech() if samples is None else samples, rate, **options
+            )
+        assert transcript.text
+        return transcript
