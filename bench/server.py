@@ -1,16 +1,17 @@
 """What a server holds: live sessions, latency, memory, and how its work scales.
 
-python bench/server.py [load] [memory] [cores] [scaling] [start]
+python bench/server.py [load] [memory] [endurance] [cores] [scaling] [start]
 """
 
+import functools
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -71,45 +72,48 @@ def load() -> None:
         report(f"{times} times", **{key: figures[key] for key in keys})
 
 
+def watched(process: psutil.Process, work: Callable[..., Any], *arguments: Any) -> list[float]:
+    """The server's greatest size in each fifth of the time that some work takes."""
+    sizes = []
+    with ThreadPoolExecutor() as pool:
+        done = pool.submit(work, *arguments)
+        while wait([done], timeout=0.2).not_done:
+            sizes.append(megabytes(process))
+    done.result()
+    return [round(max(fifth)) for fifth in np.array_split(sizes, 5)]
+
+
 def memory() -> None:
-    speech = np.concatenate([read_samples(path, RATE) for path in READ])
-    with server() as (address, process), farspeak_client.Client(address) as client:
+    with server("--max-load=0") as (address, process):
         report("idle server", megabytes=megabytes(process))
-        peaks = []
-        for sessions in (20, 80):
-            with ThreadPoolExecutor() as pool:
-                test, peak = pool.submit(load_test, address, sessions, 20), 0.0
-                while not test.done():
-                    peak = max(peak, megabytes(process))
-                    time.sleep(0.2)
-            peaks.append((test.result()["admitted"], peak))
-        (few, low), (many, high) = peaks
-        report("a further session", megabytes=(high - low) / (many - few))
+        few, many = (max(watched(process, load_test, address, count, 20)) for count in (20, 80))
+        report("a further session", megabytes=(many - few) / 60)
 
-        sizes = []
-        for number in range(10_000):
-            start = number * RATE % (len(speech) - RATE)
-            client.transcribe(speech[start : start + RATE // 2], RATE)
-            if number % 2000 == 1999:
-                sizes.append(round(megabytes(process)))
-        report("10,000 sessions in turn", megabytes_every_2000=sizes)
 
-        sizes, rounds = [], int(np.ceil(36_000 * RATE / len(speech)))
+def endurance() -> None:
+    speech = all_speech()
+    with server() as (address, process), farspeak_client.Client(address) as client:
 
-        def ten_hours() -> Iterator[np.ndarray]:
-            for number in range(rounds):
-                yield from np.array_split(speech, 100)
-                if number % 7 == 6:
-                    sizes.append(round(megabytes(process)))
+        def in_turn() -> None:
+            for number in range(10_000):
+                client.transcribe(speech[number * 1600 :][: RATE // 2], RATE)
 
-        hours = client.transcribe(ten_hours(), RATE).duration / 3600
-        report("one long session", hours=hours, megabytes_every_2_hours=sizes)
+        report("10,000 sessions in turn", megabytes=watched(process, in_turn))
+        with tempfile.TemporaryDirectory() as folder:
+            sizes = watched(process, client.transcribe, long_file(folder, 36_000))
+        report("one session of ten hours", megabytes=sizes)
+
+
+@functools.cache
+def all_speech() -> np.ndarray:
+    return np.concatenate([read_samples(path, RATE) for path in READ])
 
 
 def long_file(folder: str, seconds: int) -> Path:
-    speech = np.concatenate([read_samples(path, RATE) for path in READ])
     path = Path(folder) / f"{seconds}.wav"
-    soundfile.write(path, np.resize(speech, seconds * RATE), RATE)
+    with soundfile.SoundFile(path, "w", RATE, channels=1) as file:
+        while (missing := seconds * RATE - file.frames) > 0:
+            file.write(all_speech()[:missing])
     return path
 
 
@@ -169,6 +173,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (load, memory, cores, scaling, start)}
+    parts = {part.__name__: part for part in (load, memory, endurance, cores, scaling, start)}
     for name in sys.argv[1:] or parts:
         parts[name]()
