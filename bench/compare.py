@@ -1,0 +1,145 @@
+"""Accuracy and CPU time beside the peers, in one run. Writes a table and a plot to build/bench.
+
+python bench/compare.py [--every N] [--sets read crowd ...] [--vosk FOLDER] [--no-whisper]
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import soundfile
+
+import peers
+import refine
+import sets
+from farspeak_shared.audio import read_samples
+
+OUTPUT = sets.ROOT / "build" / "bench"
+BASELINE = "PocketSphinx"
+
+# Given a set's name and files, the texts and the CPU seconds that they took.
+System = Callable[[str, tuple[Path, ...]], tuple[list[str], float]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    wer: float
+    cpu_per_second: float
+
+
+def farspeak(*options: str) -> System:
+    def run(_: str, files: tuple[Path, ...]) -> tuple[list[str], float]:
+        done = peers.farspeak(files, *options)
+        return [result["text"] for result in done.results], done.cpu_seconds
+
+    peers.farspeak([sets.ROOT / "docs" / "synthetic.flac"], *options)  # any first-use set-up
+    return run
+
+
+def pocketsphinx(every: int) -> System:
+    def run(name: str, _: tuple[Path, ...]) -> tuple[list[str], float]:
+        reported = peers.pocketsphinx(name, "--every", every)
+        return reported["hyps"], reported["cpu"]
+
+    return run
+
+
+def vosk(folder: Path) -> System:
+    from vosk import KaldiRecognizer, Model
+
+    def run(_: str, files: tuple[Path, ...]) -> tuple[list[str], float]:
+        started, model, texts = time.process_time(), Model(str(folder)), []
+        for path in files:
+            recognizer = KaldiRecognizer(model, 16000)
+            recognizer.AcceptWaveform(read_samples(path, 16000).tobytes())
+            texts.append(json.loads(recognizer.FinalResult())["text"])
+        return texts, time.process_time() - started
+
+    return run
+
+
+def telephone_wer(every: int, scratch: Path) -> float:
+    """Of `read`, after an 8 kHz µ-law channel."""
+    files, texts = zip(*sets.recordings("read", every), strict=True)
+    copies = [scratch / f"{path.stem}.wav" for path in files]
+    for path, copy in zip(files, copies, strict=True):
+        soundfile.write(copy, read_samples(path, 8000), 8000, "ULAW")
+    return sets.wer(texts, [result["text"] for result in peers.farspeak(copies).results])
+
+
+def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figure]:
+    files, texts = zip(*sets.recordings(name, every), strict=True)
+    seconds = sum(len(read_samples(path, 16000)) for path in files) / 16000
+    figures = {}
+    for system, run in systems.items():
+        heard, cpu_seconds = run(name, files)
+        figures[system] = Figure(sets.wer(texts, heard), cpu_seconds / seconds)
+        sets.report(system, set=name, **vars(figures[system]))
+    return figures
+
+
+def table(results: dict[str, dict[str, Figure]]) -> str:
+    """CPU time is that on the first set."""
+    first = next(iter(results.values()))
+    rows = [["System", *(f"WER, `{name}`" for name in results), "CPU s per s", f"of {BASELINE}'s"]]
+    rows.append(["---"] * len(rows[0]))
+    for system, figure in first.items():
+        rates = (f"{each[system].wer:.1f} %" for each in results.values())
+        share = figure.cpu_per_second / first[BASELINE].cpu_per_second
+        rows.append([system, *rates, f"{figure.cpu_per_second:.4f}", f"1/{1 / share:.1f}"])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
+    from matplotlib.figure import Figure as Canvas
+
+    canvas = Canvas(figsize=(7, 4), layout="constrained")
+    axes = canvas.subplots()
+    for system, figure in figures.items():
+        point = (figure.cpu_per_second, figure.wer)
+        axes.plot(*point, "o", color="tab:blue" if system.startswith("Farspeak") else "tab:gray")
+        axes.annotate(system, point, (0, 7), textcoords="offset points", ha="center", size=9)
+    axes.set(xscale="log", xlabel="CPU seconds for each second of audio")
+    axes.set(ylabel=f"Word error rate on {name}, %")
+    axes.margins(0.2)
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.3)
+    canvas.savefig(path, dpi=110)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--every", type=int, default=1, help="use one recording in so many")
+    parser.add_argument("--sets", nargs="+", default=["read", "crowd", "adapt-1255", "adapt-1701"])
+    parser.add_argument("--vosk", type=Path, help="an English Vosk model, to measure vosk too")
+    parser.add_argument("--no-whisper", action="store_true", help="leave out the slow Whisper runs")
+    options = parser.parse_args(arguments)
+    with tempfile.TemporaryDirectory() as scratch:
+        systems = {BASELINE: pocketsphinx(options.every)}
+        for model in ("en-us", "en-us-device", "en-us-gmm"):
+            systems[f"Farspeak {model}"] = farspeak("--model", model)
+        if options.vosk:
+            systems["vosk"] = vosk(options.vosk)
+        if not options.no_whisper:
+            base = refine.whisper_base(Path(scratch) / "base")
+            peers.run(*peers.FARSPEAK, "model", "import", base, "--name", refine.NAME, "--replace")
+            systems["Farspeak en-us, --refine base"] = farspeak("--refine", refine.NAME)
+            systems["faster-whisper base"] = lambda _, files: refine.faster_whisper(base, files)
+        results = {name: measure(name, options.every, systems) for name in options.sets}
+        sets.report(
+            "Farspeak en-us", set="telephone", wer=telephone_wer(options.every, Path(scratch))
+        )
+    noise = peers.farspeak([path for path, _ in sets.recordings("noise")]).results
+    sets.report("Farspeak en-us", set="noise", with_words=sum(bool(x["text"]) for x in noise))
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    (OUTPUT / "table.md").write_text(table(results))
+    plot(options.sets[0], results[options.sets[0]], OUTPUT / "accuracy-and-cpu.png")
+    print(table(results), f"The table and a plot are in {OUTPUT}", sep="\n")
+
+
+if __name__ == "__main__":
+    main()
