@@ -14,6 +14,8 @@ Warp = Callable[[Floats], Floats]
 
 # Slaney's scale is linear up to 1 kHz, which is 15 mel, and logarithmic above.
 _SLANEY_LOG_STEP = float(np.log(6.4)) / 27
+# Glasberg and Moore: the ear's bandwidth at f is (f + 228.8 Hz) / 9.26.
+_ERB_HZ, _EAR_QUALITY = 228.8, 9.26
 
 
 def _to_slaney(hz: Floats) -> Floats:
@@ -30,14 +32,15 @@ _SCALES: dict[str, tuple[Warp, Warp]] = {
     "sphinx": _MEL,
     "slaney": (_to_slaney, _from_slaney),
     "bark": (lambda hz: 6 * np.arcsinh(hz / 600), lambda bark: 600 * np.sinh(bark / 6)),
+    "gammatone": (lambda hz: np.log1p(hz / _ERB_HZ), lambda erb: _ERB_HZ * np.expm1(erb)),
 }
 
 
 def centres_hz(design: "Design") -> Floats:
-    """Critical bands are centred on the ends of the range too; triangles only reach them."""
+    """Auditory filters are centred on the ends of the range too; triangles only reach them."""
     warp, unwarp = _SCALES[design.filters]
     low, high = warp(np.array([design.low_hz, design.high_hz], np.float64))
-    if design.filters == "bark":
+    if design.filters in ("bark", "gammatone"):
         return unwarp(np.linspace(low, high, design.band_count))
     return unwarp(np.linspace(low, high, design.band_count + 2)[1:-1])
 
@@ -53,6 +56,11 @@ def weights(design: "Design") -> Floats:
         above = warp(bins) - centres
         shape = 10 ** np.minimum(0, np.minimum(above + 0.5, -2.5 * (above - 0.5)))
         return np.where((above >= -2.5) & (above <= 1.3), shape, 0)
+    if design.filters == "gammatone":
+        # The power response of a fourth-order filter, down to -25 dB.
+        hz = unwarp(centres)
+        shape = (1 + ((bins - hz) / (1.019 * (hz + _ERB_HZ) / _EAR_QUALITY)) ** 2) ** -4
+        return np.where(shape > 0.003, shape, 0)
 
     reach = (centres[1] - centres[0]) * (2 if design.double_width else 1)
     corners = unwarp(np.array([centres - reach, centres, centres + reach]))

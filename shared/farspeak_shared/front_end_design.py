@@ -38,8 +38,8 @@ class Design:
     magnitude: bool = False  # HTK, unless USEPOWER is set
 
     # Triangles that are straight in mel ("mel": HTK, Kaldi) or in hertz ("sphinx"); the same on
-    # Slaney's scale ("slaney": Whisper); or the critical bands of PLP ("bark").
-    filters: Literal["mel", "sphinx", "slaney", "bark"] = "mel"
+    # Slaney's scale ("slaney": Whisper); the critical bands of PLP ("bark"); or "gammatone".
+    filters: Literal["mel", "sphinx", "slaney", "bark", "gammatone"] = "mel"
     band_count: int = 40
     low_hz: float = 0.0
     high_hz: float = 8000.0
@@ -81,7 +81,6 @@ _LEAST_DITHER = 1e-3
 def describe(design: Design) -> pb.FrontEnd:
     """Raises InputError if the core cannot run the design."""
     _check(design)
-    window = _window(design)
     transform = _transform(design)
     is_plain = not (design.cepstrum_count or design.order)
     description = pb.FrontEnd(
@@ -93,10 +92,10 @@ def describe(design: Design) -> pb.FrontEnd:
         dc_removal=_DC_REMOVAL[design.dc_removal],
         pre_emphasis=round(design.pre_emphasis * 2**15),
         emphasis_across_frames=design.emphasis_across_frames,
-        window=_fixed(window, 15),
+        window=_fixed(_window(design), 15),
         fft_size=design.fft_size,
         magnitude=design.magnitude,
-        filterbank=_filterbank(design, window),
+        filterbank=filterbank(design),
         remove_noise=design.remove_noise,
         rasta_pole=round(design.rasta_pole * 2**15),
         linear_prediction=_linear_prediction(design) if design.plp_order else None,
@@ -121,6 +120,12 @@ def cosine_basis(size: int) -> Floats:
     basis: Floats = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
     basis[0] /= np.sqrt(2)
     return basis * float(np.sqrt(2 / size))
+
+
+def emphasis_gain(design: Design, hz: Floats) -> Floats:
+    """What pre-emphasis multiplies the power at each frequency by."""
+    delay = np.exp(2j * np.pi * hz / design.sample_rate)
+    return np.asarray(np.abs(1 - design.pre_emphasis * delay) ** 2)
 
 
 def _check(design: Design) -> None:
@@ -164,11 +169,10 @@ def _window(design: Design) -> Floats:
     return np.asarray(windows[design.window], np.float64)
 
 
-def _filterbank(design: Design, window: Floats) -> pb.Filterbank:
+def filterbank(design: Design) -> pb.Filterbank:
     weights = filterbanks.weights(design) * design.gain
-    angles = np.linspace(0, np.pi, weights.shape[1])
-    emphasis = np.abs(1 - design.pre_emphasis * np.exp(1j * angles)) ** 2
-    noise = max(design.dither, _LEAST_DITHER) ** 2 * np.sum(window**2) * emphasis
+    emphasis = emphasis_gain(design, np.linspace(0, design.sample_rate / 2, weights.shape[1]))
+    noise = max(design.dither, _LEAST_DITHER) ** 2 * np.sum(_window(design) ** 2) * emphasis
     if design.magnitude:
         noise = np.sqrt(noise * np.pi / 4)  # the mean of a Rayleigh distribution
     peaks = np.where(weights.any(axis=1), weights.max(axis=1), design.gain)

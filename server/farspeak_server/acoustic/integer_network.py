@@ -7,6 +7,7 @@ the normaliser change from floating to fixed point.
 from collections.abc import Sequence
 
 import numpy as np
+from farspeak_shared.network import WINDOW_ROWS, Settings
 
 from farspeak_server.acoustic.network import device_network
 from farspeak_server.acoustic.network_layers import Dense, Layers
@@ -15,7 +16,6 @@ from farspeak_shared import normaliser
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import IntegerFrames
 from farspeak_shared.native import Handle, core
-from farspeak_shared.network import WINDOW_ROWS, Settings
 from farspeak_shared.v1 import front_end_pb2 as pb
 
 _ONE = 2**16
@@ -49,7 +49,7 @@ def convert(layers: Layers, settings: Settings, fraction_bits: int) -> pb.Intege
         delay_rows=settings.delay_rows,
         offset_count=len(layers.offsets),
         offsets=layers.offsets,
-        layers=map(_layer, layers.dense()),
+        layers=map(integer_layer, layers.dense()),
     )
 
 
@@ -70,7 +70,7 @@ class IntegerNetwork:
         return scores
 
 
-def _layer(dense: Dense) -> pb.IntegerLayer:
+def integer_layer(dense: Dense) -> pb.IntegerLayer:
     input_scale = float(dense.input_scale)
     factors = dense.scales.astype(np.float64) * input_scale * _ONE
     shift = min(24 - int(np.frexp(factors.max())[1]), 60)

@@ -95,20 +95,48 @@ class Codec(_message.Message):
     def __init__(self, across_bands: _Optional[bool] = ..., steps: _Optional[_Iterable[int]] = ..., rounding: _Optional[int] = ..., spreads: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Vad(_message.Message):
-    __slots__ = ("enabled", "pre_roll_ms", "hangover_ms", "onset_ms", "above_floor_db", "below_peak_db")
+    __slots__ = ("enabled", "pre_roll_ms", "hangover_ms", "onset_ms", "above_floor_db", "below_peak_db", "learnt")
     ENABLED_FIELD_NUMBER: _ClassVar[int]
     PRE_ROLL_MS_FIELD_NUMBER: _ClassVar[int]
     HANGOVER_MS_FIELD_NUMBER: _ClassVar[int]
     ONSET_MS_FIELD_NUMBER: _ClassVar[int]
     ABOVE_FLOOR_DB_FIELD_NUMBER: _ClassVar[int]
     BELOW_PEAK_DB_FIELD_NUMBER: _ClassVar[int]
+    LEARNT_FIELD_NUMBER: _ClassVar[int]
     enabled: bool
     pre_roll_ms: int
     hangover_ms: int
     onset_ms: int
     above_floor_db: int
     below_peak_db: int
-    def __init__(self, enabled: _Optional[bool] = ..., pre_roll_ms: _Optional[int] = ..., hangover_ms: _Optional[int] = ..., onset_ms: _Optional[int] = ..., above_floor_db: _Optional[int] = ..., below_peak_db: _Optional[int] = ...) -> None: ...
+    learnt: LearntVad
+    def __init__(self, enabled: _Optional[bool] = ..., pre_roll_ms: _Optional[int] = ..., hangover_ms: _Optional[int] = ..., onset_ms: _Optional[int] = ..., above_floor_db: _Optional[int] = ..., below_peak_db: _Optional[int] = ..., learnt: _Optional[_Union[LearntVad, _Mapping]] = ...) -> None: ...
+
+class LearntVad(_message.Message):
+    __slots__ = ("filterbank", "row_frames", "history_frames", "floor_rise", "temporal_count", "temporal", "spectral_count", "spectral", "cepstral_count", "cepstral", "network")
+    FILTERBANK_FIELD_NUMBER: _ClassVar[int]
+    ROW_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    FLOOR_RISE_FIELD_NUMBER: _ClassVar[int]
+    TEMPORAL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    TEMPORAL_FIELD_NUMBER: _ClassVar[int]
+    SPECTRAL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SPECTRAL_FIELD_NUMBER: _ClassVar[int]
+    CEPSTRAL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CEPSTRAL_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    filterbank: Filterbank
+    row_frames: int
+    history_frames: int
+    floor_rise: int
+    temporal_count: int
+    temporal: _containers.RepeatedScalarFieldContainer[int]
+    spectral_count: int
+    spectral: _containers.RepeatedScalarFieldContainer[int]
+    cepstral_count: int
+    cepstral: _containers.RepeatedScalarFieldContainer[int]
+    network: IntegerNetwork
+    def __init__(self, filterbank: _Optional[_Union[Filterbank, _Mapping]] = ..., row_frames: _Optional[int] = ..., history_frames: _Optional[int] = ..., floor_rise: _Optional[int] = ..., temporal_count: _Optional[int] = ..., temporal: _Optional[_Iterable[int]] = ..., spectral_count: _Optional[int] = ..., spectral: _Optional[_Iterable[int]] = ..., cepstral_count: _Optional[int] = ..., cepstral: _Optional[_Iterable[int]] = ..., network: _Optional[_Union[IntegerNetwork, _Mapping]] = ...) -> None: ...
 
 class IntegerNetwork(_message.Message):
     __slots__ = ("version", "dimension", "fraction_bits", "prior_frames", "prior_sums", "memory_frames", "scales", "subsampling", "window_rows", "delay_rows", "offset_count", "offsets", "layers")

@@ -14,6 +14,8 @@ fs_capture *fs_capture_new(const uint8_t *front_end, size_t front_end_size, cons
     fs_front_end_build(front, &setup, (fs_bytes){front_end, front_end_size});
     capture->vad_enabled = fs_read_number(&setup, vad_message, 1, 0, 1, "enabled");
     fs_energy_vad_build(&capture->vad, &setup, vad_message, front);
+    const fs_bytes learnt = fs_read_bytes(&setup, vad_message, 7);
+    if (learnt.size) fs_learnt_vad_build(&capture->learnt, &setup, learnt, front->spectrum.fft.size);
     fs_gate_build(&capture->gate, &setup, vad_message, front);
     /* The second half is for the mirror image at a cut. */
     int16_t *buffer = fs_allocate(&setup, 2 * (size_t)front->spectrum.length + 1, sizeof *buffer);
@@ -45,6 +47,8 @@ static void make_frame(fs_capture *capture, int16_t *samples, int last, fs_sink 
   if (capture->vad_enabled) {
     const int opening = gate->position == 0;
     heard = fs_energy_vad_hears(&capture->vad, &capture->front, opening);
+    if (capture->learnt.bank.count)
+      heard = fs_learnt_vad_hears(&capture->learnt, &capture->front.spectrum);
     /* A stream too short to judge gets the benefit of the doubt. */
     certain = opening && last && fs_energy_vad_has_signal(&capture->vad);
   }
@@ -121,6 +125,7 @@ static void pass_state(fs_capture *capture, fs_state *state) {
   fs_state_32(state, &version, 1, STATE_VERSION, STATE_VERSION);
   fs_front_end_state(&capture->front, state);
   fs_energy_vad_state(&capture->vad, state);
+  if (capture->learnt.bank.count) fs_learnt_vad_state(&capture->learnt, state);
   fs_gate_state(&capture->gate, state);
   /* A cut settles the gate through its last frame, so a busy gate must have one to come. */
   const int busy = capture->gate.in_speech || capture->gate.held;

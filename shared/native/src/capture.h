@@ -5,12 +5,14 @@
 #include "energy_vad.h"
 #include "farspeak_core.h"
 #include "gate.h"
+#include "learnt_vad.h"
 
 struct fs_capture {
   fs_setup setup;
   fs_front_end front;
   int vad_enabled;
   fs_energy_vad vad;
+  fs_learnt_vad learnt;
   fs_gate gate;
   int16_t *samples; /* samples[-1] is the one before the next frame */
   int32_t held;     /* after a cut it may be negative: samples still to come before that frame */

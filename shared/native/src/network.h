@@ -4,7 +4,6 @@
 
 #include "farspeak_core.h"
 #include "layer.h"
-#include "state.h"
 
 enum { FS_MAX_BLOCKS = 32 };
 
@@ -27,6 +26,5 @@ void fs_network_build(fs_network *network, fs_setup *setup, fs_bytes message);
 const int32_t *fs_network_push(fs_network *network, const int16_t *frame);
 /* At the end of a passage: returns each row that is still owed, and then NULL. */
 const int32_t *fs_network_drain(fs_network *network);
-void fs_network_state(fs_network *network, fs_state *state);
 
 #endif
