@@ -9,7 +9,8 @@ from farspeak_shared.v1 import front_end_pb2 as pb
 
 ROW_FRAMES = 4
 HISTORY_FRAMES = 16
-FLOOR_RISE = 6  # Q7 a row, which is 3.5 dB a second
+FRACTION_BITS = 7
+FLOOR_RISE = 6  # last places a row, which is 3.5 dB a second
 BANDS = describe(GAMMATONE)
 
 
@@ -54,12 +55,12 @@ def log2_bands(samples: np.ndarray) -> np.ndarray:
 
 
 def features(samples: np.ndarray) -> np.ndarray:
-    """[row, feature], in the core's units."""
-    logs = np.pad(log2_bands(samples) * 2**7, ((HISTORY_FRAMES - 1, 0), (0, 0)), mode="edge")
+    """[row, feature]"""
+    logs = np.pad(log2_bands(samples), ((HISTORY_FRAMES - 1, 0), (0, 0)), mode="edge")
     history = np.lib.stride_tricks.sliding_window_view(logs, HISTORY_FRAMES, axis=0)
     filtered = (history[ROW_FRAMES - 1 :: ROW_FRAMES] @ TEMPORAL.T).swapaxes(1, 2)
     level = filtered[:, 0]
-    roots = 2 ** (12 + (level - level.max(axis=1, keepdims=True)) / 2**7 / 3)
-    risen = FLOOR_RISE * np.arange(len(level))[:, None]
+    roots = 32 * 2 ** ((level - level.max(axis=1, keepdims=True)) / 3)
+    risen = FLOOR_RISE / 2**FRACTION_BITS * np.arange(len(level))[:, None]
     level -= risen + np.minimum.accumulate(level - risen)
     return np.hstack([roots @ CEPSTRAL.T, (filtered @ SPECTRAL.T).reshape(len(level), -1)])

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import torch
-from features import features, message
+from features import FRACTION_BITS, features, message
 from scenes import RATE, SCENE_ROWS, SPEECH, UNSURE, labelled, scene
 
 from farspeak_server.acoustic.integer_network import convert
@@ -75,7 +75,7 @@ def main(folder: Path) -> None:
     network = learn(torch.from_numpy(rows), torch.from_numpy(labels))
     layers = quantise(network, np.ones(1, np.float32), [SimpleNamespace(windows=rows[:, :300])])
     settings = Settings(means.tolist(), scales.tolist(), subsampling=1, delay_rows=0, context_rows=0)
-    integers = convert(layers, settings, fraction_bits=0)
+    integers = convert(layers, settings, FRACTION_BITS)
     integers.window_rows, integers.memory_frames = 1, 0
     Path(str(WEIGHTS)).write_bytes(message(integers).SerializeToString())
 

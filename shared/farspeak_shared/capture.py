@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from farspeak_shared import learnt_vad
 from farspeak_shared.errors import InputError
 from farspeak_shared.front_end import IntegerFrames, MarkedFrontEnd, Marks, Samples
 from farspeak_shared.native import core
@@ -44,7 +45,10 @@ class Skip:
 Event = SpeechStart | Frames | SpeechEnd | Skip
 
 
-def vad_settings(hangover_ms: int | None = None, enabled: bool = True) -> pb.Vad:
+def vad_settings(
+    hangover_ms: int | None = None, enabled: bool = True, learnt_for: pb.FrontEnd | None = None
+) -> pb.Vad:
+    """The energy VAD, or the learnt one if `learnt_for` is a front end that it suits."""
     if not enabled:
         return pb.Vad(enabled=False)
     return pb.Vad(
@@ -54,6 +58,7 @@ def vad_settings(hangover_ms: int | None = None, enabled: bool = True) -> pb.Vad
         onset_ms=40,
         above_floor_db=7,
         below_peak_db=25,
+        learnt=learnt_vad.settings(learnt_for) if learnt_for else None,
     )
 
 
