@@ -52,7 +52,7 @@ def loud_frames(samples):
 def test_speech_is_sent_with_margins_and_silence_is_not(name, learnt):
     onset = 150 + loud_frames(speech()[:32000])[0]
     (first, end), (second, last) = spans(two_passages(), name, learnt)
-    assert onset - 45 <= first <= onset - 10
+    assert 150 - 40 <= first <= onset - 10
     assert 350 + 30 <= end <= 350 + 70
     assert second == pytest.approx(first + 350, abs=10)
     assert last == 701

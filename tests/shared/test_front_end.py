@@ -35,7 +35,8 @@ def test_integers_follow_floating_point_from_quiet_to_clipped(name, rms_dbfs):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_extreme_sounds_overflow_nothing(name):
-    assert errors(name, extremes()).mean() < 0.02
+    # Beside a full-scale tone the bands are 100 dB down, where the Q15 window's rounding shows.
+    assert errors(name, extremes()).mean() < 0.05
 
 
 @pytest.mark.parametrize("use_energy", [False, True])

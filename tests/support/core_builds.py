@@ -24,14 +24,14 @@ def arm_tool(name):
 
 def arm_core(folder):
     """The whole core as one object file, for an ARMv5 with no floating-point unit."""
-    flags = [*FLAGS, "-mfloat-abi=soft", "-ffunction-sections", "-r", "-nostdlib"]
+    flags = [*FLAGS, "-mfloat-abi=soft", "-r", "-nostdlib"]
     run(arm_tool("gcc"), *flags, *SOURCES, "-o", folder / "core.o")
     return folder / "core.o"
 
 
-def arm_command(core):
+def arm_command(core, *more):
     program = core.with_name("send-arm")
-    run(arm_tool("gcc"), *FLAGS, "-static", TOOL, core, "-o", program)
+    run(arm_tool("gcc"), *FLAGS, "-static", TOOL, core, *more, "-o", program)
     return [need_program("qemu-arm", "qemu-user"), program]
 
 

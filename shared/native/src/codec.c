@@ -10,24 +10,24 @@ enum { WIDTH = FS_BLOCK_FRAMES, SPREAD_ONE = 64, MAX_SPREAD = 1 << 14 };
 enum { CLASSES = 16, RUNGS = 8, MAX_RUN = 14 };
 
 /* By the class of the expected magnitude: the chance in 256 that a magnitude which has reached
- * 0, 1, 2... goes higher. */
+ * 0, 1, 2... goes higher. Counted on two minutes of log-mel speech, at both qualities. */
 static const uint8_t GOES_HIGHER[CLASSES][RUNGS] = {
-    {38, 24, 24, 24, 24, 24, 24, 24},
-    {93, 25, 24, 24, 24, 24, 24, 24},
-    {132, 56, 46, 44, 44, 44, 44, 44},
-    {158, 86, 72, 68, 67, 66, 66, 66},
-    {175, 111, 95, 89, 87, 86, 86, 86},
-    {188, 132, 116, 109, 105, 104, 103, 103},
-    {197, 147, 132, 124, 120, 118, 117, 117},
-    {204, 160, 147, 138, 134, 131, 130, 129},
-    {209, 170, 158, 150, 145, 142, 140, 140},
-    {214, 179, 168, 160, 155, 152, 150, 149},
-    {218, 186, 176, 169, 164, 161, 158, 157},
-    {221, 192, 183, 177, 172, 168, 166, 164},
-    {223, 197, 189, 183, 178, 175, 172, 170},
-    {226, 201, 194, 189, 184, 181, 178, 176},
-    {228, 205, 199, 193, 189, 186, 183, 181},
-    {230, 209, 203, 198, 194, 191, 188, 186},
+    {8, 8, 96, 96, 96, 96, 96, 96},
+    {31, 8, 8, 96, 96, 96, 96, 96},
+    {64, 8, 8, 43, 96, 96, 96, 96},
+    {94, 17, 8, 26, 59, 96, 96, 96},
+    {117, 33, 20, 28, 40, 70, 96, 96},
+    {137, 52, 34, 33, 40, 54, 85, 96},
+    {149, 70, 49, 44, 33, 82, 73, 102},
+    {159, 89, 67, 54, 56, 60, 93, 85},
+    {173, 109, 89, 81, 70, 63, 70, 94},
+    {184, 127, 115, 105, 96, 95, 84, 104},
+    {193, 147, 136, 123, 115, 105, 100, 106},
+    {201, 160, 152, 141, 135, 128, 125, 109},
+    {195, 169, 163, 159, 155, 157, 150, 145},
+    {207, 189, 186, 184, 182, 182, 185, 200},
+    {214, 198, 197, 194, 189, 184, 189, 179},
+    {217, 203, 205, 205, 206, 204, 204, 216},
 };
 
 struct fs_codec {
@@ -61,7 +61,8 @@ void fs_codec_free(fs_codec *codec) {
 /* `expected` is a magnitude in Q6. Above 4, low bits are near to random and go as they are. */
 FS_INLINE int32_t code_value(fs_range_coder *coder, int32_t value, int32_t expected) {
   const int raw_bits = fs_max(fs_bit_length((uint64_t)expected) - 8, 0);
-  const uint8_t *chances = GOES_HIGHER[(expected >> raw_bits) * CLASSES / 256];
+  const int32_t left = expected >> raw_bits;
+  const uint8_t *chances = GOES_HIGHER[left < 64 ? left / 8 : left < 128 ? 4 + left / 16 : 8 + left / 32];
   const int32_t size = fs_abs(value), high = size >> raw_bits;
   int32_t run = 0;
   while (run < MAX_RUN && fs_range_bit(coder, high > run, chances[fs_min(run, RUNGS - 1)])) run++;
@@ -89,7 +90,7 @@ FS_INLINE int code_block(fs_codec *codec, fs_range_coder *coder) {
       const int32_t ratio = fs_min(fs_min(fs_abs(surprise), 4096) * SPREAD_ONE * 256 / spread, 1536);
       columns[k] += (ratio - columns[k]) >> 3;
       along += (ratio - along) >> 3;
-      overall += (ratio - overall) >> 5;
+      overall += (ratio - overall) >> 6;
     }
     codec->levels[d] = row[0];
   }
