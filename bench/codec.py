@@ -12,9 +12,9 @@ from pathlib import Path
 
 import av
 import numpy as np
+
 import peers
 import sets
-
 from farspeak_server.models.store import Store
 from farspeak_shared import codec
 from farspeak_shared.audio import read_samples
@@ -44,7 +44,10 @@ def live_kbits(model: str, paths: list[Path], quality: str) -> dict[str, float]:
         payload += len(packet.data)
         whole += pb.UploadRequest(item_index=index, items=[pb.Item(features=packet)]).ByteSize()
     milliseconds = 1000 * len(samples) / description.sample_rate
-    return {"payload": round(8 * payload / milliseconds, 2), "all": round(8 * whole / milliseconds, 2)}
+    return {
+        "payload": round(8 * payload / milliseconds, 2),
+        "all": round(8 * whole / milliseconds, 2),
+    }
 
 
 def write_opus(source: Path, target: Path, bits_per_second: int) -> int:
@@ -53,7 +56,9 @@ def write_opus(source: Path, target: Path, bits_per_second: int) -> int:
     frame.sample_rate = 16000
     with av.open(target, "w") as file:
         settings = {"application": "voip", "frame_duration": "60"}
-        stream = file.add_stream("libopus", 16000, settings, layout="mono", bit_rate=bits_per_second)
+        stream = file.add_stream(
+            "libopus", 16000, settings, layout="mono", bit_rate=bits_per_second
+        )
         packets = [*stream.encode(frame), *stream.encode(None)]
         size = sum(packet.size for packet in packets)
         file.mux(packets)

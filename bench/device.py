@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 import sets
 
 sys.path.insert(0, str(sets.ROOT / "tests"))

@@ -15,16 +15,22 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
-import sets
 import webrtcvad
 from scipy import ndimage, signal
 
+import sets
 from farspeak_shared.audio import read_samples
 from farspeak_shared.capture import vad_settings
 from farspeak_shared.front_end import MarkedFrontEnd
 from farspeak_shared.front_end_design import LOG_MEL_40, describe
 
 RATE, FRAME = 16000, 160
+# A session pads speech widely, and padding counts as errors here. 80 ms is the delay in deciding.
+MARGINS = {
+    "no margins": {"pre_roll_ms": 80, "hangover_ms": 10},
+    "short margins": {"pre_roll_ms": 120, "hangover_ms": 160},
+    "session margins": {},
+}
 Labelled = Iterator[tuple[np.ndarray, np.ndarray]]
 
 
@@ -96,7 +102,11 @@ def silero(folder: Path):
         sound = np.pad(samples / np.float32(32768), (64, 512))
         state, verdicts = np.zeros((2, 1, 128), np.float32), []
         for start in range(0, len(samples), 512):
-            given = {"input": sound[None, start : start + 576], "state": state, "sr": np.array(RATE)}
+            given = {
+                "input": sound[None, start : start + 576],
+                "state": state,
+                "sr": np.array(RATE),
+            }
             chance, state = session.run(None, given)
             verdicts.append(chance.item() > 0.5)
         return np.repeat(verdicts, 512)[FRAME // 2 :: FRAME]
@@ -108,15 +118,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1)
     every = parser.parse_args().every
-    # A session pads speech widely, which would count as errors here.
-    tight = {"pre_roll_ms": 120, "hangover_ms": 160}
-    judges = {
-        "energy": ours(False, **tight),
-        "learnt": ours(True, **tight),
-        "energy, session margins": ours(False),
-        "learnt, session margins": ours(True),
-        **{f"webrtc {mode}": webrtc(mode) for mode in range(4)},
-    }
+    judges = {f"webrtc {mode}": webrtc(mode) for mode in range(4)}
+    for name, timing in MARGINS.items():
+        judges[f"energy, {name}"] = ours(False, **timing)
+        judges[f"learnt, {name}"] = ours(True, **timing)
     if package := importlib.util.find_spec("silero_vad"):
         judges["silero"] = silero(Path(package.origin).parent)
     for source in (noise, meetings, rooms):

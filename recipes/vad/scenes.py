@@ -70,7 +70,9 @@ def _noise(noises: list, random: np.random.Generator) -> np.ndarray:
 def _made_up(random: np.random.Generator) -> np.ndarray:
     """Hiss, rumble, hum or beeps, steady or in bursts."""
     if random.random() < 0.6:
-        noise = signal.lfilter([1], [1, -random.uniform(0, 1) ** 0.3], random.normal(size=_SAMPLES))
+        noise = signal.lfilter(
+            [1], [1, -(random.uniform(0, 1) ** 0.3)], random.normal(size=_SAMPLES)
+        )
     else:
         cycles = np.arange(_SAMPLES) * 50 * 2 ** random.uniform(0, 6) / RATE
         noise = np.sin(2 * np.pi * cycles) if random.random() < 0.5 else cycles % 1 - 0.5

@@ -74,7 +74,9 @@ def main(folder: Path) -> None:
     rows *= scales
     network = learn(torch.from_numpy(rows), torch.from_numpy(labels))
     layers = quantise(network, np.ones(1, np.float32), [SimpleNamespace(windows=rows[:, :300])])
-    settings = Settings(means.tolist(), scales.tolist(), subsampling=1, delay_rows=0, context_rows=0)
+    settings = Settings(
+        means.tolist(), scales.tolist(), subsampling=1, delay_rows=0, context_rows=0
+    )
     integers = convert(layers, settings, FRACTION_BITS)
     integers.window_rows, integers.memory_frames = 1, 0
     Path(str(WEIGHTS)).write_bytes(message(integers).SerializeToString())

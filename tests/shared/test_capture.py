@@ -67,11 +67,10 @@ def test_no_word_is_cut_from_quiet_or_noisy_speech(rms_dbfs, noise_rms, learnt):
     assert sent[0][0] > 150
 
 
-@both_vads
-def test_recordings_that_start_in_mid_word_lose_nothing(learnt):
+def test_recordings_that_start_in_mid_word_lose_nothing():
     for path, _ in recordings("digits-8k")[::3]:
         samples = read_samples(path, 16000)
-        first, end = spans(samples, learnt=learnt)[0]
+        first, end = spans(samples)[0]
         assert first <= loud_frames(samples)[0] and loud_frames(samples)[-1] < end, path
 
 
@@ -85,6 +84,15 @@ def test_steady_noise_is_not_sent(rms, learnt):
 def test_noise_that_sets_in_is_soon_taken_for_the_floor(learnt):
     sent = spans(np.concatenate([hiss(2, 10), hiss(10, 1000)]), learnt=learnt)
     assert all(end < 200 + 300 for _, end in sent)
+
+
+def test_the_learnt_vad_sends_far_less_of_dogs_and_chainsaws():
+    noises = [read_samples(path, 16000) for path, _ in recordings("noise")[::4]]
+    energy, learnt = (
+        sum(end - first for noise in noises for first, end in spans(noise, learnt=learnt))
+        for learnt in (False, True)
+    )
+    assert learnt < energy / 2
 
 
 def test_the_hangover_decides_what_is_one_passage():

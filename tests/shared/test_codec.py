@@ -43,7 +43,9 @@ def test_log_mel_loses_about_a_decibel():
     assert error.std() * 10 / np.log(10) == pytest.approx(1.25, abs=0.2)
 
 
-@given(st.sampled_from(["log-mel", "htk"]), st.lists(st.integers(1, 4), max_size=5), st.integers(1, 8))
+@given(
+    st.sampled_from(["log-mel", "htk"]), st.lists(st.integers(1, 4), max_size=5), st.integers(1, 8)
+)
 def test_packets_decode_alone_and_their_sizes_change_nothing(name, block_counts, tail):
     ends = np.cumsum(block_counts, dtype=int) * codec.BLOCK_FRAMES
     clean = frames(name)[: sum(block_counts) * codec.BLOCK_FRAMES + tail]

@@ -7,7 +7,6 @@ the normaliser change from floating to fixed point.
 from collections.abc import Sequence
 
 import numpy as np
-from farspeak_shared.network import WINDOW_ROWS, Settings
 
 from farspeak_server.acoustic.network import device_network
 from farspeak_server.acoustic.network_layers import Dense, Layers
@@ -16,6 +15,7 @@ from farspeak_shared import normaliser
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import IntegerFrames
 from farspeak_shared.native import Handle, core
+from farspeak_shared.network import WINDOW_ROWS, Settings
 from farspeak_shared.v1 import front_end_pb2 as pb
 
 _ONE = 2**16

@@ -16,7 +16,9 @@ from support import core_builds, sanitizers
 from support.front_ends import DESIGNS, description, extremes, opened, random_network, two_passages
 
 FUZZ_ROUNDS = int(os.environ.get("FARSPEAK_FUZZ_ROUNDS", "150"))
-NO_FLOATS = r"calloc|free|mem(cpy|move|set)|__aeabi_u?[il]div(mod)?|__clz[sd]i2|_GLOBAL_OFFSET_TABLE_"
+NO_FLOATS = (
+    r"calloc|free|mem(cpy|move|set)|__aeabi_u?[il]div(mod)?|__clz[sd]i2|_GLOBAL_OFFSET_TABLE_"
+)
 
 
 def test_soft_float_arm_gives_the_same_bits_and_calls_no_floating_point_routine(tmp_path):
