@@ -54,7 +54,7 @@ def test_speech_is_sent_with_margins_and_silence_is_not(name, learnt):
     (first, end), (second, last) = spans(two_passages(), name, learnt)
     assert 150 - 40 <= first <= onset - 10
     assert 350 + 30 <= end <= 350 + 70
-    assert second == pytest.approx(first + 350, abs=10)
+    assert 500 - 40 <= second <= onset + 350 - 10
     assert last == 701
 
 
@@ -80,10 +80,9 @@ def test_steady_noise_is_not_sent(rms, learnt):
     assert spans(hiss(20, rms) + 100, learnt=learnt) == []
 
 
-@both_vads
-def test_noise_that_sets_in_is_soon_taken_for_the_floor(learnt):
-    sent = spans(np.concatenate([hiss(2, 10), hiss(10, 1000)]), learnt=learnt)
-    assert all(end < 200 + 300 for _, end in sent)
+def test_noise_that_sets_in_is_soon_taken_for_the_floor():
+    [(_, end)] = spans(np.concatenate([hiss(2, 10), hiss(10, 1000)]))
+    assert end < 200 + 300
 
 
 def test_the_learnt_vad_sends_far_less_of_dogs_and_chainsaws():

@@ -1,7 +1,6 @@
 """Builds shared/native/tools/send.c for other processors, and talks to it."""
 
 import struct
-import sys
 
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import ROOT, need_program
@@ -10,12 +9,6 @@ from support.sanitizers import run
 SOURCES = sorted((ROOT / "shared/native/src").glob("*.c"))
 TOOL = ROOT / "shared/native/tools/send.c"
 FLAGS = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", f"-I{ROOT}/shared/native/include"]
-
-_RUN_WASI = """
-const wasi = new (require("node:wasi").WASI)({ version: "preview1" });
-const code = new WebAssembly.Module(require("node:fs").readFileSync(process.argv[1]));
-process.exitCode = wasi.start(new WebAssembly.Instance(code, wasi.getImportObject()));
-"""
 
 
 def arm_tool(name):
@@ -35,14 +28,12 @@ def arm_command(core, *more):
     return [need_program("qemu-arm", "qemu-user"), program]
 
 
-def wasm_command(folder):
+def wasm_command():
+    """The phone page's own file, so that a stale one is noticed. Playwright brings the Node."""
     from playwright._impl._driver import compute_driver_executable
 
-    program = folder / "send.wasm"
-    zig = [sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi"]
-    run(*zig, *FLAGS, "-s", TOOL, *SOURCES, "-o", program)
     node, _ = compute_driver_executable()
-    return [node, "--no-warnings", "-e", _RUN_WASI, program]
+    return [node, "tests/shared/native/send.js", "client/web/page/core.wasm"]
 
 
 def framed(*messages):

@@ -15,7 +15,8 @@ fs_capture *fs_capture_new(const uint8_t *front_end, size_t front_end_size, cons
     capture->vad_enabled = fs_read_number(&setup, vad_message, 1, 0, 1, "enabled");
     fs_energy_vad_build(&capture->vad, &setup, vad_message, front);
     const fs_bytes learnt = fs_read_bytes(&setup, vad_message, 7);
-    if (learnt.size) fs_learnt_vad_build(&capture->learnt, &setup, learnt, front->spectrum.fft.size);
+    if (learnt.size)
+      fs_learnt_vad_build(&capture->learnt, &setup, learnt, front->spectrum.fft.size);
     fs_gate_build(&capture->gate, &setup, vad_message, front);
     /* The second half is for the mirror image at a cut. */
     int16_t *buffer = fs_allocate(&setup, 2 * (size_t)front->spectrum.length + 1, sizeof *buffer);

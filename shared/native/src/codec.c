@@ -6,7 +6,7 @@
 #include "front_end.h"
 #include "range_coder.h"
 
-enum { WIDTH = FS_BLOCK_FRAMES, SPREAD_ONE = 64, MAX_SPREAD = 1 << 14 };
+enum { WIDTH = FS_BLOCK_FRAMES, SPREAD_ONE = 64, MAX_SPREAD = 1 << 14, MAX_RATIO = 6 * 256 };
 enum { CLASSES = 16, RUNGS = 8, MAX_RUN = 14 };
 
 /* By the class of the expected magnitude: the chance in 256 that a magnitude which has reached
@@ -62,7 +62,8 @@ void fs_codec_free(fs_codec *codec) {
 FS_INLINE int32_t code_value(fs_range_coder *coder, int32_t value, int32_t expected) {
   const int raw_bits = fs_max(fs_bit_length((uint64_t)expected) - 8, 0);
   const int32_t left = expected >> raw_bits;
-  const uint8_t *chances = GOES_HIGHER[left < 64 ? left / 8 : left < 128 ? 4 + left / 16 : 8 + left / 32];
+  const int size_class = left < 64 ? left / 8 : left < 128 ? 4 + left / 16 : 8 + left / 32;
+  const uint8_t *chances = GOES_HIGHER[size_class];
   const int32_t size = fs_abs(value), high = size >> raw_bits;
   int32_t run = 0;
   while (run < MAX_RUN && fs_range_bit(coder, high > run, chances[fs_min(run, RUNGS - 1)])) run++;
@@ -87,7 +88,8 @@ FS_INLINE int code_block(fs_codec *codec, fs_range_coder *coder) {
       row[k] = guess + surprise;
       if ((int64_t)fs_abs(row[k]) * codec->transform.steps[d * WIDTH + k] > FS_MAX_COEFFICIENT)
         return 0;
-      const int32_t ratio = fs_min(fs_min(fs_abs(surprise), 4096) * SPREAD_ONE * 256 / spread, 1536);
+      const int32_t size = fs_min(fs_abs(surprise), 4096) * SPREAD_ONE;
+      const int32_t ratio = fs_min(size * 256 / spread, MAX_RATIO);
       columns[k] += (ratio - columns[k]) >> 3;
       along += (ratio - along) >> 3;
       overall += (ratio - overall) >> 6;
@@ -97,7 +99,7 @@ FS_INLINE int code_block(fs_codec *codec, fs_range_coder *coder) {
   return 1;
 }
 
-static int block_frames(size_t frames_left) { return frames_left < WIDTH ? (int)frames_left : WIDTH; }
+static int block_frames(size_t left) { return left < WIDTH ? (int)left : WIDTH; }
 
 size_t fs_codec_encode(fs_codec *codec, const int16_t *frames, size_t frame_count, uint8_t *packet,
                        size_t capacity) {

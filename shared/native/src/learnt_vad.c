@@ -14,7 +14,8 @@ void fs_learnt_vad_build(fs_learnt_vad *vad, fs_setup *setup, fs_bytes message, 
   fs_filterbank_build(&vad->bank, setup, fs_read_bytes(setup, message, 1), fft_size);
   const int bands = vad->bank.count;
   vad->row_frames = fs_read_number(setup, message, 2, 1, 16, "row_frames");
-  const int frames = vad->history_frames = fs_read_number(setup, message, 3, 1, 64, "history_frames");
+  const int frames = fs_read_number(setup, message, 3, 1, 64, "history_frames");
+  vad->history_frames = frames;
   vad->floor_rise = fs_read_number(setup, message, 4, 0, INT16_MAX, "floor_rise");
   vad->temporal = read_filters(setup, message, 5, frames, &vad->temporal_count, "temporal");
   vad->spectral = read_filters(setup, message, 7, bands, &vad->spectral_count, "spectral");
@@ -25,7 +26,8 @@ void fs_learnt_vad_build(fs_learnt_vad *vad, fs_setup *setup, fs_bytes message, 
   uint8_t *copy = fs_allocate(setup, weights.size, 1);
   if (!copy) return;
   fs_network *network = &vad->network;
-  fs_network_build(network, setup, (fs_bytes){memcpy(copy, weights.data, weights.size), weights.size});
+  memcpy(copy, weights.data, weights.size);
+  fs_network_build(network, setup, (fs_bytes){copy, weights.size});
   const int feature_count = vad->temporal_count * vad->spectral_count + vad->cepstrum_count;
   fs_require(setup, network->dimension == feature_count, "dimension");
   /* That leaves the blocks' past as the network's only state. */

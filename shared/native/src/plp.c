@@ -41,8 +41,10 @@ static int32_t levinson_durbin(const int32_t *lags, int order, int32_t *a) {
     for (int j = 0; j < i; j++) sum += (int64_t)a[j] * lags[i - j];
     const int32_t reflection = fs_clamp(-sum / error, 1 - ONE, ONE - 1);
     memcpy(before, a, (size_t)i * sizeof *a);
-    for (int j = 1; j < i; j++)
-      a[j] = fs_clamp(a[j] + fs_round_shift((int64_t)reflection * before[i - j], 24), -LIMIT, LIMIT);
+    for (int j = 1; j < i; j++) {
+      const int64_t change = fs_round_shift((int64_t)reflection * before[i - j], 24);
+      a[j] = fs_clamp(a[j] + change, -LIMIT, LIMIT);
+    }
     a[i] = reflection;
     const int64_t lost = fs_round_shift((int64_t)reflection * reflection, 24) * error;
     error = fs_max(error - (int32_t)fs_round_shift(lost, 24), 1);

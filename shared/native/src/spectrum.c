@@ -41,8 +41,10 @@ FS_VECTORISED void fs_spectrum_run(fs_spectrum *spectrum, const int16_t *samples
   for (int i = 1; i < length; i++) block[i] = emphasise(samples[i], samples[i - 1], emphasis);
 
   int32_t offset = 0;
-  if (spectrum->dc_removal == MEAN)
-    offset = (int32_t)((int64_t)sum(samples, length) * (32768 - emphasis) / length >> (15 - PLACES));
+  if (spectrum->dc_removal == MEAN) {
+    const int64_t emphasised_sum = (int64_t)sum(samples, length) * (32768 - emphasis);
+    offset = (int32_t)(emphasised_sum / length >> (15 - PLACES));
+  }
   if (spectrum->dc_removal == WINDOWED_MEAN)
     offset = (int32_t)(fs_dot(block, window, length) / spectrum->window_sum);
   for (int i = 0; i < length; i++)

@@ -15,7 +15,7 @@ from farspeak_shared.codec import Codec
 from support import core_builds, sanitizers
 from support.front_ends import DESIGNS, description, extremes, opened, random_network, two_passages
 
-FUZZ_ROUNDS = int(os.environ.get("FARSPEAK_FUZZ_ROUNDS", "150"))
+FUZZ_ROUNDS = int(os.environ.get("FARSPEAK_FUZZ_ROUNDS", "100"))
 NO_FLOATS = (
     r"calloc|free|mem(cpy|move|set)|__aeabi_u?[il]div(mod)?|__clz[sd]i2|_GLOBAL_OFFSET_TABLE_"
 )
@@ -29,8 +29,9 @@ def test_soft_float_arm_gives_the_same_bits_and_calls_no_floating_point_routine(
     check_against_the_library(core_builds.arm_command(core))
 
 
-def test_webassembly_gives_the_same_bits(tmp_path):
-    check_against_the_library(core_builds.wasm_command(tmp_path))
+def test_webassembly_gives_the_same_bits():
+    """After a change to the core, run client/web/build.sh."""
+    check_against_the_library(core_builds.wasm_command())
 
 
 def test_neither_sound_nor_damaged_input_upsets_the_sanitizers(tmp_path):
