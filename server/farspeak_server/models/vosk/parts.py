@@ -1,0 +1,109 @@
+"""Puts the parts of a Vosk folder together, with the settings that Vosk would use."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from farspeak_server.acoustic import kaldi
+from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.models.foreign_files import UnsupportedError, interpreting
+from farspeak_server.models.model import save_front_end
+from farspeak_server.models.vosk import graph
+from farspeak_server.models.vosk.extractor import read_extractor, read_global_mean
+from farspeak_server.models.vosk.features import read_front_end
+from farspeak_server.models.vosk.kaldi_files import KaldiReader, read_options
+from farspeak_server.models.vosk.nnet3 import read_network
+from farspeak_server.models.vosk.streaming_onnx import compile_network
+from farspeak_server.models.vosk.transitions import Transitions, read_transitions
+from farspeak_shared.errors import FarspeakWarning
+from farspeak_shared.progress import progress
+from farspeak_shared.text_files import read_bytes
+
+# What Vosk takes for a model of its flat layout, which has no model.conf.
+_FLAT_OPTIONS = {
+    "max-active": "7000",
+    "beam": "13",
+    "acoustic-scale": "1",
+    "frame-subsampling-factor": "3",
+    "endpoint.silence-phones": "1:2:3:4:5:6:7:8:9:10",
+}
+_KALDI_OPTIONS = {
+    "max-active": "100000",
+    "beam": "16",
+    "acoustic-scale": "0.1",
+    "frame-subsampling-factor": "1",
+    "frames-per-chunk": "24",
+    "endpoint.silence-phones": "",
+}
+_GRAPH_SCALE = 0.9  # Vosk weighs the graph's costs by this before it picks the words
+
+
+def convert(network: Path, writer: BundleWriter) -> None:
+    is_flat = network.parent.name != "am"
+    root = network.parent if is_flat else network.parent.parent
+    settings = root if is_flat else root / "conf"
+    options = _FLAT_OPTIONS if is_flat else read_options(settings / "model.conf")
+    options = _KALDI_OPTIONS | options
+    with interpreting(settings):
+        if (settings / "pitch.conf").exists():
+            raise UnsupportedError("pitch (pitch.conf)")
+        writer.description["search"] = _search(options)
+    front_end = read_front_end(settings)
+    save_front_end(writer, front_end)
+    transitions = _convert_network(network, root, options, front_end.dimension, writer)
+    with progress("Converting the graph"):
+        graph.convert(root if is_flat else root / "graph", transitions, writer)
+    for name in ("rescore", "rnnlm"):
+        if (root / name).is_dir():
+            message = f"the folder {name} is left out: its second language model is not supported"
+            warnings.warn(message, FarspeakWarning, stacklevel=2)
+
+
+def _search(options: dict[str, str]) -> dict[str, object]:
+    lm_weight = _GRAPH_SCALE / float(options["acoustic-scale"])
+    beam, max_tokens = float(options["beam"]) / _GRAPH_SCALE, int(options["max-active"])
+    if not all(0 < value < 2**31 for value in (lm_weight, beam, max_tokens)):
+        raise ValueError("a beam or a scale is out of range")
+    return {"lm_weight": lm_weight, "wfst": {"beam": beam, "max_tokens": max_tokens}}
+
+
+def _convert_network(
+    path: Path, root: Path, options: dict[str, str], dimension: int, writer: BundleWriter
+) -> Transitions:
+    with interpreting(root):
+        subsampling = int(options["frame-subsampling-factor"])
+        chunk_frames = -(-int(options["frames-per-chunk"]) // subsampling) * subsampling
+        silent_phones = list(map(int, filter(None, options["endpoint.silence-phones"].split(":"))))
+        if not 0 < subsampling <= chunk_frames <= 1000:
+            raise ValueError("its chunk size or its subsampling is out of range")
+    with interpreting(path):
+        reader = KaldiReader(read_bytes(path))
+        transitions = read_transitions(reader)
+        compiled = compile_network(read_network(reader), chunk_frames, subsampling)
+        if (
+            not 0
+            <= transitions.columns[1:].min()
+            <= transitions.columns.max()
+            < compiled.output_width
+        ):
+            raise ValueError("its transitions refer to outputs that its network lacks")
+    widths = {"input": dimension}
+    extractor = read_extractor(root / "ivector") if "ivector" in compiled.input_widths else None
+    statistics = path.with_name("global_cmvn.stats")
+    mean = read_global_mean(statistics) if statistics.is_file() else None
+    with interpreting(root):
+        if extractor:
+            widths["ivector"] = extractor.width
+        if widths != compiled.input_widths:
+            raise ValueError(f"its network takes {compiled.input_widths}, but is given {widths}")
+        silent = np.unique(transitions.columns[np.isin(transitions.phones, silent_phones)])
+        steps = kaldi.Steps(
+            chunk_frames,
+            subsampling,
+            compiled.warm_up_steps,
+            compiled.first_frames,
+            silent.tolist(),
+        )
+        kaldi.save(writer, compiled.onnx, steps, extractor, mean)
+    return transitions
