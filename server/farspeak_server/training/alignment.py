@@ -1,7 +1,7 @@
 """Which phone and which HMM state each frame of a transcribed recording belongs to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ class Alignment:
     phones: Indexes
     positions: Indexes
     bounds: Indexes  # the first frame of each phone, then the count of frames
-    states: NDArray[np.uint8]  # [frame]
+    states: NDArray[np.uint8]  # for each frame that was scored
+    score: float = 0.0  # of the path
 
     def contexts(self, silence: int) -> tuple[Indexes, Indexes, Indexes, Indexes]:
         """Position, left, phone and right: an index into `Units.hmm_of`."""
@@ -71,8 +72,9 @@ class Aligner:
         tables = self._units.outputs, self._units.transitions_of, self._units.transitions
         steps = np.zeros((len(frames), 2), np.int32)
         for beam in _BEAMS:
-            if _training.align(links, *tables, frames, gaussians, beam, steps) > -np.inf:
-                return _alignment(nodes, node_of[steps[:, 0]], steps[:, 1])
+            score = _training.align(links, *tables, frames, gaussians, beam, steps)
+            if score > -np.inf:
+                return replace(_alignment(nodes, node_of[steps[:, 0]], steps[:, 1]), score=score)
         return None
 
     def _network(self, words: Sequence[str]) -> tuple[Indexes, Indexes, Indexes]:

@@ -53,7 +53,7 @@ class Batches:
         self._normaliser = normaliser
         self._variation = variation
         self._taken = 0
-        self.corpus_rows = sum(len(each.features) for each, _ in aligned) // SUBSAMPLING
+        self.corpus_rows = sum(len(each.features) for each, _ in aligned) // SUBSAMPLING + 1
         self.epochs = 0.0  # how often the corpus has been gone through
 
     def endless(self, rows: int, delay_rows: int, random: np.random.Generator) -> Iterator[Batch]:

@@ -32,6 +32,12 @@ class Gaussians:
         terms = _coefficients(self.weights, self.means, self.variances)
         return _training.Gaussians(np.ascontiguousarray(terms.swapaxes(1, 2)))
 
+    def landmarks(self, count: int) -> Floats:
+        """[term, Gaussian]: the heaviest components of about so many outputs of all kinds."""
+        outputs = np.arange(len(self.weights))[:: max(len(self.weights) // count, 1)]
+        chosen = outputs, self.weights[outputs].argmax(1)
+        return _coefficients(self.weights[chosen], self.means[chosen], self.variances[chosen]).T
+
     def stored_in(self, tables: MixtureTables) -> MixtureTables:
         used = self.weights > 0
         return replace(
@@ -59,9 +65,14 @@ def fit(observations: Floats, outputs: Indexes, output_count: int, components: i
     return Gaussians(weights, means * spread + centre, variances * spread**2)
 
 
+def powers_of(frames: Floats) -> Floats:
+    """(x, x², 1) for each frame."""
+    return np.concatenate([frames, frames**2, np.ones((len(frames), 1), np.float32)], axis=1)
+
+
 def _fit_one(frames: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """Splits the heaviest Gaussians in two until there are enough, with EM after each round."""
-    powers = np.concatenate([frames, frames**2, np.ones((len(frames), 1), np.float32)], axis=1)
+    powers = powers_of(frames)
     weights, means, variances = _maximise(powers.sum(0, keepdims=True))
     while len(weights) < count:
         split = np.argsort(-weights)[: count - len(weights)]

@@ -58,7 +58,7 @@ class Pipeline:
         corpus_alignment.align_corpus(self.corpus, self._workspace, "mixtures", lambda: align)
         writer.include(self._language)
         mixtures.units.save(writer)
-        with_channel(mixtures.tables, mixtures.units).save(writer)
+        with_channel(mixtures.tables, mixtures.units, self.corpus.front_end).save(writer)
 
     def align(self, model: Model | None) -> tuple[list[Aligned], str]:
         """With that model, or else from a flat start. Also gives a name for the result."""

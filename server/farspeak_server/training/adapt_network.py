@@ -1,0 +1,38 @@
+"""Moves a network towards a speaker: a short, gentle run of its own training."""
+
+from collections.abc import Sequence
+
+from farspeak_server.acoustic.network import device_network
+from farspeak_server.acoustic.network_layers import Layers
+from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.models.model import Model
+from farspeak_server.training.batches import Batches
+from farspeak_server.training.corpus import Corpus
+from farspeak_server.training.learner import Schedule
+from farspeak_server.training.network_training import Budget, NetworkTraining
+from farspeak_server.training.quantise import dequantise
+from farspeak_server.training.topology import Aligned, Topology
+from farspeak_server.training.variation import Strength, Variation
+from farspeak_shared.network import Settings
+
+_EPOCHS = 12
+_MOST_ROWS = 200_000  # in all passes together
+_SCHEDULE = Schedule(
+    matrix_rate=0.002, other_rate=0.0003, decay=0, warm_up_steps=3, cross_entropy=(0.5, 0.5)
+)
+# The voice and the microphone are what is to be learnt, so they vary little.
+_STRENGTH = Strength(room_share=0.1, voices=False)
+
+
+def adapt_network(
+    model: Model, corpus: Corpus, aligned: Sequence[Aligned], writer: BundleWriter
+) -> None:
+    onnx_bytes, settings_json = device_network(model)
+    normaliser = Settings.from_json(settings_json).normaliser()
+    with model.bundle.reading():
+        topology = Topology.load(model.bundle)
+        network = dequantise(Layers.from_onnx(onnx_bytes), topology.priors)
+    batches = Batches(aligned, topology.units, normaliser, Variation(corpus, _STRENGTH))
+    training = NetworkTraining(network, normaliser, topology, batches, _SCHEDULE)
+    training.run(Budget(max(min(_EPOCHS, _MOST_ROWS / batches.corpus_rows), 1)))
+    training.save(writer)
