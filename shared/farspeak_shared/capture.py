@@ -57,7 +57,7 @@ def vad_settings(
         hangover_ms=hangover_ms or DEFAULT_HANGOVER_MS,
         onset_ms=40,
         above_floor_db=7,
-        below_peak_db=25,
+        below_peak_db=22,
         learnt=learnt_vad.settings(learnt_for) if learnt_for else None,
     )
 

@@ -67,6 +67,13 @@ def test_no_word_is_cut_from_quiet_or_noisy_speech(rms_dbfs, noise_rms, learnt):
     assert sent[0][0] > 150
 
 
+def test_a_loud_bang_does_not_deafen_it_to_quiet_speech():
+    words = np.pad(at_level(speech(), -55), (24000, 0))
+    sound = words + np.pad(hiss(0.2, rms=20000), (16000, len(words) - 19200))
+    sent = spans(sound)
+    assert all(any(a <= frame < b for a, b in sent) for frame in loud_frames(words))
+
+
 def test_recordings_that_start_in_mid_word_lose_nothing():
     for path, _ in recordings("digits-8k")[::3]:
         samples = read_samples(path, 16000)

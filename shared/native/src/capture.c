@@ -47,7 +47,8 @@ static void make_frame(fs_capture *capture, int16_t *samples, int last, fs_sink 
   int heard = 1, certain = 1;
   if (capture->vad_enabled) {
     const int opening = gate->position == 0;
-    heard = fs_energy_vad_hears(&capture->vad, &capture->front, opening);
+    const fs_phase phase = opening ? FS_OPENING : gate->in_speech ? FS_IN_SPEECH : FS_IN_SILENCE;
+    heard = fs_energy_vad_hears(&capture->vad, &capture->front, phase);
     if (capture->learnt.bank.count)
       heard = fs_learnt_vad_hears(&capture->learnt, &capture->front.spectrum);
     /* A stream too short to judge gets the benefit of the doubt. */

@@ -2,13 +2,15 @@
 
 #include <string.h>
 
-enum { SPAN_MS = 400, PEAK_DECAY_DB_PER_SECOND = 6, MAX_LEVEL = 4 * FS_MAX_LOG };
+enum { SPAN_MS = 400, MAX_LEVEL = 4 * FS_MAX_LOG };
+/* How fast a peak fades, in dB a second. A slammed door must not drown the words that follow. */
+enum { FADE = 6, FADE_IN_SILENCE = 90 };
 
 void fs_energy_vad_build(fs_energy_vad *vad, fs_setup *setup, fs_bytes message,
                          const fs_front_end *front) {
   vad->above_floor = FS_LOG_PER_DB * fs_read_number(setup, message, 5, 0, 100, "above_floor_db");
   vad->below_peak = FS_LOG_PER_DB * fs_read_number(setup, message, 6, 0, 200, "below_peak_db");
-  vad->peak_decay = PEAK_DECAY_DB_PER_SECOND * FS_LOG_PER_DB * front->step / front->sample_rate;
+  vad->db_a_second = FS_LOG_PER_DB * front->step / front->sample_rate;
   vad->span_frames = fs_max(SPAN_MS * front->sample_rate / (1000 * front->step), 1);
 }
 
@@ -21,7 +23,8 @@ static int32_t region_level(const fs_front_end *front, int region) {
   return sum / (end - first) * (front->spectrum.magnitude ? 2 : 1);
 }
 
-int fs_energy_vad_hears(fs_energy_vad *vad, const fs_front_end *front, int opening) {
+int fs_energy_vad_hears(fs_energy_vad *vad, const fs_front_end *front, fs_phase phase) {
+  const int32_t fade = vad->db_a_second * (phase == FS_IN_SILENCE ? FADE_IN_SILENCE : FADE);
   if (++vad->span_age >= vad->span_frames) {
     vad->span_age = 0;
     memmove(vad->lowest[1], vad->lowest[0], sizeof vad->lowest - sizeof vad->lowest[0]);
@@ -37,8 +40,8 @@ int fs_energy_vad_hears(fs_energy_vad *vad, const fs_front_end *front, int openi
       floor = fs_min(floor, vad->lowest[s][r]);
     }
     vad->level[r] = level;
-    vad->peak[r] = fs_max(level, vad->peak[r] - vad->peak_decay);
-    const int32_t sound = opening ? vad->peak[r] : level;
+    vad->peak[r] = fs_max(level, vad->peak[r] - fade);
+    const int32_t sound = phase == FS_OPENING ? vad->peak[r] : level;
     heard |= sound > floor + vad->above_floor && sound > vad->peak[r] - vad->below_peak;
   }
   vad->started = 1;
