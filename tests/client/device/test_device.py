@@ -1,0 +1,152 @@
+"""The C client against a real server: natively under the sanitizers, and on soft-float ARM."""
+
+import io
+import json
+import os
+import random
+import subprocess
+
+import numpy as np
+import pytest
+import soundfile
+import trustme
+from filelock import FileLock
+
+from farspeak_shared.audio import read_samples
+from support.cutting_proxy import CuttingProxy
+from support.gateways import RATE, TOKEN, Gateways, speech
+from support.material import ROOT, need_path, need_program, synthesise
+from support.sanitizers import run
+
+TOOLS = "tests/support/install_device_tools.sh to have been run"
+
+
+def build(name, *flags):
+    need_path("/usr/include/libwebsockets.h", TOOLS)
+    cmake, folder = need_program("cmake", "cmake"), ROOT / "build" / f"test-device-{name}"
+    with FileLock(f"{folder}.lock"):
+        run(cmake, "-S", "client/device", "-B", folder, "-DFARSPEAK_WERROR=ON", *flags)
+        run(cmake, "--build", folder)
+    return folder / "farspeak-device"
+
+
+@pytest.fixture(scope="module")
+def native():
+    flags = "-fsanitize=address,undefined -fno-sanitize-recover=all"
+    return [build("native", "-DCMAKE_BUILD_TYPE=None", f"-DCMAKE_C_FLAGS={flags}")]
+
+
+@pytest.fixture(scope="module")
+def arm():
+    need_path("/opt/farspeak-armel", TOOLS)
+    qemu = need_program("qemu-arm", "qemu-user")
+    return [qemu, "-L", "/usr/arm-linux-gnueabi", build("arm", "--toolchain", "armel.cmake")]
+
+
+def start(program, server, *flags, address=None):
+    access = {"FARSPEAK_TOKEN": TOKEN, "FARSPEAK_TLS_CA": str(server.ca)}
+    command = [*program, "--server", address or server.web, *flags]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    return subprocess.Popen(list(map(str, command)), env=os.environ | access, **pipes)
+
+
+def finish(process, data):
+    output, messages = process.communicate(data)
+    assert process.returncode == 0, messages.decode()
+    return output.decode().splitlines(), messages.decode()
+
+
+def lines_of(transcript):
+    return [segment.text for segment in transcript.accepted]
+
+
+def test_soft_float_arm_gives_what_the_python_client_does(arm, gateways):
+    lines, _ = finish(start(arm, gateways, "--format", "jsonl"), speech().tobytes())
+    expected = [segment.to_json() for segment in gateways.transcribe().segments]
+    assert list(map(json.loads, lines)) == [
+        {key: value for key, value in segment.items() if key != "mode"} for segment in expected
+    ]
+
+
+def test_seeded_cuts_change_no_word(native, gateways):
+    soundfile.write(wav := io.BytesIO(), samples := np.tile(speech(), 2), RATE, format="WAV")
+    seeded = random.Random(1)
+    with CuttingProxy(gateways.web, [seeded.randrange(200, 14000) for _ in range(6)]) as proxy:
+        lines, _ = finish(start(native, gateways, address=proxy.address), wav.getvalue())
+    assert proxy.cuts >= 3
+    assert lines == lines_of(gateways.transcribe(samples))
+
+
+def test_it_resumes_on_a_server_that_was_killed_and_is_back(native):
+    with Gateways() as first:
+        process = start(native, first)
+        process.stdin.write(speech().tobytes())
+        process.stdin.flush()
+        heard = os.read(process.stdout.fileno(), 1).decode()
+    with Gateways(web=first.web) as second:
+        lines, _ = finish(process, speech().tobytes())
+        assert [heard + lines[0], *lines[1:]] == lines_of(second.transcribe(np.tile(speech(), 2)))
+
+
+def test_it_says_what_it_could_not_keep(native, gateways):
+    with CuttingProxy(gateways.web) as proxy:
+        process = start(
+            native, gateways, "--keep-kb", 2, "--format", "jsonl", address=proxy.address
+        )
+        process.stdin.write(speech().tobytes())  # more than a pipe holds, so the session is open
+        proxy.go_offline()
+        process.stdin.write(np.tile(speech(), 3).tobytes())
+        proxy.go_online()
+        lines, messages = finish(process, b"")
+    assert "s of sound could not be kept while offline" in messages
+    assert 0 < len(lines) < 8
+
+
+def test_a_grammar_gives_its_tags(native, gateways, tmp_path):
+    grammar = tmp_path / "lights.gram"
+    grammar.write_text('#JSGF V1.0; grammar g; public <a> = lights (on {on} | off {"off"});')
+    data = read_samples(synthesise("lights off", tmp_path / "said.wav"), RATE)
+    [line], _ = finish(
+        start(native, gateways, "--grammar", grammar, "--format", "jsonl"), data.tobytes()
+    )
+    [expected] = gateways.transcribe(data, grammar=grammar).segments
+    assert json.loads(line)["text"] == "lights off"
+    assert json.loads(line)["tags"] == list(expected.tags) != []
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        (["--token", "guess"], "the token is wrong"),
+        (["--tls-ca", "/dev/null/ca.pem"], "ca.pem"),
+        (["--model", "absent"], "absent"),
+        (["--rate", "44100"], "needs 16000 Hz"),
+        (["--server", "no-port"], "HOST:PORT"),
+        (["--model", "en-us-gmm", "--send", "posteriors"], "no network"),
+    ],
+)
+def test_a_mistake_is_one_line(native, gateways, flags, reason):
+    refused(start(native, gateways, *flags), reason)
+
+
+def refused(process, reason):
+    output, messages = process.communicate(bytes(100))
+    [line] = messages.decode().splitlines()
+    assert (process.returncode, output) == (1, b"")
+    assert reason in line
+
+
+def test_it_checks_the_certificate_and_gives_up_on_an_absent_server(native, gateways, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    refused(start(native, gateways, "--tls-ca", ca), "not trusted")
+
+    issued = authority.issue_cert("another.test")
+    issued.private_key_and_cert_chain_pem.write_to_path(pem := tmp_path / "both.pem")
+    with Gateways("--tls-cert", pem, "--tls-key", pem) as impostor:
+        refused(start(native, impostor, "--tls-ca", ca), "mismatch")
+    with CuttingProxy(gateways.web) as proxy:
+        proxy.go_offline()
+        refused(
+            start(native, gateways, "--retry-seconds", 1, address=proxy.address), "no web gateway"
+        )
