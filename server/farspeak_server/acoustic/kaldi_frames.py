@@ -35,7 +35,7 @@ class History:
         self._frames, self._sums = self._frames[dropped:], self._sums[dropped:]
 
     def raw(self, times: NDArray[np.int64]) -> Features:
-        return self._frames.take(times.clip(0, len(self) - 1) - self._first, axis=0)
+        return np.asarray(self._frames[times.clip(0, len(self) - 1) - self._first])
 
     def normalised(self, times: NDArray[np.int64], global_mean: Floats) -> Features:
         stops = times.clip(0, len(self) - 1) + 1

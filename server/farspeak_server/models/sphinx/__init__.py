@@ -1,12 +1,15 @@
 """Imports CMU Sphinx models: tied, semi-continuous or continuous."""
 
+import warnings
 from pathlib import Path
 
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import language_model_in, only_file
+from farspeak_shared.errors import FarspeakWarning, InputError
 
 REVISION = "3"
 _DEFINITIONS = ("mdef", "*/mdef", "*/*/mdef")
+_DICTIONARIES = ("*.dict", "*.dic", "*/*.dict", "*/*.dic")
 
 
 def recognises(path: Path) -> bool:
@@ -22,7 +25,11 @@ def convert(path: Path, writer: BundleWriter) -> None:
     definition = only_file(path, "acoustic model", *_DEFINITIONS)
     convert_acoustic(definition.parent if definition else path, writer)
     writer.description["description"] = f"Sphinx model {path.resolve().name}"
-    if dictionary := only_file(path, "dictionary", "*.dict", "*.dic", "*/*.dict", "*/*.dic"):
+    dictionary = only_file(path, "dictionary", *_DICTIONARIES)
+    if dictionary is None:
+        path = path.resolve().parent
+        dictionary = _dictionary_beside(path, writer.description["units"]["phones"])
+    if dictionary:
         ngrams = language_model_in(path)
         table = read_language_model(ngrams) if ngrams else None
         add_language(writer, read_dictionary(dictionary), table)
@@ -32,3 +39,19 @@ def convert_acoustic(folder: Path, writer: BundleWriter) -> None:
     from farspeak_server.models.sphinx import acoustic
 
     acoustic.convert(folder, writer)
+
+
+def _dictionary_beside(parent: Path, phones: list[str]) -> Path | None:
+    """Models are published with their dictionary next to the folder that holds the mdef."""
+    from farspeak_server.language.lexicon import read_dictionary
+
+    try:
+        found = only_file(parent, "dictionary", *_DICTIONARIES)
+        if found is None or not set(read_dictionary(found).phones) <= set(phones):
+            return None
+    except InputError:  # then these files have nothing to do with the model
+        return None
+    warnings.warn(
+        f"the folder has no dictionary, so {found} is used", FarspeakWarning, stacklevel=2
+    )
+    return found

@@ -1,11 +1,13 @@
 """Puts a Sphinx folder's files together as mixtures, units and a front end."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from farspeak_server.acoustic.channel_mixture import with_channel
 from farspeak_server.acoustic.mixture_tables import PADDING_VARIANCE, Floats, MixtureTables
+from farspeak_server.acoustic.units import Units
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import interpreting
 from farspeak_server.models.model import save_front_end
@@ -15,17 +17,28 @@ from farspeak_server.models.sphinx.features import Features, read_features
 
 _WEIGHT_FLOOR = 1e-7  # PocketSphinx's
 _COLLAPSED_SHARE = 0.01  # of a typical variance
+_NEAREST_PHONES = {"DH": "D", "NG": "N", "OY": "AO", "SH": "CH", "UH": "UW", "ZH": "JH"}
 
 
 def convert(folder: Path, writer: BundleWriter) -> None:
     features = read_features(folder)
     definition = read_definition(folder / "mdef")
     with interpreting(folder):
-        units = definition.units(read_cube(folder / "transition_matrices"))
+        units = _with_all_english(definition.units(read_cube(folder / "transition_matrices")))
         tables = with_channel(_tables(folder, definition, features), units, features.front_end)
     save_front_end(writer, features.front_end)
     units.save(writer)
     tables.save(writer)
+
+
+def _with_all_english(units: Units) -> Units:
+    """An English model trained on few words lacks the rarer phones, so others stand in for them."""
+    if not {"AE", "IY", *_NEAREST_PHONES.values()} <= set(units.phones):
+        return units
+    lacking = [phone for phone in _NEAREST_PHONES if phone not in units.phones]
+    sources = [units.phones.index(p) for p in units.phones + [_NEAREST_PHONES[p] for p in lacking]]
+    hmm_of = units.hmm_of[:, sources][:, :, sources][..., sources]
+    return replace(units, phones=units.phones + lacking, hmm_of=hmm_of)
 
 
 def _tables(folder: Path, definition: Definition, features: Features) -> MixtureTables:
