@@ -14,7 +14,7 @@ from farspeak_client.connection import Connection
 from farspeak_client.encoders import SpeechEncoder
 from farspeak_client.session import AsyncSession, Event
 from farspeak_client.threads import in_daemon_thread
-from farspeak_shared import audio, capture
+from farspeak_shared import audio, capture, htk_features
 from farspeak_shared.errors import InputError
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -88,8 +88,6 @@ class RecordingSession(AsyncSession):
 
     async def _send_features(self) -> None:
         """With no samples there is no VAD: the whole file is one passage of speech."""
-        from farspeak_shared import htk_features
-
         assert isinstance(self._encoder, SpeechEncoder)
         try:
             frames = htk_features.read(Path(self._name), self._front_end)
@@ -117,7 +115,7 @@ def _holds_features(recording: Recording) -> bool:
     path = Path(recording)
     try:
         # Looking into a pipe would use up its first bytes.
-        return stat.S_ISREG(path.stat().st_mode) and False
+        return stat.S_ISREG(path.stat().st_mode) and htk_features.recognises(path)
     except OSError as error:
         raise UnreadableError(f"{recording}: {error.strerror}") from None
     except ValueError:
