@@ -17,7 +17,7 @@ from farspeak_server.language.graph_format import pack
 from farspeak_server.language.graph_fst import Fst
 from farspeak_server.language.graph_phones import PhoneGraph, phone_label
 from farspeak_server.models.model import Model
-from farspeak_server.search.graph_search import hmm_graph, settings_for
+from farspeak_server.search.graph_search import hmm_graph, open_graph, settings_for
 from farspeak_server.search.native import Settings
 from farspeak_server.search.seam import Request
 
@@ -49,9 +49,13 @@ class GarbageModel:
         )
         with model.bundle.reading():
             self.rejection = Rejection(**model.tuning.get("rejection", {}))
-        self.graph: _graphs.HmmGraph = model.part(
-            "garbage", lambda: hmm_graph(model, self.settings, pack(_phone_loop(model)), 2)
-        )
+        self.graph: _graphs._Graph
+        if model.has("units"):
+            self.graph = model.part(
+                "garbage", lambda: hmm_graph(model, self.settings, pack(_phone_loop(model)), 2)
+            )
+        else:  # with no phones to loop over, the model's own graph stands for any speech
+            self.graph, _ = open_graph(model, model.bundle, self.settings)
 
 
 class Background:

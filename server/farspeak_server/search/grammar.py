@@ -7,15 +7,12 @@ import numpy as np
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.grammars import compile_grammar
-from farspeak_server.language.graph_format import NO_WORD, pack
-from farspeak_server.language.graph_fst import Fst
-from farspeak_server.language.graph_phones import PhoneGraph, Spellings
 from farspeak_server.language.vocabulary import language_of
-from farspeak_server.language.word_graph import START_STATE, WordGraph
 from farspeak_server.models.model import Model
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds, probability
+from farspeak_server.search.grammar_graph import grammar_graph
 from farspeak_server.search.grammar_paths import GrammarPaths
-from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
+from farspeak_server.search.graph_search import settings_for
 from farspeak_server.search.native import Result, Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
 
@@ -25,7 +22,7 @@ _QUIET_COST = 3.0
 
 @dataclass(frozen=True)
 class _Grammar:
-    graph: _graphs.HmmGraph
+    graph: "_graphs._Graph"
     words: list[str]
     paths: GrammarPaths
     settings: Settings
@@ -39,26 +36,12 @@ def prepare(model: Model, request: Request) -> Prepared:
     settings = settings_for(
         model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0
     )
-    garbage = GarbageModel(model, request)
     word_graph = compile_grammar(request, language_of(model))
-    words = [NO_WORD, *word_graph.words()]
-    spellings, notices = spell(model, words[1:], request)
-    graph = hmm_graph(model, settings, pack(_phones_of(word_graph, words, spellings)), len(words))
-    paths, seconds = GrammarPaths(word_graph), model.frame_ms / 1000
+    graph, words, notices = grammar_graph(model, word_graph, request, settings)
+    garbage, paths = GarbageModel(model, request), GrammarPaths(word_graph)
+    seconds = model.frame_ms / 1000
     grammar = _Grammar(graph, words, paths, settings, garbage, request.sensitivity, seconds)
     return Prepared(lambda: GrammarSearch(grammar), notices)
-
-
-def _phones_of(grammar: WordGraph, words: list[str], spellings: Spellings) -> Fst:
-    id_of = {word: index for index, word in enumerate(words)} | {"": 0}
-    table = np.array([(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs], np.int64)
-    sources, targets, ids = table.T
-    costs, said = np.array([arc.cost for arc in grammar.arcs]), ids > 0
-    phones = PhoneGraph(grammar.state_count)
-    phones.add_words(sources[said], targets[said], ids[said], costs[said], spellings)
-    phones.add_arcs(sources[~said], targets[~said], costs=costs[~said])
-    phones.add_pauses(np.union1d(targets[said], [START_STATE]))
-    return phones.finish(START_STATE, {grammar.final_state: 0.0})
 
 
 class GrammarSearch(WordSearch):

@@ -26,8 +26,9 @@ def spell(
     model: Model, words: Sequence[str], request: Request
 ) -> tuple[Spellings, tuple[str, ...]]:
     """The spellings of these words, and notices about those that were guessed."""
+    units = model.units
     found = pronounce(model, words, request)
-    return Spellings.of(phone_ids(model.units, found.pronunciations, words)), tuple(found.notices)
+    return Spellings.of(phone_ids(units, found.pronunciations, words)), tuple(found.notices)
 
 
 def hmm_graph(

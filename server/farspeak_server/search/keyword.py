@@ -44,9 +44,9 @@ def prepare(model: Model, request: Request) -> Prepared:
         raise InputError("a keyword must hold at least one word")
     settings = settings_for(model, request, "keyword", beam=25.0, lattice_beam=0.0)
     settings = replace(settings, endpoint_frames=NEVER_FRAMES, alternatives=0)
-    garbage = GarbageModel(model, request)
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
     spellings, notices = spell(model, words[1:], request)
+    garbage = GarbageModel(model, request)
     with model.bundle.reading():
         spotting = Spotting(**model.tuning.get("spotting", {}))
     log_odds = needed_log_odds(request.sensitivity)

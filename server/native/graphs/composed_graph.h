@@ -66,7 +66,7 @@ class ComposedGraph {
   }
 
   template <Step step, class Visit>
-  void arcs(const State& state, Visit&& visit) const {
+  void arcs(const State& state, Visit&& visit, float /*budget*/ = kInfinity) const {
     const View<PackedFst::Stored> choices = right_.arcs(state.right);
     const auto match = [&](int32_t input, Arc arc, const StaticGraph::State& left) {
       for (const PackedFst::Stored* choice = right_.seek(choices.begin(), choices.end(), input);

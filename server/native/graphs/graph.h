@@ -1,12 +1,13 @@
 // The seam between graphs and the searches that read them. A graph has:
 //
 //   State start() const;
-//   template <Step step, class Visit> void arcs(const State&, Visit visit) const;
+//   template <Step step, class Visit> void arcs(const State&, Visit visit, float budget) const;
 //   float final(const State&) const;               // infinite if a path may not end there
 //
 // `arcs` calls `visit(Arc, State target)` for the arcs that take a frame, or for those that take
-// none. A State is a small value with a 64-bit `key()`, so a graph can make its states as they are
-// asked for and keep nothing: one graph serves all sessions at once.
+// none; it may leave out those that cost more than the budget. A State is a small value with a
+// 64-bit `key()`, so a graph can make its states as they are asked for and keep nothing: one graph
+// serves all sessions at once.
 #pragma once
 
 #include <cstddef>
@@ -14,6 +15,7 @@
 #include <stdexcept>
 
 #include "search/pruning.h"
+#include "search/view.h"
 
 namespace farspeak {
 
@@ -33,17 +35,6 @@ struct Arc {
 // equal by chance less than once in 10^11 frames, and then one path is lost.
 constexpr uint64_t kMixers[] = {0xA0761D6478BD642Full, 0xE7037ED1A0B428DBull, 0x8EBC6AF09C88C6E3ull,
                                 0x589965CC75374CC3ull, 0x1D8E4E27C47D124Full};
-
-// An array that someone else owns.
-template <class Value>
-struct View {
-  const Value* data = nullptr;
-  size_t size = 0;
-
-  const Value& operator[](size_t index) const { return data[index]; }
-  const Value* begin() const { return data; }
-  const Value* end() const { return data + size; }
-};
 
 inline void require(bool holds, const char* otherwise) {
   if (!holds) throw std::invalid_argument(otherwise);

@@ -30,9 +30,7 @@ class Hmms {
         word_cost(cost_of_word),
         phone_count_(phone_count),
         state_count_(state_count),
-        hmm_of_(hmm_of),
-        outputs_(outputs.begin(), outputs.end()),
-        transitions_of_(transitions_of.begin(), transitions_of.end()) {
+        hmm_of_(hmm_of) {
     require(phone_count <= kMaxPhones && state_count >= 1 && state_count <= kMaxStates,
             "a graph takes at most 255 phones of 63 states");
     const size_t size = state_count + 2, matrix_count = transitions.size / (size * size);
@@ -43,33 +41,41 @@ class Hmms {
                 outputs.size == transitions_of.size * state_count && !fillers.empty() &&
                 all_below(hmm_of, transitions_of.size) && all_below(transitions_of, matrix_count),
             "the tables of the units do not fit together");
+    float lowest_move = 0, lowest_extra = std::min(0.0f, word_cost);
     for (size_t row = 0; row < matrix_count * size; ++row) {
       first_move_.push_back(moves_.size());
       for (size_t to = std::max<size_t>(row % size, 1); to < size; ++to) {
         if (const float cost = -acoustic_scale * transitions[row * size + to]; cost < kInfinity) {
           require(cost > -1e6f, "a transition has no sound probability");
           moves_.push_back({to == size - 1 ? kExit : static_cast<uint8_t>(to), cost});
+          lowest_move = std::min(lowest_move, cost);
           has_tees_ |= row % size == 0 && to == size - 1;
         }
       }
     }
-    for (const int32_t column : outputs) {
-      output_count_ = std::max<int64_t>(output_count_, int64_t{column} + 1);
+    for (const Filler& filler : fillers) lowest_extra = std::min(lowest_extra, filler.cost);
+    lowest_entry_cost_ = lowest_move + lowest_extra;
+    for (size_t at = 0; at < outputs.size; ++at) {
+      if (at % state_count == 0) records_.push_back(transitions_of[at / state_count] * size);
+      records_.push_back(outputs[at]);
+      output_count_ = std::max<int64_t>(output_count_, int64_t{outputs[at]} + 1);
     }
+    wildcard_ = static_cast<int32_t>(transitions_of.size);
     require(output_count_ < INT32_MAX, "an output is out of range");
-    add_wildcard(matrix_count);
+    add_wildcard();
     find_contexts();
   }
 
   size_t phone_count() const { return phone_count_; }
   size_t output_count() const { return output_count_; }
   uint8_t silence() const { return fillers[0].phone; }
+  float lowest_entry_cost() const { return lowest_entry_cost_; }  // never above 0
   bool looks_right() const { return looks_right_; }
   bool has_tees() const { return has_tees_; }  // HMMs that may take no frame
   uint8_t as_context(uint8_t phone) const { return as_context_[phone]; }
 
   // One looping state, scored by a column after the model's own.
-  int32_t wildcard() const { return static_cast<int32_t>(transitions_of_.size()) - 1; }
+  int32_t wildcard() const { return wildcard_; }
 
   int32_t hmm(size_t position, size_t left, size_t phone, size_t right) const {
     return hmm_of_[((position * phone_count_ + left) * phone_count_ + phone) * phone_count_ + right];
@@ -77,22 +83,22 @@ class Hmms {
 
   // Stage 0 is the entry.
   View<Move> moves(int32_t hmm, uint8_t stage) const {
-    const size_t row = transitions_of_[hmm] * (state_count_ + 2) + stage;
+    const size_t row = records_[hmm * (state_count_ + 1)] + stage;
     return {moves_.data() + first_move_[row], first_move_[row + 1] - first_move_[row]};
   }
 
   // Negative if the HMM has no such state.
   int32_t column(int32_t hmm, uint8_t stage) const {
-    return outputs_[hmm * state_count_ + stage - 1];
+    return records_[hmm * (state_count_ + 1) + stage];
   }
 
   const std::vector<Filler> fillers;
   const float word_cost;
 
  private:
-  void add_wildcard(size_t matrix) {
-    transitions_of_.push_back(static_cast<int32_t>(matrix));
-    outputs_.resize(outputs_.size() + state_count_, static_cast<int32_t>(output_count_));
+  void add_wildcard() {
+    records_.push_back(static_cast<int32_t>(first_move_.size()));
+    records_.resize(records_.size() + state_count_, static_cast<int32_t>(output_count_));
     first_move_.insert(first_move_.end(), {moves_.size(), moves_.size() + 1, moves_.size() + 3});
     moves_.insert(moves_.end(), {Move{1, 0}, Move{1, 0}, Move{kExit, 0}});
   }
@@ -118,11 +124,13 @@ class Hmms {
 
   size_t phone_count_, state_count_;
   View<int32_t> hmm_of_;
-  std::vector<int32_t> outputs_, transitions_of_;
+  std::vector<int32_t> records_;  // for each HMM: its first row of moves, then its columns
   std::vector<size_t> first_move_;
   std::vector<Move> moves_;
   std::vector<uint8_t> as_context_;
   int64_t output_count_ = 0;
+  int32_t wildcard_ = 0;
+  float lowest_entry_cost_ = 0;
   bool looks_right_ = false, has_tees_ = false;
 };
 

@@ -54,8 +54,8 @@ class WfstSearch : public Search {
     int32_t word, next_word;  // labels whose words have not ended; 0 for none
     bool in_filler;
     bool owes_word;   // a word has ended before its label came
-    bool waiting;     // in the queue for epsilon arcs
-    uint8_t visits;   // to that queue; limited, for the sake of graphs with a negative cycle
+    bool waiting;     // to follow its epsilon arcs
+    uint8_t visits;   // how often it did so again; limited, for graphs with a negative cycle
   };
 
   Leader step(const float* scores) override {
@@ -85,11 +85,14 @@ class WfstSearch : public Search {
   void take_frame(const float* scores) {
     begin_frame();
     const float scale = settings_.acoustic_scale;
+    const float best_gain = scale * highest({scores, graph_.output_count()});
     for (const Token& token : tokens_) {
-      graph_.template arcs<Step::kFrame>(token.state, [&](const Arc& arc, const State& target) {
+      const auto visit = [&](const Arc& arc, const State& target) {
         const float cost = token.cost + arc.cost - scale * scores[arc.column];
         if (cost <= pruner_.cutoff()) pass<Step::kFrame>(token, arc, target, cost);
-      });
+      };
+      const float budget = pruner_.cutoff() - token.cost + best_gain;
+      graph_.template arcs<Step::kFrame>(token.state, visit, budget);
     }
     ++now_;
   }
@@ -133,17 +136,17 @@ class WfstSearch : public Search {
  private:
   void begin_frame() {
     static thread_local TokenStore<Token> store;
-    static thread_local std::vector<uint32_t> queue;
+    static thread_local std::vector<uint32_t> again;
     store_ = &store;
-    queue_ = &queue;
+    again_ = &again;
     store.clear();
-    queue.clear();
+    again.clear();
     pruner_.begin_frame();
   }
 
   void follow_epsilons() {
-    for (size_t next = 0; next < queue_->size(); ++next) {
-      Token& stored = (*store_)[(*queue_)[next]];
+    for (size_t next = 0, repeated = 0; next < store_->size() || repeated < again_->size();) {
+      Token& stored = (*store_)[next < store_->size() ? next++ : (*again_)[repeated++]];
       stored.waiting = false;
       if (stored.cost > pruner_.cutoff()) continue;
       const Token token = stored;
@@ -158,28 +161,37 @@ class WfstSearch : public Search {
   void pass(const Token& from, const Arc& arc, const State& target, float cost) {
     if (restricted_ && !allows(target, now_ + (step == Step::kFrame))) return;
     if (!pruner_.admit(cost)) return;
+    const bool in_filler = step == Step::kFrame ? arc.marks & kInFiller : from.in_filler;
+    const bool has_news = arc.word != 0 || (arc.marks & kEnds) || in_filler != from.in_filler;
+    if (!has_news && !from.owes_word && !trace_units_) return arrive(from, target, cost);
     Token token = from;
     if (step == Step::kEpsilon) token.cost = cost;
     if (trace_units_) trace(token, target);
-    const bool in_filler = step == Step::kFrame ? arc.marks & kInFiller : from.in_filler;
-    if (arc.word != 0 || (arc.marks & kEnds) || token.owes_word || in_filler != from.in_filler) {
-      read_labels(token, arc, in_filler, step);
-    }
-    token.key = target.key() + token.word * kMixers[3] + token.next_word * kMixers[4];
-    const auto [found, is_new] = store_->find_or_add(token.key);
-    if (!is_new && !lattice_.relax(found->cost, found->history, cost, token.history)) return;
-    token.state = target;
-    token.cost = cost;
+    read_labels(token, arc, in_filler, step);
     token.in_filler = in_filler;
-    if (!is_new) token.history = found->history;
-    token.waiting = !is_new && found->waiting;
-    token.visits = is_new ? 0 : found->visits;
-    if (!token.waiting && token.visits < UINT8_MAX) {
-      token.waiting = true;
-      ++token.visits;
-      queue_->push_back(static_cast<uint32_t>(found - store_->begin()));
+    arrive(token, target, cost);
+  }
+
+  void arrive(const Token& from, const State& target, float cost) {
+    const uint64_t key = target.key() + from.word * kMixers[3] + from.next_word * kMixers[4];
+    const auto [token, is_new] = store_->find_or_add(key);
+    if (is_new) {
+      token->cost = cost;
+      token->history = from.history;
+      token->word = from.word;
+      token->next_word = from.next_word;
+      token->waiting = true;
+      token->visits = 0;
+    } else if (!lattice_.relax(token->cost, token->history, cost, from.history)) {
+      return;
+    } else if (!token->waiting && token->visits < UINT8_MAX) {
+      token->waiting = true;
+      ++token->visits;
+      again_->push_back(static_cast<uint32_t>(token - store_->begin()));
     }
-    *found = token;
+    token->state = target;
+    token->in_filler = from.in_filler;
+    token->owes_word = from.owes_word;
   }
 
   void read_labels(Token& token, const Arc& arc, bool in_filler, Step step) {
@@ -225,8 +237,9 @@ class WfstSearch : public Search {
   }
 
   const bool trace_units_;
-  TokenStore<Token>* store_ = nullptr;  // both are the thread's, and hold for one frame
-  std::vector<uint32_t>* queue_ = nullptr;
+  // Both are the thread's, and hold for one frame.
+  TokenStore<Token>* store_ = nullptr;
+  std::vector<uint32_t>* again_ = nullptr;  // tokens that got cheaper after they had moved on
   std::vector<double> frame_costs_;
   size_t expanded_count_ = 0;
 };

@@ -1,0 +1,72 @@
+"""A grammar's graph of words, made ready for the search."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farspeak_server import _graphs
+from farspeak_server.language import graph_format
+from farspeak_server.language.graph_format import NO_WORD, pack
+from farspeak_server.language.graph_fst import Fst
+from farspeak_server.language.graph_phones import PhoneGraph
+from farspeak_server.language.word_graph import START_STATE, WordGraph
+from farspeak_server.models.model import Model
+from farspeak_server.search.graph_search import hmm_graph, spell
+from farspeak_server.search.native import Settings
+from farspeak_server.search.seam import Request
+from farspeak_shared.errors import InputError
+
+
+class _Arcs(NamedTuple):
+    sources: NDArray[Any]
+    targets: NDArray[Any]
+    words: NDArray[Any]
+    costs: NDArray[Any]
+
+
+def grammar_graph(
+    model: Model, grammar: WordGraph, request: Request, settings: Settings
+) -> tuple["_graphs._Graph", list[str], tuple[str, ...]]:
+    """The graph, the word of each label, and notices for the user."""
+    words = [NO_WORD, *grammar.words()]
+    id_of = {word: index for index, word in enumerate(words)} | {"": 0}
+    rows = [(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs]
+    sources, targets, ids = np.array(rows, np.int64).T
+    arcs = _Arcs(sources, targets, ids, np.array([arc.cost for arc in grammar.arcs]))
+    if model.has("graph") and graph_format.kind_of(model.bundle) == "composed":
+        return _over_own_lexicon(model, grammar, arcs, words), words, ()
+    spellings, notices = spell(model, words[1:], request)
+    phones, said = PhoneGraph(grammar.state_count), ids > 0
+    phones.add_words(sources[said], targets[said], ids[said], arcs.costs[said], spellings)
+    phones.add_arcs(sources[~said], targets[~said], costs=arcs.costs[~said])
+    phones.add_pauses(np.union1d(targets[said], [START_STATE]))
+    fst = phones.finish(START_STATE, {grammar.final_state: 0.0})
+    return hmm_graph(model, settings, pack(fst), len(words)), words, notices
+
+
+def _over_own_lexicon(
+    model: Model, grammar: WordGraph, arcs: _Arcs, words: list[str]
+) -> _graphs.ComposedGraph:
+    """A model that composes on the fly takes the grammar in place of its language model."""
+    bundle = model.bundle
+
+    def read_labels() -> dict[str, int]:
+        known = bundle.strings("graph.words")
+        pairs = graph_format.load_fst(bundle, "grammar").pairs.tolist()
+        return {known[word].lower(): label for label, word in pairs if label and word}
+
+    label_of = model.part("graph labels", read_labels)
+    if unknown := [word for word in words[1:] if word not in label_of]:
+        raise InputError(
+            f"model {model.name} lacks the word {unknown[0][:100]!r}, and takes no more"
+        )
+    labels = np.array([0, *map(label_of.__getitem__, words[1:])])[arcs.words]
+    finals = np.where(np.arange(grammar.state_count) == grammar.final_state, 0, np.inf)
+    fst = Fst.from_arcs(
+        START_STATE, arcs.sources, labels, arcs.words, arcs.costs, arcs.targets, finals
+    )
+    with bundle.reading():
+        lexicon, reach = graph_format.load_fst(bundle, "main"), graph_format.load_reach(bundle)
+        tables = graph_format.load_labels(bundle)
+        return _graphs.ComposedGraph(lexicon, tables, pack(fst), reach, len(words))
