@@ -164,6 +164,7 @@ def _parse_const(content: bytes | memoryview, header: Header) -> Fst:
     first_arc = _starts(states["count"])
     if (first_arc[:-1] != states["first"]).any() or first_arc[-1] != len(arcs):
         raise ValueError("its states and arcs do not fit together")
+    arcs = np.require(arcs.view("<i4"), requirements="A").view(ARC)  # the file may not align them
     return Fst(header.start, first_arc, arcs, states["final"].copy())
 
 

@@ -22,7 +22,7 @@ class GrammarPaths:
             self._arcs[arc.source].append(arc)
 
     def follow(self, words: Sequence[str]) -> Path:
-        """The cheapest path that begins with `words`; of equal ones, the first in the grammar."""
+        """The cheapest path that begins with `words`, and ends soonest."""
         came_by: dict[tuple[int, int], tuple[int, Arc] | None] = {}
         # Words added, cost, order of arrival, state, words taken, and the step that led here.
         queue: list[tuple[int, float, int, int, int, tuple[int, Arc] | None]]

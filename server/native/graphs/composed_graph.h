@@ -6,6 +6,7 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
 #include <vector>
 
 #include "graphs/static_graph.h"
@@ -51,6 +52,11 @@ class ComposedGraph {
     for (size_t at = 0; at < arcs.size; ++at) {
       cheapest_in_block_[at / kBlock] = std::min(cheapest_in_block_[at / kBlock], arcs[at].cost);
     }
+    for (uint32_t node = 0; node < right.state_count(); ++node) {
+      if (right.arcs(node).size > right.arcs(widest_).size) widest_ = node;
+    }
+    known_for_widest_ = std::make_unique<std::atomic<float>[]>(reach.first_run.size);
+    std::fill_n(known_for_widest_.get(), reach.first_run.size, kUnknown);
     static std::atomic<uint32_t> graph_count{0};
     serial_ = ++graph_count;
   }
@@ -66,7 +72,7 @@ class ComposedGraph {
   }
 
   template <Step step, class Visit>
-  void arcs(const State& state, Visit&& visit, float /*budget*/ = kInfinity) const {
+  void arcs(const State& state, Visit&& visit, const Budget& budget = {}) const {
     const View<PackedFst::Stored> choices = right_.arcs(state.right);
     const auto match = [&](int32_t input, Arc arc, const StaticGraph::State& left) {
       for (const PackedFst::Stored* choice = right_.seek(choices.begin(), choices.end(), input);
@@ -77,6 +83,7 @@ class ComposedGraph {
       }
     };
     left_.arcs<step>(state.left, [&](Arc arc, const StaticGraph::State& left) {
+      if (!budget.affords(arc)) return;  // what the grammar adds only makes it dearer
       if (arc.word != 0) return match(arc.word, arc, left);
       float paid = state.paid;
       if (const int32_t set = reach_.set_of[left.node]; set != reach_.set_of[state.left.node]) {
@@ -94,10 +101,17 @@ class ComposedGraph {
 
  private:
   static constexpr size_t kBlock = 64;
-  static constexpr int kCacheBits = 15;
+  static constexpr int kCacheBits = 18;
+  static constexpr float kUnknown = -kInfinity;
+  static constexpr auto kRelaxed = std::memory_order_relaxed;
 
   // The cost of the cheapest arc of `node` whose word is in the set.
   float look_ahead(int32_t set, uint32_t node) const {
+    if (node == widest_) {
+      float cost = known_for_widest_[set].load(kRelaxed);
+      if (cost == kUnknown) known_for_widest_[set].store(cost = search_set(set, node), kRelaxed);
+      return cost;
+    }
     struct Known {
       uint32_t serial, node;
       int32_t set;
@@ -105,7 +119,13 @@ class ComposedGraph {
     };
     static thread_local std::vector<Known> cache(size_t{1} << kCacheBits);
     Known& known = cache[(set * kMixers[0] + node * kMixers[1]) >> (64 - kCacheBits)];
-    if (known.serial == serial_ && known.node == node && known.set == set) return known.cost;
+    if (known.serial != serial_ || known.node != node || known.set != set) {
+      known = {serial_, node, set, search_set(set, node)};
+    }
+    return known.cost;
+  }
+
+  float search_set(int32_t set, uint32_t node) const {
     const View<PackedFst::Stored> choices = right_.arcs(node);
     const Run* run = reach_.runs.data + reach_.first_run[set];
     const Run* const last_run = reach_.runs.data + reach_.first_run[set + 1];
@@ -114,12 +134,21 @@ class ComposedGraph {
       const int32_t word = right_.labels(*at).input;
       run = std::partition_point(run, last_run, [&](const Run& each) { return each.stop <= word; });
       if (run == last_run) break;
-      const PackedFst::Stored* first = right_.seek(at, choices.end(), run->first);
-      at = right_.seek(first, choices.end(), run++->stop);
+      const PackedFst::Stored* first = gallop(at, choices.end(), run->first);
+      at = gallop(first, choices.end(), run++->stop);
       cost = std::min(cost, cheapest(first, at));
     }
-    known = {serial_, node, set, cost};
     return cost;
+  }
+
+  // As `seek`, but quicker if the arc is near.
+  const PackedFst::Stored* gallop(const PackedFst::Stored* first, const PackedFst::Stored* stop,
+                                  int32_t word) const {
+    ptrdiff_t stride = 1;
+    for (; stride < stop - first && right_.labels(first[stride - 1]).input < word; stride *= 4) {
+      first += stride;
+    }
+    return right_.seek(first, first + std::min(stride, stop - first), word);
   }
 
   float cheapest(const PackedFst::Stored* first, const PackedFst::Stored* stop) const {
@@ -138,6 +167,8 @@ class ComposedGraph {
   Reach reach_;
   std::vector<uint8_t> binds_;  // for each open node: whether a word or the end can follow at once
   std::vector<float> cheapest_in_block_;
+  uint32_t widest_ = 0;  // the unigrams: every path backs off to them, so no cost is forgotten
+  std::unique_ptr<std::atomic<float>[]> known_for_widest_;
   uint32_t serial_;  // tells this graph's entries in the caches from others'
 };
 

@@ -1,11 +1,11 @@
 // The seam between graphs and the searches that read them. A graph has:
 //
 //   State start() const;
-//   template <Step step, class Visit> void arcs(const State&, Visit visit, float budget) const;
+//   template <Step step, class Visit> void arcs(const State&, Visit visit, Budget) const;
 //   float final(const State&) const;               // infinite if a path may not end there
 //
 // `arcs` calls `visit(Arc, State target)` for the arcs that take a frame, or for those that take
-// none; it may leave out those that cost more than the budget. A State is a small value with a
+// none; it may leave out those that the budget cannot afford. A State is a small value with a
 // 64-bit `key()`, so a graph can make its states as they are asked for and keep nothing: one graph
 // serves all sessions at once.
 #pragma once
@@ -29,6 +29,18 @@ struct Arc {
   int32_t word;    // 0 for none
   float cost;
   uint8_t marks;
+};
+
+// What an arc that takes a frame may cost and yet stay within the beam. By default, anything.
+struct Budget {
+  float left = kInfinity;
+  const float* scores = nullptr;
+  float acoustic_scale = 0, best_gain = 0;  // the gain is the scale times the frame's best score
+
+  bool may_afford(float cost) const { return cost - best_gain <= left; }
+  bool affords(const Arc& arc) const {
+    return !scores || arc.cost - acoustic_scale * scores[arc.column] <= left;
+  }
 };
 
 // Keys are sums of fields times these random odd numbers. Two of a frame's few thousand keys are

@@ -66,16 +66,15 @@ class HmmGraph {
   }
 
   template <Step step, class Visit>
-  void arcs(const State& state, Visit&& visit, float budget = kInfinity) const {
+  void arcs(const State& state, Visit&& visit, const Budget& budget = {}) const {
     if (state.stage != 0) return move<step>(state, 0, 0, visit);
     State next = state;
     if (state.queued != 0 && state.queued < kFirstPhone) {
       next.queued = 0;
       return enter<step>(next, state.queued, 0, 0, 0, visit);
     }
-    budget -= hmms_.lowest_entry_cost();
     for (const PackedFst::Stored& arc : fst_.arcs(state.node)) {
-      if (step == Step::kFrame && arc.cost > budget) continue;
+      if (step == Step::kFrame && !budget.may_afford(arc.cost + hmms_.lowest_entry_cost())) continue;
       const auto [input, word] = fst_.labels(arc);
       const auto label = static_cast<uint16_t>(input);
       const bool queues = label >= kFirstPhone && state.queued == 0 && hmms_.looks_right();

@@ -45,13 +45,13 @@ class StaticGraph {
   }
 
   template <Step step, class Visit>
-  void arcs(const State& state, Visit&& visit, float budget = kInfinity) const {
+  void arcs(const State& state, Visit&& visit, const Budget& budget = {}) const {
     if (step == Step::kEpsilon && state.phase == kLooping) {
       const uint8_t marks = state.in_filler ? kEnds | kInFiller : kEnds;
       return visit(Arc{0, 0, 0, marks}, State{state.node, kEnded, false});
     }
     for (const PackedFst::Stored& arc : fst_.arcs(state.node)) {
-      if (step == Step::kFrame && arc.cost > budget) continue;
+      if (step == Step::kFrame && !budget.may_afford(arc.cost)) continue;
       const auto [input, word] = fst_.labels(arc);
       if (step == Step::kEpsilon) {
         if (input != 0) return;

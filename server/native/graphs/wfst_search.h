@@ -91,7 +91,7 @@ class WfstSearch : public Search {
         const float cost = token.cost + arc.cost - scale * scores[arc.column];
         if (cost <= pruner_.cutoff()) pass<Step::kFrame>(token, arc, target, cost);
       };
-      const float budget = pruner_.cutoff() - token.cost + best_gain;
+      const Budget budget{pruner_.cutoff() - token.cost, scores, scale, best_gain};
       graph_.template arcs<Step::kFrame>(token.state, visit, budget);
     }
     ++now_;

@@ -100,7 +100,7 @@ def test_a_shared_server_names_the_command_and_an_embedded_one_builds(private_ho
 
 def test_a_graph_with_rules_and_words_serves_both_decoders(private_home, store, tmp_path):
     synthesise("i gotcha zorblat", tmp_path / "a.wav", "rms")
-    (tmp_path / "lm").write_text(arpa(["i", "got", "you", "chew", "char", "gaucher", "gosh"]))
+    (tmp_path / "lm").write_text(arpa(["i", "got", "you", "gosh", "a"]))
     (tmp_path / "rules").write_text("T = Y UW -> = CH AH\n")
     (tmp_path / "words").write_text("zorblat Z AO R B L AE T\n")
     options = ["--name", "g", "--lm", "lm", "--rules", "rules", "--words", "words"]

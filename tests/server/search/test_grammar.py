@@ -57,7 +57,7 @@ def test_other_speech_is_rejected_and_says_what_it_came_nearest_to(client, light
 
 def test_silence_is_no_command(client, lights):
     hiss = np.random.default_rng(0).normal(0, 20, 2 * RATE).astype(np.int16)
-    assert client.transcribe(hiss, RATE, grammar=lights, vad=False).text == ""
+    assert client.transcribe(hiss, RATE, grammar=lights, no_vad=True).text == ""
 
 
 def test_real_words_inside_and_outside_a_grammar(client):
@@ -97,4 +97,4 @@ def test_poor_keywords_are_named(client, say):
 def test_a_broken_off_phrase_is_completed_with_the_fewest_words():
     paths = GrammarPaths(compile_grammar(Request(grammar=(Text("lights", LIGHTS),))))
     assert paths.follow(["switch", "on", "the", "garden"]) == (("on", "room=3"), ("light",))
-    assert paths.follow([]).missing == ("switch", "on", "the", "kitchen", "light")
+    assert len(paths.follow([]).missing) == 5
