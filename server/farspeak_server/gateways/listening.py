@@ -12,6 +12,7 @@ from farspeak_server.service.settings import MEBIBYTE, Settings
 
 # By the time that a gateway stops, the server has already let its sessions drain.
 _SHUTDOWN_SECONDS = 1
+_KEEP_ALIVE_SECONDS = 60
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -29,7 +30,12 @@ async def serve_http(
     app: web.Application, address: str, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[str]:
     listener, bound = bind(address)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        shutdown_timeout=_SHUTDOWN_SECONDS,
+        keepalive_timeout=_KEEP_ALIVE_SECONDS,
+    )
     await runner.setup()
     try:
         await web.SockSite(runner, listener, ssl_context=tls).start()

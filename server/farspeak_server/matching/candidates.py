@@ -14,6 +14,8 @@ VOTING_FRAMES = 200
 # Most alignments that get the votes by chance are unlike the clip a few frames further on.
 _PROBE_OFFSETS = np.arange(-30, 31, 4)
 _MIN_SIMILARITY = 0.6
+_SEED_SPACING_FRAMES = 32
+_PROBES_AT_ONCE = 2048
 
 
 class Candidate(NamedTuple):
@@ -36,15 +38,21 @@ def find_candidates(index: Index, frames: Frames, first_frame: int) -> list[Cand
     votes = np.sort((rows - at + len(frames)) * stride + at)
     later = _MIN_VOTES - 1
     votes = votes[1:-1][votes[later:] - votes[:-later] <= VOTING_FRAMES]
+    # A seed every half second will do: a steady tone votes at every frame.
+    votes = votes[np.diff(votes // _SEED_SPACING_FRAMES, prepend=-1) > 0]
     at = votes % stride
     rows = votes // stride - len(frames) + at
 
     clips = np.searchsorted(index.starts, rows, side="right") - 1
     clip_frames = rows - index.starts[clips]
-    first_rows, last_rows = index.starts[clips, None], index.starts[clips + 1, None] - 1
-    probed_rows = np.clip(rows[:, None] + _PROBE_OFFSETS, first_rows, last_rows)
-    probed_frames = np.clip(probed_rows + (at - rows)[:, None], 0, len(frames) - 1)
-    similarity = _similarity(index.frames[probed_rows].astype(np.float32), frames[probed_frames])
+    similarity = np.zeros(len(votes), np.float32)
+    for first in range(0, len(votes), _PROBES_AT_ONCE):
+        some = np.s_[first : first + _PROBES_AT_ONCE, None]
+        bounds = index.starts[clips[some]], index.starts[clips[some] + 1] - 1
+        probed_rows = np.clip(rows[some] + _PROBE_OFFSETS, *bounds)
+        probed_frames = np.clip(probed_rows + at[some] - rows[some], 0, len(frames) - 1)
+        ours = index.frames[probed_rows].astype(np.float32)
+        similarity[some[0]] = _similarity(ours, frames[probed_frames])
 
     best = np.argsort(-similarity, kind="stable")[: np.count_nonzero(similarity >= _MIN_SIMILARITY)]
     columns = clips[best], (first_frame + at - clip_frames)[best], clip_frames[best]

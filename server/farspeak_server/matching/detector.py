@@ -5,6 +5,7 @@
 Memory grows with the longest clip, not with the recording.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ from farspeak_server.matching.rescoring import Stretch, rescore
 from farspeak_shared.audio import Samples
 
 _BLOCK_FRAMES = 2000
+# For each clip in a block. A sound that repeats itself fits at endless alignments.
+_MAX_TRIES = 100
 # A match needs this many frames in step, times their likeness. By chance, the same speaker
 # reaches about 45 in two hours. A whole clip may have fewer if it makes up for them in its score.
 _MIN_EVIDENCE = 55
@@ -68,11 +71,15 @@ def find_matches(index: Index, blocks: Iterable[Samples], min_score: float = 0) 
     reported_to = 0
     for frames, first_frame, block, is_last in _windows(fingerprints.changes(blocks), reach):
         voters = frames[block.start - first_frame : block.stop + VOTING_FRAMES - first_frame]
-        tried = list(copies)
+        tried = defaultdict(list)
+        for copy in copies:
+            tried[copy.clip].append(copy)
         for candidate in find_candidates(index, voters, block.start):
-            if not any(_covers(copy, candidate) for copy in tried):
-                tried.append(copy := _examine(index, candidate, frames, first_frame))
-                if _is_match(copy, min_score):
+            others = tried[candidate.clip]
+            if len(others) < _MAX_TRIES and not any(_covers(copy, candidate) for copy in others):
+                copy = _examine(index, candidate, frames, first_frame)
+                others.append(copy)
+                if _is_match(copy, min_score) and not any(other.hides(copy) for other in copies):
                     copies.append(copy)
 
         settled_to = first_frame + len(frames) if is_last else block.stop - 2 * reach
@@ -105,8 +112,7 @@ def _windows(pieces: Iterator[Frames], reach: int) -> Iterator[tuple[Frames, int
 def _covers(copy: _Copy, candidate: Candidate) -> bool:
     """The thesis calls alignments synchronised if they differ by two frames at most."""
     return (
-        copy.clip == candidate.clip
-        and abs(copy.offset - candidate.offset) <= 2
+        abs(copy.offset - candidate.offset) <= 2
         and copy.first <= candidate.offset + candidate.clip_frame < copy.end
     )
 

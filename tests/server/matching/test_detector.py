@@ -99,3 +99,13 @@ def test_matches_do_not_depend_on_how_the_recording_is_cut_and_come_before_its_e
 def test_silence_matches_nothing(speech, sample_count):
     padded = np.pad(seconds(speech, 0, 3), 3 * SAMPLE_RATE)
     assert spans(Index.build([("padded", padded)]), np.zeros(sample_count)) == []
+
+
+def test_a_steady_tone_does_not_swamp_the_search(speech):
+    tone = (9000 * np.sin(2 * np.pi * 440 * np.arange(40 * SAMPLE_RATE) / SAMPLE_RATE)).astype(
+        np.int16
+    )
+    index = Index.build([("tone", seconds(tone, 0, 3)), ("advert", seconds(speech, 10, 15))])
+    found = spans(index, tone, seconds(speech, 10, 15))
+    assert [match for match in found if match[0] == "advert"] == [near("advert", 40, 45)]
+    assert len(found) < 30
