@@ -53,7 +53,7 @@ def test_speech_is_sent_with_margins_and_silence_is_not(name, learnt):
     onset = 150 + loud_frames(speech()[:32000])[0]
     (first, end), (second, last) = spans(two_passages(), name, learnt)
     assert 150 - 40 <= first <= onset - 10
-    assert 350 + 30 <= end <= 350 + 70
+    assert 350 + 20 <= end <= 350 + 50
     assert 500 - 40 <= second <= onset + 350 - 10
     assert last == 701
 
@@ -99,6 +99,13 @@ def test_the_learnt_vad_sends_far_less_of_dogs_and_chainsaws():
         for learnt in (False, True)
     )
     assert learnt < energy / 2
+
+
+@pytest.mark.parametrize("pause_frames", range(44, 66, 3))
+def test_a_word_that_starts_as_the_hangover_ends_still_has_pre_roll(pause_frames):
+    word = hiss(0.3, rms=3000)
+    sound = np.concatenate([hiss(1), word, hiss(pause_frames / 100), word])
+    assert spans(sound)[-1][0] <= 130 + pause_frames - 15
 
 
 def test_the_hangover_decides_what_is_one_passage():

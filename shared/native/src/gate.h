@@ -1,4 +1,7 @@
-/* Turns a VAD's verdict on each frame into passages of speech, with pre-roll and hangover. */
+/* Turns a VAD's verdict on each frame into passages of speech, with pre-roll and hangover.
+ *
+ * The last part of the hangover is held back. If the pause goes on, it becomes the next passage's
+ * pre-roll, so that a word which begins softly just then is not cut in two. */
 #ifndef FS_GATE_H
 #define FS_GATE_H
 
@@ -12,6 +15,7 @@ typedef struct {
 
 typedef struct {
   int dimension, capacity, onset_frames, hangover_frames;
+  int tail_frames; /* the part of the hangover that ends a passage */
   int16_t *ring; /* frames that may yet turn out to be pre-roll, and the one being made */
   int32_t oldest, held;
   int32_t in_speech, run; /* frames in a row that speak against the present state */
