@@ -16,11 +16,14 @@ RATE = 16000
 
 
 @cache
+def sentences():
+    """The samples and text of two short sentences, with a pause after each."""
+    short = [(path, text) for path, text in recordings("read") if 6 <= len(text.split()) <= 9]
+    return [(np.pad(read_samples(path, RATE), (0, RATE)), text) for path, text in short[:2]]
+
+
 def speech():
-    """Two short sentences with a pause after each."""
-    short = [path for path, text in recordings("read") if 6 <= len(text.split()) <= 9]
-    sentences = [np.pad(read_samples(path, RATE), (0, RATE)) for path in short[:2]]
-    return np.concatenate(sentences)
+    return np.concatenate([samples for samples, _ in sentences()])
 
 
 class Gateways(Server):

@@ -1,5 +1,6 @@
 """The C client against a real server: natively under the sanitizers, and on soft-float ARM."""
 
+import hashlib
 import io
 import json
 import os
@@ -12,10 +13,10 @@ import soundfile
 import trustme
 from filelock import FileLock
 
-from farspeak_shared.audio import read_samples
+from farspeak_shared.scoring import score
 from support.cutting_proxy import CuttingProxy
-from support.gateways import RATE, TOKEN, Gateways, speech
-from support.material import ROOT, need_path, need_program, synthesise
+from support.gateways import RATE, TOKEN, Gateways, sentences, speech
+from support.material import ROOT, need_path, need_program
 from support.sanitizers import run
 
 TOOLS = "tests/support/install_device_tools.sh to have been run"
@@ -103,15 +104,12 @@ def test_it_says_what_it_could_not_keep(native, gateways):
 
 
 def test_a_grammar_gives_its_tags(native, gateways, tmp_path):
-    grammar = tmp_path / "lights.gram"
-    grammar.write_text('#JSGF V1.0; grammar g; public <a> = lights (on {on} | off {"off"});')
-    data = read_samples(synthesise("lights off", tmp_path / "said.wav"), RATE)
-    [line], _ = finish(
-        start(native, gateways, "--grammar", grammar, "--format", "jsonl"), data.tobytes()
-    )
-    [expected] = gateways.transcribe(data, grammar=grammar).segments
-    assert json.loads(line)["text"] == "lights off"
-    assert json.loads(line)["tags"] == list(expected.tags) != []
+    samples, text = sentences()[0]
+    grammar = tmp_path / "said.gram"
+    grammar.write_text(f'#JSGF V1.0; grammar g; public <a> = lights {{on}} | {text} {{a "b"}};')
+    process = start(native, gateways, "--grammar", grammar, "--format", "jsonl")
+    [segment] = map(json.loads, finish(process, samples.tobytes())[0])
+    assert (segment["text"], segment["tags"]) == (text, ['a "b"'])
 
 
 @pytest.mark.parametrize(
@@ -150,3 +148,21 @@ def test_it_checks_the_certificate_and_gives_up_on_an_absent_server(native, gate
         refused(
             start(native, gateways, "--retry-seconds", 1, address=proxy.address), "no web gateway"
         )
+
+
+def test_posteriors_are_the_same_on_arm_and_the_network_is_cached(native, arm, gateways, tmp_path):
+    flags = ["--model", "en-us", "--send", "posteriors", "--cache", tmp_path]
+    lines, _ = finish(start(native, gateways, *flags), speech().tobytes())
+    [cached] = tmp_path.iterdir()
+    assert hashlib.sha256(cached.read_bytes()).hexdigest() == cached.stem
+    # Integer arithmetic may cost a word.
+    expected = gateways.transcribe(model="en-us", send="posteriors").text
+    assert score(expected, " ".join(lines)).errors <= 2
+
+    written = cached.stat().st_mtime_ns
+    assert finish(start(arm, gateways, *flags), speech().tobytes())[0] == lines
+    assert cached.stat().st_mtime_ns == written
+
+    cached.write_bytes(b"cut short")
+    finish(start(native, gateways, *flags), b"")
+    assert hashlib.sha256(cached.read_bytes()).hexdigest() == cached.stem

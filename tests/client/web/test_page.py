@@ -1,13 +1,15 @@
+import io
 import re
 from urllib.parse import quote
 
+import pytest
+import soundfile
 from playwright.sync_api import expect
 
 from farspeak_shared.scoring import score
 from support.cutting_proxy import CuttingProxy
 from support.envoy import Cluster
-from support.gateways import TOKEN
-from support.material import synthesise
+from support.gateways import RATE, TOKEN, sentences
 
 # Notes all that the partial and the meters show, since a slow machine might miss it by looking.
 WATCH = """() => {
@@ -42,8 +44,8 @@ def test_talking_by_keyboard_through_envoy_while_the_replica_is_killed(page):
         expect(page.get_by_role("log").locator("p").nth(1)).to_be_visible()
         page.get_by_role("button", name="Stop").press("Enter")
         heard = " ".join(finals(page))
-    # The browser resamples its fake microphone, so a word may differ.
-    assert score(expected.text, heard).wer < 50
+    # The browser resamples its fake microphone, so some words may differ.
+    assert score(expected.text, heard).errors <= 4
     seen = page.evaluate("seen")
     assert max(map(float, seen["rate"])) > 0
     assert max(map(float, seen["level"])) > 30
@@ -74,18 +76,22 @@ def test_a_file_gives_the_words_of_transcribe_despite_cuts(page, gateways, recor
     assert download.value.path().read_text() == text
 
 
-def test_a_dropped_file_as_audio_with_commands(page, gateways, tmp_path):
+@pytest.mark.parametrize("send", ["Audio", "Posteriors"])
+def test_a_dropped_file_with_commands(page, gateways, send):
+    samples, text = sentences()[0]
+    soundfile.write(wav := io.BytesIO(), samples, RATE, format="WAV")
     visit(page, gateways.web)
-    page.get_by_label("Mode", exact=False).nth(1).select_option("Commands")
-    page.get_by_label("Send").select_option("Audio")
-    drop = """(bytes) => {
+    for name, choice in {"Model": "en-us", "Mode": "Commands", "Send": send}.items():
+        page.get_by_role("combobox", name=name, exact=True).select_option(choice)
+    page.get_by_label("Commands, one a line").fill(f"lights off\n{text}")
+    drop = """(hex) => {
         const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([Uint8Array.from(bytes)], "<b>said</b>.wav"));
+        dataTransfer.items.add(new File([Uint8Array.fromHex(hex)], "<b>said</b>.wav"));
         document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
     }"""
-    page.evaluate(drop, list(synthesise("lights off", tmp_path / "said.wav").read_bytes()))
-    assert finals(page) == ["lights off"]
-    page.evaluate(drop, [1, 2, 3])
+    page.evaluate(drop, wav.getvalue().hex())
+    assert finals(page) == [text]
+    page.evaluate(drop, "010203")
     expect(page.get_by_role("alert")).to_contain_text("<b>said</b>.wav is not a recording")
 
 

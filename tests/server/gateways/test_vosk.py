@@ -6,9 +6,8 @@ import soundfile
 from websockets.exceptions import ConnectionClosedError, ConnectionClosedOK
 from websockets.sync.client import connect
 
-from farspeak_shared.audio import read_samples
-from support.gateways import RATE, Gateways, speech
-from support.material import recordings, synthesise
+from farspeak_shared.scoring import score
+from support.gateways import RATE, Gateways, sentences, speech
 
 EOF = '{"eof" : 1}'
 
@@ -85,20 +84,22 @@ def test_reset_ends_the_utterance_and_the_stream_goes_on(gateways):
     assert second["result"][0]["start"] >= 2
 
 
-def test_a_phrase_list_allows_its_words_in_any_order(gateways, tmp_path):
-    data = read_samples(synthesise("nine two seven", tmp_path / "digits.wav"), RATE).tobytes()
-    phrases = ["zero one two three four five", "six seven eight nine oh"]
+def test_a_phrase_list_allows_its_words_in_any_order(gateways):
+    samples, text = sentences()[0]
+    phrases = [" ".join(reversed(text.split())), "zero one two"]
     config = {"sample_rate": RATE, "phrase_list": phrases, "max_alternatives": 3}
-    answers = [a["alternatives"] for a in replies(gateways, data, config) if "partial" not in a]
-    [readings] = [readings for readings in answers if readings[0]["text"]]
-    assert readings[0]["text"] == "nine two seven"
-    assert [word["word"] for word in readings[0]["result"]] == ["nine", "two", "seven"]
-    assert len(readings) <= 3
+    answers = replies(gateways, samples.tobytes(), config)
+    finals = [answer["alternatives"] for answer in answers if "partial" not in answer]
+    words = [word["word"] for readings in finals for word in readings[0].get("result", [])]
+    assert words == text_of(readings[0] for readings in finals).split()
+    assert set(words) <= set(" ".join(phrases).split())
+    assert score(text, " ".join(words)).errors <= 1
+    assert all(1 <= len(readings) <= 3 for readings in finals)
 
 
 def test_unk_stands_for_what_is_not_in_the_list(gateways):
     config = {"sample_rate": RATE, "phrase_list": ["xylophone", "[unk]"]}
-    data = read_samples(recordings("read")[0][0], RATE)[: 3 * RATE].tobytes()
+    data = sentences()[0][0].tobytes()
     assert set(text_of(replies(gateways, data, config)).split()) == {"[unk]"}
 
 

@@ -10,9 +10,7 @@ from wyoming.event import read_event
 from wyoming.info import Describe, Info
 
 from farspeak_server.service.addresses import split
-from farspeak_shared.audio import read_samples
-from support.gateways import RATE, Gateways, speech
-from support.material import synthesise
+from support.gateways import RATE, Gateways, sentences, speech
 
 
 def exchange(server, *requests):
@@ -67,11 +65,11 @@ def test_takes_another_rate_width_and_channel_count(gateways):
 
 
 def test_a_grammar_is_set_on_the_server(tmp_path):
-    (grammar := tmp_path / "commands.txt").write_text("open the pod bay doors\nlights off\n")
-    data = read_samples(synthesise("lights off", tmp_path / "said.wav"), RATE).tobytes()
+    (listed, text), (unlisted, _) = sentences()
+    (grammar := tmp_path / "commands.txt").write_text(f"lights off\n{text}\n")
     with Gateways("--grammar", grammar) as server:
-        command, other = exchange(server, request(data), request(speech().tobytes()))
-    assert texts(command, "transcript") == ["lights off"]
+        command, other = exchange(server, request(listed.tobytes()), request(unlisted.tobytes()))
+    assert texts(command, "transcript") == [text]
     assert texts(other, "transcript") == [""]
 
 
