@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sets
 
+import sets
 from farspeak_client import Client, FarspeakError, Transcript
 
 
@@ -45,11 +45,15 @@ def rejection(client: Client, every: int) -> None:
     inside = grammar.read_text().replace(";", " ").split()
     paths, texts = zip(*sets.recordings("words", every), strict=True)
     pairs = list(zip(transcribe(client, paths, grammar=grammar), texts, strict=True))
-    noises = transcribe(client, [path for path, _ in sets.recordings("noise", every)], grammar=grammar)
+    noises = transcribe(
+        client, [path for path, _ in sets.recordings("noise", every)], grammar=grammar
+    )
     sets.report(
         "words half.gram",
         inside_right=per_cent([result.text == text for result, text in pairs if text in inside]),
-        outside_rejected=per_cent([not result.text for result, text in pairs if text not in inside]),
+        outside_rejected=per_cent(
+            [not result.text for result, text in pairs if text not in inside]
+        ),
         noise_rejected=per_cent([not result.text for result in noises]),
     )
 

@@ -1,5 +1,7 @@
 """An n-gram model as an acceptor of words: a state for each history, and epsilon to back off."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,20 +54,35 @@ def pruned(table: NgramTable, max_count: int) -> NgramTable:
     """Without the n-grams of two words and more that matter least, if there are too many.
 
     An n-gram matters by how often it occurs times how far it lies from its back-off (Seymore and
-    Rosenfeld, 1996). Back-off weights stay as they are, which errs on the low side.
+    Rosenfeld, 1996). The probability of those that go is given to the back-off.
     """
     if sum(map(len, table.orders[1:])) <= max_count:
         return table
     log_shares = table.orders[0].log_probs.copy()
     log_shares[table.words.index(START)] = log_shares[table.words.index(END)]
-    worth, histories = [], []
+    worth, histories, shorter = [], [], []
     for lower, ngrams in zip(table.orders, table.orders[1:], strict=False):
         histories.append(table.find(ngrams.words[:, :-1]))
         log_shares = log_shares[histories[-1]] + ngrams.log_probs
-        backed_off = lower.backoffs[histories[-1]] + table.score(ngrams.words[:, 1:])
+        shorter.append(table.score(ngrams.words[:, 1:]))
+        backed_off = lower.backoffs[histories[-1]] + shorter[-1]
         worth.append(np.exp(log_shares) * (ngrams.log_probs - backed_off))
     for order in range(len(worth) - 1, 0, -1):  # a history stays as long as what follows it
         np.maximum.at(worth[order - 1], histories[order], worth[order])
     least = -np.partition(-np.concatenate(worth), max_count)[max_count]
-    kept = [each.take(value > least) for each, value in zip(table.orders[1:], worth, strict=True)]
-    return NgramTable(table.words, [table.orders[0], *kept])
+    orders = list(table.orders)
+    for order, (rows, value, below) in enumerate(zip(histories, worth, shorter, strict=True)):
+        lower, gone = orders[order], value <= least
+        listed, freed, lost = (
+            np.bincount(rows, shares, len(lower))
+            for shares in (
+                np.exp(below),
+                np.exp(below) * gone,
+                np.exp(orders[order + 1].log_probs) * gone,
+            )
+        )
+        unlisted = np.maximum(1 - listed, 1e-6)
+        weights = (np.exp(lower.backoffs) * unlisted + lost) / (unlisted + freed)
+        orders[order] = replace(lower, backoffs=np.log(weights + 1e-30).astype(np.float32))
+    kept = [each.take(value > least) for each, value in zip(orders[1:], worth, strict=True)]
+    return NgramTable(table.words, [orders[0], *kept])

@@ -101,7 +101,7 @@ class ComposedGraph {
 
  private:
   static constexpr size_t kBlock = 64;
-  static constexpr int kCacheBits = 18;
+  static constexpr int kCacheBits = 15;
   static constexpr float kUnknown = -kInfinity;
   static constexpr auto kRelaxed = std::memory_order_relaxed;
 

@@ -9,13 +9,13 @@ from farspeak_server.language.graph_exchange import parse_symbols
 from farspeak_server.language.graph_fst import parse_fst, write_fst
 from farspeak_server.language.graph_ngrams import pruned
 from farspeak_server.language.graph_rules import Variant, parse_rules, variants_of
+from farspeak_server.language.kneser_ney import estimate_from_sentences
 from farspeak_server.language.ngram_table import NgramTable
 from farspeak_server.models.store import graph_folder
 from farspeak_server.search import wfst
 from farspeak_server.search.seam import Request, Text
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
-from support import slow_decoder as slow
-from support.material import synthesise
+from support.material import recordings, synthesise
 from support.servers import farspeak
 
 PHONES = ["T", "Y", "CH", "UW", "N"]
@@ -75,17 +75,15 @@ def test_openfst_files_are_read_written_and_refused_when_damaged(tmp_path, kind)
         parse_symbols("a 1\nb", "words")
 
 
-def test_pruning_keeps_every_history_and_each_history_s_total():
-    rng = np.random.default_rng(0)
-    table = slow.random_table(rng, list("abcdefgh"), 3)
-    kept = pruned(table, 20)
-    assert 10 < sum(map(len, kept.orders[1:])) <= 20
-    assert list(map(len, NgramTable.from_unsorted(kept.words, kept.orders).orders)) == list(
-        map(len, kept.orders)
-    )
-    for history in [*kept.orders[0].words, *kept.orders[1].words]:
-        ngrams = np.array([[*history, word] for word in range(1, len(table.words))], np.int32)
-        assert np.exp(kept.score(ngrams)).sum() <= np.exp(table.score(ngrams)).sum() * 1.5
+def test_a_pruned_model_keeps_its_histories_and_still_sums_to_one():
+    sentences = [text.split() for _, text in recordings("read")[:20]]
+    kept = pruned(estimate_from_sentences(sentences, 3), 200)
+    counts = list(map(len, kept.orders))
+    assert 150 < sum(counts[1:]) <= 200
+    assert list(map(len, NgramTable.from_unsorted(kept.words, kept.orders).orders)) == counts
+    for history in [*kept.orders[0].words[::9], *kept.orders[1].words[::9]]:
+        ngrams = np.array([[*history, word] for word in range(len(kept.words))], np.int32)
+        assert np.exp(kept.score(ngrams)).sum() == pytest.approx(1, abs=0.02)
 
 
 def test_a_shared_server_names_the_command_and_an_embedded_one_builds(private_home, store):

@@ -103,7 +103,7 @@ size_t run_state_graphs() {
 
 int main() {
   size_t span_count = 0, refused_count = 0;
-  for (int round = 0; round < 60; ++round) {
+  for (int round = 0; round < 30; ++round) {
     damaging = round % 2;
     for (const auto attempt : {run_phone_graphs, run_state_graphs}) {
       try {

@@ -78,7 +78,9 @@ def test_each_keyword_in_running_speech_is_a_segment(client, say):
 def test_the_longer_of_two_keywords_that_start_alike_wins(client, say):
     keywords = ["good morning", "good morning computer"]
     assert client.transcribe(say(keywords[1]), RATE, keyword=keywords).text == keywords[1]
-    assert client.transcribe(say("good morning everybody"), RATE, keyword=keywords).text == keywords[0]
+    assert (
+        client.transcribe(say("good morning everybody"), RATE, keyword=keywords).text == keywords[0]
+    )
 
 
 def test_a_command_may_follow_its_keyword_in_one_breath(client, lights, say):

@@ -1,4 +1,4 @@
-"""On tiny random recognisers, the searches over graphs agree with kaldi-decoder and the slow one."""
+"""On tiny random recognisers, the graph searches agree with kaldi-decoder and the slow one."""
 
 import kaldi_decoder
 import kaldifst
@@ -167,7 +167,9 @@ def test_composing_on_the_fly_gives_the_path_of_the_composed_graph(tmp_path, lat
     words = ["<eps>", *WORDS]
     write_fst(lexicon, tmp_path / "left.fst")
     write_fst(grammar, tmp_path / "right.fst")
-    left, right = (kaldifst.StdVectorFst.read(str(tmp_path / f"{x}.fst")) for x in ("left", "right"))
+    left, right = (
+        kaldifst.StdVectorFst.read(str(tmp_path / f"{x}.fst")) for x in ("left", "right")
+    )
     kaldifst.arcsort(left, sort_type="olabel")
     whole = kaldifst.compose(left, right)
     kaldifst.StdConstFst(whole).write(str(tmp_path / "whole.fst"))
@@ -180,7 +182,9 @@ def test_composing_on_the_fly_gives_the_path_of_the_composed_graph(tmp_path, lat
         with BundleWriter(tmp_path / name) as writer:
             writer.description |= {"front_end": {}, "search": TUNING}
             save(writer, *parts, labels, words)
-        prepared.append(wfst.prepare(TinyModel(Bundle(tmp_path / name)), Request(endpoint_ms=10**6)))
+        prepared.append(
+            wfst.prepare(TinyModel(Bundle(tmp_path / name)), Request(endpoint_ms=10**6))
+        )
     for _ in range(5):
         scores = rng.normal(0, 6, (50, 12)).astype(np.float32)
         cost, expected = kaldi_best(whole, scores, words)

@@ -1,0 +1,104 @@
+"""The three decoders on `read`, with one language model and the same scores.
+
+python bench/decoders.py [--model NAME] [--every N] [--build]
+
+It builds the default graph if that is missing; --build does so anyway, and measures it.
+"""
+
+import argparse
+import resource
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import peers
+import sets
+from farspeak_server.acoustic.seam import Chunk, Scores
+from farspeak_server.language import graph_build, graph_ngrams
+from farspeak_server.language.graph_store import find_graph
+from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.models.model import Model
+from farspeak_server.models.store import Store
+from farspeak_server.search import astar, dynamic, wfst
+from farspeak_server.search.seam import Prepared, Request
+from farspeak_shared import audio, capture, codec, front_end
+
+
+def passages(model: Model, path: Path) -> Iterator[Scores]:
+    """The scores of each stretch of speech, as a session that sends features gets them."""
+    description, acoustic = model.front_end, model.acoustic
+    coder = codec.Codec(description, codec.settings(description, "standard"))
+    capturing = capture.Capture(description, capture.vad_settings())
+    carry, frames = acoustic.initial_carry(), []
+    for event in (
+        capturing.push(audio.read_samples(path, description.sample_rate)) + capturing.cut()
+    ):
+        if isinstance(event, capture.Frames):
+            frames.append(event.values)
+        elif isinstance(event, capture.SpeechEnd):
+            features = front_end.to_float(description, coder.round_trip(np.concatenate(frames)))
+            yield acoustic.score([Chunk(acoustic.open(carry), features, last=True)])[0]
+            carry, frames = acoustic.carry_over(carry, features), []
+
+
+def dynamic_with_the_graphs_ngrams(model: Model) -> Prepared:
+    table = graph_build.chosen_ngrams(model.ngrams.table(), graph_build.DEFAULT_VOCABULARY)
+    twin = Model(model.bundle)
+    cut = graph_ngrams.pruned(table, graph_build.DEFAULT_MAX_NGRAMS)
+    twin.part("ngrams", lambda: NgramStore.from_table(cut))
+    return dynamic.prepare(twin, Request())
+
+
+def measure(name: str, prepared: Prepared, scored: list, references: tuple, model: Model) -> None:
+    texts, state_count = [], 0
+    cpu_started, started = time.process_time(), time.perf_counter()
+    for recording in scored:
+        words = []
+        for scores in recording:
+            while len(scores):
+                search = prepared.start()
+                scores = scores[search.advance(scores) or len(scores) :]
+                words += [word.word for reading in search.finish() for word in reading.words]
+                state_count += getattr(search.native, "expanded_count", int)()
+        texts.append(" ".join(words))
+    frame_count = sum(len(scores) for recording in scored for scores in recording)
+    seconds = frame_count * model.frame_ms / 1000
+    sets.report(
+        name,
+        wer=sets.wer(references, texts),
+        states_per_frame=state_count / frame_count or None,
+        cpu_per_second=(time.process_time() - cpu_started) / seconds,
+        wall_per_second=(time.perf_counter() - started) / seconds,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="")
+    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--build", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.build:
+        built = peers.run(*peers.FARSPEAK, "graph", "build", "--model", arguments.model)
+        peak_kb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        sets.report("build", cpu_seconds=built.cpu_seconds, largest_process_gb=peak_kb / 1e6)
+    model, request = Store().model(arguments.model), Request(may_build=True)
+    folder = find_graph(model, request)[0].folder
+    sets.report("graph", megabytes=sum(file.stat().st_size for file in folder.iterdir()) / 1e6)
+    paths, references = zip(*sets.recordings("read", arguments.every), strict=True)
+    scored = [list(passages(model, path)) for path in paths]
+    for name, prepared in {
+        "dynamic, all words": dynamic.prepare(model, request),
+        "dynamic": dynamic_with_the_graphs_ngrams(model),
+        "wfst": wfst.prepare(model, request),
+        "astar": astar.prepare(model, request),
+        "astar-admissible": astar.prepare(model, replace(request, admissible=True)),
+    }.items():
+        measure(name, prepared, scored, references, model)
+
+
+if __name__ == "__main__":
+    main()
