@@ -19,6 +19,8 @@ _USUAL_MARGIN_FRAMES = 40
 _LONG_MARGIN_SHARE = 0.1
 _WARM_SHARE = 0.25  # of the utterances that the normaliser has heard the speaker before
 _COLD_PIECE_SHARE = 0.1
+_NOISE_SHARE = 0.06
+_MOST_NOISE_REPEATS = 3
 _BATCHES_SORTED_TOGETHER = 40
 _ROW_MULTIPLE = 4  # few distinct shapes keep the compiled matrix kernels in their cache
 
@@ -48,13 +50,20 @@ class Batches:
         normaliser: Normaliser,
         variation: Variation,
     ) -> None:
-        self.aligned = aligned
+        self.use(aligned)
         self._units = units
         self._normaliser = normaliser
         self._variation = variation
         self._taken = 0
-        self.corpus_rows = sum(len(each.features) for each, _ in aligned) // SUBSAMPLING + 1
+        self.corpus_rows = _frame_count(aligned) // SUBSAMPLING + 1
         self.epochs = 0.0  # how often the corpus has been gone through
+
+    def use(self, aligned: Sequence[Aligned]) -> None:
+        """From the next pass on. Noise is gone through more often, where there is little of it."""
+        noise = [pair for pair in aligned if not pair[0].words]
+        share = _frame_count(noise) / _frame_count(aligned)
+        repeats = min(int(_NOISE_SHARE / share), _MOST_NOISE_REPEATS) if noise else 1
+        self._aligned = [*aligned, *noise * (repeats - 1)]
 
     def endless(self, rows: int, delay_rows: int, random: np.random.Generator) -> Iterator[Batch]:
         """Each has about so many rows."""
@@ -66,13 +75,14 @@ class Batches:
                 total += pool[-1].row_count
             groups = list(_grouped(pool, rows, delay_rows))
             for index in random.permutation(len(groups)):
-                self.epochs += (self._taken - started_at) / len(self.aligned) / len(groups)
+                self.epochs += (self._taken - started_at) / len(self._aligned) / len(groups)
                 yield pack(groups[index], delay_rows)
 
     def _pieces(self, random: np.random.Generator) -> Iterator[Piece]:
         while True:
-            for index in random.permutation(len(self.aligned)):
-                utterance, alignment = self.aligned[index]
+            aligned = self._aligned
+            for index in random.permutation(len(aligned)):
+                utterance, alignment = aligned[index]
                 self._taken += 1
                 yield from self._cut(*self._variation.render(utterance, random), alignment, random)
 
@@ -103,6 +113,10 @@ class Batches:
             if rows is not None:
                 self._variation.mask(normalised, random)
                 yield Piece(normalised, np.stack([hmms[first:stop][present], rows], axis=1))
+
+
+def _frame_count(aligned: Sequence[Aligned]) -> int:
+    return sum(len(utterance.features) for utterance, _ in aligned)
 
 
 def _margin(trimmed: bool, random: np.random.Generator) -> int:

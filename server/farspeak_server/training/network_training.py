@@ -77,7 +77,7 @@ class NetworkTraining:
         print(f"Resuming after {self._batches.epochs:.2f} passes", file=sys.stderr)
 
     def realign(self, aligned: Sequence[Aligned]) -> None:
-        self._batches.aligned = aligned
+        self._batches.use(aligned)
 
     def run(self, budget: Budget, checkpoint: Path | None = None, until: float = 1) -> None:
         """Stops when that share of the budget is spent."""

@@ -1,0 +1,112 @@
+"""Tiny models of ten digits, from a flat start, on real speech at 8 kHz."""
+
+import re
+import subprocess
+
+import pytest
+
+import farspeak_client
+from farspeak_server.models.bundle import Bundle
+from farspeak_shared.manifest import Entry, write_manifest
+from support.material import recordings
+from support.servers import COMMAND, farspeak
+
+# Phones of its own, so that nothing English can have helped.
+DICTIONARY = """zero z i r o
+one w a n
+two t u
+three th r i
+four f o r
+five f ai v
+six s i k s
+seven s e v e n
+eight ei t
+nine n ai n
+"""
+
+
+@pytest.fixture
+def digits(tmp_path, private_home):
+    """The command's first arguments, with the recordings to train on and those held back."""
+    everything = [Entry(path, text) for path, text in recordings("digits-8k")]
+    held_back = everything[::7]
+    (tmp_path / "digits.dict").write_text(DICTIONARY)
+    manifest = tmp_path / "digits.tsv"
+    entries = [each for each in everything if each not in held_back]
+    write_manifest(manifest, entries)
+    return ["train", manifest, "--dictionary", tmp_path / "digits.dict"], entries, held_back
+
+
+def share_right(model, entries):
+    with farspeak_client.Client() as client:
+        right = [client.transcribe(each.path, model=model).text == each.text for each in entries]
+    return sum(right) / len(right)
+
+
+def test_a_network_goes_on_after_a_kill_and_recognises_held_back_speech(digits, private_home):
+    train, _, held_back = digits
+    train += ["--size", "tiny", "--epochs", "160", "--threads", "1"]
+    command = [*COMMAND, *map(str, train)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
+        lines = (line for line in first.stderr if line.startswith("Aligning"))
+        next(lines), next(lines)  # the second comes a quarter through the network's training
+        first.kill()
+    assert not (private_home / "models" / "digits").exists()
+
+    second = farspeak(*train)
+    assert second.returncode == 0, second.stderr
+    assert float(re.search(r"Resuming after ([\d.]+) passes", second.stderr)[1]) >= 40
+    assert "monophones" not in second.stderr and "features" not in second.stderr
+    assert not (private_home / "training" / "digits").exists()
+    assert share_right("digits", held_back) >= 0.75
+    assert "--replace" in farspeak(*train).stderr
+
+
+def test_mixtures_on_plp_recognise_and_align_for_a_network(digits, private_home):
+    train, _, held_back = digits
+    done = farspeak(*train, "--stop-at", "mixtures", "--front-end", "plp", "--name", "gmm")
+    assert done.returncode == 0, done.stderr
+    assert Bundle(private_home / "models" / "gmm").description["front_end"]["dimension"] == 13
+    assert share_right("gmm", held_back) >= 0.75
+
+    done = farspeak(*train, "--align-with", "gmm", "--size", "tiny", "--epochs", "1")
+    assert done.returncode == 0, done.stderr
+    assert "monophones" not in done.stderr
+    described = Bundle(private_home / "models" / "digits").description
+    assert (described["acoustic"]["type"], described["front_end"]["dimension"]) == ("network", 40)
+
+
+def test_the_check_names_every_fault(digits, tmp_path):
+    train, entries, held_back = digits
+    (tmp_path / "broken.wav").write_text("not a sound")
+    faults = [
+        Entry(tmp_path / "absent.wav", "one"),
+        Entry(tmp_path / "broken.wav", "two"),
+        Entry(held_back[0].path, "seven " * 30),
+        Entry(held_back[1].path, "ноль"),
+        Entry(next(each.path for each in held_back if each.text == "nine"), "Nien!"),
+    ]
+    write_manifest(train[1], entries + faults)
+    done = farspeak(*train, "--stop-at", "check")
+    assert done.returncode == 0, done.stderr
+    for expected in (
+        "missing.*absent.wav",
+        "unusable.*broken.wav",
+        f"do not align.*{held_back[0].path.name}",
+        "past guessing.*ноль",
+        "by guess: nien",
+    ):
+        assert re.search(expected, done.stderr)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--front-end", "ear"], "neither a model nor"),
+        (["--name", "../up"], "not a name"),
+        (["--align-with", "en-us-gmm"], "lacks the dictionary's phones"),
+    ],
+)
+def test_bad_options_are_named(digits, options, expected):
+    done = farspeak(*digits[0], "--stop-at", "check", *options)
+    assert done.returncode == 1 and expected in done.stderr
