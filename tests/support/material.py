@@ -26,6 +26,10 @@ def shared(relative):
     return need_path(SHARED / relative, f"../shared/{relative}")
 
 
+def sphinx_test_data():
+    return need_path("/usr/share/pocketsphinx/test/data", "the Debian package pocketsphinx-testdata")
+
+
 def recordings(folder, manifest="manifest.tsv"):
     """(path, text) for each recording of a set in ../shared/speech."""
     table = shared(f"speech/{folder}/{manifest}")

@@ -34,6 +34,14 @@ class Steps:
     first_frames: dict[str, int]
     silent_columns: list[int]  # frames that these score best say nothing about the speaker
 
+    def __post_init__(self) -> None:
+        if not (
+            0 < self.subsampling <= self.chunk_frames <= 1000
+            and 0 <= self.warm_up_steps <= 1000
+            and all(-_BEAT_FRAMES < first <= 1000 for first in self.first_frames.values())
+        ):
+            raise ValueError("the network's context is out of range")
+
     def frames_needed(self, step_count: int) -> int:
         return step_count * self.chunk_frames + self.first_frames["input"] + self.subsampling - 1
 
@@ -60,6 +68,17 @@ class Kaldi:
         }
         self._outputs = ["scores", *(f"kept.{name[5:]}" for name in self.blank_past)]
         self.output_count = self._session.get_outputs()[-1].shape[1]
+        self._try()
+
+    def _try(self) -> None:
+        """Parts that do not fit together must fail now, and not in someone's session."""
+        frames = np.zeros((2 * self.steps.chunk_frames, self._dimension), np.float32)
+        try:
+            scores = self.open(self.carry_over(self.initial_carry(), frames)).push(frames, True)
+        except Exception as error:  # onnxruntime's share no narrower class
+            raise ValueError(f"the network cannot be run: {str(error)[:200]!r}") from None
+        if not np.isfinite(scores).all():
+            raise ValueError("the network's scores are not finite")
 
     def initial_carry(self) -> Carry:
         return Speaker(self._dimension, self.extractor, None).carry
@@ -142,8 +161,7 @@ class Stream:
 
     def _add_ivector(self, estimator: Estimator, step_count: int, heard_count: int) -> None:
         steps = self._steps
-        unknown = _SILENCE_WEIGHT if steps.silent_columns else 1
-        later_weight = float(self._weights[-1]) if len(self._weights) else unknown
+        later_weight = float(self._weights[-1]) if len(self._weights) else _SILENCE_WEIGHT
         ivector = estimator.estimate(self._history, heard_count, self._weights, later_weight)
         first = self._times(self._next_step, "ivector")[0] // steps.chunk_frames
         stop = (steps.frames_needed(step_count) - 1) // steps.chunk_frames + 1
@@ -169,8 +187,7 @@ def save(
     extractor: Extractor | None,
     global_mean: Floats | None,
 ) -> None:
-    """Tries the parts together first, so that what is saved is known to run."""
-    Kaldi(network, steps, extractor, global_mean, None)
+    Kaldi(network, steps, extractor, global_mean, None)  # raises if the parts do not fit
     writer.description["acoustic"] = {"type": "kaldi", "steps": asdict(steps)}
     writer.file(_NETWORK_FILE).write_bytes(network)
     if extractor:

@@ -78,7 +78,7 @@ class MixtureTables:
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
         described = bundle.description["acoustic"]
-        names = [*_ARRAYS, *described.get("has", [])]
+        names = [*_ARRAYS, *described["has"]]
         arrays = {name: bundle.array(f"mixtures.{name}") for name in names}
         return cls(**arrays, normalised=bool(described["normalised"]))
 

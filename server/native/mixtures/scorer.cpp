@@ -62,7 +62,7 @@ FARSPEAK_INLINE void score_pass(const Job& job) {
         L::multiply([&](size_t g) { return gaussians + g * terms; }, book.size,
                     inputs + (block * t.stream_count + stream) * terms, terms, densities);
         Floats best = Floats{} - 1e30f;
-        for (size_t g = 0; g < book.size; ++g) L::raise(best, densities[g]);
+        for (size_t g = 0; g < book.size; ++g) best = densities[g] > best ? densities[g] : best;
         for (size_t g = 0; g < book.size; ++g) L::exp(densities[g] -= best);
 
         const float* weights = t.weights + stream * t.output_count * t.largest_codebook;
