@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from farspeak_server.acoustic.channel_mixture import with_channel
 from farspeak_server.acoustic.mixture_tables import PADDING_VARIANCE, Floats, MixtureTables
 from farspeak_server.language.sphinx_lm import read_language_model
 from farspeak_server.models.bundle import BundleWriter
@@ -15,7 +14,7 @@ from farspeak_server.models.htk.dictionary import read_lexicon
 from farspeak_server.models.htk.features import read_features
 from farspeak_server.models.htk.phones import build_units, tee_phones
 from farspeak_server.models.htk.scanner import unescape
-from farspeak_server.models.model import save_front_end
+from farspeak_server.models.imported_mixtures import save_mixtures
 from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import read_text
 
@@ -32,10 +31,8 @@ def convert(path: Path, writer: BundleWriter) -> None:
     features = read_features(folder, definitions.kind)
     with interpreting(path):
         units, states = build_units(named)
-        tables = with_channel(_tables(states, features.projection), units, features.front_end)
-    save_front_end(writer, features.front_end)
-    units.save(writer)
-    tables.save(writer)
+        tables = _tables(states, features.projection)
+        save_mixtures(writer, features.front_end, units, tables)
     if dictionary := only_file(folder, "dictionary", "dict", "*.dict", "*.dic", "*.dct", "*dict*"):
         ngrams = language_model_in(folder)
         lexicon = read_lexicon(dictionary, units, tee_phones(named))

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from farspeak_server.acoustic.channel_mixture import with_channel
 from farspeak_server.acoustic.mixture_tables import PADDING_VARIANCE, Floats, MixtureTables
 from farspeak_server.acoustic.units import Units
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import interpreting
-from farspeak_server.models.model import save_front_end
+from farspeak_server.models.imported_mixtures import save_mixtures
 from farspeak_server.models.sphinx.arrays import read_cube, read_gaussians, read_sendump
 from farspeak_server.models.sphinx.definition import Definition, Integers, read_definition
 from farspeak_server.models.sphinx.features import Features, read_features
@@ -25,10 +24,8 @@ def convert(folder: Path, writer: BundleWriter) -> None:
     definition = read_definition(folder / "mdef")
     with interpreting(folder):
         units = _with_all_english(definition.units(read_cube(folder / "transition_matrices")))
-        tables = with_channel(_tables(folder, definition, features), units, features.front_end)
-    save_front_end(writer, features.front_end)
-    units.save(writer)
-    tables.save(writer)
+        tables = _tables(folder, definition, features)
+        save_mixtures(writer, features.front_end, units, tables)
 
 
 def _with_all_english(units: Units) -> Units:
