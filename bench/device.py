@@ -27,6 +27,7 @@ from farspeak_shared.front_end import frames_of, to_float
 from farspeak_shared.front_end_design import design_of
 from farspeak_shared.network import Chunk
 from farspeak_shared.v1.front_end_pb2 import IntegerNetwork
+from farspeak_shared.v1.recognizer_pb2 import Opened
 from support import core_builds, float_front_end
 from support.front_ends import opened
 from support.sanitizers import run
@@ -69,7 +70,8 @@ def costs(model, recordings: list[np.ndarray], folder: Path) -> None:
     excerpt = samples[: 10 * RATE]
     cases = {name: (opened(name), b"") for name in ("log-mel", "sphinx", "plp", "rasta-plp")}
     cases["log-mel, learnt VAD"] = opened("log-mel", learnt=True), b""
-    cases[f"{model.name}, network"] = opened("plp"), integer_network.blob(model)
+    on_device = Opened(front_end=model.front_end, vad=capture.vad_settings())
+    cases[f"{model.name}, network"] = on_device, integer_network.blob(model)
     for name, (settings, network) in cases.items():
         messages = core_builds.framed(settings.SerializeToString(), network)
         idle, busy = meters(command, messages), meters(command, messages + excerpt.tobytes())

@@ -1,6 +1,6 @@
 """Packets of a network's scores: the best few of each row, and one value for all the others.
 
-Each row is coded alone, so the decoded values never depend on the packets' sizes.
+The decoded values never depend on the packets' sizes.
 """
 
 import ctypes
@@ -13,14 +13,13 @@ from farspeak_shared.native import core
 
 MAX_PACKET_ROWS = 512
 _UNITS_PER_NAT = 256
-_WORST_BYTES_PER_ROW = 256
 
 
 def encode(scores: NDArray[np.float32]) -> bytes:
     """`scores` is [row, output], in natural logarithms."""
     bounded = np.fmin(np.fmax(scores, -1e4), 1e4)  # which takes NaN for hopeless
     units = np.rint(bounded * _UNITS_PER_NAT).astype(np.int32, order="C")
-    room = len(units) * _WORST_BYTES_PER_ROW
+    room = len(units) * (256 + units.shape[1] // 64)  # no row can take more
     packet = ctypes.create_string_buffer(room)
     size = core().fs_posteriors_encode(units.ctypes.data, *units.shape, packet, room)
     if not size:

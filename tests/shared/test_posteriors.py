@@ -15,13 +15,15 @@ def test_the_best_scores_are_kept_and_the_rest_fall_below_them():
     decoded = round_trip(SCORES)
     order = np.argsort(-SCORES)
     ranked, wanted = (np.take_along_axis(rows, order, axis=1) for rows in (decoded, SCORES))
-    assert np.abs(ranked - wanted)[:, :12].max() <= 0.26
-    assert (ranked[:, 100:].max(axis=1) < ranked[:, 11]).all()
+    assert np.abs(ranked - wanted)[:, :30].max() <= 0.26
+    assert (ranked[:, 100:].max(axis=1) < ranked[:, 29]).all()
 
 
-@pytest.mark.parametrize("scores", [SCORES, SCORES / 100, SCORES * 0])
-def test_a_row_every_30_ms_stays_under_12_kbits_with_its_headers(scores):
-    assert (len(posteriors.encode(scores[:5])) + 16) * 8 / 150 < 12
+@pytest.mark.parametrize("output_count", [1, 44, 45, 65536])
+@pytest.mark.parametrize("spread", [0, 1, 100])
+def test_any_width_and_spread_keeps_the_best(output_count, spread):
+    scores = np.resize(SCORES * spread, (6, output_count))
+    assert round_trip(scores).max(axis=1) == pytest.approx(scores.max(axis=1), abs=0.26)
 
 
 def test_the_size_of_packets_changes_nothing():

@@ -117,9 +117,10 @@ static void build(fs_sender *sender, fs_setup *setup, fs_bytes opened, fs_bytes 
     if (!network) return;
     fs_require(setup, network->dimension == made->dimension, "dimension");
     fs_require(setup, network->fraction_bits == made->fraction_bits, "fraction_bits");
-    sender->packet_rows = (size_t)(PACKET_FRAMES / network->subsampling);
+    sender->packet_rows = (size_t)((PACKET_FRAMES - 1) / network->subsampling + 1);
     sender->row_size = (size_t)network->output_count * sizeof(int32_t);
-    sender->data_room = sender->packet_rows * BYTES_PER_ROW;
+    sender->data_room =
+        sender->packet_rows * (BYTES_PER_ROW + (size_t)network->output_count / 64);
   } else {
     sender->codec = fs_codec_new(front.data, front.size, codec.data, codec.size, &setup->error);
     sender->packet_rows = PACKET_FRAMES;
