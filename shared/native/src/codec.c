@@ -33,7 +33,7 @@ static const uint8_t GOES_HIGHER[CLASSES][RUNGS] = {
 struct fs_codec {
   fs_setup setup;
   fs_block_transform transform;
-  int32_t *spreads;
+  uint16_t *spreads;
   fs_row *rows;
   int32_t *levels; /* the first coefficient of each row in the block before */
 };
@@ -46,7 +46,8 @@ fs_codec *fs_codec_new(const uint8_t *front_end, size_t front_end_size, const ui
   if (codec) {
     const int dimension = fs_read_dimension(&setup, (fs_bytes){front_end, front_end_size});
     fs_block_transform_build(&codec->transform, &setup, message, dimension);
-    codec->spreads = fs_read_table(&setup, message, 4, dimension * WIDTH, 1, MAX_SPREAD, "spreads");
+    codec->spreads =
+        fs_read_short_table(&setup, message, 4, dimension * WIDTH, 1, MAX_SPREAD, "spreads");
     codec->rows = fs_allocate(&setup, (size_t)dimension, sizeof(fs_row));
     codec->levels = fs_allocate(&setup, (size_t)dimension, sizeof(int32_t));
     codec->setup = setup;

@@ -11,7 +11,8 @@ enum { FS_MAX_BANDS = 128 };
 
 typedef struct {
   int count;
-  int32_t *first_bin, *bin_count, *weights, *log_gain, *log_floor;
+  int32_t *first_bin, *bin_count, *log_gain, *log_floor;
+  uint16_t *weights;
   int32_t *logs; /* the result */
 } fs_filterbank;
 

@@ -56,18 +56,28 @@ int32_t fs_read_number(fs_setup *setup, fs_bytes message, int field, int32_t low
   return setup->error ? low : (int32_t)value;
 }
 
-int32_t *fs_read_table(fs_setup *setup, fs_bytes message, int field, int count, int32_t low,
-                       int32_t high, const char *name) {
-  fs_bytes rest = fs_read_bytes(setup, message, field);
+static void *read_packed(fs_setup *setup, fs_bytes rest, int count, int32_t low, int32_t high,
+                         const char *name, size_t value_size) {
   fs_require(setup, (size_t)count <= rest.size, name);
-  int32_t *table = fs_allocate(setup, (size_t)count, sizeof *table);
+  void *table = fs_allocate(setup, (size_t)count, value_size);
   for (int i = 0; i < count && !setup->error; i++) {
-    uint64_t zigzag;
-    const int taken = fs_take_varint(&rest, &zigzag);
-    const int64_t value = (int64_t)(zigzag >> 1) ^ -(int64_t)(zigzag & 1);
-    fs_require(setup, taken && value >= low && value <= high, name);
-    table[i] = (int32_t)value;
+    int64_t value;
+    fs_require(setup, fs_take_signed(&rest, low, high, &value), name);
+    if (value_size == sizeof(int32_t)) ((int32_t *)table)[i] = (int32_t)value;
+    else ((uint16_t *)table)[i] = (uint16_t)value;
   }
   fs_require(setup, !rest.size, name);
   return setup->error ? NULL : table;
+}
+
+int32_t *fs_read_table(fs_setup *setup, fs_bytes message, int field, int count, int32_t low,
+                       int32_t high, const char *name) {
+  const fs_bytes packed = fs_read_bytes(setup, message, field);
+  return read_packed(setup, packed, count, low, high, name, sizeof(int32_t));
+}
+
+uint16_t *fs_read_short_table(fs_setup *setup, fs_bytes message, int field, int count, uint16_t low,
+                              uint16_t high, const char *name) {
+  const fs_bytes packed = fs_read_bytes(setup, message, field);
+  return read_packed(setup, packed, count, low, high, name, sizeof(uint16_t));
 }

@@ -27,5 +27,7 @@ int32_t fs_read_number(fs_setup *setup, fs_bytes message, int field, int32_t low
 /* A packed `repeated sint32` of exactly `count` values. */
 int32_t *fs_read_table(fs_setup *setup, fs_bytes message, int field, int count, int32_t low,
                        int32_t high, const char *name);
+uint16_t *fs_read_short_table(fs_setup *setup, fs_bytes message, int field, int count, uint16_t low,
+                              uint16_t high, const char *name);
 
 #endif

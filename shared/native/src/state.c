@@ -4,10 +4,7 @@
 
 static int64_t pass(fs_state *state, int64_t value, int64_t low, int64_t high) {
   if (state->loading) {
-    uint64_t zigzag;
-    if (!fs_take_varint(&state->rest, &zigzag)) state->failed = 1;
-    value = (int64_t)(zigzag >> 1) ^ -(int64_t)(zigzag & 1);
-    if (value < low || value > high) state->failed = 1;
+    state->failed |= !fs_take_signed(&state->rest, low, high, &value);
     return state->failed ? low : value;
   }
   uint8_t bytes[FS_MAX_VARINT_SIZE];

@@ -34,6 +34,13 @@ int fs_take_field(fs_bytes *rest, fs_field *field) {
   return 1;
 }
 
+int fs_take_signed(fs_bytes *rest, int64_t low, int64_t high, int64_t *value) {
+  uint64_t zigzag;
+  const int taken = fs_take_varint(rest, &zigzag);
+  *value = (int64_t)(zigzag >> 1) ^ -(int64_t)(zigzag & 1);
+  return taken && *value >= low && *value <= high;
+}
+
 size_t fs_take_count(fs_bytes *rest, size_t most) {
   uint64_t count;
   return fs_take_varint(rest, &count) && count <= most ? (size_t)count : 0;
