@@ -25,7 +25,7 @@ _DICTATION_MODULES = {
 # These do not reach a search, so sessions that differ in them alone share one.
 _NOT_FOR_SEARCH = (
     *("model", "send", "mode", "refine", "refine_together"),
-    *("low_bitrate", "no_vad", "bulk", "no_partials"),
+    *("low_bitrate", "no_vad", "learnt_vad", "bulk", "no_partials"),
 )
 
 

@@ -36,7 +36,11 @@ def agree(model: Model, options: pb.Options) -> Wire:
         model=describe(model.bundle),
         front_end=model.front_end,
         codec=codec.settings(model.front_end, "low" if options.low_bitrate else "standard"),
-        vad=capture.vad_settings(options.endpoint_ms or None, enabled=not options.no_vad),
+        vad=capture.vad_settings(
+            options.endpoint_ms or None,
+            enabled=not options.no_vad,
+            learnt_for=model.front_end if options.learnt_vad else None,
+        ),
     )
     if options.send != pb.SEND_POSTERIORS:
         return Wire(options.send or pb.SEND_FEATURES, opened, model.acoustic, 1)

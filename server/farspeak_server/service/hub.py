@@ -107,6 +107,7 @@ class Hub:
 
     def close(self) -> None:
         self._watch.cancel()
+        metrics.LOAD.set_function(lambda: 0.0)
         self._services.scheduler.close()
         self.library.close()
         for threads in (self._services.live_refining, self._services.bulk_refining):

@@ -46,7 +46,8 @@ class Library:
         return self.store.model(name, content_hash)
 
     async def wire(self, model: Model, options: pb.Options) -> wire.Wire:
-        key = (model, options.send, options.low_bitrate, options.endpoint_ms, options.no_vad)
+        vad = (options.endpoint_ms, options.no_vad, options.learnt_vad)
+        key = (model, options.send, options.low_bitrate, vad)
         return await self._share(key, lambda: wire.agree(model, options))
 
     async def network(self, model: Model, file_format: pb.NetworkFormat) -> bytes:

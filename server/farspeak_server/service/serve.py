@@ -1,6 +1,7 @@
 """A shared server from start to stop: gRPC with health and reflection, metrics and gateways."""
 
 import asyncio
+import gc
 import importlib
 import logging
 import signal
@@ -51,6 +52,7 @@ async def serve(settings: Settings) -> None:
         for task in (draining, impatient):
             task.cancel()
         await asyncio.wait([draining, impatient])
+    gc.unfreeze()  # or native objects outlive their modules, which nanobind reports as leaks
     logs.event("stopped")
 
 

@@ -103,7 +103,7 @@ class TextFile(_message.Message):
     def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph")
+    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     SEND_FIELD_NUMBER: _ClassVar[int]
     DECODER_FIELD_NUMBER: _ClassVar[int]
@@ -124,6 +124,7 @@ class Options(_message.Message):
     BULK_FIELD_NUMBER: _ClassVar[int]
     NO_PARTIALS_FIELD_NUMBER: _ClassVar[int]
     GRAPH_FIELD_NUMBER: _ClassVar[int]
+    LEARNT_VAD_FIELD_NUMBER: _ClassVar[int]
     model: str
     send: Send
     decoder: Decoder
@@ -144,7 +145,8 @@ class Options(_message.Message):
     bulk: bool
     no_partials: bool
     graph: str
-    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ...) -> None: ...
+    learnt_vad: bool
+    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ...) -> None: ...
 
 class ControlRequest(_message.Message):
     __slots__ = ("open", "cancel")

@@ -68,6 +68,7 @@ def test_sessions_that_remain_are_told_to_resume_elsewhere(number, drain_seconds
         server.process.send_signal(number)
         assert session.next().error.retry_after_ms > 0
         assert server.process.wait() == 0
+    assert json.loads(server.log[-1])["event"] == "stopped"
 
 
 def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
