@@ -41,7 +41,9 @@ def native():
 def arm():
     need_path("/opt/farspeak-armel", TOOLS)
     qemu = need_program("qemu-arm", "qemu-user")
-    return [qemu, "-L", "/usr/arm-linux-gnueabi", build("arm", "--toolchain", "armel.cmake")]
+    program = build("arm", "--toolchain", "armel.cmake", "-DCMAKE_C_FLAGS_RELEASE=-Og")
+    # An ARMv5 with no floating-point unit.
+    return [qemu, "-cpu", "arm946", "-L", "/usr/arm-linux-gnueabi", program]
 
 
 def start(program, server, *flags, address=None):
