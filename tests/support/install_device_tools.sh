@@ -4,7 +4,8 @@
 set -eu
 
 ARM_ROOT=/opt/farspeak-armel
-PACKAGES="libwebsockets-dev libnanopb-dev nanopb libc6-dev-armel-cross gcc-arm-linux-gnueabi qemu-user"
+PACKAGES="libwebsockets-dev libnanopb-dev nanopb
+  libc6-dev-armel-cross gcc-arm-linux-gnueabi qemu-user"
 ARM_PACKAGES="libwebsockets-dev libnanopb-dev libssl-dev libcap-dev zlib1g-dev"
 
 if [ "$(dpkg-query -W -f '${db:Status-Status}\n' $PACKAGES 2>&1 | sort -u)" != installed ]; then

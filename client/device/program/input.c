@@ -16,8 +16,10 @@ static uint32_t little_endian(const uint8_t *bytes, int size) {
 /* Replaces what is held. Returns 0 if the input ends first. */
 static int hold(size_t size) {
   ssize_t got = 1;
-  for (held_size = 0; held_size < size && got > 0;)
-    if ((got = read(STDIN_FILENO, held + held_size, size - held_size)) > 0) held_size += (size_t)got;
+  for (held_size = 0; held_size < size && got > 0;) {
+    got = read(STDIN_FILENO, held + held_size, size - held_size);
+    if (got > 0) held_size += (size_t)got;
+  }
   return held_size == size;
 }
 

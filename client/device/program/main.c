@@ -102,7 +102,9 @@ static farspeak_config parse_options(int count, char **arguments) {
       case 't': config.token = optarg; break;
       case 'a': config.ca_file = optarg; break;
       case 'r': config.sample_rate = number_of(optarg); break;
-      case 'f': config.on_segment = is_second(optarg, "text", "jsonl") ? print_json : print_text; break;
+      case 'f':
+        config.on_segment = is_second(optarg, "text", "jsonl") ? print_json : print_text;
+        break;
       case 'm': config.model = optarg; break;
       case 'S': config.posteriors = is_second(optarg, "features", "posteriors"); break;
       case 'c': config.cache_folder = optarg; break;

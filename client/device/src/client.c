@@ -57,7 +57,8 @@ static int start_sender(farspeak *client) {
     return fs_fail(session, "this client takes a grammar of at most %d bytes", MAX_GRAMMAR_BYTES);
   while (!session->opened_bytes.size)
     if (!fs_session_step(session, WAIT_MS)) return 0;
-  const unsigned wanted = session->opened.front_end.sample_rate, given = session->config.sample_rate;
+  const unsigned wanted = session->opened.front_end.sample_rate;
+  const unsigned given = session->config.sample_rate;
   if (wanted != given) return fs_fail(session, "the model needs %u Hz, not %u Hz", wanted, given);
   if (session->config.posteriors && !fetch_network(session)) return 0;
 

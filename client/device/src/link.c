@@ -61,7 +61,8 @@ static int on_socket_event(fs_link *link, enum lws_callback_reasons event, void 
   }
 }
 
-static int on_download_event(fs_link *link, enum lws_callback_reasons event, void *in, size_t size) {
+static int on_download_event(fs_link *link, enum lws_callback_reasons event, void *in,
+                             size_t size) {
   char chunk[LWS_PRE + CHUNK_BYTES], *start = chunk + LWS_PRE;
   int room = CHUNK_BYTES;
   switch (event) {

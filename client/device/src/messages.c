@@ -30,7 +30,8 @@ int fs_write_open(const farspeak_config *config, const char *session_id,
   const farspeak_v1_Options options = {
       .model = (char *)config->model,
       .refine = (char *)config->refine,
-      .send = config->posteriors ? farspeak_v1_Send_SEND_POSTERIORS : farspeak_v1_Send_SEND_FEATURES,
+      .send = config->posteriors ? farspeak_v1_Send_SEND_POSTERIORS
+                                 : farspeak_v1_Send_SEND_FEATURES,
       .grammar = &grammar,
       .grammar_count = config->grammar != NULL,
       .keywords = (char **)config->keywords,

@@ -124,7 +124,8 @@ void fs_session_free(fs_session *session) {
 static void plan_retry(fs_session *session) {
   const int64_t now = fs_now_ms();
   if (session->stage == FS_OPEN) session->lost_at = now;
-  if (session->link.is_untrusted || now - session->lost_at >= 1000LL * session->config.retry_seconds)
+  const int is_too_late = now - session->lost_at >= 1000LL * session->config.retry_seconds;
+  if (session->link.is_untrusted || is_too_late)
     fs_fail(session, "%s: %s", session->config.server, session->link.problem);
   /* The jitter keeps the clients of a failed server from all coming back at once. */
   uint8_t jitter = 0;

@@ -7,7 +7,7 @@ const PUSH_SAMPLES = 4096;
 export async function createEncoder(server, opened, send) {
   const finish = server.protocol.encode("Item", { finish: {} });
   if (send === "SEND_AUDIO") {
-    const item = (samples) => server.protocol.encode("Item", { audio: new Uint8Array(samples.buffer) });
+    const item = ({ buffer }) => server.protocol.encode("Item", { audio: new Uint8Array(buffer) });
     return { push: (samples) => (samples.length ? [item(samples)] : []), finish: () => [finish] };
   }
   const network = send === "SEND_POSTERIORS" ? await server.network(opened) : new Uint8Array();
@@ -15,7 +15,7 @@ export async function createEncoder(server, opened, send) {
   return { push: core.push, finish: () => [...core.cut(), finish] };
 }
 
-export async function startCore(module, opened, network) {
+async function startCore(module, opened, network) {
   const items = [];
   const item = (_, at, size) => items.push(bytes().slice(at, at + size));
   const { exports: core } = await WebAssembly.instantiate(module, { page: { item } });

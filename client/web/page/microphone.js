@@ -20,7 +20,8 @@ export async function openMicrophone(onSamples, onLost) {
     // Processing meant for calls removes cues that the models rely on.
     const audio = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
     const stream = await navigator.mediaDevices.getUserMedia({ audio });
-    const tap = new AudioWorkletNode(context, "tap", { channelCount: 1, channelCountMode: "explicit" });
+    const mono = { channelCount: 1, channelCountMode: "explicit" };
+    const tap = new AudioWorkletNode(context, "tap", mono);
     tap.port.onmessage = ({ data }) => onSamples(data, context.sampleRate);
     // The tap's output is silent, but Safari runs only nodes that lead to the speaker.
     context.createMediaStreamSource(stream).connect(tap).connect(context.destination);

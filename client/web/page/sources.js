@@ -105,7 +105,8 @@ async function encoderFor({ server, options }, opened) {
 async function decode(file, sampleRate) {
   let audio;
   try {
-    audio = await new OfflineAudioContext(1, 1, sampleRate).decodeAudioData(await file.arrayBuffer());
+    const context = new OfflineAudioContext(1, 1, sampleRate);
+    audio = await context.decodeAudioData(await file.arrayBuffer());
   } catch {
     throw new Error(`${file.name} is not a recording that this browser can read.`);
   }

@@ -158,7 +158,8 @@ def _choose(models: Sequence[pb.Model], request: dict[str, Any]) -> pb.Model:
     else:
         language = _primary(str(request.get("language") or ""))
         fitting = [model for model in models if language in ("", _primary(model.language))]
-        fitting += [model for model in models if not model.language]
+        if not models[0].language:  # the host chose this default, and may know better
+            fitting.insert(0, models[0])
         wanted = f"for the language {language!r:.100}"
     if not fitting:
         raise NotFoundError(f"there is no model {wanted}")
