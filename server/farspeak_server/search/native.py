@@ -8,11 +8,12 @@ A search with marks of its own, such as tags or garbage, overrides `WordSearch.r
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol, Self
 
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.models.model import Model
+from farspeak_server.search.confidence import DEFAULT_WEIGHTS, Span, evidence, word_confidence
 from farspeak_server.search.seam import Partial, Reading, Request, TimedWord
 
 FILLER = -1  # the label of silence and noise
@@ -34,9 +35,11 @@ class Settings:
     noise_cost: float = 8.0  # for each other filler
     lattice_beam: float = 7.0  # how far behind the best an alternative may be
     posterior_scale: float = 0.7  # sharpens or flattens the odds between alternatives
-    # A word's confidence is a logistic function of its `Span.evidence`, with these weights.
-    confidence_weights: Sequence[float] = (0.0, 0.6, 0.0, 0.0)
-    # An utterance's is the product of its words', to this power: errors come in runs.
+    # For each kind of `confidence.evidence`.
+    confidence_weights: Mapping[str, float] = field(
+        default_factory=DEFAULT_WEIGHTS.copy, hash=False
+    )
+    # An utterance's confidence is the product of its words', to this power: errors come in runs.
     utterance_power: float = 1.0
 
     @classmethod
@@ -48,7 +51,7 @@ class Settings:
 
     @classmethod
     def tuned(cls, tuning: Mapping[str, Any], frame_ms: float, request: Request) -> Self:
-        known = {field.name for field in fields(cls)}
+        known = {each.name for each in fields(cls)}
         # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
         values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
         values |= {name: value for name, value in tuning.items() if name in known}
@@ -61,22 +64,6 @@ class Settings:
         for name in ("lm_weight", "beam", "max_tokens", "word_beam", "posterior_scale"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"the search's {name} must be a positive number")
-
-
-class Span(NamedTuple):
-    """A word or a mark on the best path."""
-
-    label: int
-    start_frame: int
-    end_frame: int
-    posterior: float  # against the other words that the lattice has at this time
-    crowding: float  # the mean logarithm of the number of tokens during it
-
-    @property
-    def evidence(self) -> tuple[float, ...]:
-        odds = self.posterior / (1.001 - self.posterior)
-        length = max(1, self.end_frame - self.start_frame)
-        return 1.0, math.log(odds), self.crowding, math.log(length)
 
 
 class Result(NamedTuple):
@@ -116,17 +103,17 @@ class WordSearch:
         return Result([Span(*span) for span in path], *rest)
 
     def readings(self, result: Result) -> list[Reading]:
-        words = tuple(self.timed(span) for span in result.path if span.label >= 0)
+        spans = [span for span in result.path if span.label >= 0]
+        texts = [self.words[span.label] for span in spans]
+        weights = self.settings.confidence_weights
+        words = tuple(
+            TimedWord(text, span.start_frame, span.end_frame, word_confidence(seen, weights))
+            for text, span, seen in zip(texts, spans, evidence(spans, texts), strict=True)
+        )
         if not words:
             return []
         confidence = math.prod(word.confidence for word in words) ** self.settings.utterance_power
         return [Reading(words, confidence, alternatives=self.alternatives(result, confidence))]
-
-    def timed(self, span: Span) -> TimedWord:
-        weighted = zip(self.settings.confidence_weights, span.evidence, strict=False)
-        log_odds = sum(weight * value for weight, value in weighted)
-        confidence = 0.5 + 0.5 * math.tanh(log_odds / 2)
-        return TimedWord(self.words[span.label], span.start_frame, span.end_frame, confidence)
 
     def alternatives(self, result: Result, confidence: float) -> tuple[tuple[str, float], ...]:
         """Each is as much less likely than the best as the lattice says; all sum to at most 1."""

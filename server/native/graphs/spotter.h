@@ -33,7 +33,7 @@ class Spotter : public WfstSearch<HmmGraph> {
     for (size_t phone = 0; phone < graph_.hmms().phone_count(); ++phone) {
       add_start(graph_.start_after(static_cast<uint8_t>(phone)), background_, before);
     }
-    const size_t token_count = end_frame().token_count;
+    end_frame();
     for (const Token& token : tokens_) {
       const double lead = background_ - offset_ - token.cost;
       if (const double margin = lead - graph_.final(token.state); margin > hit_.margin) {
@@ -41,7 +41,7 @@ class Spotter : public WfstSearch<HmmGraph> {
       }
     }
     look_for_end();
-    return {kEmptyHistory, false, token_count};
+    return {};
   }
 
   void look_for_end() {

@@ -120,7 +120,7 @@ class WfstSearch : public Search {
     expanded_count_ += tokens_.size();
     frame_costs_.push_back(offset_);
     best_history_ = tokens_[0].history;
-    return {best_history_, tokens_[0].in_filler, tokens_.size()};
+    return {best_history_, tokens_[0].in_filler, offset_};
   }
 
   // Lets a subclass keep the search to some states. `now_` frames lie behind, or one fewer.

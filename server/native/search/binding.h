@@ -34,7 +34,7 @@ inline nb::tuple to_python(const Result& result) {
   nb::list path, alternatives;
   for (const Span& span : result.path) {
     path.append(
-        nb::make_tuple(span.label, span.start_frame, span.end_frame, span.posterior, span.crowding));
+        nb::make_tuple(span.label, span.start_frame, span.end_frame, span.posterior, span.misfit));
   }
   for (const Alternative& other : result.alternatives) {
     alternatives.append(nb::make_tuple(other.words, other.extra_cost));

@@ -86,23 +86,12 @@ class Decoder final : public DynamicSearch {
 
   // The best output costs nothing, so no path gains by a frame: a cost can be judged before it.
   void read_scores(const float* scores) {
-    constexpr float kWorst = 1000;  // also for what is not a number
+    constexpr float kWorst = 1000;  // also for what is not a finite number
     std::vector<float>& costs = scratch_->acoustic_costs;
     costs.resize(models_.output_count());
-    constexpr size_t kLanes = 16;
-    float bests[kLanes];
-    std::fill(bests, bests + kLanes, -1e30f);
-    size_t at = 0;
-    for (; at + kLanes <= costs.size(); at += kLanes) {
-#pragma GCC unroll 1
-      for (size_t lane = 0; lane < kLanes; ++lane) {
-        bests[lane] = scores[at + lane] > bests[lane] ? scores[at + lane] : bests[lane];
-      }
-    }
-    for (; at < costs.size(); ++at) bests[0] = std::max(bests[0], scores[at]);
-    const float best = *std::max_element(bests, bests + kLanes), scale = settings_.acoustic_scale;
-    for (at = 0; at < costs.size(); ++at) {
-      const float cost = (best - scores[at]) * scale;
+    const float best = best_score_, scale = settings_.acoustic_scale;
+    for (size_t at = 0; at < costs.size(); ++at) {
+      const float cost = std::abs(best - scores[at]) * scale;
       costs[at] = cost < kWorst ? cost : kWorst;
     }
     acoustic_costs_ = costs.data();
@@ -291,7 +280,7 @@ class Decoder final : public DynamicSearch {
       offset_ += best;
     }
     if (tokens_.empty()) return {};
-    return {best_state(tokens_[0]).history, is_filler(tokens_[0].key), tokens_.size()};
+    return {best_state(tokens_[0]).history, is_filler(tokens_[0].key), offset_};
   }
 
   static bool is_filler(uint64_t key) { return Key::is_last(key) && Key::label(key) == kFiller; }

@@ -65,7 +65,7 @@ class Lattice {
   History join(History winner, History loser, float extra_cost) {
     if (!(extra_cost < beam_) || winner == loser) return winner;
     if (nodes_[winner].text_hash == nodes_[loser].text_hash) return winner;
-    if (loser == kEmptyHistory) loser = add(loser, kFiller, 0);
+    if (loser == kEmptyHistory) loser = add(loser, kFiller, 0);  // or it would not read as a join
     Node node = nodes_[winner];
     node.best = winner;
     node.other = loser;

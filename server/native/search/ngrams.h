@@ -10,18 +10,9 @@
 
 #include "search/language_model.h"
 #include "search/pruning.h"
+#include "search/view.h"
 
 namespace farspeak {
-
-template <class Value>
-struct View {
-  const Value* data;
-  size_t size;
-
-  const Value& operator[](size_t index) const { return data[index]; }
-  const Value* begin() const { return data; }
-  const Value* end() const { return data + size; }
-};
 
 class Ngrams final : public LanguageModel {
  public:

@@ -1,7 +1,10 @@
 #include "search/phone_models.h"
 
 #include <map>
+#include <stdexcept>
 #include <string>
+
+#include "search/pruning.h"
 
 namespace farspeak {
 namespace {

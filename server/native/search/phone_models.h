@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "search/ngrams.h"
+#include "search/view.h"
 
 namespace farspeak {
 

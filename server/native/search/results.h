@@ -15,7 +15,7 @@ namespace farspeak {
 struct Span {
   int32_t label, start_frame, end_frame;
   float posterior = 1;  // against the other words that the lattice has at this time
-  float crowding = 0;   // the mean logarithm of the number of tokens during it
+  float misfit = 0;     // what the leader paid in each frame of it, beyond the best output's cost
 };
 
 struct Alternative {

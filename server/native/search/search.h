@@ -2,7 +2,6 @@
 // history and read results. A search derives from this and moves its own tokens.
 #pragma once
 
-#include <cmath>
 #include <optional>
 #include <stdexcept>
 #include <vector>
@@ -11,6 +10,7 @@
 #include "search/lattice.h"
 #include "search/pruning.h"
 #include "search/results.h"
+#include "search/view.h"
 
 namespace farspeak {
 
@@ -33,8 +33,10 @@ class Search {
     }
     for (size_t row = 0; row < frame_count && !length_; ++row) {
       if (lattice_.wants_collecting()) lattice_.collect(living());
+      best_score_ = std::min(1e30f, highest({scores + row * width, output_count_}));
+      const double ideal_cost = leader_.cost.value_or(0) - settings_.acoustic_scale * best_score_;
       leader_ = step(scores + row * width);
-      crowding_.push_back(std::log(1.0f + leader_.token_count));
+      misfits_.push_back(static_cast<float>(leader_.cost.value_or(ideal_cost) - ideal_cost));
       ++frame_;
       if (!length_) look_for_end();
     }
@@ -53,7 +55,7 @@ class Search {
       span.end_frame = std::min(span.end_frame, length_.value_or(frame_));
       span.start_frame = std::min(span.start_frame, std::max(0, span.end_frame - (span.label >= 0)));
       for (int32_t at = span.start_frame; at < span.end_frame; ++at) {
-        span.crowding += crowding_[at] / static_cast<float>(span.end_frame - span.start_frame);
+        span.misfit += misfits_[at] / static_cast<float>(span.end_frame - span.start_frame);
       }
     }
     return result;
@@ -64,7 +66,7 @@ class Search {
   struct Leader {
     History history = kEmptyHistory;
     bool resting = false;  // it is in silence or noise, at a place where an utterance may end
-    size_t token_count = 0;
+    std::optional<double> cost = {};  // of its whole path
   };
 
   // All paths that may end now, joined into one by `Lattice::relax`.
@@ -93,6 +95,7 @@ class Search {
   Lattice lattice_;
   Pruner pruner_;
   int32_t frame_ = 0;  // how many frames lie behind
+  float best_score_ = 0;  // of the frame under way
 
  private:
   const std::vector<History*>& living() {
@@ -119,7 +122,7 @@ class Search {
 
   size_t output_count_;
   Leader leader_;
-  std::vector<float> crowding_;  // for each frame
+  std::vector<float> misfits_;  // for each frame
   std::optional<int32_t> length_;
   bool cut_ = false;
 };

@@ -1,0 +1,49 @@
+"""The probability that a word is right: a logistic function of what the search saw of it.
+
+A lattice's posterior alone is too sure in poor audio, where the right word is often not in the
+lattice at all. How badly the best path fits the scores makes up for that.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+# For a model that has not been tuned: only the evidence that means the same for every model.
+DEFAULT_WEIGHTS = {"bias": -0.1, "odds": 0.27, "posterior": 1.8, "neighbour_odds": 0.18}
+
+
+class Span(NamedTuple):
+    """A word or a mark on the best path."""
+
+    label: int
+    start_frame: int
+    end_frame: int
+    posterior: float  # against the other words that the lattice has at this time
+    misfit: float  # what the leader paid in each frame of it, beyond the best output's cost
+
+
+def evidence(spans: Sequence[Span], words: Sequence[str]) -> list[dict[str, float]]:
+    """For each word of an utterance. All but the misfits are logarithms."""
+    odds = [math.log(span.posterior / (1.001 - span.posterior)) for span in spans]
+    utterance_misfit = sum(span.misfit for span in spans) / max(1, len(spans))
+    found = []
+    for index, (span, word) in enumerate(zip(spans, words, strict=True)):
+        neighbours = odds[max(0, index - 1) : index] + odds[index + 1 : index + 2] or odds
+        found.append(
+            {
+                "bias": 1.0,
+                "odds": odds[index],
+                "posterior": math.log(span.posterior),
+                "neighbour_odds": sum(neighbours) / len(neighbours),
+                "misfit": span.misfit,
+                "utterance_misfit": utterance_misfit,
+                "frames": math.log(max(1, span.end_frame - span.start_frame)),
+                "letters": math.log(max(1, len(word))),
+            }
+        )
+    return found
+
+
+def word_confidence(evidence: Mapping[str, float], weights: Mapping[str, float]) -> float:
+    log_odds = sum(weights.get(name, 0.0) * value for name, value in evidence.items())
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)
