@@ -67,7 +67,8 @@ class NetworkTraining:
         )
         with torch.no_grad():
             network.dense[-1].bias.copy_(torch.tensor(topology.priors).log())
-        batches = Batches(aligned, topology.units, normaliser, Variation(corpus, Strength()))
+        variation = Variation(corpus, Strength(shape.room_share))
+        batches = Batches(aligned, topology.units, normaliser, variation)
         return cls(network, normaliser, topology, batches, Schedule())
 
     def resume(self, checkpoint: Path) -> None:

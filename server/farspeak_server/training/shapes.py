@@ -9,6 +9,7 @@ class Shape:
     hidden: int  # within a block
     offsets: tuple[int, ...]  # the row that each block pairs with its own: ahead if positive
     output_count: int  # at most; a small corpus gets fewer
+    room_share: float = 0.4  # of its training speech that is made noisy or reverberant
 
     @property
     def delay_rows(self) -> int:
@@ -17,6 +18,6 @@ class Shape:
 
 SHAPES = {
     "standard": Shape(192, 464, (1, -1, 1, -2, 2, -2, 2, -3, -4, -4), 800),
-    "small": Shape(128, 288, (1, -1, 2, -2, 3, -3, -4), 560),
+    "small": Shape(128, 288, (1, -1, 2, -2, 3, -3, -4), 560, room_share=0.2),
     "tiny": Shape(64, 128, (1, -1, 2, -3), 200),
 }

@@ -26,7 +26,7 @@ _BAND_NOISE_SHARE = 0.15
 
 @dataclass(frozen=True)
 class Strength:
-    room_share: float = 0.4  # of the renderings that go through `rooms`
+    room_share: float  # of the renderings that go through `rooms`
     voices: bool = True  # whether the length of the vocal tract varies
     tempo: float = 0.15
     band_masks: int = 2

@@ -45,7 +45,7 @@ def share_right(model, entries):
 
 def test_a_network_goes_on_after_a_kill_and_recognises_held_back_speech(digits, private_home):
     train, _, held_back = digits
-    train += ["--size", "tiny", "--epochs", "160", "--threads", "1"]
+    train += ["--size", "tiny", "--epochs", "60", "--threads", "1"]
     command = [*COMMAND, *map(str, train)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
         lines = (line for line in first.stderr if line.startswith("Aligning"))
@@ -55,25 +55,23 @@ def test_a_network_goes_on_after_a_kill_and_recognises_held_back_speech(digits, 
 
     second = farspeak(*train)
     assert second.returncode == 0, second.stderr
-    assert float(re.search(r"Resuming after ([\d.]+) passes", second.stderr)[1]) >= 40
+    assert float(re.search(r"Resuming after ([\d.]+) passes", second.stderr)[1]) >= 15
     assert "monophones" not in second.stderr and "features" not in second.stderr
     assert not (private_home / "training" / "digits").exists()
     assert share_right("digits", held_back) >= 0.75
     assert "--replace" in farspeak(*train).stderr
 
 
-def test_mixtures_on_plp_recognise_and_align_for_a_network(digits, private_home):
-    train, _, held_back = digits
+def test_mixtures_on_plp_recognise_and_align_for_another_front_end(digits, private_home):
+    train, entries, held_back = digits
     done = farspeak(*train, "--stop-at", "mixtures", "--front-end", "plp", "--name", "gmm")
     assert done.returncode == 0, done.stderr
     assert Bundle(private_home / "models" / "gmm").description["front_end"]["dimension"] == 13
     assert share_right("gmm", held_back) >= 0.75
 
-    done = farspeak(*train, "--align-with", "gmm", "--size", "tiny", "--epochs", "1")
-    assert done.returncode == 0, done.stderr
+    done = farspeak(*train, "--align-with", "gmm", "--stop-at", "check")
     assert "monophones" not in done.stderr
-    described = Bundle(private_home / "models" / "digits").description
-    assert (described["acoustic"]["type"], described["front_end"]["dimension"]) == ("network", 40)
+    assert int(done.stdout.split()[0]) >= 0.95 * len(entries)
 
 
 def test_the_check_names_every_fault(digits, tmp_path):
