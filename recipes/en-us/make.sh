@@ -17,4 +17,4 @@ train() {
 
 python "$recipe/corpora.py" "$folder/corpora"
 train en-us --epochs 7
-train en-us-device --front-end plp --size small --align-with new-en-us --epochs 3
+train en-us-device --front-end plp --size small --align-with new-en-us --epochs 2.5
