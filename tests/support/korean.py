@@ -8,6 +8,7 @@ import numpy as np
 import soundfile
 
 from farspeak_server.language.graph_fst import Fst, write_fst
+from farspeak_server.models.vosk.graph import read_fst
 from farspeak_server.models.vosk.kaldi_files import KaldiReader
 from farspeak_server.models.vosk.transitions import read_transitions
 from farspeak_shared.audio import read_samples
@@ -61,12 +62,28 @@ def vosk_model(folder):
     return vosk.Model(str(folder))
 
 
-def vosk_text(model, path):
+def vosk_text(model, path, best_path=False):
+    """Its usual text is the consensus of its lattice, which need not be the best path."""
     import vosk
 
     recogniser = vosk.KaldiRecognizer(model, 16000)
+    recogniser.SetMaxAlternatives(int(best_path))
     recogniser.AcceptWaveform(read_samples(path, 16000).tobytes())
-    return json.loads(recogniser.FinalResult())["text"]
+    result = json.loads(recogniser.FinalResult())
+    return result.get("alternatives", [result])[0]["text"].strip()
+
+
+def shrink_vocabulary(folder, size):
+    """Keeps the likeliest words of the language model, so that a search can be nearly exact."""
+    grammar, symbols = read_fst(folder / "graph/Gr.fst")
+    unigrams = grammar.arcs[: grammar.first_arc[1]]
+    labels = np.sort(unigrams, order="cost")["input"][:size]
+    kept = np.isin(grammar.arcs["input"], [0, *labels])
+    columns = [grammar.arcs[field][kept] for field in ("input", "output", "cost", "target")]
+    small = Fst.from_arcs(grammar.start, grammar.sources()[kept], *columns, grammar.finals)
+    write_fst(small, folder / "graph/Gr.fst")
+    lines = [f"{word} {label}\n" for label, word in symbols.items()]
+    (folder / "graph/words.txt").write_text("".join(lines))
 
 
 def write_phone_loop(folder):

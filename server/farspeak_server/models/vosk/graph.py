@@ -19,13 +19,13 @@ _FILLERS = {"!SIL", "<sil>", "<SIL>", "[unk]", "<unk>", "<UNK>", "<SPOKEN_NOISE>
 
 def convert(folder: Path, transitions: Transitions, writer: BundleWriter) -> None:
     if (folder / "HCLG.fst").is_file():
-        graph, symbols = _read_fst(folder / "HCLG.fst")
+        graph, symbols = read_fst(folder / "HCLG.fst")
         labels = _labels(folder, transitions, 0)
         with interpreting(folder):
             graph_format.save_static(writer, graph, labels, _words(folder, symbols), _FILLERS)
     elif (folder / "HCLr.fst").is_file():
-        graph, _ = _read_fst(folder / "HCLr.fst")
-        grammar, symbols = _read_fst(folder / "Gr.fst")
+        graph, _ = read_fst(folder / "HCLr.fst")
+        grammar, symbols = read_fst(folder / "Gr.fst")
         labels = _labels(folder, transitions, len(read_text(folder / "disambig_tid.int").split()))
         with interpreting(folder):
             words = _words(folder, symbols)
@@ -34,7 +34,7 @@ def convert(folder: Path, transitions: Transitions, writer: BundleWriter) -> Non
         raise InputError(f"{folder}: has neither HCLG.fst nor HCLr.fst with Gr.fst")
 
 
-def _read_fst(path: Path) -> tuple[Fst, Symbols | None]:
+def read_fst(path: Path) -> tuple[Fst, Symbols | None]:
     content = read_bytes(path)
     header = parse_header(content, str(path))
     if header.kind != "ngram":

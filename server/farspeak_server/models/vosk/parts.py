@@ -37,6 +37,7 @@ _KALDI_OPTIONS = {
     "endpoint.silence-phones": "",
 }
 _GRAPH_SCALE = 0.9  # Vosk weighs the graph's costs by this before it picks the words
+_TOKENS_PER_STATE = 2  # our search keeps paths apart until their word ends, and Kaldi's does not
 
 
 def convert(network: Path, writer: BundleWriter) -> None:
@@ -62,7 +63,8 @@ def convert(network: Path, writer: BundleWriter) -> None:
 
 def _search(options: dict[str, str]) -> dict[str, object]:
     lm_weight = _GRAPH_SCALE / float(options["acoustic-scale"])
-    beam, max_tokens = float(options["beam"]) / _GRAPH_SCALE, int(options["max-active"])
+    beam = float(options["beam"]) / _GRAPH_SCALE
+    max_tokens = _TOKENS_PER_STATE * int(options["max-active"])
     if not all(0 < value < 2**31 for value in (lm_weight, beam, max_tokens)):
         raise ValueError("a beam or a scale is out of range")
     return {"lm_weight": lm_weight, "wfst": {"beam": beam, "max_tokens": max_tokens}}
