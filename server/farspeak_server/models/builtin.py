@@ -12,7 +12,7 @@ from farspeak_shared.progress import progress
 
 ENGLISH = "english"
 _MIXTURES = "en-us-gmm"
-_SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parent / "shipped"
 
 DESCRIPTIONS = {
     "en-us": "English: Farspeak's neural model",
@@ -23,7 +23,7 @@ DESCRIPTIONS = {
 
 def model_names() -> list[str]:
     """The default comes first."""
-    return [name for name in DESCRIPTIONS if name == _MIXTURES or (_SHIPPED / name).is_dir()]
+    return [name for name in DESCRIPTIONS if name == _MIXTURES or (SHIPPED / name).is_dir()]
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def stamp(name: str) -> str:
 
         sources.append(sphinx.REVISION)
     elif name != ENGLISH:
-        sources.append(Bundle(_SHIPPED / name).hash)
+        sources.append(Bundle(SHIPPED / name).hash)
     return hashlib.sha256(" ".join(sources).encode()).hexdigest()[:12]
 
 
@@ -55,7 +55,7 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
 
             sphinx.convert_acoustic(pocketsphinx_data() / "en-us", writer)
         else:
-            writer.include(Bundle(_SHIPPED / name), link=False)
+            writer.include(Bundle(SHIPPED / name), link=False)
     writer.description |= {"description": DESCRIPTIONS[name], "language": "en-US"}
 
 

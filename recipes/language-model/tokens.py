@@ -1,0 +1,52 @@
+"""Turns text into word ids. Each distinct token is normalised once; the rest is array work."""
+
+import re
+from array import array
+
+import numpy as np
+
+from farspeak_server.language.spoken import spoken_words
+
+# Ids of the places where a speaker may pause long enough to end an utterance.
+PARAGRAPH, SENTENCE, CLAUSE = range(3)
+FIRST_WORD = 3
+
+_SPACES = b',"()[]{}-_*/<>=|#~^\\'
+_PLAIN = bytes.maketrans(_SPACES + b"!?`", b" " * len(_SPACES) + b"..'").lower()
+_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "vs": "versus"}
+_ACCENTS = str.maketrans("áàâäçéèêëíîïñóôöúùûü", "aaaaceeeeiiinooouuuu")
+
+
+class Tokeniser(dict):
+    """Maps a token, as bytes, to its number."""
+
+    def __init__(self):
+        self.id_of = {"<p>": PARAGRAPH, "<.>": SENTENCE, "<;>": CLAUSE}
+        self._first, self._ids = array("q", [0]), array("i")
+
+    def __missing__(self, token):
+        words = _words(token.decode(errors="replace"))
+        self._ids.extend(self.id_of.setdefault(word, len(self.id_of)) for word in words)
+        self._first.append(len(self._ids))
+        self[token] = len(self)
+        return len(self) - 1
+
+    def ids(self, text):
+        text = re.sub(rb",(?=\d\d\d)", b"\1", text).translate(_PLAIN)
+        tokens = (text + b"\n\n").replace(b"\n\n", b" \2 ").split()
+        numbers = np.fromiter(map(self.__getitem__, tokens), np.int64, len(tokens))
+        first = np.frombuffer(self._first, np.int64)
+        sizes = first[numbers + 1] - first[numbers]
+        shifts = np.repeat(first[numbers] - (np.cumsum(sizes) - sizes), sizes)
+        return np.frombuffer(self._ids, np.int32)[np.arange(len(shifts)) + shifts]
+
+
+def _words(token):
+    if token == "\2":
+        return ["<p>"]
+    words = spoken_words(token.replace("\1", ",").translate(_ACCENTS))
+    ending = token.rstrip("'’”")[-1:]
+    if words and (words[-1] in _TITLES or (len(words[-1]) == 1 and words != ["i"])):
+        ending = ""  # the full stop of a title or an initial
+    marks = {".": ["<.>"], ";": ["<;>"], ":": ["<;>"]}.get(ending, [])
+    return [_TITLES.get(word, word) for word in words] + marks
