@@ -8,6 +8,7 @@
 This needs no determinisation and takes milliseconds, which suits grammars and transcripts.
 """
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -40,18 +41,26 @@ def labels_of(phones: Sequence[int]) -> list[int]:
     return labels
 
 
+def usable_phone_ids(
+    units: Units, pronunciations: Sequence[Pronunciation]
+) -> list[tuple[int, ...]]:
+    """Those of a word's pronunciations that the model has the phones for."""
+    usable = []
+    for phones in pronunciations:
+        with contextlib.suppress(ValueError):
+            usable.append(tuple(map(units.phones.index, phones)))
+    return usable
+
+
 def phone_ids(
     units: Units, pronunciations: Mapping[str, Sequence[Pronunciation]], words: Sequence[str]
 ) -> list[list[tuple[int, ...]]]:
-    """For each word, those of its pronunciations that the model has the phones for."""
-    id_of = {phone: index for index, phone in enumerate(units.phones)}
-    found = []
-    for word in words:
-        usable = [each for each in pronunciations[word] if all(map(id_of.__contains__, each))]
-        if not usable:
-            spelt = " ".join(pronunciations[word][0])
-            raise InputError(f"the model lacks a phone of {word[:100]!r} ({spelt[:100]})")
-        found.append([tuple(map(id_of.__getitem__, each)) for each in usable])
+    """For each word, at least one."""
+    found = [usable_phone_ids(units, pronunciations[word]) for word in words]
+    if not all(found):
+        word = words[found.index([])]
+        spelt = " ".join(pronunciations[word][0])
+        raise InputError(f"the model lacks a phone of {word[:100]!r} ({spelt[:100]})")
     return found
 
 

@@ -111,13 +111,13 @@ class NgramStore:
     def id_of(self) -> dict[str, int]:
         return {word: index for index, word in enumerate(self.words)}
 
-    def table(self) -> NgramTable:
+    def table(self, max_order: int | None = None) -> NgramTable:
         """The model as it is stored, which is within a thousandth of a nat for English."""
         cost_bits = _cost_bits(len(self.words))
         never = (1 << cost_bits) - 1
         orders = []
         histories, first = np.zeros((1, 0), np.int32), 1
-        for count in self.counts:
+        for count in self.counts[:max_order]:
             child_counts = np.diff(self.first_child[first - len(histories) : first + 1])
             entries = self.entries[first : first + count]
             last_words = (entries >> cost_bits).astype(np.int32)

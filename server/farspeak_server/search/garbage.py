@@ -1,5 +1,8 @@
 """The garbage model: a loop of phones that can explain any speech (Ishaq, chapter 6).
 
+The language's commonest words stand in the loop too. Speech outside a grammar is mostly made of
+them, whereas a command said with an accent fits only odd rows of phones, which cost more.
+
 It runs as a search of its own beside the real one, so neither prunes the other away. What a
 command, a keyword or a transcript costs beyond the loop says how badly it fits the sound.
 """
@@ -15,7 +18,12 @@ from farspeak_server.acoustic.seam import Scores
 from farspeak_server.acoustic.units import Position
 from farspeak_server.language.graph_format import pack
 from farspeak_server.language.graph_fst import Fst
-from farspeak_server.language.graph_phones import PhoneGraph, phone_label
+from farspeak_server.language.graph_phones import (
+    PhoneGraph,
+    Spellings,
+    phone_label,
+    usable_phone_ids,
+)
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import hmm_graph, open_graph, settings_for
 from farspeak_server.search.native import Settings
@@ -23,6 +31,8 @@ from farspeak_server.search.seam import Request
 
 NEVER_FRAMES = 2**30
 _MAX_SURE_LOG_ODDS = 5.0
+_COMMON_WORD_COUNT = 1000
+_OTHER_WORD_COST = 4.0
 
 
 @dataclass(frozen=True)
@@ -30,32 +40,38 @@ class Rejection:
     """The log odds that the sound is in the grammar are slope * (threshold - misfit).
 
     The misfit is the most that any run of words and pauses costs beyond the garbage model, less
-    an allowance for its length. One wrong word thus spoils a long phrase that fits otherwise.
+    an allowance for its length. So one wrong word spoils a phrase, but the rest of the phrase
+    counts a little too: else each further word would be one more chance of a false rejection.
     """
 
-    threshold: float = 2.0
-    slope: float = 0.8
-    word_allowance: float = 2.0  # for each second
-    pause_allowance: float = 2.0
+    threshold: float = 3.5
+    slope: float = 0.4
+    word_allowance: float = 4.0  # for each second
+    pause_allowance: float = 4.0
+    rest_share: float = 0.4
+    most_support: float = 6.0  # that the rest can give
+    lead_over_silence: float = 10.0  # a phrase with less than this is more likely noise
 
-    def log_odds(self, misfit: float) -> float:
-        return self.slope * (self.threshold - misfit)
+    def log_odds(self, misfit: float, lead: float = math.inf) -> float:
+        return self.slope * min(self.threshold - misfit, lead - self.lead_over_silence)
 
 
 class GarbageModel:
-    def __init__(self, model: Model, request: Request) -> None:
+    def __init__(self, model: Model, request: Request, common_words: bool = True) -> None:
         self.settings = settings_for(
-            model, request, "garbage", beam=8.0, max_tokens=400, lattice_beam=0.0
+            model, request, "garbage", beam=11.0, max_tokens=500, lattice_beam=0.0
         )
         with model.bundle.reading():
             self.rejection = Rejection(**model.tuning.get("rejection", {}))
         self.graph: _graphs._Graph
-        if model.has("units"):
-            self.graph = model.part(
-                "garbage", lambda: hmm_graph(model, self.settings, pack(_phone_loop(model)), 2)
-            )
-        else:  # with no phones to loop over, the model's own graph stands for any speech
+        if not model.has("units"):  # with no phones to loop over, its own graph stands for speech
             self.graph, _ = open_graph(model, model.bundle, self.settings)
+            return
+        common_words &= model.has("ngrams")
+        self.graph = model.part(
+            ("garbage", common_words),
+            lambda: hmm_graph(model, self.settings, pack(_phone_loop(model, common_words)), 2),
+        )
 
 
 class Background:
@@ -101,7 +117,7 @@ def probability(log_odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
 
-def _phone_loop(model: Model) -> Fst:
+def _phone_loop(model: Model, common_words: bool) -> Fst:
     """Any word at all, with each phone as likely after the one before as in the dictionary.
 
     State 0 lies between words, and state p + 1 follows phone p within one.
@@ -121,9 +137,23 @@ def _phone_loop(model: Model) -> Fst:
     weights[:, [id_of[filler] for filler in units.fillers]] = 0
     sources, phones, ends = np.nonzero(weights)
     costs = -np.log(weights[sources, phones, ends] / weights.sum(axis=(1, 2))[sources])
+    costs[sources == 0] += _OTHER_WORD_COST * common_words
     positions = np.array([[Position.INTERNAL, Position.END], [Position.BEGIN, Position.SINGLE]])
     labels = phone_label(phones, positions[(sources == 0).astype(int), ends])
     loop = PhoneGraph(count + 1)
     loop.add_arcs(sources, np.where(ends, 0, phones + 1), labels, costs, ends)
+    if common_words:
+        _add_common_words(loop, model)
     loop.add_pauses(0)
     return loop.finish(0, {0: 0.0})
+
+
+def _add_common_words(loop: PhoneGraph, model: Model) -> None:
+    unigrams = model.ngrams.table(max_order=1)
+    log_probs = unigrams.orders[0].log_probs
+    rows = np.argsort(-log_probs, kind="stable")[:_COMMON_WORD_COUNT]
+    said = [
+        usable_phone_ids(model.units, model.lexicon.pronunciations(unigrams.words[row]))
+        for row in rows
+    ]
+    loop.add_words(0, 0, np.arange(1, len(rows) + 1), -log_probs[rows], Spellings.of(said), 1)

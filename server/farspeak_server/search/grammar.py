@@ -1,8 +1,7 @@
 """Recognises the phrases of a grammar, and rejects sound that is none of them."""
 
+import math
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
@@ -11,7 +10,7 @@ from farspeak_server.language.vocabulary import language_of
 from farspeak_server.models.model import Model
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds, probability
 from farspeak_server.search.grammar_graph import grammar_graph
-from farspeak_server.search.grammar_paths import GrammarPaths
+from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.graph_search import settings_for
 from farspeak_server.search.native import Result, Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
@@ -68,50 +67,39 @@ class GrammarSearch(WordSearch):
         return Partial(super().partial().words)
 
     def finish(self) -> list[Reading]:
-        heard_words = bool(self.native.partial()[0])
-        result = self.result()
-        words = [self.words[span.label] for span in result.path if span.label >= 0]
-        costs = self.native.frame_costs(0)
-        if not len(costs):
+        frame_count = len(self.native.frame_costs(0))
+        if not frame_count:
             return []
-        tags: tuple[str, ...] = ()
-        missing: tuple[str, ...] = ()
-        if self._grammar.paths.has_tags or not result.complete:
-            tags, missing = self._grammar.paths.follow(words)
-        rejection, sensitivity = self._grammar.garbage.rejection, self._grammar.sensitivity
-        log_odds = rejection.log_odds(self.misfit(result))
-        fits = not missing and log_odds >= needed_log_odds(sensitivity)
-        rejected = not fits and sensitivity < 1
-        if not words or (rejected and not heard_words):
-            is_quiet = costs[-1] <= self._garbage.frame_costs(len(costs) - 1)[0] + _QUIET_COST
-            if is_quiet:
-                return []
-            if not words and not missing:  # the grammar allows silence, and this was not
-                return [Reading((), 0.0, rejected=True)]
-        in_grammar = 0.0 if missing else probability(log_odds)
-        return [self._reading(result, in_grammar, missing, rejected, () if rejected else tags)]
+        result, paths, sensitivity = self.result(), self._grammar.paths, self._grammar.sensitivity
+        words = [self.words[span.label] for span in result.path if span.label >= 0]
+        path = paths.follow(words) if paths.has_tags or not result.complete else Path((), ())
+        wordless_cost = self.native.wordless_cost()
+        log_odds = self._grammar.garbage.rejection.log_odds(
+            self._misfit(result), wordless_cost - result.cost
+        )
+        fits = bool(words) and not path.missing and log_odds >= needed_log_odds(sensitivity)
+        garbage_cost = self._garbage.frame_costs(frame_count - 1)[0]
+        is_quiet = wordless_cost <= min(result.cost, garbage_cost + _QUIET_COST)
+        if (is_quiet and not fits) or not (words or path.missing):
+            return []
+        in_grammar = 0.0 if path.missing else probability(log_odds)
+        return [self._reading(result, in_grammar, path, rejected=not fits and sensitivity < 1)]
 
-    def misfit(self, result: Result) -> float:
+    def _misfit(self, result: Result) -> float:
         """Of the result that was just taken: see `Rejection`."""
         rejection = self._grammar.garbage.rejection
         garbage_costs = [0.0, *self._garbage.frame_costs(0).tolist()]
-        worst, run, before = -np.inf, 0.0, 0.0
+        worst, run, total, before = -math.inf, 0.0, 0.0, 0.0
         for span, cost in zip(result.path, self.native.span_costs(), strict=True):
             beyond = cost - garbage_costs[span.end_frame]
             rate = rejection.word_allowance if span.label >= 0 else rejection.pause_allowance
             seconds = (span.end_frame - span.start_frame) * self._grammar.frame_seconds
-            run = max(run, 0.0) + beyond - before - rate * seconds
-            worst, before = max(worst, run), beyond
-        return worst
+            excess = beyond - before - rate * seconds
+            run, total, before = max(run, 0.0) + excess, total + excess, beyond
+            worst = max(worst, run)
+        return worst + max(rejection.rest_share * (total - worst), -rejection.most_support)
 
-    def _reading(
-        self,
-        result: Result,
-        in_grammar: float,
-        missing: tuple[str, ...],
-        rejected: bool,
-        tags: tuple[str, ...],
-    ) -> Reading:
+    def _reading(self, result: Result, in_grammar: float, path: Path, rejected: bool) -> Reading:
         end = self._length or self._frame_count
         spans = [span for span in result.path if span.label >= 0]
         words = [
@@ -123,9 +111,9 @@ class GrammarSearch(WordSearch):
             )
             for span in spans
         ]
-        words += [TimedWord(word, end - 1 if spans else 0, end, 0.0) for word in missing]
+        words += [TimedWord(word, end - 1 if spans else 0, end, 0.0) for word in path.missing]
         confidence = in_grammar * min((span.posterior for span in spans), default=0.0)
-        reading = Reading(tuple(words), confidence, rejected, tags)
-        if missing:
+        reading = Reading(tuple(words), confidence, rejected, () if rejected else path.tags)
+        if path.missing:
             return reading
         return replace(reading, alternatives=self.alternatives(result, confidence))

@@ -1,8 +1,10 @@
 """Spots phrases in running speech. An utterance ends where its first hit ends."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
@@ -32,9 +34,19 @@ _SHORT_PHONE_COUNT = 4
 class Spotting:
     """A phrase's log odds are slope * (its lead over the garbage model - the lead it needs)."""
 
-    lead: float = 2.0
-    lead_per_phone: float = 0.0
-    slope: float = 0.8
+    lead: float = 2.6
+    lead_per_phone: float = 0.4
+    slope: float = 0.5
+    phone_ms: float = 70.0  # a phrase that is said faster than this needs more:
+    haste_cost: float = 35.0  # so much for each second that it is too short
+
+
+class Timing(NamedTuple):
+    """As in native/graphs/spotter.h."""
+
+    patience_frames: int
+    usual_frames: NDArray[np.float32]
+    haste_cost: float
 
 
 def prepare(model: Model, request: Request) -> Prepared:
@@ -42,40 +54,47 @@ def prepare(model: Model, request: Request) -> Prepared:
     phrases = list(dict.fromkeys(tuple(spoken_words(text, language)) for text in request.keywords))
     if not phrases or not all(phrases):
         raise InputError("a keyword must hold at least one word")
-    settings = settings_for(model, request, "keyword", beam=25.0, lattice_beam=0.0)
+    settings = settings_for(model, request, "keyword", beam=20.0, lattice_beam=0.0)
     settings = replace(settings, endpoint_frames=NEVER_FRAMES, alternatives=0)
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
     spellings, notices = spell(model, words[1:], request)
-    garbage = GarbageModel(model, request)
+    # With words in the garbage model, a keyword that is a common word could hardly lead it.
+    garbage = GarbageModel(model, request, common_words=False)
     with model.bundle.reading():
         spotting = Spotting(**model.tuning.get("spotting", {}))
     log_odds = needed_log_odds(request.sensitivity)
     lengths = np.minimum.reduceat(np.diff(spellings.first_label), spellings.first_spelling[:-1])
     id_of = {word: index for index, word in enumerate(words)}
-    thresholds = {}
-    for phrase in phrases:
-        ids = tuple(id_of[word] for word in phrase)
-        phone_count = int(lengths[np.array(ids) - 1].sum())
-        needed = spotting.lead + spotting.lead_per_phone * phone_count
-        thresholds[ids] = needed + log_odds / spotting.slope
-        if phone_count <= _SHORT_PHONE_COUNT:
-            notices += (f"the keyword {' '.join(phrase)!r} is short, so it is easily mistaken",)
-    graph = hmm_graph(model, settings, pack(_phones_of(thresholds, spellings)), len(words))
+    spelt = [tuple(id_of[word] for word in phrase) for phrase in phrases]
+    phone_counts = np.array([lengths[np.array(ids) - 1].sum() for ids in spelt])
+    notices += tuple(
+        f"the keyword {' '.join(phrase)!r} is short, so it is easily mistaken"
+        for phrase, count in zip(phrases, phone_counts, strict=True)
+        if count <= _SHORT_PHONE_COUNT
+    )
+    thresholds = spotting.lead + spotting.lead_per_phone * phone_counts + log_odds / spotting.slope
+    fst, ends = _phones_of(spelt, thresholds.tolist(), spellings)
+    graph = hmm_graph(model, settings, pack(fst), len(words))
+    usual_frames = np.zeros(len(fst.finals), np.float32)
+    usual_frames[ends] = phone_counts * spotting.phone_ms / model.frame_ms
     patience_frames = max(1, round(_PATIENCE_MS / model.frame_ms))
+    timing = Timing(patience_frames, usual_frames, spotting.haste_cost * model.frame_ms / 1000)
 
     def start() -> _KeywordSearch:
-        native = _graphs.Spotter(graph, settings, patience_frames)
+        native = _graphs.Spotter(graph, settings, timing)
         return _KeywordSearch(native, words, settings, garbage, log_odds, spotting.slope)
 
     return Prepared(start, notices)
 
 
-def _phones_of(thresholds: dict[tuple[int, ...], float], spellings: Spellings) -> Fst:
-    """A tree of the phrases, which may pause between their words."""
+def _phones_of(
+    phrases: list[tuple[int, ...]], thresholds: list[float], spellings: Spellings
+) -> tuple[Fst, list[int]]:
+    """A tree of the phrases, which may pause between their words, and where each ends."""
     # Each ends in a state of its own, so that no pause after it counts as part of it.
     state_of: dict[tuple[int, ...], int] = {(): 0}
     arcs, finals, state_count = [], {}, 1
-    for phrase, threshold in thresholds.items():
+    for phrase, threshold in zip(phrases, thresholds, strict=True):
         for length, word in enumerate(phrase, 1):
             if length == len(phrase):
                 finals[state_count] = threshold
@@ -87,7 +106,7 @@ def _phones_of(thresholds: dict[tuple[int, ...], float], spellings: Spellings) -
     phones = PhoneGraph(state_count)
     phones.add_words(sources, targets, words, 0.0, spellings)
     phones.add_pauses(np.unique(sources[sources > 0]))
-    return phones.finish(0, finals)
+    return phones.finish(0, finals), list(finals)
 
 
 class _KeywordSearch(WordSearch):

@@ -49,6 +49,7 @@ template <class Native>
 nb::class_<Native> bind_graph_search(nb::module_& module, const char* name) {
   return bind_search<Native>(module, name)
       .def("span_costs", [](const Native& search) { return search.span_costs(); })
+      .def("wordless_cost", [](const Native& search) { return search.wordless_cost(); })
       .def("expanded_count", [](const Native& search) { return search.expanded_count(); })
       .def("frame_costs", [](const Native& search, size_t first_frame) {
         const std::vector<double>& costs = search.frame_costs();
@@ -115,8 +116,11 @@ void init_heuristic(Heuristic* self, const HmmGraph& guide) {
 }
 
 void init_spotter(Spotter* self, const HmmGraph& graph, nb::handle settings,
-                  int32_t patience_frames) {
-  new (self) Spotter(graph, settings_from(settings), patience_frames);
+                  nb::handle timing) {
+  new (self) Spotter(graph, settings_from(settings),
+                     {nb::cast<int32_t>(timing.attr("patience_frames")),
+                      view_of<float>(timing, "usual_frames"),
+                      nb::cast<float>(timing.attr("haste_cost"))});
 }
 
 void init_astar(AStarSearch* self, const HmmGraph& graph, const Heuristic& heuristic,
@@ -146,7 +150,7 @@ NB_MODULE(_graphs, module) {
   nb::class_<Heuristic>(module, "Heuristic")
       .def("__init__", init_heuristic)
       .def_prop_ro("state_count", &Heuristic::state_count);
-  bind_graph_search<Spotter>(module, "Spotter").def("__init__", init_spotter, Keeps<2>());
+  bind_graph_search<Spotter>(module, "Spotter").def("__init__", init_spotter, Keeps<2>(), Keeps<4>());
   bind_graph_search<AStarSearch>(module, "AStarSearch")
       .def("__init__", init_astar, Keeps<2>(), Keeps<3>());
 }

@@ -12,9 +12,14 @@ namespace farspeak {
 
 class Spotter : public WfstSearch<HmmGraph> {
  public:
-  // A hit stands once nothing has bettered it for `patience_frames`.
-  Spotter(const HmmGraph& graph, const Settings& settings, int32_t patience_frames)
-      : WfstSearch(graph, settings), patience_frames_(patience_frames) {}
+  struct Timing {
+    int32_t patience_frames;    // a hit stands once nothing has bettered it for so long
+    View<float> usual_frames;   // for each final node: how long its phrase takes at least, as a rule
+    float haste_cost;           // for each frame that a phrase takes less
+  };
+
+  Spotter(const HmmGraph& graph, const Settings& settings, const Timing& timing)
+      : WfstSearch(graph, settings), timing_(timing) {}
 
   std::optional<int32_t> advance(const float* scores, size_t frame_count, size_t width) {
     require(frame_count == 0 || width > graph_.output_count(), "the scores lack the background");
@@ -36,23 +41,33 @@ class Spotter : public WfstSearch<HmmGraph> {
     end_frame();
     for (const Token& token : tokens_) {
       const double lead = background_ - offset_ - token.cost;
-      if (const double margin = lead - graph_.final(token.state); margin > hit_.margin) {
-        hit_ = {token.history, now_, margin, lead};
-      }
+      double margin = lead - graph_.final(token.state);
+      if (margin > hit_.margin) margin -= haste_cost(token);
+      if (margin > hit_.margin) hit_ = {token.history, now_, margin, lead};
     }
     look_for_end();
     return {};
+  }
+
+  // Most false alarms are a phrase squeezed into a few frames of something else.
+  float haste_cost(const Token& token) const {
+    History first = token.history;
+    while (lattice_[first].best != kEmptyHistory) first = lattice_[first].best;
+    const size_t node = token.state.node;
+    const float usual = node < timing_.usual_frames.size ? timing_.usual_frames[node] : 0;
+    return timing_.haste_cost * std::max(0.0f, usual - (now_ - lattice_[first].end_frame));
   }
 
   void look_for_end() {
     const bool is_full = settings_.endpointing.is_full(now_);
     if (hit_.history != kEmptyHistory) {
       const bool is_overtaken = background_ - offset_ > hit_.lead;
-      const int32_t patience = patience_frames_ * (is_overtaken ? kLongerPhrasePatience : 1);
+      const int32_t patience =
+          timing_.patience_frames * (is_overtaken ? kLongerPhrasePatience : 1);
       if (is_full || now_ - hit_.end_frame >= patience) end_at(hit_.end_frame);
     } else if (is_full) {
       // The next utterance takes the end again, in case a keyword is under way.
-      end_at(now_ - std::min(now_ / 2, 2 * kLongerPhrasePatience * patience_frames_));
+      end_at(now_ - std::min(now_ / 2, 2 * kLongerPhrasePatience * timing_.patience_frames));
     }
   }
 
@@ -73,7 +88,7 @@ class Spotter : public WfstSearch<HmmGraph> {
     double margin = 0, lead = 0;  // over the threshold, and over the background
   };
 
-  const int32_t patience_frames_;
+  const Timing timing_;
   size_t background_column_ = 0;
   double background_ = 0;
   Hit hit_;

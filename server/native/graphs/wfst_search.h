@@ -42,6 +42,16 @@ class WfstSearch : public Search {
     return {costs.rbegin(), costs.rend()};
   }
 
+  // The cost of the best living path that has nothing but fillers; infinite if there is none.
+  double wordless_cost() const {
+    float best = kInfinity;
+    for (const Token& token : tokens_) {
+      const bool is_wordless = token.in_filler && lattice_[token.history].word_count == 0;
+      if (is_wordless) best = std::min(best, token.cost);
+    }
+    return offset_ + best;
+  }
+
   // The number of tokens that were kept, summed over the frames.
   size_t expanded_count() const { return expanded_count_; }
 

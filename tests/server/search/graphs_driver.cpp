@@ -81,7 +81,8 @@ size_t run_phone_graphs() {
                   {{0, 1}, {uint8_t(below(kPhones)), 2}}, 1, 0.5);
   const RandomFst fst(5, kLabels), guide(1, kLabels, true);
   const HmmGraph graph(fst.packed(), hmms, guide.packed());
-  size_t count = run(WfstSearch<HmmGraph>(graph, kSettings, true)) + run(Spotter(graph, kSettings, 3));
+  size_t count = run(WfstSearch<HmmGraph>(graph, kSettings, true)) +
+                 run(Spotter(graph, kSettings, {3, view(fst.finals), 1}));
   const Heuristic heuristic(HmmGraph(guide.packed(), hmms));
   return count + run(AStarSearch(graph, heuristic, kSettings, {3, 2, 2}));
 }
