@@ -11,7 +11,7 @@ install: .venv/installed
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --upgrade pip scikit-build-core nanobind cmake ninja
+	$(BIN)/pip install --quiet --upgrade pip setuptools wheel scikit-build-core nanobind cmake ninja
 
 .venv/installed: .venv/pyvenv.cfg pyproject.toml $(NATIVE)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) --editable .
