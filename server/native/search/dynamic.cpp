@@ -172,6 +172,11 @@ class Decoder final : public DynamicSearch {
 
   // Enters all that comes next at this place of a tree.
   void follow(uint32_t tree, uint32_t place, uint32_t left, float look_ahead, Path path) {
+    if (place & kInLimb) {
+      tree = trees_.open(trees_[tree].part(), trees_[tree].history(), place - kInLimb);
+      if (tree == OpenTrees::kNone) return;
+      place = 0;
+    }
     const OpenTrees::Open& open = trees_[tree];
     if (place & kInSteps) {
       return take(tree, open.steps[place - kInSteps], place + 1, left, look_ahead, path);
@@ -247,7 +252,7 @@ class Decoder final : public DynamicSearch {
   void start_words() {
     for (const WordStarts::Start& start : scratch_->starts) {
       if (start.cost > pruner_.cutoff()) continue;
-      const uint32_t tree = trees_.open(start.part(), start.history());
+      const uint32_t tree = trees_.open(start.part(), start.history(), 0);
       if (tree == OpenTrees::kNone) continue;
       const Path* paths = scratch_->starts.paths_of(start);
       if (models_.right_class_count() == 1) {

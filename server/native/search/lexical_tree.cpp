@@ -6,6 +6,8 @@ namespace farspeak {
 namespace {
 
 constexpr size_t kMaxPhones = 1000;  // in a word; building a tree recurses that deep
+// The tree of a history with so few words has no limbs; with fewer still it is not worth caching.
+constexpr size_t kMaxWholeWords = 12, kMaxUncachedWords = 3;
 
 // Item `index` of those that `firsts` cuts `total` things into, as its first and its count.
 std::pair<size_t, size_t> run(View<int32_t> firsts, size_t index, size_t total) {
@@ -16,12 +18,21 @@ std::pair<size_t, size_t> run(View<int32_t> firsts, size_t index, size_t total) 
   return {firsts[index], firsts[index + 1] - firsts[index]};
 }
 
+// Makes siblings of the branches from `begin` on.
+void order_by_cost(Tree& tree, size_t begin) {
+  if (begin == tree.size()) return;
+  std::sort(tree.begin() + begin, tree.end(), [](const Branch& a, const Branch& b) {
+    return a.cost != b.cost ? a.cost < b.cost : a.place < b.place;
+  });
+  tree.back().has_sibling = 0;
+}
+
 }  // namespace
 
 LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
                            const Pronunciations& lexicon, View<int32_t> lexicon_words,
                            View<int32_t> labels, size_t cache_bytes)
-    : ngrams_(ngrams), first_start_{0}, cache_bytes_(cache_bytes) {
+    : ngrams_(ngrams), first_spelling_{0}, cache_bytes_(cache_bytes) {
   if (lexicon_words.size != ngrams.word_count() || labels.size != ngrams.word_count()) {
     throw std::invalid_argument("the lexicon does not fit the language model");
   }
@@ -36,85 +47,120 @@ LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
       if (size == 0 || size > kMaxPhones || !std::all_of(phones.begin(), phones.end(), is_known)) {
         continue;
       }
-      starts_.push_back(steps_.size());
+      spellings_.push_back({static_cast<uint32_t>(steps_.size()), 0});
       if (models.right_class_count() > 1) steps_.push_back(models.right_class(phones[0]));
       for (size_t index = 0; index < size; ++index) steps_.push_back(models.unit(phones, index));
       steps_.back() |= kLastUnit;
       steps_.push_back(labels[word]);
     }
-    first_start_.push_back(starts_.size());
+    first_spelling_.push_back(spellings_.size());
   }
-  if (steps_.size() >= kInSteps) throw std::length_error("the vocabulary is too large");
+  if (steps_.size() >= kInLimb) throw std::length_error("the vocabulary is too large");
   sort_steps();
-  unigram_tree_ = std::make_shared<const Tree>(build(0));
+  unigram_tree_ = build(0, 0);
 }
 
 void LexicalTrees::sort_steps() {
-  std::vector<uint32_t> order(starts_.size()), sorted;
+  std::vector<uint32_t> order(spellings_.size()), sorted;
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(), [&](uint32_t one, uint32_t two) {
-    const uint32_t *first = &steps_[starts_[one]], *second = &steps_[starts_[two]];
+    const uint32_t *first = &steps_[spellings_[one].start], *second = &steps_[spellings_[two].start];
     while (*first == *second && !(*first & kLastUnit)) ++first, ++second;
     return *first < *second;
   });
   sorted.reserve(steps_.size());
   for (const uint32_t index : order) {
-    const uint32_t *first = &steps_[starts_[index]], *last = first;
+    const uint32_t *first = &steps_[spellings_[index].start], *last = first;
     while (!(*last & kLastUnit)) ++last;
-    starts_[index] = sorted.size();
+    if (sorted.empty() || first == last || *first != first_steps_.back()) {
+      first_steps_.push_back(*first);
+    }
+    spellings_[index].start = sorted.size();
+    spellings_[index].limb = first_steps_.size() - 1;
     sorted.insert(sorted.end(), first, last + 2);
   }
   steps_ = std::move(sorted);
 }
 
-std::shared_ptr<const Tree> LexicalTrees::tree(uint32_t history) const {
+std::shared_ptr<const Tree> LexicalTrees::tree(uint32_t history, uint32_t limb) const {
   if (history == 0) return unigram_tree_;
+  if (ngrams_.listed(history).size <= kMaxUncachedWords) return build(history, limb);
+  const uint64_t key = uint64_t{limb} << 32 | history;
   {
     const std::lock_guard lock(mutex_);
-    if (const auto found = recent_.find(history); found != recent_.end()) return found->second;
-    if (const auto found = older_.find(history); found != older_.end()) {
+    if (const auto found = recent_.find(key); found != recent_.end()) return found->second;
+    if (const auto found = older_.find(key); found != older_.end()) {
       const std::shared_ptr<const Tree> tree = found->second;
-      keep(history, tree);
+      keep(key, tree);
       return tree;
     }
   }
-  const auto tree = std::make_shared<const Tree>(build(history));
+  const std::shared_ptr<const Tree> tree = build(history, limb);
   const std::lock_guard lock(mutex_);
-  keep(history, tree);
+  keep(key, tree);
   return tree;
 }
 
-void LexicalTrees::keep(uint32_t history, const std::shared_ptr<const Tree>& tree) const {
-  constexpr size_t kOverheadBytes = 112;
+void LexicalTrees::keep(uint64_t key, const std::shared_ptr<const Tree>& tree) const {
+  constexpr size_t kOverheadBytes = 128;
   if (2 * recent_bytes_ > cache_bytes_) {
     older_ = std::move(recent_);
     recent_.clear();
     recent_bytes_ = 0;
   }
-  recent_[history] = tree;
+  recent_[key] = tree;
   recent_bytes_ += tree->size() * sizeof(Branch) + kOverheadBytes;
 }
 
-Tree LexicalTrees::build(uint32_t history) const {
-  std::vector<Leaf> leaves;
-  const View<uint32_t> listed = ngrams_.listed(history);
-  leaves.reserve(listed.size * 3 / 2);
+template <class Visit>
+void LexicalTrees::for_each_listed(uint32_t history, Visit visit) const {
   int64_t previous = -1;
-  for (const uint32_t entry : listed) {
+  for (const uint32_t entry : ngrams_.listed(history)) {
     const uint32_t word = ngrams_.word_of(entry);
     const float cost = ngrams_.cost_of(entry);
     if (word <= previous || word >= ngrams_.word_count() || cost == kInfinity) continue;
     previous = word;
-    for (uint32_t at = first_start_[word]; at < first_start_[word + 1]; ++at) {
-      leaves.push_back({starts_[at], cost});
+    for (uint32_t at = first_spelling_[word]; at < first_spelling_[word + 1]; ++at) {
+      visit(spellings_[at], cost);
     }
   }
-  std::sort(leaves.begin(), leaves.end(), [](Leaf a, Leaf b) { return a.start < b.start; });
-  Tree tree;
-  tree.reserve(2 * leaves.size());
-  if (!leaves.empty()) add_branches(leaves.data(), leaves.data() + leaves.size(), 0, tree);
-  tree.shrink_to_fit();
-  return tree;
+}
+
+std::shared_ptr<const Tree> LexicalTrees::build(uint32_t history, uint32_t limb) const {
+  static thread_local Tree tree;
+  static thread_local std::vector<Leaf> scratch;
+  std::vector<Leaf>& leaves = scratch;
+  tree.clear();
+  leaves.clear();
+  if (limb == 0 && history != 0 && ngrams_.listed(history).size > kMaxWholeWords) {
+    add_root(history, tree);
+  } else {
+    for_each_listed(history, [&](Spelling spelling, float cost) {
+      if (limb == 0 || spelling.limb == limb) leaves.push_back({spelling.start, cost});
+    });
+    std::sort(leaves.begin(), leaves.end(), [](Leaf a, Leaf b) { return a.start < b.start; });
+    add_branches(leaves.data(), leaves.data() + leaves.size(), limb == 0 ? 0 : 1, tree);
+  }
+  return std::make_shared<const Tree>(tree);
+}
+
+void LexicalTrees::add_root(uint32_t history, Tree& tree) const {
+  struct Limb {
+    float cost = kInfinity;
+    uint32_t count = 0, start = 0;
+  };
+  std::vector<Limb> limbs(first_steps_.size());
+  for_each_listed(history, [&](Spelling spelling, float cost) {
+    Limb& limb = limbs[spelling.limb];
+    limb = {std::min(limb.cost, cost), limb.count + 1, spelling.start};
+  });
+  for (uint32_t index = 0; index < limbs.size(); ++index) {
+    if (limbs[index].count == 0) continue;
+    Branch branch{limbs[index].cost, first_steps_[index], 0, 1};
+    branch.place = limbs[index].count > 1 ? kInLimb | index : kInSteps | (limbs[index].start + 1);
+    tree.push_back(branch);
+  }
+  order_by_cost(tree, 0);
 }
 
 // The leaves are alike in their first `depth` steps.
@@ -136,10 +182,7 @@ void LexicalTrees::add_branches(const Leaf* first, const Leaf* stop, uint32_t de
     tree.push_back(branch);
   }
   const size_t end = tree.size();
-  std::sort(tree.begin() + begin, tree.end(), [](const Branch& a, const Branch& b) {
-    return a.cost != b.cost ? a.cost < b.cost : a.place < b.place;
-  });
-  tree.back().has_sibling = 0;
+  order_by_cost(tree, begin);
   for (size_t index = begin; index < end; ++index) {
     const Leaf *group = first + tree[index].place, *group_end = end_of_group(group);
     if (group + 1 == group_end) {

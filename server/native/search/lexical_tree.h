@@ -1,8 +1,9 @@
 // Lexical trees with language-model look-ahead, one for each history of an n-gram model.
 //
 // A history's tree holds only the words that are listed after it; the rest are reached in the trees
-// of the shorter histories, which many tokens share. So a tree is small, and is built when a search
-// first needs it. Each branch knows the cost of the likeliest word below it.
+// of the shorter histories, which many tokens share. Each branch knows the cost of the likeliest
+// word below it. Most paths die in a word's first phone, so a tree's root and each of its *limbs*
+// (all that lies below one first step) are built apart, when a search first needs them.
 #pragma once
 
 #include <memory>
@@ -22,6 +23,8 @@ constexpr uint32_t kLastUnit = 1u << 31;
 // A *place* says what may come next: the index of the first of some sibling branches or, with this
 // flag, of a step. Once only one pronunciation is left, a tree needs no more branches for it.
 constexpr uint32_t kInSteps = 1u << 25;
+// With this flag, the number of the limb that goes on from here.
+constexpr uint32_t kInLimb = 1u << 24;
 constexpr int kPlaceBits = 26;
 
 struct Branch {
@@ -31,7 +34,7 @@ struct Branch {
   uint32_t has_sibling : 1;  // which follows it, and costs no less
 };
 
-using Tree = std::vector<Branch>;  // the root's branches come first
+using Tree = std::vector<Branch>;  // a root or a limb; it is entered at place 0
 
 // The flat arrays of language/lexicon.py, with the model's phone numbers (-1 for one it lacks).
 struct Pronunciations {
@@ -44,28 +47,37 @@ class LexicalTrees {
   LexicalTrees(const PhoneModels& models, const Ngrams& ngrams, const Pronunciations& lexicon,
                View<int32_t> lexicon_words, View<int32_t> labels, size_t cache_bytes);
 
-  // From any thread. A tree is the same whether it was cached or not.
-  std::shared_ptr<const Tree> tree(uint32_t history) const;
+  // Limb 0 is the root. From any thread; a tree is the same whether it was cached or not.
+  std::shared_ptr<const Tree> tree(uint32_t history, uint32_t limb) const;
 
   const Ngrams& ngrams() const { return ngrams_; }
   const uint32_t* steps() const { return steps_.data(); }
-  size_t pronunciation_count() const { return starts_.size(); }
+  size_t pronunciation_count() const { return spellings_.size(); }
 
  private:
-  struct Leaf {
+  struct Spelling {
     uint32_t start;  // in `steps_`
+    uint32_t limb;
+  };
+  struct Leaf {
+    uint32_t start;
     float cost;
   };
-  using Cache = std::unordered_map<uint32_t, std::shared_ptr<const Tree>>;
+  using Cache = std::unordered_map<uint64_t, std::shared_ptr<const Tree>>;
 
   void sort_steps();
-  Tree build(uint32_t history) const;
+  template <class Visit>
+  void for_each_listed(uint32_t history, Visit visit) const;
+  std::shared_ptr<const Tree> build(uint32_t history, uint32_t limb) const;
+  void add_root(uint32_t history, Tree& tree) const;
   void add_branches(const Leaf* first, const Leaf* stop, uint32_t depth, Tree& tree) const;
-  void keep(uint32_t history, const std::shared_ptr<const Tree>& tree) const;
+  void keep(uint64_t key, const std::shared_ptr<const Tree>& tree) const;
 
   const Ngrams& ngrams_;
   std::vector<uint32_t> steps_;  // sorted, so that pronunciations which begin alike lie together
-  std::vector<uint32_t> first_start_, starts_;  // [word] -> its pronunciations in `steps_`
+  std::vector<uint32_t> first_spelling_;  // [word]
+  std::vector<Spelling> spellings_;
+  std::vector<uint32_t> first_steps_{0};  // [limb]
   std::shared_ptr<const Tree> unigram_tree_;
 
   // When `recent_` has half of the bytes it becomes `older_`; what is used there moves back.

@@ -20,7 +20,7 @@ class OpenTrees {
     const Branch* branches;  // null if the tree has no words
     const uint32_t* steps;
 
-    uint32_t part() const { return key >> 32; }
+    uint32_t part() const { return key >> 56; }
     uint32_t history() const { return static_cast<uint32_t>(key); }
   };
 
@@ -29,12 +29,13 @@ class OpenTrees {
   const Open& operator[](uint32_t index) { return open_[index]; }
 
   // The tree's number, or kNone if it is empty or there are no numbers left.
-  uint32_t open(uint32_t part, uint32_t history) {
+  uint32_t open(uint32_t part, uint32_t history, uint32_t limb) {
     if (open_.size() >> kIndexBits) return kNone;
-    const auto [open, is_new] = open_.find_or_add(uint64_t{part} << 32 | history);
+    const auto [open, is_new] =
+        open_.find_or_add(uint64_t{part} << 56 | uint64_t{limb} << 32 | history);
     if (is_new) {
       const LexicalTrees& trees = *network_.parts()[part].trees;
-      held_.push_back(trees.tree(history));
+      held_.push_back(trees.tree(history, limb));
       open->branches = held_.back()->empty() ? nullptr : held_.back()->data();
       open->steps = trees.steps();
     }
@@ -64,7 +65,7 @@ class OpenTrees {
   }
 
  private:
-  static constexpr size_t kOpenedBetweenCollections = 600;
+  static constexpr size_t kOpenedBetweenCollections = 1000;
 
   const Network& network_;
   TokenStore<Open> open_;
