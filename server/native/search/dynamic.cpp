@@ -49,6 +49,7 @@ class Decoder final : public DynamicSearch {
 
  private:
   using Token = DynamicToken<Size>;
+  static constexpr int kFetchAhead = 6;  // tokens
 
   // What only lives for a frame belongs to the thread, and stays in its cache.
   struct Scratch {
@@ -75,6 +76,7 @@ class Decoder final : public DynamicSearch {
       cross_boundary(models_.after_silence(), {0, start});
     }
     for (const Token& token : tokens_) {
+      if (&tokens_.back() - &token >= kFetchAhead) fetch_next_place((&token)[kFetchAhead].key);
       stay(token);
       const Path exit = exit_of(token);
       if (exit.cost <= pruner_.cutoff()) leave(token.key, token.look_ahead, exit);
@@ -82,6 +84,15 @@ class Decoder final : public DynamicSearch {
     may_end_words_ = false;  // a word of tee models alone would start again without end
     start_words();
     return prune();
+  }
+
+  // The trees are far larger than the processor's caches.
+  void fetch_next_place(uint64_t key) {
+    const uint32_t place = Key::place(key);
+    if (Key::is_last(key) || place & kInLimb) return;
+    const OpenTrees::Open& open = trees_[Key::tree(key)];
+    const void* branch = open.branches + (place & kInSteps ? 0 : place);
+    __builtin_prefetch(place & kInSteps ? open.steps + (place - kInSteps) : branch);
   }
 
   // The best output costs nothing, so no path gains by a frame: a cost can be judged before it.

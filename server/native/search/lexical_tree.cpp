@@ -19,7 +19,7 @@ std::pair<size_t, size_t> run(View<int32_t> firsts, size_t index, size_t total) 
 }
 
 // Makes siblings of the branches from `begin` on.
-void order_by_cost(Tree& tree, size_t begin) {
+void order_by_cost(std::vector<Branch>& tree, size_t begin) {
   if (begin == tree.size()) return;
   std::sort(tree.begin() + begin, tree.end(), [](const Branch& a, const Branch& b) {
     return a.cost != b.cost ? a.cost < b.cost : a.place < b.place;
@@ -32,7 +32,7 @@ void order_by_cost(Tree& tree, size_t begin) {
 LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
                            const Pronunciations& lexicon, View<int32_t> lexicon_words,
                            View<int32_t> labels, size_t cache_bytes)
-    : ngrams_(ngrams), first_spelling_{0}, cache_bytes_(cache_bytes) {
+    : ngrams_(ngrams), first_spelling_{0}, cache_(cache_bytes) {
   if (lexicon_words.size != ngrams.word_count() || labels.size != ngrams.word_count()) {
     throw std::invalid_argument("the lexicon does not fit the language model");
   }
@@ -57,7 +57,13 @@ LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
   }
   if (steps_.size() >= kInLimb) throw std::length_error("the vocabulary is too large");
   sort_steps();
-  unigram_tree_ = build(0, 0);
+  limb_bits_.resize(ngrams.word_count());
+  for (size_t word = 0; word < limb_bits_.size(); ++word) {
+    for (uint32_t at = first_spelling_[word]; at < first_spelling_[word + 1]; ++at) {
+      limb_bits_[word] |= 1u << spellings_[at].limb % 32;
+    }
+  }
+  unigram_tree_ = build(0, 0).first;
 }
 
 void LexicalTrees::sort_steps() {
@@ -82,75 +88,62 @@ void LexicalTrees::sort_steps() {
   steps_ = std::move(sorted);
 }
 
-std::shared_ptr<const Tree> LexicalTrees::tree(uint32_t history, uint32_t limb) const {
+Tree LexicalTrees::tree(uint32_t history, uint32_t limb) const {
   if (history == 0) return unigram_tree_;
-  if (ngrams_.listed(history).size <= kMaxUncachedWords) return build(history, limb);
+  if (ngrams_.listed(history).size <= kMaxUncachedWords) return build(history, limb).first;
   const uint64_t key = uint64_t{limb} << 32 | history;
-  {
-    const std::lock_guard lock(mutex_);
-    if (const auto found = recent_.find(key); found != recent_.end()) return found->second;
-    if (const auto found = older_.find(key); found != older_.end()) {
-      const std::shared_ptr<const Tree> tree = found->second;
-      keep(key, tree);
-      return tree;
-    }
-  }
-  const std::shared_ptr<const Tree> tree = build(history, limb);
-  const std::lock_guard lock(mutex_);
-  keep(key, tree);
+  if (Tree cached = cache_.find(key)) return cached;
+  const auto [tree, bytes] = build(history, limb);
+  cache_.add(key, tree, bytes);
   return tree;
 }
 
-void LexicalTrees::keep(uint64_t key, const std::shared_ptr<const Tree>& tree) const {
-  constexpr size_t kOverheadBytes = 128;
-  if (2 * recent_bytes_ > cache_bytes_) {
-    older_ = std::move(recent_);
-    recent_.clear();
-    recent_bytes_ = 0;
-  }
-  recent_[key] = tree;
-  recent_bytes_ += tree->size() * sizeof(Branch) + kOverheadBytes;
-}
-
 template <class Visit>
-void LexicalTrees::for_each_listed(uint32_t history, Visit visit) const {
+void LexicalTrees::for_each_listed(uint32_t history, uint32_t limb, Visit visit) const {
+  const uint32_t wanted = limb == 0 ? UINT32_MAX : 1u << limb % 32;
+  const uint32_t word_count = ngrams_.word_count();
   int64_t previous = -1;
   for (const uint32_t entry : ngrams_.listed(history)) {
     const uint32_t word = ngrams_.word_of(entry);
+    if (word >= word_count || !(limb_bits_[word] & wanted)) continue;
     const float cost = ngrams_.cost_of(entry);
-    if (word <= previous || word >= ngrams_.word_count() || cost == kInfinity) continue;
+    if (word <= previous || cost == kInfinity) continue;
     previous = word;
     for (uint32_t at = first_spelling_[word]; at < first_spelling_[word + 1]; ++at) {
-      visit(spellings_[at], cost);
+      if (limb == 0 || spellings_[at].limb == limb) visit(spellings_[at], cost);
     }
   }
 }
 
-std::shared_ptr<const Tree> LexicalTrees::build(uint32_t history, uint32_t limb) const {
-  static thread_local Tree tree;
-  static thread_local std::vector<Leaf> scratch;
-  std::vector<Leaf>& leaves = scratch;
+std::pair<Tree, size_t> LexicalTrees::build(uint32_t history, uint32_t limb) const {
+  static thread_local std::pair<Branches, std::vector<Leaf>> scratch;
+  Branches& tree = scratch.first;
+  std::vector<Leaf>& leaves = scratch.second;
   tree.clear();
   leaves.clear();
   if (limb == 0 && history != 0 && ngrams_.listed(history).size > kMaxWholeWords) {
     add_root(history, tree);
   } else {
-    for_each_listed(history, [&](Spelling spelling, float cost) {
-      if (limb == 0 || spelling.limb == limb) leaves.push_back({spelling.start, cost});
+    for_each_listed(history, limb, [&](Spelling spelling, float cost) {
+      __builtin_prefetch(&steps_[spelling.start]);
+      leaves.push_back({spelling.start, cost});
     });
     std::sort(leaves.begin(), leaves.end(), [](Leaf a, Leaf b) { return a.start < b.start; });
     add_branches(leaves.data(), leaves.data() + leaves.size(), limb == 0 ? 0 : 1, tree);
   }
-  return std::make_shared<const Tree>(tree);
+  if (tree.empty()) return {};
+  const std::shared_ptr<Branch[]> kept(new Branch[tree.size()]);
+  std::copy(tree.begin(), tree.end(), kept.get());
+  return {kept, tree.size() * sizeof(Branch)};
 }
 
-void LexicalTrees::add_root(uint32_t history, Tree& tree) const {
+void LexicalTrees::add_root(uint32_t history, Branches& tree) const {
   struct Limb {
     float cost = kInfinity;
     uint32_t count = 0, start = 0;
   };
   std::vector<Limb> limbs(first_steps_.size());
-  for_each_listed(history, [&](Spelling spelling, float cost) {
+  for_each_listed(history, 0, [&](Spelling spelling, float cost) {
     Limb& limb = limbs[spelling.limb];
     limb = {std::min(limb.cost, cost), limb.count + 1, spelling.start};
   });
@@ -165,7 +158,7 @@ void LexicalTrees::add_root(uint32_t history, Tree& tree) const {
 
 // The leaves are alike in their first `depth` steps.
 void LexicalTrees::add_branches(const Leaf* first, const Leaf* stop, uint32_t depth,
-                                Tree& tree) const {
+                                Branches& tree) const {
   const auto end_of_group = [&](const Leaf* leaf) {
     const uint32_t step = steps_[leaf->start + depth];
     do ++leaf;

@@ -7,12 +7,11 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
-#include <unordered_map>
 #include <vector>
 
 #include "search/ngrams.h"
 #include "search/phone_models.h"
+#include "search/tree_cache.h"
 
 namespace farspeak {
 
@@ -34,7 +33,8 @@ struct Branch {
   uint32_t has_sibling : 1;  // which follows it, and costs no less
 };
 
-using Tree = std::vector<Branch>;  // a root or a limb; it is entered at place 0
+// A root or a limb, which is entered at place 0; null if it has no words.
+using Tree = std::shared_ptr<const Branch[]>;
 
 // The flat arrays of language/lexicon.py, with the model's phone numbers (-1 for one it lacks).
 struct Pronunciations {
@@ -48,7 +48,7 @@ class LexicalTrees {
                View<int32_t> lexicon_words, View<int32_t> labels, size_t cache_bytes);
 
   // Limb 0 is the root. From any thread; a tree is the same whether it was cached or not.
-  std::shared_ptr<const Tree> tree(uint32_t history, uint32_t limb) const;
+  Tree tree(uint32_t history, uint32_t limb) const;
 
   const Ngrams& ngrams() const { return ngrams_; }
   const uint32_t* steps() const { return steps_.data(); }
@@ -63,28 +63,24 @@ class LexicalTrees {
     uint32_t start;
     float cost;
   };
-  using Cache = std::unordered_map<uint64_t, std::shared_ptr<const Tree>>;
+  using Branches = std::vector<Branch>;
 
   void sort_steps();
   template <class Visit>
-  void for_each_listed(uint32_t history, Visit visit) const;
-  std::shared_ptr<const Tree> build(uint32_t history, uint32_t limb) const;
-  void add_root(uint32_t history, Tree& tree) const;
-  void add_branches(const Leaf* first, const Leaf* stop, uint32_t depth, Tree& tree) const;
-  void keep(uint64_t key, const std::shared_ptr<const Tree>& tree) const;
+  void for_each_listed(uint32_t history, uint32_t limb, Visit visit) const;
+  std::pair<Tree, size_t> build(uint32_t history, uint32_t limb) const;  // and its bytes
+  void add_root(uint32_t history, Branches& tree) const;
+  void add_branches(const Leaf* first, const Leaf* stop, uint32_t depth, Branches& tree) const;
 
   const Ngrams& ngrams_;
   std::vector<uint32_t> steps_;  // sorted, so that pronunciations which begin alike lie together
   std::vector<uint32_t> first_spelling_;  // [word]
   std::vector<Spelling> spellings_;
   std::vector<uint32_t> first_steps_{0};  // [limb]
-  std::shared_ptr<const Tree> unigram_tree_;
-
-  // When `recent_` has half of the bytes it becomes `older_`; what is used there moves back.
-  const size_t cache_bytes_;
-  mutable std::mutex mutex_;
-  mutable Cache recent_, older_;
-  mutable size_t recent_bytes_ = 0;
+  // [word] -> a bit for each of its limbs, modulo 32: small enough to stay in the cache
+  std::vector<uint32_t> limb_bits_;
+  Tree unigram_tree_;
+  mutable TreeCache<Tree> cache_;
 };
 
 }  // namespace farspeak

@@ -36,7 +36,7 @@ class OpenTrees {
     if (is_new) {
       const LexicalTrees& trees = *network_.parts()[part].trees;
       held_.push_back(trees.tree(history, limb));
-      open->branches = held_.back()->empty() ? nullptr : held_.back()->data();
+      open->branches = held_.back().get();
       open->steps = trees.steps();
     }
     return open->branches ? static_cast<uint32_t>(open - open_.begin()) : kNone;
@@ -49,7 +49,7 @@ class OpenTrees {
   template <class Renumber>
   void collect(Renumber renumber) {
     const std::vector<Open> before(open_.begin(), open_.end());
-    std::vector<std::shared_ptr<const Tree>> held;
+    std::vector<Tree> held;
     std::vector<uint32_t> moved(before.size(), kNone);
     open_.clear();
     renumber([&](uint32_t index) {
@@ -69,7 +69,7 @@ class OpenTrees {
 
   const Network& network_;
   TokenStore<Open> open_;
-  std::vector<std::shared_ptr<const Tree>> held_;
+  std::vector<Tree> held_;
   size_t collect_at_ = kOpenedBetweenCollections;
 };
 
