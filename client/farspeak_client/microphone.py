@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import threading
 import warnings
 from types import ModuleType
 from typing import Any, Self
@@ -13,6 +14,7 @@ from farspeak_shared.errors import FarspeakWarning, SetupError
 
 _PREFERRED_RATE = 16000
 _BLOCK_SECONDS = 0.05
+_MOST_WAITING_BLOCKS, _ROOM_WAIT_SECONDS = 200, 5
 _SILENT_DBFS = -96.0
 _PIPE_HINT = "or pipe audio in: arecord -f S16_LE -r 16000 | farspeak transcribe --partials -"
 
@@ -56,6 +58,7 @@ class Microphone:
         self._library = _sounddevice()
         self._device = int(device) if device and device.isdecimal() else device
         self._blocks: asyncio.Queue[Samples | SetupError | None] = asyncio.Queue()
+        self._room = threading.Semaphore(_MOST_WAITING_BLOCKS)
         input_devices()
         try:
             description = self._library.query_devices(self._device, "input")
@@ -98,6 +101,7 @@ class Microphone:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._room.release(2**30)
         self._stream.close()
 
     def stop(self) -> None:
@@ -112,14 +116,16 @@ class Microphone:
             raise StopAsyncIteration
         if isinstance(block, SetupError):
             raise block
+        self._room.release()
         return block
 
     def _on_block(self, samples: Samples, _count: int, _time: object, status: Any) -> None:
-        if status.input_overflow:
-            warnings.warn(
-                "the microphone overran, and lost a moment", FarspeakWarning, stacklevel=1
-            )
-        self._loop.call_soon_threadsafe(self._blocks.put_nowait, np.array(samples))
+        # A virtual device can deliver faster than real time, and must then be held back.
+        has_room = self._room.acquire(timeout=_ROOM_WAIT_SECONDS)
+        if has_room:
+            self._loop.call_soon_threadsafe(self._blocks.put_nowait, np.array(samples))
+        if status.input_overflow or not has_room:
+            warnings.warn("the microphone overran and lost a moment", FarspeakWarning, stacklevel=1)
 
     def _on_end(self) -> None:
         gone = SetupError(f"{self.name} stopped recording; was it unplugged?")
