@@ -59,6 +59,7 @@ class Microphone:
         self._device = int(device) if device and device.isdecimal() else device
         self._blocks: asyncio.Queue[Samples | SetupError | None] = asyncio.Queue()
         self._room = threading.Semaphore(_MOST_WAITING_BLOCKS)
+        self._is_closing = False
         input_devices()
         try:
             description = self._library.query_devices(self._device, "input")
@@ -101,7 +102,8 @@ class Microphone:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._room.release(2**30)
+        self._is_closing = True
+        self._room.release()
         self._stream.close()
 
     def stop(self) -> None:
@@ -120,6 +122,8 @@ class Microphone:
         return block
 
     def _on_block(self, samples: Samples, _count: int, _time: object, status: Any) -> None:
+        if self._is_closing:
+            return
         # A virtual device can deliver faster than real time, and must then be held back.
         has_room = self._room.acquire(timeout=_ROOM_WAIT_SECONDS)
         if has_room:

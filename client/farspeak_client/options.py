@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
     endpoint_ms: int | None
     low_bitrate: bool
     no_vad: bool
+    learnt_vad: bool
 
 
 def to_message(options: Options) -> "pb.Options":

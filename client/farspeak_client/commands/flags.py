@@ -72,6 +72,8 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "low_bitrate": (bool, False, _flag(
         "--low-bitrate", None, "Send coarser features, at a small cost in accuracy.")),
     "no_vad": (bool, False, _flag("--no-vad", None, "Treat all audio as speech.")),
+    "learnt_vad": (bool, False, _flag(
+        "--learnt-vad", None, "Send less noise, at some risk of missing a short word.")),
 }
 # fmt: on
 

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import soundfile
+
+from farspeak_client import Client
+from support.material import recordings, synthesise
+
+
+@pytest.fixture(scope="session")
+def clips():
+    """Three short sentences of real speech, as (path, text)."""
+    return sorted(recordings("read"), key=lambda clip: abs(len(clip[1]) - 40))[:3]
+
+
+@pytest.fixture(scope="session")
+def speech(clips):
+    """The clips as one stream of 16 kHz samples, with pauses between them."""
+    pause = np.random.default_rng(0).normal(0, 10, 16000).astype(np.int16)
+    parts = [(soundfile.read(path, dtype="int16")[0], pause) for path, _ in clips]
+    return np.concatenate([part for pair in parts for part in pair])
+
+
+@pytest.fixture(scope="session")
+def speech_file(speech, tmp_path_factory):
+    path = tmp_path_factory.mktemp("speech") / "speech.wav"
+    soundfile.write(path, speech, 16000)
+    return path
+
+
+@pytest.fixture(scope="session")
+def client(server):
+    with Client(server.address) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def unbroken(client, speech):
+    transcript = client.transcribe(speech, 16000)
+    assert len(transcript.segments) >= 3
+    return transcript
+
+
+@pytest.fixture
+def say(tmp_path):
+    """Synthetic speech, followed by a pause."""
+
+    def samples(text):
+        sound = soundfile.read(synthesise(text, tmp_path / "said.wav"), dtype="int16")[0]
+        return np.concatenate([sound, np.zeros(16000, np.int16)])
+
+    return samples

@@ -1,0 +1,58 @@
+import asyncio
+import json
+
+import pytest
+
+from farspeak_client.connection import Connection
+from farspeak_client.load.device import Tally
+from farspeak_client.load.figures import summarise
+from farspeak_client.load.report import render_report
+from farspeak_client.load.run import Load, find_capacity
+from farspeak_client.load.scripts import prepare
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from support.servers import Server, farspeak
+
+
+def test_a_run_with_cuts_is_measured_and_reported(server, speech_file, tmp_path):
+    done = farspeak(
+        *("loadtest", speech_file, "--server", server.address, "--sessions", 3, "--seconds", 5),
+        *("--cuts", 1, "--format", "json", "--report", tmp_path / "report.html"),
+    )
+    figures = json.loads(done.stdout)
+    assert (figures["sessions"], figures["failed"], figures["changed"]) == (3, 0, 0)
+    assert figures["audio_seconds"] == 15 and figures["utterances"] >= 3
+    assert figures["reconnects"] > 0 and figures["final_latency_p95_ms"] > 0
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<svg") == 4 and "http" not in page
+
+
+def test_refusals_and_changed_words_are_noticed(speech_file):
+    async def run(address):
+        connection = Connection(address)
+        scripts = await prepare(connection, pb.Options(), [speech_file], 2, 0, 1)
+        scripts[0].expected[min(scripts[0].expected)] = ["other words"]
+        tally = await Load(connection, pb.Options(), scripts, 0, 0).run(3, lambda *_: None)
+        await connection.aclose()
+        return summarise(tally, 200)
+
+    with Server("--max-sessions", 1) as small:
+        figures = asyncio.run(run(small.address))
+    assert (figures["refused"], figures["failed"], figures["changed"]) == (2, 0, 1)
+    assert not figures["held"]
+
+
+@pytest.mark.parametrize("capacity", [0, 1, 7, 10, 137, 500])
+def test_the_ramp_closes_in_on_the_capacity(capacity):
+    async def holds(sessions):
+        return sessions <= capacity
+
+    assert capacity / 1.1 <= asyncio.run(find_capacity(holds, 10, 500)) <= capacity
+
+
+def test_the_report_owns_up_to_a_slow_generator_and_keeps_text_as_text():
+    tally = Tally(5, send_delay_ms=[300.0], final_latency_ms=[1.0, 1.0], real_time_factor=[1.0])
+    tally.failures["<script>"] = 1
+    figures = summarise(tally, 200) | {"unloaded_real_time_factor": 0.01}
+    page = render_report(figures, tally, {"Speech": "<script>.wav"})
+    assert figures["generator_limited"] and "the generator was the bottleneck" in page
+    assert "<script" not in page

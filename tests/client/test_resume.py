@@ -1,0 +1,144 @@
+import random
+import socket
+
+import numpy as np
+import pytest
+import trustme
+
+from farspeak_client import Client, FarspeakError, Notice, Segment, connection
+from support.cutting_proxy import CuttingProxy
+from support.servers import Server
+
+pytestmark = pytest.mark.filterwarnings("ignore::farspeak_shared.errors.FarspeakWarning")
+
+
+def segments(events):
+    return tuple(event for event in events if isinstance(event, Segment))
+
+
+@pytest.fixture
+def closed_address():
+    """A port of ours on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.mark.parametrize(("send", "most_bytes"), [("features", 16_000), ("audio", 300_000)])
+def test_cuts_change_nothing(send, most_bytes, server, client, speech):
+    expected = client.transcribe(speech, 16000, send=send).segments
+    chance = random.Random(1)
+    cut_after = [chance.randrange(most_bytes) for _ in range(5)]
+    with CuttingProxy(server.address, cut_after) as proxy, Client(proxy.address) as cut_client:
+        for _ in range(5):
+            assert cut_client.transcribe(speech, 16000, send=send).segments == expected
+            if proxy.cuts == len(cut_after):
+                break
+        assert proxy.cuts == len(cut_after)
+
+
+def test_another_replica_takes_over_from_a_killed_one(server, speech, unbroken):
+    with (
+        Server() as doomed,
+        Client(f"{doomed.address},{server.address}") as client,
+        client.session() as session,
+    ):
+        session.send(speech[: len(speech) // 2])
+        first = next(event for event in session if isinstance(event, Segment))
+        doomed.kill()
+        session.send(speech[len(speech) // 2 :])
+        session.finish()
+        assert (first, *segments(session)) == unbroken.segments
+
+
+def test_a_connection_that_falls_silent_is_replaced(server, speech, unbroken, monkeypatch):
+    quick_pings = [
+        (name, 1000 if name.endswith(("time_ms", "timeout_ms")) else value)
+        for name, value in connection._CHANNEL_OPTIONS
+    ]
+    monkeypatch.setattr(connection, "_CHANNEL_OPTIONS", quick_pings)
+    with (
+        CuttingProxy(server.address) as proxy,
+        Client(proxy.address) as client,
+        client.session() as session,
+    ):
+        proxy.fall_silent()
+        session.send(speech)
+        session.finish()
+        assert segments(session) == unbroken.segments
+
+
+def test_offline_audio_is_kept_to_a_bound_and_the_loss_told(server, speech, unbroken):
+    first = unbroken.segments[0]
+    kept, lost = np.split(speech[: round(first.end * 16000) + 8000], [-8000])
+    with (
+        CuttingProxy(server.address) as proxy,
+        Client(proxy.address) as client,
+        client.session(buffer_seconds=0.5) as session,
+    ):
+        proxy.go_offline()
+        assert "trying again" in next(iter(session)).message
+        session.send(kept)
+        session.send(lost)
+        session.finish()
+        proxy.go_online()
+        events = list(session)
+    notices = " ".join(event.message for event in events if isinstance(event, Notice))
+    assert f"lost the audio from {len(kept) / 16000:.1f} s to {session.duration:.1f} s" in notices
+    assert segments(events)[0].words[0].word == first.words[0].word
+
+
+def test_streams_that_miss_each_other_are_opened_again(server, speech, unbroken, monkeypatch):
+    from farspeak_client.link import Link
+
+    write, strangers = Link._write, ["a-session-of-another-replica"] * 2
+    monkeypatch.setattr(
+        Link,
+        "_write",
+        lambda link, upload, own: write(link, upload, strangers.pop() if strangers else own),
+    )
+    with Client(server.address) as client:
+        assert client.transcribe(speech, 16000).segments == unbroken.segments
+    assert not strangers
+
+
+def test_an_absent_server_is_named_and_not_waited_for(closed_address, speech):
+    with (
+        Client(closed_address, retry_seconds=3600) as client,
+        pytest.raises(FarspeakError, match=f"cannot reach {closed_address}: connection refused"),
+    ):
+        client.transcribe(speech, 16000)
+
+
+def test_patience_ends(server, speech):
+    with (
+        CuttingProxy(server.address) as proxy,
+        Client(proxy.address, retry_seconds=0.2) as client,
+        client.session() as session,
+    ):
+        proxy.go_offline()
+        session.finish()
+        with pytest.raises(FarspeakError, match="cannot reach"):
+            list(session)
+
+
+def test_tls_tokens_and_a_full_server(speech_file, unbroken, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "own")
+    tls = ("--tls-cert", tmp_path / "own", "--tls-key", tmp_path / "own")
+    right = {"token": "open-sesame-open-sesame", "tls_ca": tmp_path / "ca.pem", "retry_seconds": 60}
+    with Server(*tls, "--token", right["token"], "--max-sessions", 1) as guarded:
+        for wrong, message in [
+            ({"token": "open-barley"}, "token is wrong"),
+            ({"tls_ca": None, "tls": True}, "certificate .* is not trusted"),
+            ({"tls_ca": None, "retry_seconds": 0}, "if the server uses TLS"),
+        ]:
+            with (
+                Client(guarded.address, **right | wrong) as client,
+                pytest.raises(FarspeakError, match=message),
+            ):
+                client.models()
+        with Client(guarded.address, **right) as client:
+            texts = [each.text for each in client.transcribe_many([speech_file] * 2)]
+    assert texts == [unbroken.text] * 2
