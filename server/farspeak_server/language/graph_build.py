@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from farspeak_server.language import graph_format, graph_optimise
 from farspeak_server.language.graph_fst import Fst
 from farspeak_server.language.graph_guide import guide_fst, guide_name, lowest_costs
-from farspeak_server.language.graph_ngrams import ngram_fst, pruned
+from farspeak_server.language.graph_ngrams import ngram_fst, pruned, word_shares
 from farspeak_server.language.graph_phones import PAUSE, Spellings, labels_of, phone_ids
 from farspeak_server.language.graph_rules import Variant, parse_rules, variants_of
 from farspeak_server.language.lexicon import Pronunciation
@@ -103,19 +103,9 @@ def build_graph(model: Model, recipe: Recipe, folder: Path) -> tuple[str, ...]:
 
 def chosen_ngrams(table: NgramTable, vocabulary: int, keep: tuple[str, ...] = ()) -> NgramTable:
     """Cut down to the likeliest words, and those to `keep`."""
-    likeliest = (table.words[row] for row in np.argsort(-_frequencies(table), kind="stable"))
+    likeliest = (table.words[row] for row in np.argsort(-word_shares(table), kind="stable"))
     words = [word for word in likeliest if word not in (START, END)][:vocabulary]
     return table.restricted_to({*words, *keep})
-
-
-def _frequencies(table: NgramTable) -> NDArray[np.float64]:
-    """Kneser-Ney unigrams count a word's contexts, so they underrate such as "francisco"."""
-    shares = np.exp(table.orders[0].log_probs.astype(np.float64))
-    if table.order == 1:
-        return shares
-    before, after = table.orders[1].words.T
-    listed = np.bincount(after, shares[before] * np.exp(table.orders[1].log_probs), len(shares))
-    return np.maximum(shares, listed)
 
 
 def _from_ngrams(model: Model, recipe: Recipe, own: NgramTable | None) -> _Language:

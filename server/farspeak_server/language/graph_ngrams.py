@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from farspeak_server.language.graph_fst import Fst
 from farspeak_server.language.ngram_table import END, START, NgramTable
 
+_SHARE_STEPS = 4
+
 
 def ngram_fst(table: NgramTable, labels: NDArray[np.int32]) -> Fst:
     """`labels` gives the label of each word of the table, and 0 for START and END."""
@@ -50,6 +52,28 @@ def ngram_fst(table: NgramTable, labels: NDArray[np.int32]) -> Fst:
     return Fst.from_arcs(int(start[0]), sources, words, words, costs, targets, finals)
 
 
+def word_shares(table: NgramTable) -> NDArray[np.float64]:
+    """How often each word occurs, from a few steps along the bigrams.
+
+    Kneser-Ney unigrams count a word's contexts, and so underrate such as "francisco".
+    """
+    unigrams = np.exp(table.orders[0].log_probs.astype(np.float64))
+    start, end = table.words.index(START), table.words.index(END)
+    unigrams[start] = unigrams[end]
+    if table.order == 1:
+        return unigrams
+    before, after = np.ascontiguousarray(table.orders[1].words.T)
+    backoffs = np.exp(table.orders[0].backoffs)
+    extra = np.exp(table.orders[1].log_probs) - backoffs[before] * unigrams[after]
+    shares = unigrams
+    for _ in range(_SHARE_STEPS):
+        going_on = np.where(np.arange(len(shares)) == end, 0, shares)
+        listed = np.bincount(after, going_on[before] * extra, len(shares))
+        shares = np.maximum(listed + going_on @ backoffs * unigrams, 1e-30)
+        shares[start] = shares[end]
+    return shares
+
+
 def pruned(table: NgramTable, max_count: int) -> NgramTable:
     """Without the n-grams of two words and more that matter least, if there are too many.
 
@@ -58,8 +82,7 @@ def pruned(table: NgramTable, max_count: int) -> NgramTable:
     """
     if sum(map(len, table.orders[1:])) <= max_count:
         return table
-    log_shares = table.orders[0].log_probs.copy()
-    log_shares[table.words.index(START)] = log_shares[table.words.index(END)]
+    log_shares = np.log(word_shares(table) + 1e-30).astype(np.float32)
     worth, histories, shorter = [], [], []
     for lower, ngrams in zip(table.orders, table.orders[1:], strict=False):
         histories.append(table.find(ngrams.words[:, :-1]))

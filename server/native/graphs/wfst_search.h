@@ -95,7 +95,7 @@ class WfstSearch : public Search {
   void take_frame(const float* scores) {
     begin_frame();
     const float scale = settings_.acoustic_scale;
-    const float best_gain = scale * highest({scores, graph_.output_count()});
+    const float best_gain = scale * best_score_;
     for (const Token& token : tokens_) {
       const auto visit = [&](const Arc& arc, const State& target) {
         const float cost = token.cost + arc.cost - scale * scores[arc.column];
