@@ -44,9 +44,9 @@ class Rejection:
     counts a little too: else each further word would be one more chance of a false rejection.
     """
 
-    threshold: float = 3.5
-    slope: float = 0.4
-    word_allowance: float = 4.0  # for each second
+    threshold: float = 8.0
+    slope: float = 0.25
+    word_allowance: float = 2.0  # for each second
     pause_allowance: float = 4.0
     rest_share: float = 0.4
     most_support: float = 6.0  # that the rest can give

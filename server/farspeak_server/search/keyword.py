@@ -34,7 +34,7 @@ _SHORT_PHONE_COUNT = 4
 class Spotting:
     """A phrase's log odds are slope * (its lead over the garbage model - the lead it needs)."""
 
-    lead: float = 2.6
+    lead: float = 1.6
     lead_per_phone: float = 0.4
     slope: float = 0.5
     phone_ms: float = 70.0  # a phrase that is said faster than this needs more:
