@@ -7,8 +7,8 @@ import itertools
 import time
 
 import numpy as np
-import sets
 
+import sets
 from farspeak_server.language.grammars import compile_grammar
 from farspeak_server.language.letter_to_sound import LetterToSound
 from farspeak_server.language.lexicon import Lexicon

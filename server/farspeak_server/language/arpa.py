@@ -110,7 +110,7 @@ class _Parser:
     def _entries(self, order: int) -> Ngrams:
         ids, logs = array("i"), array("f")
         while (line := self._advance()) and line[0] != "\\":
-            fields = line.split()
+            fields = line.split(maxsplit=order + 2)
             try:
                 log_prob = float(fields[0])
                 [backoff] = map(float, fields[order + 1 :] or "0")

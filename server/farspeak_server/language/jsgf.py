@@ -23,9 +23,12 @@ from farspeak_server.search.seam import Text
 from farspeak_shared.errors import InputError, LimitError
 
 _NULL, _VOID = "<NULL>", "<VOID>"
+_MAX_FILES = 100
 
 
 def add_jsgf(builder: WordGraphBuilder, files: Sequence[Text], max_depth: int) -> None:
+    if len(files) > _MAX_FILES:
+        raise LimitError(f"{files[0].name}: its imports are past the limit of {_MAX_FILES} files")
     grammars = [parse(file, max_depth) for file in files]
     if not any(rule.public for rule in grammars[0].rules):
         raise InputError(f"{files[0].name}: no rule is public, so nothing may be said")

@@ -49,7 +49,7 @@ _SHOWN_AS = {
     "WORD": "a word",
     "RULE": "a <rule>",
 }
-_MAX_TAG_CHARACTERS = 1000
+_MAX_TOKEN_CHARACTERS = 1000
 
 
 @dataclass(frozen=True)
@@ -132,9 +132,9 @@ def _statements(grammar: Grammar, max_depth: int) -> Any:
             depth += (token.type in ("LPAR", "LSQB")) - (token.type in ("RPAR", "RSQB"))
             if depth > max_depth:
                 raise LimitError(f"{grammar.place(token)}: nested past the limit of {max_depth}")
-            if token.type == "TAG" and len(token) > _MAX_TAG_CHARACTERS:
-                limit = f"the limit of {_MAX_TAG_CHARACTERS} characters"
-                raise LimitError(f"{grammar.place(token)}: a tag is longer than {limit}")
+            if len(token) > _MAX_TOKEN_CHARACTERS:
+                limit = f"the limit of {_MAX_TOKEN_CHARACTERS} characters"
+                raise LimitError(f"{grammar.place(token)}: a word, name or tag is past {limit}")
             if token.type == "RULE" and last.type != "IMPORT":
                 grammar.mentions.append(token)
             last = token

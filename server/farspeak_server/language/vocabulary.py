@@ -58,6 +58,8 @@ def language_of(model: Model) -> str:
 
 
 def _read_words(file: Text, model: Model, max_words: int) -> dict[str, list[Pronunciation]]:
+    if len(file.content) > (_MAX_LETTERS + _MAX_PHONES) * max_words:
+        raise LimitError(f"{file.name}: too long for the limit of {max_words} added words")
     names = model.lexicon.phones
     phone_of = {phone.lower(): phone for phone in names} | {phone: phone for phone in names}
     entries: dict[str, list[Pronunciation]] = {}

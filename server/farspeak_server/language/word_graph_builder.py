@@ -1,12 +1,16 @@
 """Collects the arcs of a grammar, in any format, within the limit on its size."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
+from farspeak_server.language.numbers import Reading
 from farspeak_server.language.spoken import readings
 from farspeak_server.language.word_graph import START_STATE, Arc, WordGraph
 from farspeak_shared.errors import InputError, LimitError
 
 FINAL_STATE = 1
+
+_CHARACTERS_PER_STEP = 64
 
 
 class WordGraphBuilder:
@@ -21,9 +25,9 @@ class WordGraphBuilder:
         self._state_count += 1
         return self._state_count - 1
 
-    def count_step(self) -> None:
+    def count_step(self, steps: int = 1) -> None:
         """Charges work to the limit, so that what leaves no arc behind cannot go on for ever."""
-        self._steps += 1
+        self._steps += steps
         if self._steps > self._max_arcs:
             raise LimitError(f"{self._source}: expands past the limit of {self._max_arcs} arcs")
 
@@ -33,7 +37,7 @@ class WordGraphBuilder:
 
     def add_text(self, source: int, target: int, text: str, cost: float = 0.0) -> None:
         """A path for each way of saying the text."""
-        pieces = readings(text, self._language)
+        pieces = self._readings(text)
         choices = next(pieces, (("",),))
         for following in pieces:
             source, cost = self._add_choices(source, None, choices, cost), 0.0
@@ -42,7 +46,7 @@ class WordGraphBuilder:
 
     def state_after(self, source: int, text: str, cost: float = 0.0) -> int:
         """Where the text leads. Phrases that begin alike share states, so add no arc into it."""
-        for choices in readings(text, self._language):
+        for choices in self._readings(text):
             source, cost = self._add_choices(source, None, choices, cost), 0.0
         return self._follow(source, "", cost) if cost else source
 
@@ -61,8 +65,12 @@ class WordGraphBuilder:
             raise InputError(f"{self._source}: the grammar accepts no words")
         return WordGraph(len(useful), FINAL_STATE, kept)
 
+    def _readings(self, text: str) -> Iterator[tuple[Reading, ...]]:
+        self.count_step(len(text) // _CHARACTERS_PER_STEP)
+        return readings(text, self._language)
+
     def _add_choices(
-        self, source: int, target: int | None, choices: tuple[tuple[str, ...], ...], cost: float
+        self, source: int, target: int | None, choices: tuple[Reading, ...], cost: float
     ) -> int:
         if target is None and len(choices) > 1:
             key = (source, repr(choices), cost)

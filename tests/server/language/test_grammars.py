@@ -121,8 +121,10 @@ def test_a_mistake_is_reported_with_its_place(content, message):
         "public <a> = <r0>; <r50> = <VOID>;"
         + "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(50)),
         "public <a> = x" + "*" * 3000 + ";",
+        "public <a> = " + "x" * 2000 + ";",
+        "public <a> = " + "<b> " * 300 + "x; <b> = " + "." * 1000 + ";",
     ],
-    ids=["brackets", "chain", "doubling", "repeats"],
+    ids=["brackets", "chain", "doubling", "repeats", "long word", "wordless text"],
 )
 def test_a_hostile_grammar_meets_a_limit(rules):
     with pytest.raises(LimitError, match="limit of"):
