@@ -5,6 +5,9 @@ STUBS := shared/farspeak_shared/v1
 NATIVE := $(shell find shared/native server/native client/web CMakeLists.txt -type f 2>/dev/null)
 BUILD := --no-build-isolation -Cbuild-dir=build/native $(BUILD_FLAGS)
 
+# Without cached bytecode, each of the many processes that the tests start takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test lint bench proto
 
 install: .venv/installed
@@ -14,7 +17,8 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --upgrade pip setuptools wheel scikit-build-core nanobind cmake ninja
 
 .venv/installed: .venv/pyvenv.cfg pyproject.toml $(NATIVE)
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) --editable .
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet $(BUILD) --editable .
+	$(BIN)/python -m compileall -q shared client server
 	touch $@
 
 # Version 2.13.0 is the one that the shipped models were trained with.

@@ -1,6 +1,6 @@
 """What `farspeak adapt` gains on each of the two hard speakers, and how long it takes.
 
-    python bench/adapt.py [--model NAME] [--every N]
+python bench/adapt.py [--model NAME] [--every N]
 """
 
 import argparse
@@ -11,9 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import sets
-
 import farspeak_client
+import sets
 from farspeak_server.models import store
 
 SPEAKERS = ("adapt-1255", "adapt-1701")

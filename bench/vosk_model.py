@@ -7,33 +7,30 @@ import argparse
 import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import peers
 import sets
+from farspeak_shared.audio import read_samples
 
 sys.path.append(str(sets.ROOT / "tests"))
-from support import korean
+from support import korean, vosk_peer
 
 UTTERANCES = 100
 LEAST_WORDS = 3
 
 
 def run_vosk(model_folder: Path, count: int) -> tuple[dict[Path, str], float]:
-    """The texts of utterances in which it hears enough words, and its CPU time, loading included."""
-    started = time.process_time()
-    model = korean.vosk_model(model_folder)
-    texts, cpu_seconds = {}, time.process_time() - started
-    for number, sentence in enumerate(korean.sentences()):
-        path = korean.speak(sentence, model_folder.parent / f"{number}.wav")
-        started = time.process_time()
-        if len((text := korean.vosk_text(model, path)).split()) >= LEAST_WORDS:
-            texts[path] = text
-            cpu_seconds += time.process_time() - started
-        if len(texts) == count:
-            break
-    return texts, cpu_seconds
+    """The texts of utterances in which it hears enough words, and its CPU time for those."""
+    paths = [
+        korean.speak(sentence, model_folder.parent / f"{number}.wav")
+        for number, sentence in enumerate(korean.sentences()[: count * 6 // 5])
+    ]
+    results = vosk_peer.recognise(model_folder, [read_samples(path, 16000) for path in paths])
+    pairs = zip(paths, results, strict=True)
+    kept = [pair for pair in pairs if len(pair[1]["text"].split()) >= LEAST_WORDS][:count]
+    texts = {path: result["text"] for path, result in kept}
+    return texts, sum(result["cpu_seconds"] for _, result in kept)
 
 
 def main() -> None:

@@ -13,13 +13,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import platformdirs
-from farspeak_shared.network import Chunk, Network, Settings
 
 from farspeak_client.connection import Connection, Metadata
 from farspeak_client.packers import Packer, Rows
 from farspeak_client.retry import call_with_retries
 from farspeak_shared import front_end, posteriors
 from farspeak_shared.errors import InputError, LimitError, SetupError
+from farspeak_shared.network import Chunk, Network, Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MOST_NETWORK_BYTES = 2**30

@@ -27,7 +27,9 @@ def shared(relative):
 
 
 def sphinx_test_data():
-    return need_path("/usr/share/pocketsphinx/test/data", "the Debian package pocketsphinx-testdata")
+    return need_path(
+        "/usr/share/pocketsphinx/test/data", "the Debian package pocketsphinx-testdata"
+    )
 
 
 def recordings(folder, manifest="manifest.tsv"):

@@ -112,7 +112,7 @@ def _histogram(values: Sequence[float], title: str) -> str:
         return round(_LEFT + (value - low) / (high - low) * (_WIDTH - _LEFT - _RIGHT), 1)
 
     def y(count: float) -> float:
-        return round(floor - count / top_count * (floor - _TOP), 1)
+        return round(float(floor - count / top_count * (floor - _TOP)), 1)
 
     parts = [
         f'<path class="grid" d="M{_LEFT} {y(count)}H{_WIDTH - _RIGHT}"/>'

@@ -123,7 +123,7 @@ def _read_dump(cursor: _Cursor, source: str) -> NgramTable:
 
 def _parents(first_child: NDArray[Any], child_count: int) -> NDArray[np.intp]:
     """For each child, the node that it belongs to. A header may count more than are there."""
-    sizes: NDArray[np.int64] = np.diff(first_child.astype(np.int64))
+    sizes = first_child[1:].astype(np.int64) - first_child[:-1]
     if first_child[0] != 0 or first_child[-1] > min(child_count, 1 << 28) or (sizes < 0).any():
         raise ValueError("its n-grams are out of order")
     return np.repeat(np.arange(len(sizes)), sizes)

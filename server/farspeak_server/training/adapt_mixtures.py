@@ -100,7 +100,8 @@ def _regression(means: Doubles, variances: Floats, sums: Doubles, prior_frames: 
         ridge = np.diag([prior_frames / 3] * width + [prior_frames / 30])
         normal = (inputs.T * counts * precision) @ inputs + ridge
         changes.append(inputs @ np.linalg.solve(normal, inputs.T @ (residue * precision)))
-    return means + np.column_stack(changes)
+    moved: Doubles = means + np.column_stack(changes)
+    return moved
 
 
 def _drawn_towards(tables: MixtureTables, counts: _Counts) -> MixtureTables:

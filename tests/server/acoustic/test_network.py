@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_server.acoustic.network_layers import LARGEST_WEIGHT, Layers
 from farspeak_server.acoustic.network import device_network
+from farspeak_server.acoustic.network_layers import LARGEST_WEIGHT, Layers
 from farspeak_server.acoustic.seam import Chunk
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError

@@ -111,7 +111,9 @@ def test_binary_definitions_give_the_same_model(small, tmp_path):
 
 def test_tied_mixtures_share_one_codebook(small, tmp_path):
     pool = [f'~m "pool{n}" <MEAN> 6 {n} 0 0 0 0 0 ~v "floor"' for n in (1, 2, 3)]
-    states = '<STATE> 2 <NUMMIXES> 3 <TMIX> pool 0.25*2 0.5 <STATE> 3 <NUMMIXES> 3 <TMIX> "pool" 1 0 0'
+    states = (
+        '<STATE> 2 <NUMMIXES> 3 <TMIX> pool 0.25*2 0.5 <STATE> 3 <NUMMIXES> 3 <TMIX> "pool" 1 0 0'
+    )
     hmms = [f'~h "{p}" <BEGINHMM> <NUMSTATES> 4 {states} ~t "plain" <ENDHMM>' for p in ("sil", "a")]
     (small / "hmmdefs").write_text("\n".join(pool + hmms))
     for name in ("tiedlist", "dict"):

@@ -1,11 +1,9 @@
-import json
 import shutil
 import struct
 import zipfile
 
 import numpy as np
 import pytest
-import vosk as reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,7 +14,7 @@ from farspeak_server.search import wfst
 from farspeak_server.search.seam import Request
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
-from support import korean
+from support import korean, vosk_peer
 from support.material import need_program, recordings
 from support.scoring import converted, features_of, scores_of
 from support.small_models import write_vosk
@@ -35,10 +33,7 @@ def small_model(tmp_path_factory):
 
 def best_path_costs(folder, model, samples):
     """Ours and Vosk's, through the phone loop. They sum the scores of every frame."""
-    recogniser = reference.KaldiRecognizer(korean.vosk_model(folder), 16000)
-    recogniser.SetMaxAlternatives(1)
-    recogniser.AcceptWaveform(samples.tobytes())
-    [theirs] = json.loads(recogniser.FinalResult())["alternatives"]
+    [theirs] = vosk_peer.recognise(folder, [samples], best_path=True)
     whole_frames = features_of(model, samples)[: 1 + (len(samples) - 400) // 160]
     model.tuning["lm_weight"] = 1  # Vosk finds the path at 1, and reports its graph cost at 0.9
     search = wfst.prepare(model, Request(endpoint_ms=30_000)).start()
