@@ -8,15 +8,10 @@ It builds the default graph if that is missing; --build does so anyway, and meas
 import argparse
 import resource
 import time
-from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 import peers
 import sets
-from farspeak_server.acoustic.seam import Chunk, Scores
 from farspeak_server.language import graph_build, graph_ngrams
 from farspeak_server.language.graph_store import find_graph
 from farspeak_server.language.ngrams import NgramStore
@@ -24,24 +19,7 @@ from farspeak_server.models.model import Model
 from farspeak_server.models.store import Store
 from farspeak_server.search import astar, dynamic, wfst
 from farspeak_server.search.seam import Prepared, Request
-from farspeak_shared import audio, capture, codec, front_end
-
-
-def passages(model: Model, path: Path) -> Iterator[Scores]:
-    """The scores of each stretch of speech, as a session that sends features gets them."""
-    description, acoustic = model.front_end, model.acoustic
-    coder = codec.Codec(description, codec.settings(description, "standard"))
-    capturing = capture.Capture(description, capture.vad_settings())
-    carry, frames = acoustic.initial_carry(), []
-    for event in (
-        capturing.push(audio.read_samples(path, description.sample_rate)) + capturing.cut()
-    ):
-        if isinstance(event, capture.Frames):
-            frames.append(event.values)
-        elif isinstance(event, capture.SpeechEnd):
-            features = front_end.to_float(description, coder.round_trip(np.concatenate(frames)))
-            yield acoustic.score([Chunk(acoustic.open(carry), features, last=True)])[0]
-            carry, frames = acoustic.carry_over(carry, features), []
+from scores import passages, searches, text_of
 
 
 def dynamic_with_the_graphs_ngrams(model: Model) -> Prepared:
@@ -56,14 +34,9 @@ def measure(name: str, prepared: Prepared, scored: list, references: tuple, mode
     texts, state_count = [], 0
     cpu_started, started = time.process_time(), time.perf_counter()
     for recording in scored:
-        words = []
-        for scores in recording:
-            while len(scores):
-                search = prepared.start()
-                scores = scores[search.advance(scores) or len(scores) :]
-                words += [word.word for reading in search.finish() for word in reading.words]
-                state_count += getattr(search.native, "expanded_count", int)()
-        texts.append(" ".join(words))
+        ended = list(searches(prepared, recording))
+        texts.append(text_of(ended))
+        state_count += sum(getattr(search.native, "expanded_count", int)() for search in ended)
     frame_count = sum(len(scores) for recording in scored for scores in recording)
     seconds = frame_count * model.frame_ms / 1000
     sets.report(

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import sets
+from scores import searches, text_of
 
 sys.path.insert(0, str(sets.ROOT / "tests"))
 
@@ -95,14 +96,6 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
     def score(features):
         return acoustic.score([Chunk(acoustic.open(acoustic.initial_carry()), features, True)])[0]
 
-    def read(scores) -> str:
-        heard = []
-        while len(scores):
-            search = prepared.start()
-            scores = scores[search.advance(scores) or len(scores) :]
-            heard += [word.word for reading in search.finish() for word in reading.words]
-        return " ".join(heard)
-
     def float_front(samples):
         # Mirrored like the core's, so that both have the same number of frames.
         tail = -len(samples) % description.frame_step + description.frame_length
@@ -119,7 +112,8 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
         ).score(frames_of(description, samples)),
     }
     for name, way in ways.items():
-        sets.report(name, wer=sets.wer(texts, [read(way(each)) for each in recordings]))
+        heard = [text_of(searches(prepared, [way(each)])) for each in recordings]
+        sets.report(name, wer=sets.wer(texts, heard))
 
 
 def main() -> None:

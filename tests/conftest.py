@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,9 @@ from support.servers import Server
 # Setting up the built-in models takes a while, so all tests and all runs share one store.
 HOME = ROOT / "build" / "test-home"
 os.environ["FARSPEAK_HOME"] = str(HOME)
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

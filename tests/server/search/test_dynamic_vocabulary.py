@@ -63,8 +63,9 @@ def test_a_phrase_that_cannot_be_said_is_refused(client, clip, phrase, cause):
 
 
 def test_alternatives_of_real_speech_differ_and_fall(client):
-    path, _ = recordings("read")[0]
-    segment = client.transcribe(path, alternatives=5).segments[0]
+    path, _ = recordings("crowd")[0]
+    segments = client.transcribe(path, alternatives=5).segments
+    segment = max(segments, key=lambda each: len(each.words))
     readings = [segment, *segment.alternatives]
     assert 2 < len({reading.text for reading in readings}) == len(readings) <= 6
     confidences = [reading.confidence for reading in readings]

@@ -1,0 +1,122 @@
+"""Chooses a model's search weights and fits its confidences. Prints them for its `search` key.
+
+python bench/tune.py [--model NAME] [--sets read crowd ...] [--beams]
+
+With --beams it keeps the weights, and shows what each width of the beams buys instead.
+"""
+
+import argparse
+import json
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import sets
+from confidence import rightness
+from farspeak_server.models.model import Model
+from farspeak_server.models.store import Store
+from farspeak_server.search import dynamic
+from farspeak_server.search.confidence import evidence
+from farspeak_server.search.native import Settings
+from farspeak_server.search.seam import Request
+from scores import passages, searches, text_of
+
+Tuning = dict[str, Any]
+
+STEPS = {"lm_weight": 0.1, "word_cost": 0.75, "silence_cost": 1.0}
+# The beam, the word beam and the most tokens.
+BEAMS = [(11, 7, 600), (12, 8, 1000), (13, 9, 1500), (14, 10, 3000), (16, 12, 6000)]
+
+
+class Trial:
+    def __init__(self, model: Model, folders: list[str]) -> None:
+        self._model = model
+        self._scored = {
+            folder: [(list(passages(model, path)), text) for path, text in sets.recordings(folder)]
+            for folder in folders
+        }
+
+    def mean_wer(self, tuning: Tuning) -> float:
+        prepared, rates, costs = self._prepare(tuning), {}, {}
+        for folder, recordings in self._scored.items():
+            started = time.process_time()
+            heard = [text_of(searches(prepared, scores)) for scores, _ in recordings]
+            costs[f"{folder} cpu_seconds"] = time.process_time() - started
+            rates[folder] = sets.wer([text for _, text in recordings], heard)
+        shown = {key: value for key, value in tuning.items() if not isinstance(value, dict)}
+        sets.report("trial", **shown, **rates, **costs)
+        return float(np.mean(list(rates.values())))
+
+    def words(self, tuning: Tuning) -> Iterator[tuple[dict[str, float], bool]]:
+        """What the search saw of each recognised word, and whether it is right."""
+        prepared = self._prepare(tuning)
+        for scores, text in (each for folder in self._scored.values() for each in folder):
+            seen, heard = [], []
+            for search in searches(prepared, scores):
+                spans = [span for span in search.result().path if span.label >= 0]
+                words = [search.words[span.label] for span in spans]
+                seen += evidence(spans, words)
+                heard += words
+            yield from zip(seen, rightness(text, heard), strict=True)
+
+    def _prepare(self, tuning: Tuning) -> Any:
+        fresh = Model(self._model.bundle)
+        fresh.tuning = tuning
+        return dynamic.prepare(fresh, Request())
+
+
+def descend(trial: Trial, tuning: Tuning) -> Tuning:
+    """Moves one weight at a time, for as long as that helps."""
+    best = trial.mean_wer(tuning)
+    for name, step in STEPS.items():
+        if name == "lm_weight":
+            step *= math.ceil(tuning[name] / 2)
+        for direction in (1, -1):
+            before = tuning
+            while True:
+                moved = tuning | {name: round(tuning[name] + direction * step, 2)}
+                if (rate := trial.mean_wer(moved)) >= best:
+                    break
+                best, tuning = rate, moved
+            if tuning is not before:
+                break
+    return tuning
+
+
+def confidence_weights(words: list[tuple[dict[str, float], bool]]) -> dict[str, float]:
+    """Logistic regression, by Newton's method."""
+    seen = np.array([list(each.values()) for each, _ in words])
+    right = np.array([is_right for _, is_right in words])
+    weights = np.zeros(seen.shape[1])
+    for _ in range(20):
+        chances = 1 / (1 + np.exp(-seen @ weights))
+        curvature = (seen.T * chances * (1 - chances)) @ seen + np.eye(len(weights))
+        weights += np.linalg.solve(curvature, seen.T @ (right - chances) - weights)
+    return dict(zip(words[0][0], weights.round(3).tolist(), strict=True))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="en-us")
+    parser.add_argument("--sets", nargs="+", default=["read", "crowd", "adapt-1255", "adapt-1701"])
+    parser.add_argument("--beams", action="store_true")
+    options = parser.parse_args()
+    model = Store().model(options.model)
+    trial, settings = Trial(model, options.sets), Settings.of(model, Request())
+    tuning = model.tuning | {name: getattr(settings, name) for name in STEPS}
+    if options.beams:
+        for widths in BEAMS:
+            trial.mean_wer(
+                tuning | dict(zip(("beam", "word_beam", "max_tokens"), widths, strict=True))
+            )
+        return
+    tuning = descend(trial, tuning)
+    tuning["confidence_weights"] = confidence_weights(list(trial.words(tuning)))
+    print(json.dumps(tuning))
+
+
+if __name__ == "__main__":
+    main()
