@@ -15,13 +15,20 @@ from farspeak_server.training.topology import Aligned, Topology
 from farspeak_server.training.variation import Strength, Variation
 from farspeak_shared.network import Settings
 
-_EPOCHS = 12
+_EPOCHS = 8
 _MOST_ROWS = 200_000  # in all passes together
+# A few minutes are soon learnt by heart. Small steps, little cross-entropy and heavy masking keep
+# that off: with twice the rate and five times the cross-entropy, adapting adds errors.
 _SCHEDULE = Schedule(
-    matrix_rate=0.002, other_rate=0.0003, decay=0, warm_up_steps=3, cross_entropy=(0.5, 0.5)
+    matrix_rate=0.001,
+    other_rate=0.00015,
+    decay=0,
+    warm_up_steps=3,
+    batch_rows=(1200, 3600),
+    cross_entropy=(0.1, 0.1),
 )
 # The voice and the microphone are what is to be learnt, so they vary little.
-_STRENGTH = Strength(room_share=0.1, voices=False)
+_STRENGTH = Strength(room_share=0.1, voices=False, band_masks=3, masked_time_share=0.2)
 
 
 def adapt_network(

@@ -25,6 +25,7 @@ class Schedule:
     other_rate: float = 0.0015
     decay: float = 0.07
     warm_up_steps: int = 30
+    batch_rows: tuple[int, int] = (500, 3600)  # the least and the most
     hold_until: float = 0.2
     cross_entropy: tuple[float, float] = (1.0, 0.2)  # its weight at first, and after the hold
     averaged_share: float = 0.03  # of the steps so far
@@ -42,7 +43,7 @@ class Learner:
         self.network = network
         self.averaged = copy.deepcopy(network).requires_grad_(False)
         self.step_count = 0
-        self._schedule = schedule
+        self.schedule = schedule
         self._loss = _training.SequenceLoss(topology.bigram, topology.priors)
         self._is_bfloat16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
         matrices = [layer.weight for layer in network.dense[:-1]]
@@ -56,13 +57,13 @@ class Learner:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._is_bfloat16):
             logits = self.network(torch.from_numpy(batch.windows))
         values = logits.detach().softmax(2, torch.float32)
-        weight = self._schedule.cross_entropy_weight(progress)
+        weight = self.schedule.cross_entropy_weight(progress)
         objective = self._loss.differentiate(
             values.numpy(), batch.row_counts, batch.segments, _TOLERANCE_ROWS, weight
         )
         self.network.zero_grad()
         logits.backward(values.to(logits.dtype))
-        self._descend(self._schedule.rate_share(self.step_count, progress))
+        self._descend(self.schedule.rate_share(self.step_count, progress))
         return objective / int(batch.row_counts.sum())
 
     @torch.no_grad()
@@ -77,12 +78,12 @@ class Learner:
         is_first = self._usual_norm == float("inf")
         kept = min(float(norm), largest)
         self._usual_norm = kept if is_first else 0.9 * self._usual_norm + 0.1 * kept
-        self._muon.step(self._schedule.matrix_rate * share, self._schedule.decay)
-        self._adam.param_groups[0]["lr"] = self._schedule.other_rate * share
+        self._muon.step(self.schedule.matrix_rate * share, self.schedule.decay)
+        self._adam.param_groups[0]["lr"] = self.schedule.other_rate * share
         self._adam.step()
         self.step_count += 1
         if self.step_count % _AVERAGE_EVERY_STEPS == 0:
-            newest = min(_AVERAGE_EVERY_STEPS / self._schedule.averaged_share / self.step_count, 1)
+            newest = min(_AVERAGE_EVERY_STEPS / self.schedule.averaged_share / self.step_count, 1)
             for average, parameter in zip(self.averaged.parameters(), parameters, strict=True):
                 average.lerp_(parameter, newest)
 

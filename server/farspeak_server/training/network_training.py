@@ -26,8 +26,7 @@ from farspeak_shared.normaliser import Normaliser
 from farspeak_shared.progress import progress
 
 _CHECKPOINT_SECONDS = 60
-_BATCH_ROWS = (500, 3600)
-_BATCHES_PER_EPOCH = 40  # where the limits above allow it
+_BATCHES_PER_EPOCH = 40  # where the schedule's limits allow it
 _CALIBRATION_ROWS, _CALIBRATION_BATCHES = 1000, 10
 _NORMALISER_FRAMES = 500_000
 
@@ -83,7 +82,7 @@ class NetworkTraining:
     def run(self, budget: Budget, checkpoint: Path | None = None, until: float = 1) -> None:
         """Stops when that share of the budget is spent."""
         learner, batches = self._learner, self._batches
-        rows = int(np.clip(batches.corpus_rows // _BATCHES_PER_EPOCH, *_BATCH_ROWS))
+        rows = int(np.clip(batches.corpus_rows // _BATCHES_PER_EPOCH, *learner.schedule.batch_rows))
         random = np.random.default_rng(learner.step_count)
         stream = batches.endless(rows, learner.network.shape.delay_rows, random)
         started = time.monotonic() - self._seconds
