@@ -48,6 +48,13 @@ class Passage:
     def waiting_frames(self) -> int:
         return self.waiting_rows * self._wire.frames_per_row
 
+    @property
+    def searched_frame(self) -> int:
+        """How far the search has come, which is less than was heard by the model's look-ahead."""
+        score_count = self.utterance.score_count if self.utterance else 0
+        rows = score_count * self._wire.acoustic.subsampling
+        return self.first_frame + rows * self._wire.frames_per_row
+
     def final_carry(self) -> Carry:
         """Where the utterances end does not matter to it, so the next passage need not wait."""
         rows = [*(self.utterance.rows if self.utterance else []), *self._waiting]

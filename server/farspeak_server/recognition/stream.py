@@ -119,7 +119,7 @@ class Stream:
             self._close_utterance(passage, step.utterance.mode, step.outcome)
         elif step.outcome is not None and step.outcome != self._partial:
             self._partial = step.outcome
-            end_seconds = self.wire.seconds(passage.end_frame - passage.waiting_frames)
+            end_seconds = self.wire.seconds(passage.searched_frame)
             self._passages[passage].append(partial_message(step.outcome, end_seconds))
 
     def outputs(self) -> list[Output]:

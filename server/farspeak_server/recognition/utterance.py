@@ -20,6 +20,7 @@ class Utterance:
     prepared: Prepared
     carry: Carry
     rows: list[Features] = field(default_factory=list)  # all that steps have been given
+    score_count: int = 0  # that the search has been given
     stream: Any = None
     search: Search | None = None
 
@@ -68,6 +69,7 @@ def _search(acoustic: AcousticModel, step: Step, scores: Scores) -> Ending | Par
     utterance = step.utterance
     if utterance.search is None:
         utterance.search = utterance.prepared.start()
+    utterance.score_count += len(scores)
     score_count = utterance.search.advance(scores) if len(scores) else None
     if score_count is None and not step.last:
         return utterance.search.partial() if step.wants_partial and len(scores) else None

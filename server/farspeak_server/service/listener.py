@@ -1,5 +1,6 @@
 """Puts a hub on the network as a gRPC server."""
 
+import ctypes
 import gc
 import sys
 
@@ -50,6 +51,8 @@ def tune_interpreter() -> None:
     """Call it once start-up is over."""
     sys.setswitchinterval(0.001)  # how long a compiling grammar can keep a worker from the GIL
     gc.freeze()  # so that collections do not walk the modules and models each time
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what loading freed
+        trim(0)
 
 
 def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
