@@ -11,7 +11,6 @@ import numpy as np
 
 from farspeak_server.language.ngram_table import END, NEVER, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError, LimitError
-from farspeak_shared.text_files import read_text
 
 MAX_ORDER = 6
 
@@ -20,10 +19,6 @@ _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,12})")
 MAX_LOG10 = 100  # toolkits write 99 or 99.999 for infinity
 _ROUNDING_LOG10 = 1e-3  # some toolkits print a certain word's log probability just above zero
 _BLOCK_CHARACTERS = 1 << 18
-
-
-def read_arpa(path: Path) -> NgramTable:
-    return parse_arpa(read_text(path), str(path))
 
 
 def parse_arpa(content: str, source: str) -> NgramTable:

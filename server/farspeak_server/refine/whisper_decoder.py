@@ -30,7 +30,9 @@ class WhisperDecoder:
             import ctranslate2
             import tokenizers
         except ImportError:
-            raise SetupError("Whisper needs an extra: pip install 'farspeak[refine]'") from None
+            raise SetupError(
+                "Whisper needs an extra: in the checkout, pip install '.[refine]'"
+            ) from None
         self._view = ctranslate2.StorageView.from_array
         try:
             # One thread for each window: its result then depends on nothing else that runs.

@@ -16,7 +16,7 @@ def free_folder(name: str, replace: bool) -> Path:
 
 def start_torch(threads: int | None) -> None:
     if not all(importlib.util.find_spec(package) for package in ("torch", "scipy")):
-        raise SetupError("training a network needs the extra: pip install 'farspeak[train]'")
+        raise SetupError("a network needs an extra: in the checkout, pip install '.[train]'")
     import torch
 
     if threads:

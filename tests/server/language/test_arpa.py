@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from farspeak_server.language.arpa import parse_arpa, read_arpa, write_arpa
+from farspeak_server.language.arpa import parse_arpa, write_arpa
+from farspeak_server.language.sphinx_lm import read_language_model
 from farspeak_shared.errors import InputError, LimitError
 
 ARPA = """made by hand
@@ -37,7 +38,7 @@ def log10_of(table, text):
 
 def test_case_is_folded_and_a_missing_history_scores_by_back_off(tmp_path):
     write_arpa(parse_arpa(ARPA, "lm"), tmp_path / "lm.gz")
-    table = read_arpa(tmp_path / "lm.gz")
+    table = read_language_model(tmp_path / "lm.gz")
     assert [len(each) for each in table.orders] == [4, 3, 1]
     assert log10_of(table, "<s> go left") == -0.05
     assert log10_of(table, "<s> go") == -0.5 - 0.7

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from farspeak_server.language import kneser_ney, lm_command
-from farspeak_server.language.arpa import read_arpa
+from farspeak_server.language.sphinx_lm import read_language_model
 from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import read_text
 
@@ -78,7 +78,7 @@ def build(*arguments):
 def test_kenlm_reads_a_tiny_model_alike_and_it_sums_to_one(tmp_path, text, order, name):
     (tmp_path / "text").write_text(text, "utf-16")
     build(tmp_path / "text", "-o", tmp_path / name, "--order", order)
-    table = read_arpa(tmp_path / name)
+    table = read_language_model(tmp_path / name)
     assert ("two" in table.words) == ("2" in text)
     (plain := tmp_path / "plain").write_text(read_text(tmp_path / name))
     peer = kenlm.Model(str(plain))

@@ -1,0 +1,149 @@
+"""Every `farspeak` command and every Python example of the README and the manual is run.
+
+Addresses become loopback ones, long runs are made short, and the files that a page names are made
+here. The pages on graphs and training get a tiny model as their `en-us`.
+"""
+
+import ctypes.util
+import glob
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from farspeak_shared.audio import read_samples
+from farspeak_shared.manifest import Entry, write_manifest
+from support.audio_files import save_as
+from support.htk_files import write_features
+from support.material import ROOT, shared, sphinx_test_data
+from support.servers import Server, farspeak
+from support.small_models import write_vosk
+from support.whisper import unpack_whisper_base
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CLIP = ROOT / "docs" / "synthetic.flac"
+SAID = (
+    "the phone sends the sound across the room and the words come back while you are still speaking"
+)
+SHORTER = {
+    "listen": ["--seconds", 1],
+    "loadtest": ["--seconds", 2, "--sessions", 2, "--max-sessions", 2],
+    "train": ["--size", "tiny", "--epochs", 1, "--threads", 1],
+    "adapt": ["--threads", 1],
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(x, comments=True)[1:] for x in lines if x.startswith("farspeak ")]
+
+
+def example(page, start):
+    return re.search(rf"```\n({start}.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
+
+
+def write_corpus(path):
+    write_manifest(path, [Entry(CLIP, SAID)] * 6)
+
+
+def write_dictionary(path):
+    path.write_text("".join(f"{word} {' '.join(word)}\n" for word in set(SAID.split())))
+
+
+def write_zip(path):
+    shutil.make_archive(path.with_suffix(""), "zip", write_vosk(path.with_name("unzipped")))
+
+
+def write_sound(path):
+    kind = {".wav": "mu-law.wav"}.get(path.suffix, f"a{path.suffix}")
+    save_as(kind, read_samples(CLIP, 16000), path.parent).rename(path)
+
+
+# The first pattern that fits a word of a command says how to make that file.
+FILES = {
+    r"speech/\*\.flac": lambda path: shutil.copy(CLIP, path.parent),
+    r"adverts/": lambda path: (path.mkdir(), shutil.copy(CLIP, path)),
+    r"[\w/]+\.(wav|flac|mp3|m4a)": write_sound,
+    r".*\.tsv": write_corpus,
+    r".*\.dict": write_dictionary,
+    r".*\.zip": write_zip,
+    r".*\.mfc": lambda path: write_features(path, np.ones((99, 13)), "MFCC_0"),
+    r"lights\.gram": lambda path: path.write_text(example("grammars.md", "#JSGF")),
+    r"words\.txt": lambda path: path.write_text(example("vocabulary.md", "# words")),
+    r"(talk|notes|commands)\.txt|tokens": lambda path: path.write_text(SAID.split()[0] + "\n"),
+    r"my-model": write_vosk,
+    r"my-htk-model": lambda path: shutil.copytree(shared("htk"), path),
+    r"faster-whisper-base": unpack_whisper_base,
+    r"/usr/share/pocketsphinx/.*": lambda _: sphinx_test_data(),
+}
+
+
+def with_files(words):
+    for word in words:
+        make = next((make for pattern, make in FILES.items() if re.fullmatch(pattern, word)), None)
+        if make and not Path(word).exists():
+            Path(word).parent.mkdir(parents=True, exist_ok=True)
+            make(Path(word))
+        yield from glob.glob(word) if "*" in word else [word]  # noqa: PTH207
+
+
+def run(words, server):
+    words = list(with_files(words[: words.index(">")] if ">" in words else words))
+    if words[0] == "serve":
+        flags = [re.sub(r"^[\d.]+:\d+$", "127.0.0.1:0", word) for word in words[1:]]
+        with Server(*flags):
+            return
+    if "--server" in words:
+        words[words.index("--server") + 1] = server.address
+    if "--tls-ca" in words:
+        del words[words.index("--tls-ca") : words.index("--tls-ca") + 2]
+    if words[0] == "listen" and not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs the Debian package libportaudio2")
+    done = farspeak(*words, *SHORTER.get(words[0], []), input="")
+    assert done.returncode == 0, (words, done.stderr)
+
+
+@pytest.fixture
+def folder(tmp_path, private_home, monkeypatch):
+    (tmp_path / "alsa.conf").write_text("pcm.default { type null }")
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [*filter(commands, PAGES)], ids=lambda page: page.name)
+def test_the_commands_succeed(page, server, folder, private_home):
+    if page.name in ("graphs.md", "training.md"):
+        with tarfile.open(ROOT / "tests/compatibility/store-1.tar.xz") as archive:
+            archive.extractall(private_home, filter="data")
+        (private_home / "models/network").rename(private_home / "models/en-us")
+    for words in commands(page):
+        run(words, server)
+
+
+@pytest.mark.parametrize("code", [code for page in PAGES for code in blocks(page, "python")])
+def test_the_python_examples_print_the_words(code, folder):
+    save_as("a.m4a", read_samples(CLIP, 16000), folder).rename("talk.m4a")
+    save_as("really-wav.raw", read_samples(CLIP, 16000), folder).rename("talk.wav")
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "across the room" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")([\w./-]*)#?([\w-]*)[)"]', page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
