@@ -1,8 +1,9 @@
 """Fetches the corpora of the English models and writes speech.tsv and noise.tsv beside them.
 
-    python recipes/en-us/corpora.py FOLDER
+    python recipes/en-us/corpora.py FOLDER [MANIFEST]
 
-Every speaker of the sets that the benchmarks use is left out.
+Every speaker of the sets that the benchmarks use is left out. Common Voice names no speakers, so
+give the manifest of `crowd`: whatever says one of its sentences is left out instead.
 """
 
 import csv
@@ -12,7 +13,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.manifest import Entry, read_manifest, write_manifest
 
 READ_SPEAKERS = "84 174 777 1462 1988 2078 2277 2803 3536 5694 6313 7976"
 ADAPT_SPEAKERS = "1255 1701"
@@ -31,9 +32,10 @@ def librispeech(folder: Path) -> Iterator[Entry]:
 
 
 def common_voice(folder: Path) -> Iterator[Entry]:
-    with (folder / "asr" / "cv-valid-dev.csv").open(newline="") as file:
-        for row in csv.DictReader(file):
-            yield Entry(folder / "asr" / row["filename"], row["text"])
+    for table in [*folder.glob("asr/cv-valid-dev.csv"), *folder.glob("cv-valid-test.csv")]:
+        with table.open(newline="") as file:
+            for row in csv.DictReader(file):
+                yield Entry(table.parent / row["filename"], row["text"])
 
 
 def arctic(folder: Path) -> Iterator[Entry]:
@@ -89,6 +91,7 @@ SPEECH: list[Source] = [
     ("Walleclipse/Deep_Speaker-speaker_recognition_system", "b975516d368e", librispeech),
     ("Jenny-Smolensky/LibriSpeechFilesParser", "ffd910574933", librispeech),
     ("hys89/myrepo", "df4be595b08d", common_voice),
+    ("BluePython339/asr_experiment", "41974a7cd28f", common_voice),
     ("rhasspy/dataset-voice-kathleen", "c51cb971036a", arctic),
     ("andabi/deep-voice-conversion", "983c275d669e", arctic),
     ("jimbozhang/speechocean762", "613968e3b0b7", speechocean),
@@ -123,8 +126,14 @@ def gather(sources: list[Source], parent: Path) -> list[Entry]:
     return list(entries.values())
 
 
+def plain(text: str) -> str:
+    return " ".join(re.findall(r"[\w']+", text.lower()))
+
+
 if __name__ == "__main__":
     corpora = Path(sys.argv[1])
     corpora.mkdir(parents=True, exist_ok=True)
-    write_manifest(corpora / "speech.tsv", gather(SPEECH, corpora))
+    tested = {plain(each.text) for path in sys.argv[2:] for each in read_manifest(Path(path))}
+    speech = [each for each in gather(SPEECH, corpora) if plain(each.text) not in tested]
+    write_manifest(corpora / "speech.tsv", speech)
     write_manifest(corpora / "noise.tsv", gather(NOISE, corpora))

@@ -1,7 +1,7 @@
 #!/bin/sh
-# Makes en-us and en-us-device again, in about two hours on one core. Run it again after a kill.
+# Makes en-us and en-us-device again, in about two and a half hours on one core. Run it again after a kill.
 #
-#     sh recipes/en-us/make.sh FOLDER
+#     sh recipes/en-us/make.sh FOLDER ../shared/speech/crowd/manifest.tsv
 set -eu
 recipe=$(dirname "$0")
 folder=$1
@@ -15,6 +15,6 @@ train() {
     python "$recipe/ship.py" "$FARSPEAK_HOME/models/new-$name" "$name"
 }
 
-python "$recipe/corpora.py" "$folder/corpora"
-train en-us --epochs 7
+python "$recipe/corpora.py" "$folder/corpora" ${2:+"$2"}
+train en-us --epochs 11
 train en-us-device --front-end plp --size small --align-with new-en-us --epochs 2.5

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import read_text
 
 _COLUMNS = ("path", "text", "speaker")
+_MOST_TITLE_LINES = 10
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,22 @@ def write_manifest(manifest: Path, entries: Iterable[Entry]) -> None:
 
 def _rows(text: str, manifest: Path) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, with their line numbers."""
+    text = _without_title(text)
     first_line = next((line for line in text.split("\n") if line.strip()), "")
     delimiter = "\t" if "\t" in first_line.strip() else max(",;|", key=first_line.count)
     rows = _tab_rows(text) if delimiter == "\t" else _quoted_rows(text, delimiter, manifest)
     for line, cells in rows:
         if any(stripped := [cell.strip() for cell in cells]):
             yield line, stripped
+
+
+def _without_title(text: str) -> str:
+    """Blanks what a spreadsheet has above the header, such as a title or `sep=;`."""
+    for number, line in enumerate(lines := text.split("\n", _MOST_TITLE_LINES)):
+        cells = {cell.strip(' "').lower() for cell in re.split(r"[\t,;|]", line)}
+        if number < _MOST_TITLE_LINES and cells.issuperset(_COLUMNS[:2]):
+            return "\n" * number + "\n".join(lines[number:])
+    return text
 
 
 def _tab_rows(text: str) -> Iterator[tuple[int, list[str]]]:

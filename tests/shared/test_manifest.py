@@ -59,3 +59,9 @@ def test_what_is_written_reads_back(tmp_path):
     entries = [Entry(tmp_path / "clips" / "a b.wav", '"quoted" words', "ann")]
     write_manifest(tmp_path / "list.tsv", entries)
     assert read_manifest(tmp_path / "list.tsv") == entries
+
+
+@pytest.mark.parametrize("above", ["sep=;\n", "Recordings of May\nExported\ttoday\n\n"])
+def test_rows_above_the_header_are_passed_over(tmp_path, above):
+    (tmp_path / "m.csv").write_text(f"{above}Path;Text\na.wav;go, left\n")
+    assert read_manifest(tmp_path / "m.csv") == [Entry(tmp_path / "a.wav", "go, left")]
