@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+import peers
 import sets
 from farspeak_client import Client, FarspeakError, Transcript
 
@@ -38,6 +39,15 @@ def grammars(client: Client, every: int) -> None:
             errors=per_cent([x.text != text for x, text in zip(results, texts, strict=True)]),
             of_which_rejected=per_cent([not result.text for result in results]),
         )
+
+
+def spelling(client: Client, every: int) -> None:
+    paths, texts = zip(*sets.recordings("spelling", every), strict=True)
+    with tempfile.TemporaryDirectory() as folder:
+        lm = Path(folder) / "domain.arpa"
+        peers.run(*peers.FARSPEAK, "lm", "build", sets.SPEECH / "spelling/domain.txt", "-o", lm)
+        results = transcribe(client, paths, lm=lm)
+    sets.report("spelling", wer=sets.wer(texts, [result.text for result in results]))
 
 
 def rejection(client: Client, every: int) -> None:
@@ -92,7 +102,7 @@ def main() -> None:
     parser.add_argument("--sensitivity", type=float)
     arguments = parser.parse_args()
     with Client(model=arguments.model, sensitivity=arguments.sensitivity) as client:
-        for measure in (grammars, rejection, keywords):
+        for measure in (grammars, spelling, rejection, keywords):
             measure(client, arguments.every)
         readiness(client)
 
