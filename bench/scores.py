@@ -38,5 +38,5 @@ def searches(prepared: Prepared, recording: Iterable[Scores]) -> Iterator[Search
 
 
 def text_of(ended: Iterable[Search]) -> str:
-    readings = (reading for search in ended for reading in search.finish())
+    readings = (reading for search in ended for reading in search.finish() if not reading.rejected)
     return " ".join(word.word for reading in readings for word in reading.words)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 # For a model that has not been tuned: only the evidence that means the same for every model.
 DEFAULT_WEIGHTS = {"bias": -0.1, "odds": 0.27, "posterior": 1.8, "neighbour_odds": 0.18}
+_CLARITY_OF_CERTAINTY = 4.0
 
 
 class Span(NamedTuple):
@@ -20,10 +21,11 @@ class Span(NamedTuple):
     end_frame: int
     posterior: float  # against the other words that the lattice has at this time
     misfit: float  # what the leader paid in each frame of it, beyond the best output's cost
+    clarity: float  # by how much the best output beat silence in each frame of it
 
 
 def evidence(spans: Sequence[Span], words: Sequence[str]) -> list[dict[str, float]]:
-    """For each word of an utterance. All but the misfits are logarithms."""
+    """For each word of an utterance. All but the misfits and the clarity are logarithms."""
     odds = [math.log(span.posterior / (1.001 - span.posterior)) for span in spans]
     utterance_misfit = sum(span.misfit for span in spans) / max(1, len(spans))
     found = []
@@ -37,11 +39,19 @@ def evidence(spans: Sequence[Span], words: Sequence[str]) -> list[dict[str, floa
                 "neighbour_odds": sum(neighbours) / len(neighbours),
                 "misfit": span.misfit,
                 "utterance_misfit": utterance_misfit,
+                "clarity": span.clarity,
                 "frames": math.log(max(1, span.end_frame - span.start_frame)),
                 "letters": math.log(max(1, len(word))),
             }
         )
     return found
+
+
+def speech_likeness(spans: Sequence[Span], confidences: Sequence[float]) -> float:
+    """Low where a bark or a cry was read as words: silence nearly fits, and no word does."""
+    lengths = [span.end_frame - span.start_frame for span in spans]
+    total = sum(span.clarity * length for span, length in zip(spans, lengths, strict=True))
+    return total / max(1, sum(lengths)) + _CLARITY_OF_CERTAINTY * sum(confidences) / len(spans)
 
 
 def word_confidence(evidence: Mapping[str, float], weights: Mapping[str, float]) -> float:

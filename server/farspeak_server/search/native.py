@@ -13,7 +13,13 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.models.model import Model
-from farspeak_server.search.confidence import DEFAULT_WEIGHTS, Span, evidence, word_confidence
+from farspeak_server.search.confidence import (
+    DEFAULT_WEIGHTS,
+    Span,
+    evidence,
+    speech_likeness,
+    word_confidence,
+)
 from farspeak_server.search.seam import Partial, Reading, Request, TimedWord
 
 FILLER = -1  # the label of silence and noise
@@ -41,6 +47,8 @@ class Settings:
     )
     # An utterance's confidence is the product of its words', to this power: errors come in runs.
     utterance_power: float = 1.0
+    silent_outputs: int = 0  # so many of the model's first outputs are silence, if that is known
+    noise_threshold: float = 0.0  # an utterance with less `speech_likeness` is rejected
 
     @classmethod
     def of(cls, model: Model, request: Request, section: str = "") -> Self:
@@ -58,6 +66,7 @@ class Settings:
         values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
         values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
         values["alternatives"] = request.alternatives
+        values["noise_threshold"] = values.get("noise_threshold", 0) * 2 * (1 - request.sensitivity)
         return cls(**values)
 
     def __post_init__(self) -> None:
@@ -113,7 +122,10 @@ class WordSearch:
         if not words:
             return []
         confidence = math.prod(word.confidence for word in words) ** self.settings.utterance_power
-        return [Reading(words, confidence, alternatives=self.alternatives(result, confidence))]
+        likeness = speech_likeness(spans, [word.confidence for word in words])
+        is_noise = self.settings.silent_outputs > 0 and likeness < self.settings.noise_threshold
+        alternatives = self.alternatives(result, confidence)
+        return [Reading(words, confidence, is_noise, alternatives=alternatives)]
 
     def alternatives(self, result: Result, confidence: float) -> tuple[tuple[str, float], ...]:
         """Each is as much less likely than the best as the lattice says; all sum to at most 1."""

@@ -27,14 +27,15 @@ inline Settings settings_from(nb::handle settings) {
           static_cast<size_t>(count("max_tokens")),
           number("lattice_beam"),
           number("posterior_scale"),
-          {count("endpoint_frames"), count("max_frames")}};
+          {count("endpoint_frames"), count("max_frames")},
+          static_cast<size_t>(count("silent_outputs"))};
 }
 
 inline nb::tuple to_python(const Result& result) {
   nb::list path, alternatives;
   for (const Span& span : result.path) {
-    path.append(
-        nb::make_tuple(span.label, span.start_frame, span.end_frame, span.posterior, span.misfit));
+    path.append(nb::make_tuple(span.label, span.start_frame, span.end_frame, span.posterior,
+                               span.misfit, span.clarity));
   }
   for (const Alternative& other : result.alternatives) {
     alternatives.append(nb::make_tuple(other.words, other.extra_cost));

@@ -16,6 +16,7 @@ struct Span {
   int32_t label, start_frame, end_frame;
   float posterior = 1;  // against the other words that the lattice has at this time
   float misfit = 0;     // what the leader paid in each frame of it, beyond the best output's cost
+  float clarity = 0;    // by how much the best output beat silence in each frame of it
 };
 
 struct Alternative {

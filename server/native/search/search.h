@@ -20,6 +20,7 @@ struct Settings {
   size_t max_tokens;
   float lattice_beam, posterior_scale;
   Endpointing endpointing;
+  size_t silent_outputs = 0;
 };
 
 class Search {
@@ -37,6 +38,9 @@ class Search {
       const double ideal_cost = leader_.cost.value_or(0) - settings_.acoustic_scale * best_score_;
       leader_ = step(scores + row * width);
       misfits_.push_back(static_cast<float>(leader_.cost.value_or(ideal_cost) - ideal_cost));
+      const size_t silent = std::min(settings_.silent_outputs, output_count_);
+      const float lead = silent ? best_score_ - highest({scores + row * width, silent}) : 0;
+      clarities_.push_back(lead < kMostClarity ? lead : kMostClarity);
       ++frame_;
       if (!length_) look_for_end();
     }
@@ -56,6 +60,7 @@ class Search {
       span.start_frame = std::min(span.start_frame, std::max(0, span.end_frame - (span.label >= 0)));
       for (int32_t at = span.start_frame; at < span.end_frame; ++at) {
         span.misfit += misfits_[at] / static_cast<float>(span.end_frame - span.start_frame);
+        span.clarity += clarities_[at] / static_cast<float>(span.end_frame - span.start_frame);
       }
     }
     return result;
@@ -98,6 +103,9 @@ class Search {
   float best_score_ = 0;  // of the frame under way
 
  private:
+  // More says nothing new, and posteriors from a device cannot show it.
+  static constexpr float kMostClarity = 10;
+
   const std::vector<History*>& living() {
     static thread_local std::vector<History*> histories;
     histories.assign(1, &leader_.history);
@@ -122,7 +130,7 @@ class Search {
 
   size_t output_count_;
   Leader leader_;
-  std::vector<float> misfits_;  // for each frame
+  std::vector<float> misfits_, clarities_;  // for each frame
   std::optional<int32_t> length_;
   bool cut_ = false;
 };

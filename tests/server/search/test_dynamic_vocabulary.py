@@ -71,3 +71,13 @@ def test_alternatives_of_real_speech_differ_and_fall(client):
     confidences = [reading.confidence for reading in readings]
     assert confidences == sorted(confidences, reverse=True)
     assert len({word.confidence for word in segment.words}) > 1
+
+
+def test_noise_that_was_read_as_words_is_rejected_and_speech_is_not(client):
+    def heard(folder, **options):
+        paths = [path for path, _ in recordings(folder)[:40]]
+        return sum(bool(each.text) for each in client.transcribe_many(paths, **options))
+
+    assert heard("noise") <= 4
+    assert heard("noise") < heard("noise", sensitivity=1)
+    assert heard("crowd") == 40
