@@ -1,6 +1,6 @@
 """An imported Vosk model beside Vosk itself, on synthetic Korean, at the same beams.
 
-python bench/vosk_model.py [--every N] [--beam B] [--max-active N] [--lattice-beam B]
+python bench/vosk_model.py [--every N] [--words N] [--beam B] [--max-active N] [--lattice-beam B]
 """
 
 import argparse
@@ -9,8 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import peers
 import sets
+from farspeak_server.language.graph_fst import Fst, write_fst
+from farspeak_server.models.vosk.graph import read_fst
 from farspeak_shared.audio import read_samples
 
 sys.path.append(str(sets.ROOT / "tests"))
@@ -18,6 +22,19 @@ from support import korean, vosk_peer
 
 UTTERANCES = 100
 LEAST_WORDS = 3
+
+
+def shrink_vocabulary(folder: Path, size: int) -> None:
+    """Keeps the likeliest words of the language model, so that a search can be nearly exact."""
+    grammar, symbols = read_fst(folder / "graph/Gr.fst")
+    unigrams = grammar.arcs[: grammar.first_arc[1]]
+    labels = np.sort(unigrams, order="cost")["input"][:size]
+    kept = np.isin(grammar.arcs["input"], [0, *labels])
+    columns = [grammar.arcs[field][kept] for field in ("input", "output", "cost", "target")]
+    small = Fst.from_arcs(grammar.start, grammar.sources()[kept], *columns, grammar.finals)
+    write_fst(small, folder / "graph/Gr.fst")
+    lines = [f"{word} {label}\n" for label, word in symbols.items()]
+    (folder / "graph/words.txt").write_text("".join(lines))
 
 
 def run_vosk(model_folder: Path, count: int) -> tuple[dict[Path, str], float]:
@@ -36,13 +53,16 @@ def run_vosk(model_folder: Path, count: int) -> tuple[dict[Path, str], float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--words", type=int, help="keep so many of the model's words")
     parser.add_argument("--beam", type=float, default=13)
     parser.add_argument("--max-active", type=int, default=7000)
     parser.add_argument("--lattice-beam", type=float, default=2)
     options = {name.replace("_", "-"): value for name, value in vars(parser.parse_args()).items()}
-    count = UTTERANCES // options.pop("every")
+    vocabulary, count = options.pop("words"), UTTERANCES // options.pop("every")
     with tempfile.TemporaryDirectory() as folder:
         model_folder = korean.unpack_model(Path(folder) / "model", options)
+        if vocabulary:
+            shrink_vocabulary(model_folder, vocabulary)
         expected, vosk_cpu_seconds = run_vosk(model_folder, count)
         os.environ["FARSPEAK_HOME"] = str(Path(folder) / "home")
         imported = peers.run(*peers.FARSPEAK, "model", "import", model_folder, "--name", "ko")
