@@ -136,7 +136,9 @@ class Connection:
         causes = (cause for text, cause in _CAUSES.items() if re.search(text, details.lower()))
         cause = next(causes, "the connection was closed")
         if self.progress_time is None and not self._credentials and cause.endswith("closed"):
-            cause += "; if the server uses TLS, give --tls-ca or --tls"
+            cause += (
+                "; if the server uses TLS, give --tls-ca or --tls; the port is that of --listen"
+            )
         return UnavailableError(f"cannot reach {self.name}: {cause}")
 
 

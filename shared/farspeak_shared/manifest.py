@@ -27,6 +27,8 @@ def read_manifest(manifest: Path) -> list[Entry]:
     """Reads TSV or CSV. Paths are taken from the manifest's folder, and need not exist."""
     rows = _rows(read_text(manifest), manifest)
     _, header = next(rows, (0, []))
+    if not header:
+        raise InputError(f"{manifest}: the file is empty")
     header = [cell.lower() for cell in header]
     for column in _COLUMNS:
         if header.count(column) > 1:

@@ -59,13 +59,14 @@ def _decode(content: bytes, source: str) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if marked:
             raise InputError(f"{source}, line {line}: not valid {marked.upper()}") from None
+    if b"\0" in content:
+        raise InputError(f"{source}: not a text file")
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:
         raise InputError(f"{source}, line {line}: unknown encoding; save it as UTF-8") from None
-    if "\0" not in text:
-        message = f"{source}, line {line}: not UTF-8, so read as Windows-1252"
-        warnings.warn(message, FarspeakWarning, stacklevel=2)
+    message = f"{source}, line {line}: not UTF-8, so read as Windows-1252"
+    warnings.warn(message, FarspeakWarning, stacklevel=2)
     return text
 
 

@@ -80,3 +80,10 @@ def test_evaluate_counts_errors_and_failures(server, speech_file, unbroken, tmp_
     assert (figures["files"], figures["failed"], done.returncode) == (2, 1, 1)
     assert (figures["words"], figures["deletions"], figures["errors"]) == (words, 1, 1)
     assert figures["wer"] == figures["speakers"]["ann"]["wer"] == round(100 / words, 2)
+
+
+def test_a_blank_line_for_a_rejected_command_is_explained(server, clips, tmp_path):
+    (tmp_path / "only.txt").write_text("open the pod bay doors")
+    flags = ["--server", server.address, "--grammar", tmp_path / "only.txt"]
+    done = farspeak("transcribe", *flags, clips[0][0])
+    assert done.stdout == "\n" and "nearest words were 'open the pod bay doors'" in done.stderr

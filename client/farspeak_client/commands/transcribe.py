@@ -81,7 +81,11 @@ class _Printer:
         self.errors: set[str] = set()
         self._format, self._folder = output_format, folder
         self._names_files = len(files) > 1 and output_format == "text"
+        if len(files) > 1 and output_format in ("srt", "vtt") and not folder:
+            print_warning("the subtitles of several files run together; give --output-dir")
         if folder:
+            if folder.is_file():
+                raise InputError(f"--output-dir: {folder} is a file, not a folder")
             targets = Counter(self._target(file) for file in dict.fromkeys(files))
             if clash := next((path for path, count in targets.items() if count > 1), None):
                 raise InputError(f"two recordings would both be written to {clash}")
@@ -102,6 +106,9 @@ class _Printer:
             heading = f"{printable(file)}: " if self._names_files else ""
             sys.stdout.write(heading + render(result, self._format))
         sys.stdout.flush()
+        if isinstance(result, Transcript) and not result.text and self._format == "text":
+            for segment in result.segments[:1]:
+                print_warning(f"{file}: rejected; the nearest words were {segment.nearest!r}")
 
     def _target(self, file: str) -> Path:
         assert self._folder

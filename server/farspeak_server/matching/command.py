@@ -1,5 +1,6 @@
 """`farspeak match`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -38,6 +39,7 @@ def match(
         index.save(save_index)
     if recording is None:
         return
+    found = None
     for found in find_matches(index, read_blocks(recording, SAMPLE_RATE), min_score):
         if output_format == "jsonl":
             numbers = {name: round(getattr(found, name), 3) for name in ("start", "end", "score")}
@@ -47,3 +49,5 @@ def match(
             line = f"{found.start:9.2f} {found.end:9.2f}  {found.score:.2f}  "
             line += f"{printable(found.clip)}{part}\n"
         print(line, end="", flush=True)
+    if found is None and output_format == "text":
+        print("No clip was found.", file=sys.stderr)

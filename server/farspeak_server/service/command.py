@@ -1,7 +1,9 @@
 """`farspeak serve`. Its options are the fields of Settings."""
 
 import dataclasses
+import difflib
 import inspect
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,8 +28,15 @@ def _read_config(context: typer.Context, path: Path | None) -> None:
         raise InputError(f"{path}: {error}") from None
     context.default_map = {}
     for key, value in table.items():
-        if (name := key.replace("-", "_")) not in _FIELDS or isinstance(value, dict | list):
-            raise InputError(f"{path}: {key} is not a setting, or has more than one value")
+        if (name := key.replace("-", "_")) not in _FIELDS:
+            close = difflib.get_close_matches(key, [x.replace("_", "-") for x in _FIELDS], 1)
+            raise InputError(
+                f"{path}: {key} is not a setting" + "".join(f"; {x} is" for x in close)
+            )
+        if isinstance(value, dict | list):
+            raise InputError(f"{path}: {key} takes one value")
+        if _FIELDS[name].type in (int, float) and not re.fullmatch(r"[-+\d._e ]+", str(value)):
+            raise InputError(f"{path}: {key} takes a number, not {value!r}")
         is_file = _FIELDS[name].type == Path | None
         context.default_map[name] = str(path.parent / str(value) if is_file else value)
 

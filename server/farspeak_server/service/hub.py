@@ -61,6 +61,7 @@ class Hub:
     def authorise(self, token: str) -> None:
         given = token.encode(errors="replace")
         if self._tokens and not any(hmac.compare_digest(given, each) for each in self._tokens):
+            metrics.DENIED.inc()
             raise AccessError("the token is wrong" if token else "this server needs a token")
 
     async def models(self) -> list[pb.Model]:

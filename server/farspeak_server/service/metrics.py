@@ -10,6 +10,7 @@ ENDED = Counter(
     "Sessions that finished, failed, were cancelled or refused.",
     ["outcome"],
 )
+DENIED = Counter("farspeak_tokens_denied", "Calls with a missing or wrong token.")
 RESUMED = Counter("farspeak_sessions_resumed", "Sessions opened from a checkpoint.")
 LOAD = Gauge("farspeak_load", "The share of the cores that live sessions take.")
 AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")

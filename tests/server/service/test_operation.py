@@ -87,7 +87,8 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("max-sesions = 3", "max-sesions is not a setting"),
+        ("max-sesions = 3", "max-sesions is not a setting; max-sessions is"),
+        ('max-sessions = "many"', "bad.toml: max-sessions takes a number"),
         ("listen = ", "line 1"),
         ("max-sessions = 0", "--max-sessions must lie between"),
         ('listen = "50051"', "HOST:PORT"),
