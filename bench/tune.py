@@ -28,7 +28,7 @@ Tuning = dict[str, Any]
 
 STEPS = {"lm_weight": 0.1, "word_cost": 0.75, "silence_cost": 1.0}
 # The beam, the word beam and the most tokens.
-BEAMS = [(11, 7, 600), (12, 8, 1000), (13, 9, 1500), (14, 10, 3000), (16, 12, 6000)]
+BEAMS = [(10, 6.5, 500), (11, 7, 700), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
 
 
 class Trial:

@@ -18,7 +18,7 @@ from farspeak_shared.errors import InputError
 # The beams apply to the estimated cost of a whole path, which tells good from bad far better than
 # the cost so far. `max_tokens` bounds the states that are expanded in one frame.
 _DEFAULTS = {
-    "beam": 8.0,
+    "beam": 12.0,
     "admissible_beam": 8.0,
     "max_tokens": 1000,
     "search_ms": 300,  # longer computes less of the heuristic twice, but delays partials
