@@ -65,7 +65,7 @@ def load() -> None:
     peer = pocketsphinx("read", "--every", 12)
     peer_sessions = len(os.sched_getaffinity(0)) * peer["seconds"] / peer["cpu"]
     report("pocketsphinx", sessions=peer_sessions)
-    for times in (8, 20, 30, 60):
+    for times in (8, 20, 40):
         with server() as (address, _):
             figures = load_test(address, int(np.ceil(times * peer_sessions)))
         keys = ("sessions", "admitted", "failed", "changed", *LATENCIES, "generator_cpu_share")

@@ -86,14 +86,14 @@ def test_a_session_switches_modes(client, say, tmp_path):
         "#JSGF V1.0; grammar home.ways; public <way> = left {west} | right {east};"
     )
     with client.session(grammar=tmp_path / "main.gram", mode="dictation") as session:
-        session.send(say("good morning"))
+        session.send(say("what time is it"))
         session.set_mode("grammar")
         session.send(say("go left"))
         with pytest.raises(FarspeakError, match="needs a session with a keyword"):
             session.set_mode("wake")
         session.finish()
         heard = [(each.mode, each.text, each.tags) for each in segments(session)]
-    assert heard == [("dictation", "good morning", ()), ("grammar", "go left", ("west",))]
+    assert heard == [("dictation", "what time is it", ()), ("grammar", "go left", ("west",))]
 
 
 def test_many_files_come_back_in_order(client, clips, speech_file):

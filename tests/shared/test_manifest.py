@@ -40,7 +40,7 @@ def test_a_name_is_found_with_decomposed_accents(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no column 'path'"),
+        ("", "the file is empty"),
         ("path,words\na,b", "no column 'text'"),
         ("path,text,Text\na,b,c", "'text' appears twice"),
         ("path,text\n", "lists no recordings"),

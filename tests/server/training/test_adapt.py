@@ -20,8 +20,8 @@ def squeaky(tmp_path_factory):
     folder = tmp_path_factory.mktemp("squeaky")
     by_length = sorted(recordings("adapt-1255", "enrol.tsv"), key=lambda each: len(each[1]))
     entries = []
-    for path, text in by_length[4:24]:
-        samples = soxr.resample(read_samples(path, 16000).astype(np.float32), 1.25, 1)
+    for path, text in by_length[4:36]:
+        samples = soxr.resample(read_samples(path, 16000).astype(np.float32), 1.45, 1)
         entries.append(Entry(folder / f"{path.stem}.wav", text))
         soundfile.write(entries[-1].path, samples / 65536, 16000)
     write_manifest(folder / "enrol.tsv", [x for n, x in enumerate(entries) if n % 4])
