@@ -1,6 +1,6 @@
 """What a server holds: live sessions, latency, memory, and how its work scales.
 
-python bench/server.py [load] [memory] [endurance] [cores] [scaling] [start]
+python bench/server.py [load] [memory] [endurance] [cores] [scaling] [embedded] [posteriors] [start]
 """
 
 import functools
@@ -12,7 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -136,13 +136,15 @@ def cores() -> None:
 
 
 def scaling() -> None:
-    """The server's CPU time for ten times the audio, the sessions and the grammar."""
+    """The server's CPU time for ten times the same audio, the sessions and the grammar."""
     words = sorted({word for _, text in recordings("read") for word in text.split()})
     dice = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder, server() as (address, process):
 
         def audio(scale: int) -> None:
-            farspeak([long_file(folder, 100 * scale)], "--server", address)
+            path = Path(folder) / "repeated.wav"
+            soundfile.write(path, np.tile(all_speech()[: 100 * RATE], scale), RATE)
+            farspeak([path], "--server", address)
 
         def sessions(scale: int) -> None:
             load_test(address, 8 * scale, seconds=20)
@@ -164,6 +166,30 @@ def scaling() -> None:
             report(f"ten times the {work.__name__}", times_the_cpu=costs[1] / costs[0])
 
 
+def embedded() -> None:
+    """Client and server together on one core, as on a small board."""
+    for model in ("en-us", "en-us-device"):
+        command = ["taskset", "-c", "0", *FARSPEAK, "transcribe", "--jobs=1", "--model", model]
+        seconds, started, sizes = len(all_speech()) / RATE, time.perf_counter(), [0.0]
+        with psutil.Popen([*command, *READ], stdout=subprocess.DEVNULL) as client:
+            while client.poll() is None:
+                with suppress(psutil.Error):
+                    sizes.append(sum(map(megabytes, [client, *client.children()])))
+                time.sleep(0.2)
+        speed = seconds / (time.perf_counter() - started)
+        report(f"embedded, {model}", times_real_time=speed, megabytes=max(sizes))
+
+
+def posteriors() -> None:
+    """The server's CPU time for `read`, by what the client sends."""
+    with server() as (address, process):
+        farspeak(READ, "--server", address)  # to warm up
+        for send in ("features", "posteriors"):
+            before = cpu_seconds(process)
+            farspeak(READ, "--server", address, "--send", send)
+            report(f"server, {send}", cpu_seconds=cpu_seconds(process) - before)
+
+
 def start() -> None:
     with tempfile.TemporaryDirectory() as folder:
         clip = long_file(folder, 3)
@@ -173,6 +199,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (load, memory, endurance, cores, scaling, start)}
+    every = (load, memory, endurance, cores, scaling, embedded, posteriors, start)
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -148,6 +148,7 @@ class Link:
             raise SetupError(f"the server's model {opened.model.name} changed during the session")
         else:
             self.reconnects += 1
+            self._retry.reached()
         if self._outage_was_told:
             self._outage_was_told = False
             self._tell(f"connected to {self._connection.name}")

@@ -33,6 +33,10 @@ class Retry:
         self._failures = 0
         self._connection.progress_time = self._now()
 
+    def reached(self) -> None:
+        """The server answers again, so the next cut needs no long wait. It is no progress yet."""
+        self._failures = min(self._failures, 1)
+
     async def wait(self, error: UnavailableError, forever: bool = False) -> None:
         """Returns when it is time for the next try, or raises `error` if there is to be none."""
         if not self._failures:

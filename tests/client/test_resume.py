@@ -142,3 +142,13 @@ def test_tls_tokens_and_a_full_server(speech_file, unbroken, tmp_path):
         with Client(guarded.address, **right) as client:
             texts = [each.text for each in client.transcribe_many([speech_file] * 2)]
     assert texts == [unbroken.text] * 2
+
+
+def test_many_early_cuts_do_not_use_up_the_patience(server, speech, unbroken):
+    """Each comes after the session has opened, but before its first checkpoint."""
+    with (
+        CuttingProxy(server.address, [7000] * 40) as proxy,
+        Client(proxy.address, retry_seconds=30) as client,
+    ):
+        assert client.transcribe(speech, 16000).segments == unbroken.segments
+    assert proxy.cuts >= 30
