@@ -3,12 +3,10 @@
 The load is the CPU time that live sessions have lately taken. A new session has taken none yet, so
 its expected cost is added at once; that guess fades exactly as its real cost shows. A crowd that
 arrives together is therefore counted in full, and sessions that stay silent count for little.
-What is expected is a cautious figure until enough speech has shown the cost on this machine.
 """
 
 import math
 import time
-from collections import defaultdict
 
 from farspeak_server.service.settings import Settings, usable_cores
 from farspeak_shared.errors import BusyError
@@ -17,8 +15,7 @@ RETRY_AFTER_MS = 1000
 
 _MEMORY_SECONDS = 3.0
 _MAX_QUEUE_DELAY_SECONDS = 0.1
-_SESSIONS_FOR_A_MEAN = 8
-_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.04}
+_SESSIONS_FOR_A_MEAN = 16
 
 
 class Rate:
@@ -46,8 +43,6 @@ class Admission:
         self._live_count = 0
         self._cpu = Rate()
         self._delays, self._steps = Rate(), Rate()
-        # CPU seconds, and the seconds of speech that they went on, by the type of model.
-        self._costs: dict[str, tuple[Rate, Rate]] = defaultdict(lambda: (Rate(), Rate()))
         self._loop_seconds = time.thread_time()
 
     @property
@@ -55,24 +50,20 @@ class Admission:
         """As a share of the cores."""
         return self._cpu.at(time.monotonic()) / self._cores
 
-    def worked(self, kind: str, cpu_seconds: float, speech_seconds: float) -> None:
+    def worked(self, cpu_seconds: float) -> None:
         before, self._loop_seconds = self._loop_seconds, time.thread_time()
         # After a spell with no live work, the loop's time was spent on something else.
-        cpu_seconds += min(self._loop_seconds - before, 4 * cpu_seconds)
-        self._cpu.add(cpu_seconds)
-        self._costs[kind][0].add(cpu_seconds)
-        self._costs[kind][1].add(speech_seconds)
+        self._cpu.add(cpu_seconds + min(self._loop_seconds - before, 4 * cpu_seconds))
 
     def waited(self, seconds: float) -> None:
         self._delays.add(seconds)
         self._steps.add(1)
 
-    def admit(self, kind: str) -> None:
+    def admit(self, expected_cores: float) -> None:
         now = time.monotonic()
         used_cores = self._cpu.at(now)
-        cores, speakers = (rate.at(now) for rate in self._costs[kind])
-        is_known = speakers >= _SESSIONS_FOR_A_MEAN
-        expected_cores = cores / speakers if is_known else _EXPECTED_CORES[kind]
+        if self._live_count >= _SESSIONS_FOR_A_MEAN:
+            expected_cores = max(expected_cores, used_cores / self._live_count)
         if self._max_load and self._live_count:
             # Delay shows what CPU time cannot, such as other programs on the same cores.
             late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)

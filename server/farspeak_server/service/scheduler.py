@@ -25,7 +25,7 @@ _BATCH_SECONDS = 0.02
 _GATHER_SECONDS = 0.04
 _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
-_STEP_FRAMES = range(8, 501)
+_STEP_FRAMES = range(8, 201)
 
 
 @dataclass(eq=False)
@@ -35,7 +35,6 @@ class Lane:
     stream: Stream
     bulk: bool
     stepped: Callable[[Step], None]
-    kind: str = "network"  # the type of its model
     use: Rate = field(default_factory=Rate)
     seconds_per_frame: float = 5e-4
 
@@ -149,8 +148,7 @@ class Scheduler:
         metrics.CPU_SECONDS.labels("acoustic").inc(acoustic_seconds)
         metrics.CPU_SECONDS.labels("search").inc(search_seconds)
         if not batch[0][0].bulk:
-            speech = sum(lane.stream.wire.seconds(_frame_count(lane, step)) for lane, step in batch)
-            self._admission.worked(batch[0][0].kind, acoustic_seconds + search_seconds, speech)
+            self._admission.worked(acoustic_seconds + search_seconds)
         for lane, step in batch:
             seconds = step.acoustic_seconds + step.search_seconds
             lane.use.add(seconds)

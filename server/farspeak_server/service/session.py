@@ -28,6 +28,8 @@ _LIVE_BACKLOG_BYTES = MEBIBYTE // 4
 _BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for it
 _TURN_SECONDS = 0.003  # how long one upload may keep the event loop
 _MAX_NOTICES = 100
+# The share of a core that a live session is expected to take, by the type of its model.
+_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.04}
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,9 @@ class Session:
             content_hash = resumed.model_hash if resumed else ""
             self._model: Model = await services.library.model(options.model, content_hash)
             wire = await services.library.wire(self._model, options)
-            kind = self._model.bundle.description["acoustic"]["type"]
             if not options.bulk:
-                services.admission.admit(kind)
+                kind = self._model.bundle.description["acoustic"]["type"]
+                services.admission.admit(_EXPECTED_CORES[kind])
                 self._admitted = True
             stream = Stream(wire, options, self._searches, resumed)
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
@@ -132,7 +134,7 @@ class Session:
         except Exception as error:
             self.fail(error)
             return
-        self._lane = Lane(stream, options.bulk, self._stepped, kind)
+        self._lane = Lane(stream, options.bulk, self._stepped)
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()

@@ -34,47 +34,47 @@ def clock(monkeypatch):
     return admission.time
 
 
-def admit_all(gate, kind):
+def admit_all(gate, cores_each):
     for count in range(10_000):
         try:
-            gate.admit(kind)
+            gate.admit(cores_each)
         except BusyError as error:
             assert error.retry_after_ms > 0
             return count
     raise AssertionError("never full")
 
 
-def pass_time(clock, gate, seconds, cores, speakers):
+def pass_time(clock, gate, seconds, cores):
     for _ in range(seconds * 100):
         clock.now += 0.01
-        gate.worked("mixtures", cores / 100, speakers / 100)
+        gate.worked(cores / 100)
 
 
 def test_a_crowd_is_counted_before_it_has_cost_anything(clock):
     gate = Admission(Settings(max_load=0.75))
-    assert admit_all(gate, "mixtures") == 37
+    assert admit_all(gate, 0.04) == 37
     gate.leave()
-    assert admit_all(gate, "mixtures") == 1
+    assert admit_all(gate, 0.04) == 1
 
 
 def test_the_real_cost_replaces_the_guess(clock):
     gate = Admission(Settings(max_load=0.75))
-    count = admit_all(gate, "mixtures")
-    pass_time(clock, gate, 30, cores=count * 0.02, speakers=count)
+    count = admit_all(gate, 0.04)
+    pass_time(clock, gate, 30, cores=count * 0.02)
     assert gate.load == pytest.approx(0.37, abs=0.01)
-    assert admit_all(gate, "mixtures") in (37, 38)
-    pass_time(clock, gate, 30, cores=1.9, speakers=74)
-    assert admit_all(gate, "network") == 0
+    assert admit_all(gate, 0.02) in (37, 38)
+    pass_time(clock, gate, 30, cores=1.9)
+    assert admit_all(gate, 0.001) == 0
 
 
 def test_a_late_server_is_full_whatever_its_cpu_time(clock):
     gate = Admission(Settings())
-    gate.admit("network")
+    gate.admit(0.01)
     for _ in range(100):
         gate.waited(0.3)
-    assert admit_all(gate, "network") == 0
+    assert admit_all(gate, 0.01) == 0
     clock.now += 30
-    assert admit_all(gate, "network") > 100
+    assert admit_all(gate, 0.01) > 100
 
 
 def test_live_comes_before_bulk_and_light_before_heavy(store):
