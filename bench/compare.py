@@ -99,10 +99,12 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
 
     canvas = Canvas(figsize=(7, 4), layout="constrained")
     axes = canvas.subplots()
-    for system, figure in figures.items():
+    by_error = sorted(figures.items(), key=lambda pair: pair[1].wer)
+    for index, (system, figure) in enumerate(by_error):
         point = (figure.cpu_per_second, figure.wer)
         axes.plot(*point, "o", color="tab:blue" if system.startswith("Farspeak") else "tab:gray")
-        axes.annotate(system, point, (0, 7), textcoords="offset points", ha="center", size=9)
+        offset = (0, 7 if index % 2 else -14)  # so that neighbours' names do not overlap
+        axes.annotate(system, point, offset, textcoords="offset points", ha="center", size=9)
     axes.set(xscale="log", xlabel="CPU seconds for each second of audio")
     axes.set(ylabel=f"Word error rate on {name}, %")
     axes.margins(0.2)
