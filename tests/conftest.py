@@ -4,6 +4,7 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
+from farspeak_client import Client
 from support.material import ROOT
 from support.servers import Server
 
@@ -47,6 +48,12 @@ def server():
     """A shared server with default settings."""
     with Server() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def client(server):
+    with Client(server.address) as connected:
+        yield connected
 
 
 @pytest.fixture(scope="session")

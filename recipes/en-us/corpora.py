@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from farspeak_shared.manifest import Entry, read_manifest, write_manifest
+from farspeak_shared.scoring import plain_words
 
 READ_SPEAKERS = "84 174 777 1462 1988 2078 2277 2803 3536 5694 6313 7976"
 ADAPT_SPEAKERS = "1255 1701"
@@ -126,14 +127,10 @@ def gather(sources: list[Source], parent: Path) -> list[Entry]:
     return list(entries.values())
 
 
-def plain(text: str) -> str:
-    return " ".join(re.findall(r"[\w']+", text.lower()))
-
-
 if __name__ == "__main__":
     corpora = Path(sys.argv[1])
     corpora.mkdir(parents=True, exist_ok=True)
-    tested = {plain(each.text) for path in sys.argv[2:] for each in read_manifest(Path(path))}
-    speech = [each for each in gather(SPEECH, corpora) if plain(each.text) not in tested]
+    tested = [plain_words(each.text) for path in sys.argv[2:] for each in read_manifest(Path(path))]
+    speech = [each for each in gather(SPEECH, corpora) if plain_words(each.text) not in tested]
     write_manifest(corpora / "speech.tsv", speech)
     write_manifest(corpora / "noise.tsv", gather(NOISE, corpora))

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from farspeak_client import Client
 from support.material import recordings, synthesise
 
 
@@ -25,12 +24,6 @@ def speech_file(speech, tmp_path_factory):
     path = tmp_path_factory.mktemp("speech") / "speech.wav"
     soundfile.write(path, speech, 16000)
     return path
-
-
-@pytest.fixture(scope="session")
-def client(server):
-    with Client(server.address) as connected:
-        yield connected
 
 
 @pytest.fixture(scope="session")

@@ -16,15 +16,12 @@ from pathlib import Path
 
 from farspeak_server.models import english
 from farspeak_shared.manifest import Entry, write_manifest
-from support.material import ROOT, synthesise
+from support.material import synthesise
+from support.protocol import CLIP, SAID
 from support.servers import farspeak
 from support.small_models import write_vosk
 from support.whisper import unpack_whisper_base
 
-CLIP = ROOT / "docs" / "synthetic.flac"
-SAID = (
-    "the phone sends the sound across the room and the words come back while you are still speaking"
-)
 SESSIONS = [
     ["--model", "mixtures"],
     ["--model", "network"],

@@ -6,11 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from support.material import ROOT
+from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
 from support.whisper import unpack_whisper_base
-
-CLIP = ROOT / "docs" / "synthetic.flac"
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("store-*.tar.xz")), ids=lambda x: x.name)
@@ -29,16 +27,12 @@ def test_stored_models_and_graphs_give_their_words(stored):
 
 
 def test_a_stored_network_can_still_be_adapted(stored):
-    (stored / "enrol.tsv").write_text("path\ttext\n" + f"{CLIP}\t{first_text(stored)}\n" * 5)
+    (stored / "enrol.tsv").write_text("path\ttext\n" + f"{CLIP}\t{SAID}\n" * 5)
     done = farspeak("adapt", stored / "enrol.tsv", "--model", "adapted", "--name", "again")
     assert done.returncode == 0, done.stderr
-    assert farspeak("transcribe", CLIP, "--model", "again").stdout.strip() == first_text(stored)
+    assert farspeak("transcribe", CLIP, "--model", "again").stdout.strip() == SAID
 
 
 def test_a_stored_index_finds_its_clip(stored):
     done = farspeak("match", stored / "index", CLIP, "--format", "jsonl")
     assert json.loads(done.stdout)["clip"] == CLIP.name
-
-
-def first_text(stored):
-    return json.loads((stored / "heard.json").read_text())[0][1]

@@ -22,15 +22,12 @@ from farspeak_shared.manifest import Entry, write_manifest
 from support.audio_files import save_as
 from support.htk_files import write_features
 from support.material import ROOT, shared, sphinx_test_data
+from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
 from support.small_models import write_vosk
 from support.whisper import unpack_whisper_base
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CLIP = ROOT / "docs" / "synthetic.flac"
-SAID = (
-    "the phone sends the sound across the room and the words come back while you are still speaking"
-)
 SHORTER = {
     "listen": ["--seconds", 1],
     "loadtest": ["--seconds", 2, "--sessions", 2, "--max-sessions", 2],

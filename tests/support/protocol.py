@@ -13,6 +13,9 @@ from farspeak_shared.v1.recognizer_pb2_grpc import RecognizerStub
 from support.material import ROOT
 
 CLIP = ROOT / "docs" / "synthetic.flac"
+SAID = (
+    "the phone sends the sound across the room and the words come back while you are still speaking"
+)
 START, END, FINISH = (pb.Item(**{kind: {}}) for kind in ("speech_start", "speech_end", "finish"))
 
 

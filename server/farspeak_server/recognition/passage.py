@@ -52,8 +52,7 @@ class Passage:
     def searched_frame(self) -> int:
         """How far the search has come, which is less than was heard by the model's look-ahead."""
         score_count = self.utterance.score_count if self.utterance else 0
-        rows = score_count * self._wire.acoustic.subsampling
-        return self.first_frame + rows * self._wire.frames_per_row
+        return self.first_frame + score_count * self._wire.frames_per_score
 
     def final_carry(self) -> Carry:
         """Where the utterances end does not matter to it, so the next passage need not wait."""

@@ -4,18 +4,12 @@ import warnings
 
 import pytest
 
-from farspeak_client import Client, FarspeakError, FarspeakWarning
+from farspeak_client import FarspeakError, FarspeakWarning
 from farspeak_server.language.arpa import write_arpa
 from farspeak_server.language.kneser_ney import estimate_from_sentences
 from support.material import recordings, synthesise
 
 SENTENCE = "please send the letter to zorbanek in the morning"
-
-
-@pytest.fixture(scope="module")
-def client(server):
-    with Client(server.address) as connected:
-        yield connected
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from farspeak_client import Client
 from farspeak_server.language.grammars import compile_grammar
 from farspeak_server.search.grammar_paths import GrammarPaths
 from farspeak_server.search.seam import Request, Text
@@ -17,12 +16,6 @@ grammar lights;
 public <command> = [please] (switch on {on} | switch off {off}) the <room> light;
 <room> = kitchen {room=1} | bedroom {room=2} | garden {room=3};
 """
-
-
-@pytest.fixture(scope="module")
-def client(server):
-    with Client(server.address) as connected:
-        yield connected
 
 
 @pytest.fixture(scope="module")
