@@ -14,6 +14,7 @@ from farspeak_server.acoustic.seam import Chunk, Features, Scores
 from farspeak_server.language.graph_format import pack
 from farspeak_server.models.model import Model
 from farspeak_server.search.alignment_graph import JUMP_COST, Entry, TranscriptGraph
+from farspeak_server.search.alignment_order import in_order
 from farspeak_server.search.confidence import Span
 from farspeak_server.search.garbage import Background, GarbageModel, endless, probability
 from farspeak_server.search.graph_search import hmm_graph, settings_for
@@ -72,10 +73,11 @@ def align(model: Model, transcript: TranscriptGraph, blocks: Iterable[Features])
             heard.append((label - 1, Stretch(word, start, end, phones, probability(odds))))
         elif not phones[0].name:
             unexplained.append(Stretch("", start, end))
-    kept = _longest_rising([index for index, _ in heard])
+    text = [(entry.word, entry.reading) for entry in transcript.entries]
+    kept = in_order(text, [index for index, _ in heard])
     unexplained += [stretch for at, (_, stretch) in enumerate(heard) if at not in kept]
     unexplained.sort(key=lambda stretch: stretch.start)
-    found = dict(heard[at] for at in sorted(kept))
+    found = {index: heard[at][1] for at, index in kept.items()}
     return Alignment(_all_words(transcript.entries, found, unexplained), unexplained)
 
 
@@ -113,21 +115,6 @@ def _phones(model: Model, marks: list[Span]) -> Iterator[Stretch]:
         last_stage = stage
     for phone, states in runs:
         yield Stretch(names[phone], states[0].start, states[-1].end, tuple(states))
-
-
-def _longest_rising(values: list[int]) -> set[int]:
-    """The places of the longest strictly rising subsequence. A jump may have led backwards."""
-    ends: list[int] = []  # for each length, where the best subsequence of that length ends
-    before = []
-    for at, value in enumerate(values):
-        length = bisect.bisect_left(ends, value, key=values.__getitem__)
-        before.append(ends[length - 1] if length else -1)
-        ends[length : length + 1] = [at]
-    places, at = set(), ends[-1] if ends else -1
-    while at >= 0:
-        places.add(at)
-        at = before[at]
-    return places
 
 
 def _all_words(

@@ -8,6 +8,7 @@ import soundfile
 
 from farspeak_server.search.alignment import align
 from farspeak_server.search.alignment_graph import transcript_graph
+from farspeak_server.search.alignment_order import in_order
 from farspeak_server.search.alignment_output import to_textgrid
 from farspeak_server.search.seam import Text
 from farspeak_shared import audio, front_end
@@ -59,6 +60,33 @@ def test_mistakes_in_the_transcript_leave_the_other_words_in_place(store, readin
     assert len(sure - wanted) <= 0.15 * len(wanted)
     assert next(word for word in found.words if word.name == "banana").confidence < 0.1
     assert any(ends[0] < sound.start < ends[1] for sound in found.unexplained)
+
+
+def test_each_reading_of_a_repeated_passage_goes_to_its_own_copy(store, reading):
+    samples, texts, ends = reading
+    written = [index for index in range(12) if index % 5 != 4]
+    text = " ".join(texts[index % 3] for index in written)
+    words = aligned(store.model(), np.tile(samples, 4), text).words
+    assert all(word.parts for word in words)
+    all_ends = np.add.outer(np.arange(4) * ends[-1], ends).ravel()
+    sentences = [index for index in written for _ in texts[index % 3].split()]
+    assert np.searchsorted(all_ends, [word.start for word in words]).tolist() == sentences
+
+
+@pytest.mark.parametrize(
+    ("text", "heard", "places"),
+    [
+        ("abcdef", [], []),
+        ("abcdef", [0, 1, 5, 2, 3], [0, 1, None, 2, 3]),  # a stray word from further on
+        ("abcxabc", [4, 5, 6, 3, 0, 1, 2], [0, 1, 2, 3, 4, 5, 6]),  # the copies change places
+        ("abcxabc", [4, 5, 6], [4, 5, 6]),  # nothing speaks for another copy
+        ("xabcyabcz", [1, 2, 3, 8], [5, 6, 7, 8]),  # the copy that joins what follows
+        ("abcxyzab", [6, 7, 3, 4, 5], [None, None, 3, 4, 5]),  # two words make no copy
+    ],
+)
+def test_heard_words_are_put_in_order(text, heard, places):
+    kept = in_order(text, heard)
+    assert [kept.get(index) for index in range(len(heard))] == places
 
 
 def test_a_number_takes_the_reading_that_was_said_and_the_textgrid_has_no_gaps(store, tmp_path):
