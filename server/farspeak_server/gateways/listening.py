@@ -1,6 +1,5 @@
 """What the gateways share in taking connections."""
 
-import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -17,19 +16,11 @@ _KEEP_ALIVE_SECONDS = 60
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def bind(address: str) -> tuple[socket.socket, str]:
-    """A listening socket, and its address with the port filled in if that was 0."""
-    host, port = addresses.split(address)
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    listener = socket.create_server((host, port), family=family)
-    return listener, addresses.join(host, listener.getsockname()[1])
-
-
 @asynccontextmanager
 async def serve_http(
     app: web.Application, address: str, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[str]:
-    listener, bound = bind(address)
+    listener, bound = addresses.bind(address)
     runner = web.AppRunner(
         app,
         access_log=None,

@@ -13,10 +13,9 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Pong
 
 from farspeak_server.gateways.audio_stream import AudioStream, open_stream, server_options
-from farspeak_server.gateways.listening import bind
 from farspeak_server.gateways.pcm import PcmFormat
 from farspeak_server.gateways.waiting import within_idle_limit
-from farspeak_server.service import logs
+from farspeak_server.service import addresses, logs
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import MEBIBYTE
 from farspeak_shared import status
@@ -44,7 +43,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
                         pass
 
     server_options(hub.settings)  # so that an unreadable grammar shows now
-    listener, address = bind(hub.settings.wyoming)
+    listener, address = addresses.bind(hub.settings.wyoming)
     with closing(await asyncio.start_server(handle, sock=listener)):
         yield address
 

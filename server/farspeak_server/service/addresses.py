@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 
-from farspeak_shared.errors import InputError
+from farspeak_shared.errors import InputError, SetupError
 
 
 def split(address: str) -> tuple[str, int]:
@@ -16,6 +16,22 @@ def split(address: str) -> tuple[str, int]:
 
 def join(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def bind(address: str) -> tuple[socket.socket, str]:
+    """A listening socket, and its address with the port filled in if that was 0."""
+    host, port = split(address)
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise cannot_listen(address, error) from None
+    return listener, join(host, listener.getsockname()[1])
+
+
+def cannot_listen(address: str, error: OSError) -> SetupError:
+    reason = (error.strerror or str(error)).partition(" (while")[0]  # Python repeats the address
+    return SetupError(f"cannot listen on {address}: {reason}")
 
 
 def is_loopback(host: str) -> bool:

@@ -41,9 +41,8 @@ def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
         else:
             port = server.add_insecure_port(settings.listen)
     except RuntimeError:
-        raise SetupError(
-            f"cannot listen on {settings.listen}: it is in use, or not an address of this machine"
-        ) from None
+        addresses.bind(settings.listen)[0].close()  # raises with the reason, which gRPC withholds
+        raise SetupError(f"cannot listen on {settings.listen}: gRPC refuses it") from None
     return server, addresses.join(addresses.split(settings.listen)[0], port)
 
 

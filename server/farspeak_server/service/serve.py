@@ -15,7 +15,6 @@ from farspeak_server.service import addresses, listener, logs
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.rpc import SERVICE_NAME
 from farspeak_server.service.settings import Settings
-from farspeak_shared.errors import SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming"}
@@ -71,20 +70,20 @@ async def _open_others(hub: Hub, stack: AsyncExitStack) -> dict[str, str]:
     for name in (*_GATEWAYS, "metrics"):
         if not (address := getattr(hub.settings, name)):
             continue
-        try:
-            if name == "metrics":
-                opened[name] = _open_metrics(address, stack)
-            else:
-                gateway = importlib.import_module(f"farspeak_server.gateways.{_GATEWAYS[name]}")
-                opened[name] = await stack.enter_async_context(gateway.serve(hub))
-        except OSError as error:
-            raise SetupError(f"cannot listen on {address}: {error.strerror}") from None
+        if name == "metrics":
+            opened[name] = _open_metrics(address, stack)
+        else:
+            gateway = importlib.import_module(f"farspeak_server.gateways.{_GATEWAYS[name]}")
+            opened[name] = await stack.enter_async_context(gateway.serve(hub))
     return opened
 
 
 def _open_metrics(address: str, stack: AsyncExitStack) -> str:
     host, port = addresses.split(address)
-    exporter, _ = prometheus_client.start_http_server(port, host)
+    try:
+        exporter, _ = prometheus_client.start_http_server(port, host)
+    except OSError as error:
+        raise addresses.cannot_listen(address, error) from None
     stack.callback(exporter.server_close)
     stack.callback(exporter.shutdown)
     return addresses.join(host, exporter.server_port)

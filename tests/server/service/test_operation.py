@@ -101,10 +101,12 @@ def test_a_mistake_in_the_file_is_named(tmp_path, content, cause):
     assert cause in done.stderr
 
 
-def test_a_port_in_use_is_an_error(server):
-    done = farspeak("serve", "--listen", server.address)
+@pytest.mark.parametrize("flag", ["--listen", "--web", "--vosk", "--wyoming", "--metrics"])
+def test_a_port_in_use_is_an_error(server, flag):
+    done = farspeak("serve", "--listen", "127.0.0.1:0", flag, server.address)
     assert done.returncode == 1
-    assert f"cannot listen on {server.address}" in done.stderr
+    message = f"cannot listen on {server.address}: Address already in use"
+    assert done.stderr.splitlines()[-1].endswith(message)
 
 
 def test_a_newly_imported_model_is_served_without_a_restart(private_home, store):
