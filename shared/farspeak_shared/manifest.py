@@ -82,12 +82,26 @@ def _without_title(text: str) -> str:
 
 
 def _tab_rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Most TSV writers quote nothing, so a stray quotation mark must not swallow later rows."""
-    for number, line in enumerate(text.split("\n"), 1):
+    """Most TSV writers quote nothing, so a stray quotation mark must not swallow later rows.
+
+    A spreadsheet does quote a cell with a line break. Swallowed rows give themselves away: their
+    tabs end up inside the cell, or make more cells than there are columns.
+    """
+    lines = text.split("\n")
+    at = column_count = 0
+    while at < len(lines):
+        rest = (lines[index] + "\n" for index in range(at, len(lines)))
+        table = csv.reader(rest, delimiter="\t", strict=True)
         try:
-            yield number, next(csv.reader([line], delimiter="\t", strict=True))
+            cells, line_count = next(table), table.line_num
         except csv.Error:
-            yield number, line.split("\t")
+            cells, line_count = lines[at].split("\t"), 1
+        if line_count > 1 and (0 < column_count < len(cells) or any("\t" in x for x in cells)):
+            cells, line_count = lines[at].split("\t"), 1
+        if not column_count and lines[at].strip():
+            column_count = len(cells)
+        yield at + 1, cells
+        at += line_count
 
 
 def _quoted_rows(text: str, delimiter: str, manifest: Path) -> Iterator[tuple[int, list[str]]]:

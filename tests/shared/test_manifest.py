@@ -14,6 +14,7 @@ from farspeak_shared.manifest import Entry, read_manifest, write_manifest
         "\r\n Speaker \tPATH\tText\r\nann\té a.wav\tgo,  left\r\n\t\t\r\n\tb.wav",
         'Path,Text,Speaker,Notes\r\né a.wav, "go, left",ann,x\r\n,,,\r\nb.wav,,,\r\n',
         'path;text;speaker\né a.wav;"go,\nleft";ann\nb.wav;;',
+        'path\ttext\tspeaker\r\né a.wav\t"go,\n\nleft"\tann\r\nb.wav\t\t\r\n',
     ],
 )
 def test_tables_as_people_save_them(text, encoding, tmp_path):
@@ -24,10 +25,19 @@ def test_tables_as_people_save_them(text, encoding, tmp_path):
     ]
 
 
-def test_a_stray_quotation_mark_swallows_no_rows(tmp_path):
-    (tmp_path / "list").write_text('path\ttext\na\t"well then\nb\t"no," he said\n')
-    texts = [entry.text for entry in read_manifest(tmp_path / "list")]
-    assert texts == ['"well then', '"no," he said']
+@pytest.mark.parametrize(
+    ("table", "texts"),
+    [
+        ('path\ttext\na\t"well then\nb\t"no," he said\n', ['"well then', '"no," he said']),
+        ('path\ttext\na\t"well then\nb\nc\tno more"\n', ['"well then', "", 'no more"']),
+        ('path\ttext\tage\na\t"well\t20\nb\tthen"\t30\n', ['"well', 'then"']),
+        ('text\tpath\tnote\nwell\ta\t"loud\nthen"\tb\t\n', ["well", 'then"']),
+        ('path\ttext\na\t"well\nb\t"say\n""no"""\nc\t"end', ['"well', 'say "no"', '"end']),
+    ],
+)
+def test_a_stray_quotation_mark_swallows_no_rows(table, texts, tmp_path):
+    (tmp_path / "list").write_text(table)
+    assert [entry.text for entry in read_manifest(tmp_path / "list")] == texts
 
 
 def test_a_name_is_found_with_decomposed_accents(tmp_path):
@@ -46,6 +56,7 @@ def test_a_name_is_found_with_decomposed_accents(tmp_path):
         ("path,text\n", "lists no recordings"),
         ("path,text\n\na,one, two", "line 3: more cells"),
         ("path,text\n,one", "line 2: no path"),
+        ('path\ttext\na\t"one\ntwo"\n\tthree', "line 4: no path"),
         ('path,text\na,"one\nb,two', "line 2: not valid CSV"),
     ],
 )
