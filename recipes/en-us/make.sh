@@ -1,5 +1,6 @@
 #!/bin/sh
-# Makes en-us and en-us-device again, in about two and a half hours on one core. Run it again after a kill.
+# Makes en-us and en-us-device again, in about two and a half hours on one core.
+# Run it again after a kill.
 #
 #     sh recipes/en-us/make.sh FOLDER ../shared/speech/crowd/manifest.tsv
 set -eu
