@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from farspeak_server.language.arpa import MAX_LOG10, MAX_ORDER, parse_arpa
 from farspeak_server.language.ngram_table import END, START, Ngrams, NgramTable
+from farspeak_server.models.foreign_files import Cursor
 from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import decode_text, read_bytes
 
@@ -26,31 +27,20 @@ _RawNgrams = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 def read_language_model(path: Path) -> NgramTable:
     """From ARPA (also gzipped) or either binary format, whatever the file is called."""
     content = read_bytes(path)
+    cursor = _Cursor(content)
     try:
-        if content.startswith(_TRIE_MAGIC):
-            return _read_trie(_Cursor(content, len(_TRIE_MAGIC), "<"), str(path))
+        if cursor.accept(_TRIE_MAGIC):
+            return _read_trie(cursor, str(path))
         if content.startswith(_DUMP_MAGIC, 4):
-            byte_order = "<" if content[0] else ">"
-            return _read_dump(_Cursor(content, 4 + len(_DUMP_MAGIC), byte_order), str(path))
+            cursor.byte_order = "<" if content[0] else ">"
+            cursor.skip(4 + len(_DUMP_MAGIC))
+            return _read_dump(cursor, str(path))
     except (ValueError, IndexError) as error:
         raise InputError(f"{path}: damaged language model ({error})") from None
     return parse_arpa(decode_text(content, str(path)), str(path))
 
 
-class _Cursor:
-    def __init__(self, content: bytes, offset: int, byte_order: str) -> None:
-        self._content, self._offset, self._byte_order = content, offset, byte_order
-
-    def array(self, dtype: DTypeLike, count: int) -> NDArray[Any]:
-        dtype = np.dtype(dtype).newbyteorder("<" if self._byte_order == "<" else ">")
-        start, self._offset = self._offset, self._offset + count * dtype.itemsize
-        if not start <= self._offset <= len(self._content):
-            raise ValueError("it is cut short")
-        return np.frombuffer(self._content, dtype, count, start)
-
-    def integer(self) -> int:
-        return int(self.array("i4", 1)[0])
-
+class _Cursor(Cursor):
     def counted(self, dtype: DTypeLike) -> NDArray[Any]:
         return self.array(dtype, self.integer())
 

@@ -75,7 +75,7 @@ class Cursor:
     def skip(self, size: int) -> int:
         """Where the skipped bytes begin."""
         if not 0 <= size <= self.remaining:
-            raise ValueError("it ends too soon")
+            raise ValueError("it is cut short")
         self.position += size
         return self.position - size
 
