@@ -17,16 +17,13 @@ _IMPORTERS = {
 
 
 def import_model(path: Path, name: str, replace: bool = False) -> Bundle:
-    models = store.Store()
-    folder = store.model_folder(name)
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if name in models.names() and not replace:
-        raise InputError(f"there is a model named {name} already; give --replace to replace it")
+    folder = store.free_model_folder(name, replace)
     with BundleWriter(folder, replace=replace) as writer:
         _convert(path, writer)
         if "units" in writer.description and "lexicon" not in writer.description:
-            _add_english(path, writer, models.english())
+            _add_english(path, writer, store.Store().english())
     return Bundle(folder)
 
 

@@ -135,6 +135,13 @@ class Store:
         return self._open(folder)
 
 
+def free_model_folder(name: str, replace: bool) -> Path:
+    """Where a new model goes. Hiding a built-in one counts as replacing it."""
+    if name in Store().names() and not replace:
+        raise InputError(f"there is a model named {name} already; give --replace to replace it")
+    return model_folder(name)
+
+
 def _builtin_folder(name: str) -> Path:
     return home() / "builtin" / builtin.stamp(name) / name
 

@@ -24,14 +24,14 @@ def adapt(
 ) -> None:
     """Make a model that suits one speaker or microphone."""
     from farspeak_server.models.bundle import BundleWriter
-    from farspeak_server.models.store import Store
+    from farspeak_server.models.store import Store, free_model_folder
     from farspeak_server.training.adaptation import Adaptation
-    from farspeak_server.training.preparation import free_folder, start_torch
+    from farspeak_server.training.preparation import start_torch
     from farspeak_server.training.workspace import Workspace
     from farspeak_shared.manifest import read_manifest
 
     entries = read_manifest(manifest)
-    folder = free_folder(name, replace)
+    folder = free_model_folder(name, replace)
     base = Store().model(model)
     kind = base.bundle.description["acoustic"]["type"]
     if kind == "network":

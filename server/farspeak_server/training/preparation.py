@@ -1,17 +1,8 @@
-"""What `train` and `adapt` both see to before they spend any time."""
+"""Starts PyTorch, which only the extra `train` installs, before a run spends any time."""
 
 import importlib.util
-from pathlib import Path
 
-from farspeak_server.models import store
-from farspeak_shared.errors import InputError, SetupError
-
-
-def free_folder(name: str, replace: bool) -> Path:
-    folder = store.model_folder(name)
-    if name in store.Store().names() and not replace:
-        raise InputError(f"there is a model named {name} already; give --replace to replace it")
-    return folder
+from farspeak_shared.errors import SetupError
 
 
 def start_torch(threads: int | None) -> None:

@@ -61,7 +61,7 @@ def train(
     from farspeak_server.models import store
     from farspeak_server.models.bundle import BundleWriter
     from farspeak_server.training.pipeline import Language, Pipeline
-    from farspeak_server.training.preparation import free_folder, start_torch
+    from farspeak_server.training.preparation import start_torch
     from farspeak_server.training.shapes import SHAPES
     from farspeak_server.training.workspace import Workspace
     from farspeak_shared.manifest import Entry, read_manifest
@@ -71,7 +71,7 @@ def train(
     entries = read_manifest(manifest)
     entries += [Entry(each.path, "") for each in read_manifest(noise)] if noise else []
     name = name or re.sub(r"[^A-Za-z0-9._-]+", "-", manifest.stem).strip("._-") or "trained"
-    folder = free_folder(name, replace or stop_at == "check")
+    folder = store.free_model_folder(name, replace or stop_at == "check")
     aligning = store.Store().model(align_with) if align_with else None
     if stop_at == "network":
         start_torch(threads)

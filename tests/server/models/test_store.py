@@ -56,6 +56,16 @@ def test_import_checks_the_files(tmp_path, private_home):
     assert "a" not in stores.Store().names()
 
 
+@pytest.mark.parametrize("name", ["mine", "en-us"])
+def test_a_taken_name_needs_replace(tmp_path, private_home, name):
+    write(stores.model_folder("mine"), 1)
+    source = write(tmp_path / "a", 2).folder
+    with pytest.raises(InputError, match=f"named {name} already; give --replace"):
+        import_model(source, name)
+    import_model(source, name, replace=True)
+    assert stores.Store().bundle(name).array("numbers").tolist() == [2]
+
+
 def test_a_hash_finds_a_version_that_has_lost_its_name(private_home):
     store = stores.Store()
     earlier = write(stores.model_folder("mine"), 1)
