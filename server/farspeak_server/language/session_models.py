@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_server.language.arpa import parse_arpa
+from farspeak_server.language.arpa import MAX_ORDER, parse_arpa
 from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngram_table import END, NEVER, START, UNKNOWN, Ngrams, NgramTable
 from farspeak_server.language.ngrams import NgramStore
@@ -26,7 +26,6 @@ from farspeak_shared.errors import InputError
 _ADDED_WORD = 5e-4
 _PHRASE_START = 5e-3
 _PHRASE_GOES_ON = 0.5
-_MAX_ORDER = 6  # longer phrases are followed by their last words
 
 Phrase = tuple[str, ...]
 
@@ -67,7 +66,8 @@ def favouring(words: Collection[str], phrases: Collection[Phrase]) -> NgramTable
         start = _PHRASE_START / math.sqrt(len(phrases))
         probabilities[phrase[:1]] = max(start, probabilities.get(phrase[:1], 0))
         for stop in range(2, len(phrase) + 1):
-            probabilities[phrase[max(0, stop - _MAX_ORDER) : stop]] = _PHRASE_GOES_ON
+            # A longer phrase is followed by its last words.
+            probabilities[phrase[max(0, stop - MAX_ORDER) : stop]] = _PHRASE_GOES_ON
     vocabulary = [START, END, *sorted({word for ngram in probabilities for word in ngram})]
     log_probs = {(word,): NEVER for word in vocabulary} | {
         ngram: math.log(probability) for ngram, probability in probabilities.items()

@@ -15,8 +15,8 @@ from farspeak_server.language.graph_format import pack
 from farspeak_server.models.model import Model
 from farspeak_server.search.alignment_graph import JUMP_COST, Entry, TranscriptGraph
 from farspeak_server.search.alignment_order import in_order
-from farspeak_server.search.confidence import Span
-from farspeak_server.search.garbage import Background, GarbageModel, endless, probability
+from farspeak_server.search.confidence import Span, probability
+from farspeak_server.search.garbage import Background, GarbageModel, endless
 from farspeak_server.search.graph_search import hmm_graph, settings_for
 from farspeak_server.search.native import FILLER
 from farspeak_server.search.seam import Request

@@ -55,5 +55,8 @@ def speech_likeness(spans: Sequence[Span], confidences: Sequence[float]) -> floa
 
 
 def word_confidence(evidence: Mapping[str, float], weights: Mapping[str, float]) -> float:
-    log_odds = sum(weights.get(name, 0.0) * value for name, value in evidence.items())
+    return probability(sum(weights.get(name, 0.0) * value for name, value in evidence.items()))
+
+
+def probability(log_odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(log_odds / 2)

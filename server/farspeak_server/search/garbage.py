@@ -25,6 +25,7 @@ from farspeak_server.language.graph_phones import (
     usable_phone_ids,
 )
 from farspeak_server.models.model import Model
+from farspeak_server.search.confidence import probability
 from farspeak_server.search.graph_search import hmm_graph, open_graph, settings_for
 from farspeak_server.search.native import Settings
 from farspeak_server.search.seam import Request
@@ -111,10 +112,6 @@ def needed_log_odds(sensitivity: float) -> float:
     sure = probability(_MAX_SURE_LOG_ODDS)
     needed = min(max(1 - sensitivity, 1 - sure), sure)
     return math.log(needed / (1 - needed))
-
-
-def probability(log_odds: float) -> float:
-    return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
 
 def _phone_loop(model: Model, common_words: bool) -> Fst:

@@ -8,7 +8,8 @@ from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.grammars import compile_grammar
 from farspeak_server.language.vocabulary import language_of
 from farspeak_server.models.model import Model
-from farspeak_server.search.garbage import GarbageModel, needed_log_odds, probability
+from farspeak_server.search.confidence import probability
+from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import grammar_graph
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.graph_search import settings_for

@@ -14,13 +14,8 @@ from farspeak_server.language.graph_phones import PhoneGraph, Spellings
 from farspeak_server.language.spoken import spoken_words
 from farspeak_server.language.vocabulary import language_of
 from farspeak_server.models.model import Model
-from farspeak_server.search.garbage import (
-    NEVER_FRAMES,
-    Background,
-    GarbageModel,
-    needed_log_odds,
-    probability,
-)
+from farspeak_server.search.confidence import probability
+from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
 from farspeak_server.search.native import Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
