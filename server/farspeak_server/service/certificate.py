@@ -62,7 +62,7 @@ def certificate(
 def lan_files(further_hosts: Sequence[str] = ()) -> Files:
     """A certificate that is kept in the store, so that replicas share it and phones trust it once.
 
-    It is made anew only when it is about to expire, or lacks one of `further_hosts`.
+    It is made anew only when it is about to expire, or lacks a file or one of `further_hosts`.
     """
     files = files_in(home() / "tls")
     files.key.parent.mkdir(parents=True, exist_ok=True)
@@ -75,9 +75,11 @@ def lan_files(further_hosts: Sequence[str] = ()) -> Files:
 def _serves(files: Files, hosts: Sequence[str]) -> bool:
     try:
         stored = x509.load_pem_x509_certificate(files.certificate.read_bytes())
-    except (OSError, ValueError):
+        names = stored.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    except (OSError, ValueError, x509.ExtensionNotFound):
         return False
-    names = stored.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    if not (files.key.is_file() and files.authority.is_file()):
+        return False
     lasts = stored.not_valid_after_utc > datetime.now(UTC) + timedelta(days=30)
     return lasts and all(_alternative_name(host) in list(names) for host in hosts)
 

@@ -87,3 +87,18 @@ def test_the_stores_certificate_is_kept_until_it_lacks_a_name(private_home):
     first = certificate.lan_files().authority.read_bytes()
     assert certificate.lan_files(["localhost"]).authority.read_bytes() == first
     assert certificate.lan_files(["speech.test"]).authority.read_bytes() != first
+
+
+@pytest.mark.parametrize("lost", ["authority", "certificate", "key"])
+def test_the_stores_certificate_is_made_anew_if_a_file_is_lost(private_home, lost):
+    first = certificate.lan_files().authority.read_bytes()
+    getattr(certificate.lan_files(), lost).unlink()
+    files = certificate.lan_files()
+    assert files.authority.read_bytes() != first
+    assert all(path.is_file() for path in vars(files).values())
+
+
+def test_a_certificate_with_no_names_in_the_store_is_replaced(private_home):
+    files = certificate.lan_files()
+    files.certificate.write_bytes(nameless := files.authority.read_bytes())
+    assert certificate.lan_files().certificate.read_bytes() != nameless
