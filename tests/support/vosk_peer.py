@@ -31,6 +31,7 @@ def _answer(model_folder, alternatives):
     for line in sys.stdin:
         recogniser = vosk.KaldiRecognizer(model, 16000)
         recogniser.SetMaxAlternatives(int(alternatives))
+        recogniser.SetWords(True)
         recogniser.AcceptWaveform(bytes.fromhex(line))
         result = json.loads(recogniser.FinalResult())
         result = result.get("alternatives", [result])[0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.acoustic.kaldi_frames import History
+from farspeak_server.acoustic.kaldi_frames import History, Normaliser
 from farspeak_server.acoustic.mixture_tables import Floats
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.models.bundle import Bundle, BundleWriter
@@ -57,7 +57,7 @@ class Extractor:
         return int(self.linear.shape[2])
 
     def evidence(self, raw: Features, normalised: Features) -> Evidence:
-        """For each of the frames that have their whole span in these."""
+        """Both are [frame, its span, dimension]."""
         features = self._transformed(normalised)
         scores = np.hstack([features, features**2]) @ self.gaussians[:, :-1].T
         scores += self.gaussians[:, -1]
@@ -75,9 +75,8 @@ class Extractor:
         seen = np.flatnonzero(counts)
         return np.tensordot(counts[seen], self.quadratic[seen], 1)
 
-    def _transformed(self, frames: Features) -> Floats:
-        count = len(frames) - self.span + 1
-        spliced = frames[np.arange(count)[:, None] + np.arange(self.span)].reshape(count, -1)
+    def _transformed(self, spans: Features) -> Floats:
+        spliced = spans.reshape(len(spans), -1)
         return np.asarray(spliced @ self.transform[:, :-1].T + self.transform[:, -1])
 
     def save(self, writer: BundleWriter) -> None:
@@ -94,55 +93,51 @@ class Extractor:
 
 
 class Estimator:
-    """The i-vector of one utterance so far.
+    """The i-vector of one utterance so far. A recent frame's weight may still change."""
 
-    A frame's weight is known only once the network has said whether it is silence. The frames
-    that it has not come to yet count as much as the last that it has.
-    """
-
-    def __init__(self, extractor: Extractor, earlier: Evidence) -> None:
+    def __init__(self, extractor: Extractor, history: History, earlier: Evidence) -> None:
         self._extractor = extractor
+        self._history = history
+        self._normalise = Normaliser(history, extractor.global_mean)
         self._count = float(earlier.counts.sum())
         self._linear = earlier.linear.astype(np.float64)
         self._precision = extractor.precision(earlier.counts).astype(np.float64)
-        self._unweighed = Evidence(earlier.counts[None][:0], earlier.linear[None][:0])
-        self._weighed_count = 0
+        self._first_recent = 0
+        self._recent = Evidence(earlier.counts[None][:0], earlier.linear[None][:0])
+        self._weights = np.empty(0, np.float32)  # that the recent frames have in the sums
         self._solution = np.zeros(extractor.width)
         self._solution[0] = extractor.prior
 
-    def estimate(self, history: History, stop: int, weights: Floats, later_weight: float) -> Floats:
-        """From the frames before `stop`. `weights` follow on from those of the last call."""
+    def estimate(self, first: int, weights: Floats) -> Floats:
+        """The weights are for the frames from `first`; earlier frames keep theirs for good."""
         extractor = self._extractor
-        self._observe(history, stop)
-        counts, linear = self._unweighed
-        known = min(len(weights), len(counts))
-        self._count += float(weights[:known] @ counts[:known].sum(1))
-        self._linear += weights[:known] @ linear[:known]
-        self._precision += extractor.precision(weights[:known] @ counts[:known])
-        self._unweighed = counts, linear = Evidence(counts[known:], linear[known:])
-        self._weighed_count += known
+        self._observe(first, first + len(weights))
+        changes = weights - np.pad(self._weights, (0, len(weights) - len(self._weights)))
+        self._weights = weights
+        counts = changes @ self._recent.counts
+        self._count += float(counts.sum())
+        self._linear += changes @ self._recent.linear
+        self._precision += extractor.precision(counts)
 
-        later_counts = later_weight * counts.sum(0)
-        strength = max((self._count + float(later_counts.sum())) / _LARGEST_COUNT, 1)
-        precision = self._precision + extractor.precision(later_counts)
-        precision[np.diag_indices_from(precision)] += strength
-        target = self._linear + later_weight * linear.sum(0)
+        strength = max(self._count / _LARGEST_COUNT, 1)
+        target = self._linear.copy()
         target[0] += strength * extractor.prior
-        _improve(self._solution, precision, target)
+        _improve(self._solution, self._precision + strength * np.eye(len(target)), target)
         ivector = self._solution.astype(np.float32)
         ivector[0] -= extractor.prior
         return ivector
 
-    def _observe(self, history: History, stop: int) -> None:
+    def _observe(self, first: int, stop: int) -> None:
         extractor = self._extractor
-        first = self._weighed_count + len(self._unweighed.counts)
-        if stop > first:
-            times = np.arange(first - extractor.left_frames, stop + extractor.right_frames)
-            normalised = history.normalised(times, extractor.global_mean)
-            added = extractor.evidence(history.raw(times), normalised)
-            self._unweighed = Evidence(
-                *map(np.concatenate, zip(self._unweighed, added, strict=True))
-            )
+        span = np.arange(-extractor.left_frames, extractor.right_frames + 1)
+        times = np.arange(self._first_recent + len(self._weights), stop)[:, None] + span
+        if len(times):
+            raw = self._history.raw(times)
+            added = extractor.evidence(raw, self._normalise(times.ravel()).reshape(raw.shape))
+            self._recent = Evidence(*map(np.concatenate, zip(self._recent, added, strict=True)))
+        settled = first - self._first_recent
+        self._recent = Evidence(*(each[settled:] for each in self._recent))
+        self._first_recent, self._weights = first, self._weights[settled:]
 
 
 def _improve(

@@ -4,24 +4,24 @@ Vosk's scores depend on when it happens to estimate each i-vector. A stream here
 that Vosk has when it is given a whole file, whatever chunks the frames really come in.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.acoustic.ivectors import Estimator, Extractor
-from farspeak_server.acoustic.kaldi_frames import History
+from farspeak_server.acoustic.kaldi_frames import History, Normaliser
 from farspeak_server.acoustic.kaldi_speaker import Speaker
 from farspeak_server.acoustic.mixture_tables import Floats
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Scores
+from farspeak_server.acoustic.seam import Carry, Chunk, Features, Follow, Pauses, Scores
 from farspeak_server.models.bundle import Bundle, BundleWriter
 from farspeak_shared.network import open_session
 
 _NETWORK_FILE = "network.onnx"
 _FIRST_BEAT_FRAMES, _BEAT_FRAMES = 18, 20  # the whole frames in each 0.2 s of audio
 _SILENCE_WEIGHT = 0.001
-_SILENCE_COST, _SWITCH_COST = 1.0, 2.0  # in nats: for each frame of silence, and for a change
+_REVISED_SCORES = 100  # so far back, the search may change its mind about what was silence
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Steps:
     subsampling: int
     warm_up_steps: int
     first_frames: dict[str, int]
-    silent_columns: list[int]  # frames that these score best say nothing about the speaker
+    weighs_silence: bool  # whether the i-vector all but leaves out what the search takes for it
 
     def __post_init__(self) -> None:
         if not (
@@ -92,7 +92,7 @@ class Kaldi:
         return Stream(self, Speaker(self._dimension, self.extractor, carry))
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
-        return [chunk.stream.push(chunk.features, chunk.last) for chunk in batch]
+        return [each.stream.push(each.features, each.last, each.follow) for each in batch]
 
     def step(self, inputs: dict[str, Floats], past: dict[str, Floats]) -> Scores:
         """Brings `past` up to date."""
@@ -106,63 +106,70 @@ class Stream:
         self._model = model
         self._steps = model.steps
         self._history = History(speaker.frame_count, speaker.mean)
-        self._estimator = Estimator(model.extractor, speaker.evidence) if model.extractor else None
+        self._estimator = None
+        if model.extractor:
+            self._estimator = Estimator(model.extractor, self._history, speaker.evidence)
+        self._frames_at: Callable[[NDArray[np.int64]], Features] = self._history.raw
+        if model.global_mean is not None:
+            self._frames_at = Normaliser(self._history, model.global_mean)
         self._past = dict(model.blank_past)
         self._next_beat = _FIRST_BEAT_FRAMES
         self._next_step = -model.steps.warm_up_steps
         self._ivectors: dict[int, Floats] = {}  # by chunk of input frames
-        self._silence_lead = _SWITCH_COST
-        self._weights = np.empty(0, np.float32)  # of the frames scored since the last estimate
+        self._pauses: Pauses = ()
+        self._first_revised = 0  # the first frame whose weight may still change
 
-    def push(self, features: Features, last: bool) -> Scores:
-        steps = self._steps
+    def push(self, features: Features, last: bool, follow: Follow | None = None) -> Scores:
+        kept = [np.empty((0, self._model.output_count), np.float32)]
         self._history.append(features)
+        for scores in self._beats(last):
+            if follow and self._estimator and self._steps.weighs_silence:
+                self._pauses = follow(scores)
+            else:
+                kept.append(scores)
+        self._history.forget_before(self._next_step * self._steps.chunk_frames - _BEAT_FRAMES)
+        return np.concatenate(kept)
+
+    def _beats(self, last: bool) -> Iterator[Scores]:
         frame_count = len(self._history)
-        scored_count = max(self._next_step, 0) * steps.chunk_frames // steps.subsampling
-        scores = [np.empty((0, self._model.output_count), np.float32)]
         while self._next_beat <= frame_count:
-            scores += self._beat(self._next_beat)
+            yield from self._beat(self._next_beat)
             self._next_beat += _BEAT_FRAMES
         if last and frame_count:
-            scores += self._beat(frame_count)
-            scores += self._run(-(-frame_count // steps.chunk_frames), frame_count)
-        self._history.forget_before(self._next_step * steps.chunk_frames - _BEAT_FRAMES)
-        return np.concatenate(scores)[: -(-frame_count // steps.subsampling) - scored_count]
+            yield from self._beat(frame_count)
+            yield from self._run(-(-frame_count // self._steps.chunk_frames), frame_count, 0)
 
-    def _beat(self, frame_count: int) -> list[Scores]:
+    def _beat(self, frame_count: int) -> Iterator[Scores]:
         step_count = (frame_count - self._steps.frames_needed(0)) // self._steps.chunk_frames
         held_back = self._model.extractor.right_frames if self._model.extractor else 0
-        return self._run(step_count, frame_count - held_back)
+        return self._run(step_count, frame_count, held_back)
 
-    def _run(self, step_count: int, heard_count: int) -> list[Scores]:
-        if step_count <= max(self._next_step, 0):
-            return []
+    def _run(self, step_count: int, frame_count: int, held_back: int) -> Iterator[Scores]:
+        steps, done_count = self._steps, max(self._next_step, 0)
+        if step_count <= done_count:
+            return
         if self._estimator:
-            self._add_ivector(self._estimator, step_count, heard_count)
+            weights = self._weights(done_count * steps.chunk_frames, frame_count - held_back)
+            self._add_ivector(self._estimator.estimate(self._first_revised, weights), step_count)
+            first_score = -(-(frame_count - held_back) // steps.subsampling) - _REVISED_SCORES
+            self._first_revised = max(first_score * steps.subsampling, 0)
         due = range(self._next_step, step_count)
         scores = [self._model.step(self._inputs(step), self._past) for step in due]
-        scores = scores[max(-self._next_step, 0) :]
         self._next_step = step_count
-        self._weights = self._weigh(np.concatenate(scores)).repeat(self._steps.subsampling)
-        return scores
+        left_count = -(-(frame_count - done_count * steps.chunk_frames) // steps.subsampling)
+        yield np.concatenate(scores[done_count - step_count :])[:left_count]
 
-    def _weigh(self, scores: Scores) -> Floats:
-        """Vosk asks its search which frames are silence. Scores here may not depend on a search,
-        so two states, silence and speech, stand in for it."""
-        silent = np.zeros(scores.shape[1], bool)
-        silent[self._steps.silent_columns] = True
-        margins = scores[:, silent].max(1, initial=-1e9) - scores[:, ~silent].max(1, initial=-1e9)
-        weights = []
-        for margin in margins.tolist():
-            lead = min(max(self._silence_lead, -_SWITCH_COST), _SWITCH_COST)
-            self._silence_lead = lead + margin - _SILENCE_COST
-            weights.append(_SILENCE_WEIGHT if self._silence_lead > 0 else 1)
-        return np.array(weights, np.float32)
+    def _weights(self, searched_count: int, stop: int) -> Floats:
+        """Frames that the search has not come to count as much as the last that it has."""
+        times = np.arange(self._first_revised, stop).clip(max=searched_count - 1)
+        is_silent = times < 0
+        for first, end in np.multiply(self._pauses, self._steps.subsampling):
+            is_silent |= (first <= times) & (times < end)
+        is_silent &= self._steps.weighs_silence
+        return np.where(is_silent, _SILENCE_WEIGHT, 1).astype(np.float32)
 
-    def _add_ivector(self, estimator: Estimator, step_count: int, heard_count: int) -> None:
+    def _add_ivector(self, ivector: Floats, step_count: int) -> None:
         steps = self._steps
-        later_weight = float(self._weights[-1]) if len(self._weights) else _SILENCE_WEIGHT
-        ivector = estimator.estimate(self._history, heard_count, self._weights, later_weight)
         first = self._times(self._next_step, "ivector")[0] // steps.chunk_frames
         stop = (steps.frames_needed(step_count) - 1) // steps.chunk_frames + 1
         self._ivectors = {chunk: self._ivectors.get(chunk, ivector) for chunk in range(first, stop)}
@@ -172,8 +179,7 @@ class Stream:
         return np.arange(first, first + self._steps.chunk_frames)
 
     def _inputs(self, step: int) -> dict[str, Floats]:
-        times, mean = self._times(step, "input"), self._model.global_mean
-        frames = self._history.raw(times) if mean is None else self._history.normalised(times, mean)
+        frames = self._frames_at(self._times(step, "input"))
         if not self._estimator:
             return {"input": frames}
         chunks = self._times(step, "ivector") // self._steps.chunk_frames

@@ -3,7 +3,7 @@
 import numpy as np
 
 from farspeak_server.acoustic.ivectors import Evidence, Extractor
-from farspeak_server.acoustic.kaldi_frames import WINDOW_FRAMES, smoothed_mean
+from farspeak_server.acoustic.kaldi_frames import LEAST_ENERGY, WINDOW_FRAMES, smoothed_mean
 from farspeak_server.acoustic.seam import Carry, Features
 
 _MEMORY_FRAMES = 1000  # Kaldi's max-remembered-frames
@@ -16,13 +16,13 @@ class Speaker:
 
     def __init__(self, dimension: int, extractor: Extractor | None, carry: Carry | None) -> None:
         self._extractor = extractor
-        sizes = [1, 1, dimension, 0, 0, 0]
+        sizes = [1, 1, 1, dimension, 0, 0, 0]
         if extractor:
-            sizes[3:] = extractor.span * dimension, len(extractor.gaussians), extractor.width
+            sizes[4:] = extractor.span * dimension, len(extractor.gaussians), extractor.width
         if carry is None:
             carry = np.zeros(sum(sizes), np.float32)
         self.carry = carry.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
-        self._phase, self._count, self.mean, recent, *evidence = np.split(
+        self._phase, self._was_loud, self._count, self.mean, recent, *evidence = np.split(
             self.carry, np.cumsum(sizes[:-1])
         )
         self._recent = recent.reshape(-1, dimension)
@@ -32,13 +32,15 @@ class Speaker:
 
     @property
     def frame_count(self) -> float:
-        return float(self._count[0])
+        """That the mean stands for. Vosk uses none before it has met a loud frame."""
+        return float(self._count[0]) if self._was_loud[0] else 0.0
 
     def hear(self, features: Features) -> None:
         span = len(self._recent)
         frames = np.concatenate([self._recent, features])
         phase = int(self._phase[0]) % _STRIDE
         for index in range(_STRIDE - 1 - phase, len(features), _STRIDE):
+            self._was_loud[0] = self._was_loud[0] or features[index, 0] > LEAST_ENERGY
             self._count[0] = min(self._count[0] + _STRIDE, WINDOW_FRAMES)
             self.mean += (features[index] - self.mean) * (_STRIDE / self._count)
             if self._extractor and self._count[0] >= span:
@@ -47,9 +49,9 @@ class Speaker:
         self._recent[:] = frames[len(features) :]
 
     def _add_evidence(self, extractor: Extractor, frames: Features) -> None:
-        mean = smoothed_mean(self._count * self.mean, self._count, extractor.global_mean)
-        for total, added in zip(
-            self.evidence, extractor.evidence(frames, frames - mean), strict=True
-        ):
+        count = np.array([self.frame_count])
+        mean = smoothed_mean(count * self.mean, count, extractor.global_mean)
+        evidence = extractor.evidence(frames[None], frames[None] - mean)
+        for total, added in zip(self.evidence, evidence, strict=True):
             total *= 1 - _STRIDE / _MEMORY_FRAMES
             total += _STRIDE * added[0]

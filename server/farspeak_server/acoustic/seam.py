@@ -10,7 +10,7 @@ bit for bit, however the frames are cut into chunks and whatever else is in the 
 used from several threads at once, and a stream from one at a time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -20,6 +20,8 @@ from numpy.typing import NDArray
 Features = NDArray[np.float32]  # [frame, dimension], static, as they left the front end
 Scores = NDArray[np.float32]  # [score frame, output], natural log-likelihoods
 Carry = NDArray[np.float32]  # flat and small: what is known so far of speaker and microphone
+Pauses = Sequence[tuple[int, int]]  # score frames: the first of each, and one past its last
+Follow = Callable[[Scores], Pauses]  # searches on, and tells all that now seems to be silence
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Chunk:
     stream: Any
     features: Features
     last: bool  # the utterance ends here, so score the frames that were held back
+    follow: Follow | None = None  # for a model that adapts to speech and not to silence
 
 
 class AcousticModel(Protocol):
@@ -46,4 +49,4 @@ class AcousticModel(Protocol):
         """A new stream."""
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
-        """The score frames that each chunk completes, which may be none."""
+        """The score frames that each chunk completes, less any that it gave to `follow`."""

@@ -1,7 +1,7 @@
 """Which words can come next from each state of a lexicon graph.
 
 With this a search that composes on the fly enters only those branches that the grammar can
-follow, and pays the cost of the likeliest word early. Words are renumbered in the order in which
+follow, and pays early for the words that are left. Words are renumbered in the order in which
 a depth-first walk meets them, which makes the words below a state a few runs of numbers.
 """
 

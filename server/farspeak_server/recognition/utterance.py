@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
+from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Pauses, Scores
 from farspeak_server.search.seam import Partial, Prepared, Reading, Search
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -23,6 +23,14 @@ class Utterance:
     score_count: int = 0  # that the search has been given
     stream: Any = None
     search: Search | None = None
+    length: int | None = None  # in score frames, once the search has found the end
+
+    def advance(self, scores: Scores) -> Search:
+        self.search = self.search or self.prepared.start()
+        if len(scores) and self.length is None:
+            self.score_count += len(scores)
+            self.length = self.search.advance(scores)
+        return self.search
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,12 @@ class Step:
     acoustic_seconds: float = 0.0
     search_seconds: float = 0.0
 
+    def follow(self, scores: Scores) -> Pauses:
+        started = time.thread_time()
+        pauses = self.utterance.advance(scores).pauses()
+        self.search_seconds += time.thread_time() - started
+        return pauses
+
 
 def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     """A fault in a search is the outcome of that step alone; one in the scoring is raised."""
@@ -52,28 +66,30 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     for step in steps:
         if step.utterance.search is None:
             step.utterance.stream = acoustic.open(step.utterance.carry)
-    batch = acoustic.score([Chunk(step.utterance.stream, step.rows, step.last) for step in steps])
+    counts = [step.utterance.score_count for step in steps]
+    batch = acoustic.score([Chunk(x.utterance.stream, x.rows, x.last, x.follow) for x in steps])
     now = time.thread_time()
-    seconds_per_row = (now - started) / max(1, sum(len(step.rows) for step in steps))
-    for step, scores in zip(steps, batch, strict=True):
+    seconds = now - started - sum(step.search_seconds for step in steps)
+    seconds_per_row = seconds / max(1, sum(len(step.rows) for step in steps))
+    for step, scores, count in zip(steps, batch, counts, strict=True):
         try:
-            step.outcome = _search(acoustic, step, scores)
+            step.outcome = _search(acoustic, step, scores, count)
         except Exception as error:
             step.outcome = error
         started, now = now, time.thread_time()
         step.acoustic_seconds = seconds_per_row * len(step.rows)
-        step.search_seconds = now - started
+        step.search_seconds += now - started
 
 
-def _search(acoustic: AcousticModel, step: Step, scores: Scores) -> Ending | Partial | None:
+def _search(
+    acoustic: AcousticModel, step: Step, scores: Scores, earlier_count: int
+) -> Ending | Partial | None:
     utterance = step.utterance
-    if utterance.search is None:
-        utterance.search = utterance.prepared.start()
-    utterance.score_count += len(scores)
-    score_count = utterance.search.advance(scores) if len(scores) else None
-    if score_count is None and not step.last:
-        return utterance.search.partial() if step.wants_partial and len(scores) else None
+    search = utterance.advance(scores)
+    if utterance.length is None and not step.last:
+        has_news = utterance.score_count > earlier_count
+        return search.partial() if step.wants_partial and has_news else None
     rows = np.concatenate(utterance.rows)
-    cut = len(rows) if score_count is None else score_count * acoustic.subsampling
+    cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
     carry = acoustic.carry_over(utterance.carry, rows[:cut])
-    return Ending(utterance.search.finish(), rows[:cut], rows[cut:].copy(), carry)
+    return Ending(search.finish(), rows[:cut], rows[cut:].copy(), carry)

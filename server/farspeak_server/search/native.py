@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol, Self
 
-from farspeak_server.acoustic.seam import Scores
+from farspeak_server.acoustic.seam import Pauses, Scores
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import (
     DEFAULT_WEIGHTS,
@@ -35,12 +35,15 @@ class Settings:
     alternatives: int
     beam: float = 14.0  # wider finds more and takes longer
     max_tokens: int = 3000  # bounds the time and memory of a frame in hard audio
+    min_tokens: int = 0  # the beam widens to keep so many; only in graphs from Kaldi
     word_beam: float = 10.0  # the same for word ends, which are the dearest to follow
     word_cost: float = 1.0  # more gives fewer, longer words
     silence_cost: float = 2.0  # for each pause
     noise_cost: float = 8.0  # for each other filler
     lattice_beam: float = 7.0  # how far behind the best an alternative may be
     posterior_scale: float = 0.7  # sharpens or flattens the odds between alternatives
+    # If above 0, the words are the lattice's consensus, with the graph's costs weighed by this.
+    consensus_graph_scale: float = 0.0
     # For each kind of `confidence.evidence`.
     confidence_weights: Mapping[str, float] = field(
         default_factory=DEFAULT_WEIGHTS.copy, hash=False
@@ -103,6 +106,9 @@ class WordSearch:
     def partial(self) -> Partial:
         labels, stable_count = self.native.partial()
         return Partial(tuple(map(self.words.__getitem__, labels)), stable_count)
+
+    def pauses(self) -> Pauses:
+        return ()
 
     def finish(self) -> list[Reading]:
         return self.readings(self.result())

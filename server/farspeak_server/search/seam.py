@@ -16,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from farspeak_server.acoustic.seam import Scores
+from farspeak_server.acoustic.seam import Pauses, Scores
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,9 @@ class Search(Protocol):
         """
 
     def partial(self) -> Partial: ...
+
+    def pauses(self) -> Pauses:
+        """Silence and noise on the leading path, as far as the search tells."""
 
     def finish(self) -> list[Reading]:
         """The result, in order of time; empty if there were no words."""

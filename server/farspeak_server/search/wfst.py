@@ -1,5 +1,7 @@
 """The WFST decoder: token passing through a graph that was built beforehand (SPIDER)."""
 
+from farspeak_server import _graphs
+from farspeak_server.acoustic.seam import Pauses
 from farspeak_server.language.graph_store import find_graph
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import open_graph, settings_for
@@ -10,11 +12,18 @@ from farspeak_server.search.seam import Prepared, Request
 _MAX_TOKENS = 7000
 
 
+class _GraphSearch(WordSearch):
+    native: "_graphs._Search"
+
+    def pauses(self) -> Pauses:
+        return self.native.pauses()
+
+
 def prepare(model: Model, request: Request) -> Prepared:
     bundle, notices = find_graph(model, request)
     settings = wfst_settings(model, request)
     graph, words = open_graph(model, bundle, settings)
-    return Prepared(lambda: WordSearch(graph.search(settings), words, settings), notices)
+    return Prepared(lambda: _GraphSearch(graph.search(settings), words, settings), notices)
 
 
 def wfst_settings(model: Model, request: Request) -> Settings:

@@ -8,6 +8,9 @@
 // none; it may leave out those that the budget cannot afford. A State is a small value with a
 // 64-bit `key()`, so a graph can make its states as they are asked for and keep nothing: one graph
 // serves all sessions at once.
+//
+// A graph with `kFromKaldi` is pruned by Kaldi's rules. These count states as Kaldi has them, so
+// its States have a `stored_key()` too, which is the same for all that one state was split into.
 #pragma once
 
 #include <cstddef>

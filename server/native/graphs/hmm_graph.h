@@ -14,6 +14,8 @@ namespace farspeak {
 
 class HmmGraph {
  public:
+  static constexpr bool kFromKaldi = false;
+
   // Input labels, as in language/graph_phones.py. A phone is kFirstPhone + 4 * phone + position.
   static constexpr uint16_t kPause = 1, kWildcard = 2, kEnd = 3, kFirstPhone = 4;
 

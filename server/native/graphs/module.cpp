@@ -49,6 +49,7 @@ template <class Native>
 nb::class_<Native> bind_graph_search(nb::module_& module, const char* name) {
   return bind_search<Native>(module, name)
       .def("span_costs", [](const Native& search) { return search.span_costs(); })
+      .def("pauses", [](const Native& search) { return search.pauses(); })
       .def("wordless_cost", [](const Native& search) { return search.wordless_cost(); })
       .def("expanded_count", [](const Native& search) { return search.expanded_count(); })
       .def("frame_costs", [](const Native& search, size_t first_frame) {
@@ -105,9 +106,9 @@ void init_composed(ComposedGraph* self, nb::handle left, nb::handle labels, nb::
                    nb::handle reach, size_t word_count) {
   const StaticGraph lexicon = static_from(left, labels, INT32_MAX);
   const PackedFst grammar = fst_from(right, word_count);
-  const ComposedGraph::Reach tables{view_of<int32_t>(reach, "set_of"),
-                                    view_of<int32_t>(reach, "first_run"),
-                                    view_of<ComposedGraph::Run, int32_t>(reach, "runs")};
+  const LookAhead::Reach tables{view_of<int32_t>(reach, "set_of"),
+                                view_of<int32_t>(reach, "first_run"),
+                                view_of<LookAhead::Run, int32_t>(reach, "runs")};
   without_gil([&] { return new (self) ComposedGraph(lexicon, grammar, tables); });
 }
 

@@ -10,6 +10,8 @@ namespace farspeak {
 
 class StaticGraph {
  public:
+  static constexpr bool kFromKaldi = true;
+
   enum Phase : uint8_t { kPlain, kLooping, kEnded };
 
   struct State {
@@ -18,6 +20,7 @@ class StaticGraph {
     bool in_filler;
 
     uint64_t key() const { return uint64_t{node} << 3 | phase << 1 | in_filler; }
+    uint64_t stored_key() const { return node; }
   };
 
   StaticGraph(const PackedFst& fst, View<int32_t> columns, View<uint8_t> marks)

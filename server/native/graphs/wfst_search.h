@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "graphs/graph.h"
+#include "graphs/kaldi_states.h"
 #include "search/search.h"
 #include "search/token_store.h"
 
@@ -23,6 +24,7 @@ class WfstSearch : public Search {
   // With `trace_units` the path gets a mark, kFiller - Graph::unit_of, as it leaves each HMM state.
   WfstSearch(const Graph& graph, const Settings& settings, bool trace_units = false)
       : Search(settings, graph.output_count()), graph_(graph), trace_units_(trace_units) {
+    if (settings.consensus_graph_scale > 0) lattice_.keep_all_joins(kMostNodes);
     begin_frame();
     // A side track cannot be the empty history, so no token has that.
     add_start(graph.start(), 0, lattice_.add(kEmptyHistory, kFiller, 0));
@@ -55,17 +57,33 @@ class WfstSearch : public Search {
   // The number of tokens that were kept, summed over the frames.
   size_t expanded_count() const { return expanded_count_; }
 
+  // The first frame, and one past the last, of each filler on the leading path.
+  std::vector<std::pair<int32_t, int32_t>> pauses() const {
+    std::vector<std::pair<int32_t, int32_t>> found;
+    for (const Span& span : best_path(lattice_, best_history_)) {
+      if (span.label == kFiller) found.emplace_back(span.start_frame, span.end_frame);
+    }
+    if (tokens_[0].in_filler) found.emplace_back(lattice_[best_history_].end_frame, now_);
+    return found;
+  }
+
  protected:
+  // How a token came to its state.
+  struct Path {
+    float cost, graph_cost;  // the first includes the second, and is counted from `offset_`
+    History history;
+  };
+
   struct Token {
     uint64_t key;
     State state;
-    float cost;
+    float cost, graph_cost;
     History history;
     int32_t word, next_word;  // labels whose words have not ended; 0 for none
     bool in_filler;
     bool owes_word;   // a word has ended before its label came
     bool waiting;     // to follow its epsilon arcs
-    uint8_t visits;   // how often it did so again; limited, for graphs with a negative cycle
+    uint8_t visits;   // how many paths came after that; limited, for graphs with a negative cycle
   };
 
   Leader step(const float* scores) override {
@@ -81,14 +99,17 @@ class WfstSearch : public Search {
   Ending conclude() override {
     const auto may_end = [&](const Token& token) { return graph_.final(token.state) < kInfinity; };
     const bool complete = std::any_of(tokens_.begin(), tokens_.end(), may_end);
-    float best = kInfinity;
+    Token best = tokens_[0];
+    best.cost = kInfinity;
     for (Token token : tokens_) {
       if (complete && !may_end(token)) continue;
-      if (complete) token.cost += graph_.final(token.state);
+      const float cost = complete ? graph_.final(token.state) : 0;
+      token.cost += cost;
       while (token.word != 0) end_word(token);
-      lattice_.relax(best, best_history_, token.cost, token.history);
+      meet(best, {token.cost, token.graph_cost + cost, token.history});
     }
-    return {best_history_, offset_ + best, complete};
+    best_history_ = best.history;
+    return {best_history_, offset_ + best.cost, complete};
   }
 
   // Moves every token along the arcs that take a frame, the best one first.
@@ -109,24 +130,14 @@ class WfstSearch : public Search {
 
   // Between `take_frame` and `end_frame`. The cost is counted from the start of the utterance.
   void add_start(const State& state, double cost, History history) {
-    const Token token{0, state, 0, history, 0, 0, true, false, false, 0};
+    const Token token{0, state, 0, 0, history, 0, 0, true, false, false, 0};
     pass<Step::kEpsilon>(token, Arc{0, 0, 0, 0}, state, static_cast<float>(cost - offset_));
   }
 
   Leader end_frame() {
     follow_epsilons();
     // If no arc led anywhere the frame is passed over, so that there is always a result.
-    if (store_->size() > 0) {
-      const float limit = pruner_.end_frame(*store_), best = pruner_.best();
-      tokens_.clear();
-      for (const Token& token : *store_) {
-        if (token.cost > limit) continue;
-        tokens_.push_back(token);
-        tokens_.back().cost -= best;
-        if (tokens_.back().cost < tokens_[0].cost) std::swap(tokens_[0], tokens_.back());
-      }
-      offset_ += best;
-    }
+    if (store_->size() > 0) keep_survivors();
     expanded_count_ += tokens_.size();
     frame_costs_.push_back(offset_);
     best_history_ = tokens_[0].history;
@@ -144,9 +155,32 @@ class WfstSearch : public Search {
   bool restricted_ = false;  // whether `allows` is asked
 
  private:
+  static constexpr size_t kMostNodes = 1 << 18;
+
+  // Keeps the tokens that the pruner lets live, with the best one first.
+  void keep_survivors() {
+    static thread_local KaldiStates states;
+    float limit;
+    if constexpr (Graph::kFromKaldi) {
+      states.group(*store_);
+      limit = pruner_.end_frame_as_kaldi(states.costs(), settings_.min_tokens);
+    } else {
+      limit = pruner_.end_frame(*store_);
+    }
+    tokens_.clear();
+    for (size_t at = 0; at < store_->size(); ++at) {
+      const Token& token = (*store_)[Graph::kFromKaldi ? states.token_at(at) : at];
+      if (token.cost > limit) continue;
+      tokens_.push_back(token);
+      tokens_.back().cost -= pruner_.best();
+      if (tokens_.back().cost < tokens_[0].cost) std::swap(tokens_[0], tokens_.back());
+    }
+    offset_ += pruner_.best();
+  }
+
   void begin_frame() {
     static thread_local TokenStore<Token> store;
-    static thread_local std::vector<uint32_t> again;
+    static thread_local std::vector<Token> again;
     store_ = &store;
     again_ = &again;
     store.clear();
@@ -156,7 +190,7 @@ class WfstSearch : public Search {
 
   void follow_epsilons() {
     for (size_t next = 0, repeated = 0; next < store_->size() || repeated < again_->size();) {
-      Token& stored = (*store_)[next < store_->size() ? next++ : (*again_)[repeated++]];
+      Token& stored = next < store_->size() ? (*store_)[next++] : (*again_)[repeated++];
       stored.waiting = false;
       if (stored.cost > pruner_.cutoff()) continue;
       const Token token = stored;
@@ -173,35 +207,55 @@ class WfstSearch : public Search {
     if (!pruner_.admit(cost)) return;
     const bool in_filler = step == Step::kFrame ? arc.marks & kInFiller : from.in_filler;
     const bool has_news = arc.word != 0 || (arc.marks & kEnds) || in_filler != from.in_filler;
-    if (!has_news && !from.owes_word && !trace_units_) return arrive(from, target, cost);
+    const float graph_cost = from.graph_cost + arc.cost;
+    if (!has_news && !from.owes_word && !trace_units_) {
+      return arrive(from, target, {cost, graph_cost, from.history});
+    }
     Token token = from;
     if (step == Step::kEpsilon) token.cost = cost;
     if (trace_units_) trace(token, target);
     read_labels(token, arc, in_filler, step);
     token.in_filler = in_filler;
-    arrive(token, target, cost);
+    arrive(token, target, {cost, graph_cost, token.history});
   }
 
-  void arrive(const Token& from, const State& target, float cost) {
+  void arrive(const Token& from, const State& target, const Path& path) {
     const uint64_t key = target.key() + from.word * kMixers[3] + from.next_word * kMixers[4];
     const auto [token, is_new] = store_->find_or_add(key);
     if (is_new) {
-      token->cost = cost;
-      token->history = from.history;
+      token->cost = path.cost;
+      token->graph_cost = path.graph_cost;
+      token->history = path.history;
       token->word = from.word;
       token->next_word = from.next_word;
       token->waiting = true;
       token->visits = 0;
-    } else if (!lattice_.relax(token->cost, token->history, cost, from.history)) {
-      return;
-    } else if (!token->waiting && token->visits < UINT8_MAX) {
-      token->waiting = true;
-      ++token->visits;
-      again_->push_back(static_cast<uint32_t>(token - store_->begin()));
+    } else {
+      const History before = token->history;
+      const bool wins = meet(*token, path);
+      const bool matters = wins || (Graph::kFromKaldi && token->history != before);
+      if (matters && !token->waiting && token->visits < UINT8_MAX) {
+        ++token->visits;
+        Token& late = again_->emplace_back(from);
+        late.state = target;
+        late.cost = path.cost;
+        late.graph_cost = path.graph_cost;
+      }
+      if (!wins) return;
     }
     token->state = target;
     token->in_filler = from.in_filler;
     token->owes_word = from.owes_word;
+  }
+
+  // Leaves the cheaper path in the token; true if that is the newcomer.
+  bool meet(Token& token, const Path& path) {
+    const size_t node_count = lattice_.size();
+    const bool wins = lattice_.relax(token.cost, token.history, path.cost, path.history);
+    const float extra = path.graph_cost - token.graph_cost;
+    if (lattice_.size() > node_count) lattice_.note_graph_cost(wins ? -extra : extra);
+    if (wins) token.graph_cost = path.graph_cost;
+    return wins;
   }
 
   void read_labels(Token& token, const Arc& arc, bool in_filler, Step step) {
@@ -249,7 +303,7 @@ class WfstSearch : public Search {
   const bool trace_units_;
   // Both are the thread's, and hold for one frame.
   TokenStore<Token>* store_ = nullptr;
-  std::vector<uint32_t>* again_ = nullptr;  // tokens that got cheaper after they had moved on
+  std::vector<Token>* again_ = nullptr;  // paths that came to a token after it had moved on
   std::vector<double> frame_costs_;
   size_t expanded_count_ = 0;
 };

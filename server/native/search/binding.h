@@ -28,7 +28,9 @@ inline Settings settings_from(nb::handle settings) {
           number("lattice_beam"),
           number("posterior_scale"),
           {count("endpoint_frames"), count("max_frames")},
-          static_cast<size_t>(count("silent_outputs"))};
+          static_cast<size_t>(count("silent_outputs")),
+          static_cast<size_t>(count("min_tokens")),
+          number("consensus_graph_scale")};
 }
 
 inline nb::tuple to_python(const Result& result) {

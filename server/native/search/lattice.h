@@ -34,14 +34,17 @@ class Lattice {
     };
     int32_t end_frame;  // a label starts where `best` ends
     uint32_t word_count, text_hash;  // of the best path up to here
-    uint64_t state;                  // for the search's own use; a join has its winner's
+    union {
+      uint64_t state;          // for the search's own use; a join has its winner's,
+      float extra_graph_cost;  // unless the search notes this part of `extra_cost`
+    };
 
     bool is_join() const { return other != kEmptyHistory; }
     bool is_word() const { return !is_join() && label >= 0; }
   };
 
   // Side tracks that cost over `beam` more than the best path are dropped.
-  explicit Lattice(float beam) : beam_(beam), nodes_{Node{0, 0, {kFiller}, 0, 0, 0, 0}} {}
+  explicit Lattice(float beam) : beam_(beam), nodes_{Node{0, 0, {kFiller}, 0, 0, 0, {0}}} {}
 
   const Node& operator[](History history) const { return nodes_[history]; }
   size_t size() const { return nodes_.size(); }
@@ -53,7 +56,7 @@ class Lattice {
 
   History add(History before, int32_t label, int32_t end_frame, uint64_t state = 0) {
     const Node& last = nodes_[before];
-    Node node{before, kEmptyHistory, {label}, end_frame, last.word_count, last.text_hash, state};
+    Node node{before, kEmptyHistory, {label}, end_frame, last.word_count, last.text_hash, {state}};
     if (label >= 0) {
       ++node.word_count;
       node.text_hash = extend_hash(node.text_hash, label);
@@ -64,7 +67,7 @@ class Lattice {
   // The winner's history, with the loser's as a side track if it is close and has other words.
   History join(History winner, History loser, float extra_cost) {
     if (!(extra_cost < beam_) || winner == loser) return winner;
-    if (nodes_[winner].text_hash == nodes_[loser].text_hash) return winner;
+    if (!keeps_all_joins_ && nodes_[winner].text_hash == nodes_[loser].text_hash) return winner;
     if (loser == kEmptyHistory) loser = add(loser, kFiller, 0);  // or it would not read as a join
     Node node = nodes_[winner];
     node.best = winner;
@@ -82,6 +85,16 @@ class Lattice {
     }
     history = join(history, new_history, new_cost - cost);
     return false;
+  }
+
+  // For the join that was just made.
+  void note_graph_cost(float extra) { nodes_.back().extra_graph_cost = extra; }
+
+  // Makes joins of paths with the same words too, for the sake of their side tracks, and allows
+  // for so many more nodes.
+  void keep_all_joins(size_t crowded_nodes) {
+    keeps_all_joins_ = true;
+    crowded_nodes_ = std::max(crowded_nodes_, crowded_nodes);
   }
 
   // The latest word on the best path, or kEmptyHistory.
@@ -129,12 +142,12 @@ class Lattice {
     nodes_.resize(count);
     for (History* history : living) *history = moved[*history];
     // Noise can keep countless readings alive. Fewer side tracks are better than no bound.
-    if (count > kCrowdedNodes) beam_ *= 0.8f;
+    if (count > crowded_nodes_) beam_ *= 0.8f;
     collect_at_ = count + std::max<size_t>(count / 2, kNodesBetweenCollections);
   }
 
  private:
-  static constexpr size_t kNodesBetweenCollections = 4096, kCrowdedNodes = 16384;
+  static constexpr size_t kNodesBetweenCollections = 4096;
 
   History push(const Node& node) {
     nodes_.push_back(node);
@@ -143,7 +156,8 @@ class Lattice {
 
   float beam_;
   std::vector<Node> nodes_;
-  size_t collect_at_ = kNodesBetweenCollections;
+  size_t collect_at_ = kNodesBetweenCollections, crowded_nodes_ = 16384;
+  bool keeps_all_joins_ = false;
 };
 
 }  // namespace farspeak

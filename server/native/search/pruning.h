@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <vector>
 
 namespace farspeak {
 
@@ -56,7 +57,21 @@ class Pruner {
     return best_ + width;
   }
 
+  // The same by Kaldi's rules: the counts are exact, and the beam gives way to `min_tokens`.
+  float end_frame_as_kaldi(std::vector<float>& costs, size_t min_tokens) {
+    const auto width_of = [&](size_t count) {
+      if (costs.size() <= count) return kWidest;
+      std::nth_element(costs.begin(), costs.begin() + count, costs.end());
+      return costs[count] - best_;
+    };
+    float width = width_of(max_tokens_);
+    if (width >= beam_) width = std::max(beam_, width_of(min_tokens));
+    reach_ = width == beam_ ? beam_ : width + kKaldiRecovery;
+    return best_ + width;
+  }
+
  private:
+  static constexpr float kWidest = 1e5f, kKaldiRecovery = 0.5f;
   static constexpr int kBins = 128;
   static constexpr float kRecovery = 0.08f;
 

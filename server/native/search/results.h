@@ -81,9 +81,14 @@ inline void set_posteriors(const Lattice& lattice, History end, float scale,
   }
 }
 
-// Up to `count` texts other than the best, cheapest first. It walks back from the end; since the
-// best way on from any node costs nothing extra, each walk that is begun yields a path.
-inline std::vector<Alternative> next_best(const Lattice& lattice, History end, size_t count) {
+// Up to `count` texts other than that of `path`, cheapest first. It walks back from the end; since
+// the best way on from any node costs nothing extra, each walk that is begun yields a path.
+inline std::vector<Alternative> next_best(const Lattice& lattice, History end, size_t count,
+                                          const std::vector<Span>& path) {
+  std::vector<int32_t> taken;
+  for (const Span& span : path) {
+    if (span.label >= 0) taken.push_back(span.label);
+  }
   struct Suffix {
     int32_t word;
     uint32_t rest, hash;
@@ -95,7 +100,7 @@ inline std::vector<Alternative> next_best(const Lattice& lattice, History end, s
   std::vector<Alternative> found;
   constexpr size_t kMaxVisits = 200'000;
   walks.emplace(0.0f, end, 0);
-  while (count > 0 && !walks.empty() && found.size() <= count && visited.size() < kMaxVisits) {
+  while (!walks.empty() && found.size() < count && visited.size() < kMaxVisits) {
     auto [extra, at, suffix] = walks.top();
     walks.pop();
     for (; visited.insert(uint64_t{at} << 32 | suffixes[suffix].hash).second;
@@ -106,6 +111,7 @@ inline std::vector<Alternative> next_best(const Lattice& lattice, History end, s
         for (; suffix != 0; suffix = suffixes[suffix].rest) {
           found.back().words.push_back(suffixes[suffix].word);
         }
+        if (found.back().words == taken) found.pop_back();
         break;
       }
       if (node.is_word()) {
@@ -117,7 +123,6 @@ inline std::vector<Alternative> next_best(const Lattice& lattice, History end, s
       }
     }
   }
-  if (!found.empty()) found.erase(found.begin());
   return found;
 }
 

@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "search/consensus.h"
 #include "search/endpointing.h"
 #include "search/lattice.h"
 #include "search/pruning.h"
@@ -20,7 +21,8 @@ struct Settings {
   size_t max_tokens;
   float lattice_beam, posterior_scale;
   Endpointing endpointing;
-  size_t silent_outputs = 0;
+  size_t silent_outputs = 0, min_tokens = 0;
+  float consensus_graph_scale = 0;
 };
 
 class Search {
@@ -51,10 +53,8 @@ class Search {
 
   Result finish(size_t alternative_count) {
     const Ending ending = cut_ ? Ending{leader_.history, 0, false} : conclude();
-    Result result{best_path(lattice_, ending.history),
-                  next_best(lattice_, ending.history, alternative_count), ending.cost,
-                  ending.complete};
-    set_posteriors(lattice_, ending.history, settings_.posterior_scale, result.path);
+    Result result{chosen_path(ending.history), {}, ending.cost, ending.complete};
+    result.alternatives = next_best(lattice_, ending.history, alternative_count, result.path);
     for (Span& span : result.path) {
       span.end_frame = std::min(span.end_frame, length_.value_or(frame_));
       span.start_frame = std::min(span.start_frame, std::max(0, span.end_frame - (span.label >= 0)));
@@ -105,6 +105,15 @@ class Search {
  private:
   // More says nothing new, and posteriors from a device cannot show it.
   static constexpr float kMostClarity = 10;
+
+  std::vector<Span> chosen_path(History end) const {
+    if (settings_.consensus_graph_scale > 0) {
+      return Consensus(Determiniser(lattice_, end).run(), settings_.consensus_graph_scale).run();
+    }
+    std::vector<Span> path = best_path(lattice_, end);
+    set_posteriors(lattice_, end, settings_.posterior_scale, path);
+    return path;
+  }
 
   const std::vector<History*>& living() {
     static thread_local std::vector<History*> histories;

@@ -58,18 +58,21 @@ struct RandomFst {
 };
 
 template <class Native>
-size_t run(Native&& search) {
+size_t run(Native&& search, bool is_best_path = true) {
   const auto scores = many<float>(kFrames * (kColumns + 2), [] { return -3 * cost(); });
   for (int frame = 0; frame < kFrames; frame += 10) {
     if (search.advance(&scores[frame * (kColumns + 2)], 10, kColumns + 2)) break;
     search.partial();
   }
   const size_t span_count = search.finish(3).path.size();
-  if (search.span_costs().size() != span_count) throw std::logic_error("the costs do not fit");
+  if (is_best_path && search.span_costs().size() != span_count) {
+    throw std::logic_error("the costs do not fit");
+  }
   return span_count;
 }
 
 const Settings kSettings{1, 8, 40, 5, 1, {5, 35}};
+const Settings kConsensus{1, 8, 40, 5, 1, {5, 35}, 0, 10, 0.9f};
 
 size_t run_phone_graphs() {
   const auto hmm_of = many<int32_t>(4 * kPhones * kPhones * kPhones, [] { return generator() % kHmms; });
@@ -93,11 +96,13 @@ size_t run_state_graphs() {
   const auto marks = many<uint8_t>(kLabels, [] { return generator() % 4; });
   const auto set_of = many<int32_t>(6, [] { return below(3) % 99 - 1; });
   const std::vector<int32_t> first_run{0, below(3), 2};
-  const std::vector<ComposedGraph::Run> runs{{below(3), 3}, {3, below(kWords)}};
+  const std::vector<LookAhead::Run> runs{{below(3), 3}, {3, below(kWords)}};
   const StaticGraph graph(left.packed(), view(columns), view(marks));
   const ComposedGraph composed(graph, right.packed(), {view(set_of), view(first_run), view(runs)});
   return run(WfstSearch<StaticGraph>(graph, kSettings)) +
-         run(WfstSearch<ComposedGraph>(composed, kSettings));
+         run(WfstSearch<ComposedGraph>(composed, kSettings)) +
+         run(WfstSearch<StaticGraph>(graph, kConsensus), false) +
+         run(WfstSearch<ComposedGraph>(composed, kConsensus), false);
 }
 
 }  // namespace

@@ -3,8 +3,6 @@
 import warnings
 from pathlib import Path
 
-import numpy as np
-
 from farspeak_server.acoustic import kaldi
 from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.foreign_files import UnsupportedError, interpreting
@@ -24,20 +22,22 @@ from farspeak_shared.text_files import read_bytes
 _FLAT_OPTIONS = {
     "max-active": "7000",
     "beam": "13",
+    "lattice-beam": "6",
     "acoustic-scale": "1",
     "frame-subsampling-factor": "3",
     "endpoint.silence-phones": "1:2:3:4:5:6:7:8:9:10",
 }
 _KALDI_OPTIONS = {
     "max-active": "100000",
+    "min-active": "200",
     "beam": "16",
+    "lattice-beam": "10",
     "acoustic-scale": "0.1",
     "frame-subsampling-factor": "1",
     "frames-per-chunk": "24",
     "endpoint.silence-phones": "",
 }
 _GRAPH_SCALE = 0.9  # Vosk weighs the graph's costs by this before it picks the words
-_TOKENS_PER_STATE = 2  # our search keeps paths apart until their word ends, and Kaldi's does not
 
 
 def convert(network: Path, writer: BundleWriter) -> None:
@@ -62,12 +62,16 @@ def convert(network: Path, writer: BundleWriter) -> None:
 
 
 def _search(options: dict[str, str]) -> dict[str, object]:
-    lm_weight = _GRAPH_SCALE / float(options["acoustic-scale"])
-    beam = float(options["beam"]) / _GRAPH_SCALE
-    max_tokens = _TOKENS_PER_STATE * int(options["max-active"])
-    if not all(0 < value < 2**31 for value in (lm_weight, beam, max_tokens)):
+    lm_weight = 1 / float(options["acoustic-scale"])
+    beams = {
+        "beam": float(options["beam"]),
+        "lattice_beam": float(options["lattice-beam"]),
+        "max_tokens": int(options["max-active"]),
+        "min_tokens": int(options["min-active"]),
+    }
+    if lm_weight <= 0 or not all(0 <= value < 2**31 for value in (lm_weight, *beams.values())):
         raise ValueError("a beam or a scale is out of range")
-    return {"lm_weight": lm_weight, "wfst": {"beam": beam, "max_tokens": max_tokens}}
+    return {"lm_weight": lm_weight, "wfst": beams | {"consensus_graph_scale": _GRAPH_SCALE}}
 
 
 def _convert_network(
@@ -76,7 +80,6 @@ def _convert_network(
     with interpreting(root):
         subsampling = int(options["frame-subsampling-factor"])
         chunk_frames = -(-int(options["frames-per-chunk"]) // subsampling) * subsampling
-        silent_phones = list(map(int, filter(None, options["endpoint.silence-phones"].split(":"))))
         if not 0 < subsampling <= chunk_frames <= 1000:
             raise ValueError("its chunk size or its subsampling is out of range")
     with interpreting(path):
@@ -99,13 +102,9 @@ def _convert_network(
             widths["ivector"] = extractor.width
         if widths != compiled.input_widths:
             raise ValueError(f"its network takes {compiled.input_widths}, but is given {widths}")
-        silent = np.unique(transitions.columns[np.isin(transitions.phones, silent_phones)])
+        weighs_silence = bool(options["endpoint.silence-phones"])
         steps = kaldi.Steps(
-            chunk_frames,
-            subsampling,
-            compiled.warm_up_steps,
-            compiled.first_frames,
-            silent.tolist(),
+            chunk_frames, subsampling, compiled.warm_up_steps, compiled.first_frames, weighs_silence
         )
         kaldi.save(writer, compiled.onnx, steps, extractor, mean)
     return transitions
