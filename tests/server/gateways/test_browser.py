@@ -1,9 +1,10 @@
+import asyncio
 import http.client
 import io
 
 import pytest
+from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
 
 from farspeak_server.gateways import pairing
 from farspeak_server.service import addresses
@@ -24,10 +25,16 @@ def get(server, path, headers=None):
 
 
 def last_response(server, messages, **options):
-    with connect(f"wss://{server.web}/v1/session", ssl=server.tls, proxy=None, **options) as socket:
-        for message in messages:
-            socket.send(message)
-        return [pb.ControlResponse.FromString(data) for data in socket if data][-1]
+    """The threaded client would use one TLS socket from two threads, and hang now and then."""
+
+    async def talk():
+        url = f"wss://{server.web}/v1/session"
+        async with connect(url, ssl=server.tls, proxy=None, **options) as socket:
+            for message in messages:
+                await socket.send(message)
+            return [pb.ControlResponse.FromString(data) async for data in socket if data][-1]
+
+    return asyncio.run(talk())
 
 
 def test_the_page_and_the_authority_need_no_token_but_the_rest_does(gateways):
