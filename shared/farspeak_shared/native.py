@@ -1,4 +1,4 @@
-"""Loads the C core in shared/native. ctypes releases the GIL around every call."""
+"""Loads the C core in shared/native. Calls release the GIL, but for the brief ones."""
 
 import ctypes
 import functools
@@ -38,6 +38,13 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "fs_network_free": (None, c_void_p),
     "fs_network_score": (c_size_t, c_void_p, *_ARRAY, c_void_p),
 }
+# Getting the GIL back from a busy thread would take longer than these do.
+_BRIEF = {
+    "fs_capture_room",
+    "fs_capture_position",
+    "fs_codec_frame_count",
+    "fs_posteriors_row_count",
+}
 
 
 @functools.cache
@@ -49,8 +56,8 @@ def core() -> ctypes.CDLL:
     except OSError as error:
         raise SetupError(f"the native core does not load; install again ({error})") from None
     for name, (result, *arguments) in _SIGNATURES.items():
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
+        prototype = ctypes.PYFUNCTYPE if name in _BRIEF else ctypes.CFUNCTYPE
+        setattr(library, name, prototype(result, *arguments)((name, library)))
     return library
 
 

@@ -22,15 +22,13 @@ class Utterance:
     rows: list[Features] = field(default_factory=list)  # all that steps have been given
     score_count: int = 0  # that the search has been given
     stream: Any = None
-    search: Search | None = None
+    _search: Search | None = None
     length: int | None = None  # in score frames, once the search has found the end
 
-    def advance(self, scores: Scores) -> Search:
-        self.search = self.search or self.prepared.start()
-        if len(scores) and self.length is None:
-            self.score_count += len(scores)
-            self.length = self.search.advance(scores)
-        return self.search
+    @property
+    def search(self) -> Search:
+        self._search = self._search or self.prepared.start()
+        return self._search
 
 
 @dataclass(frozen=True)
@@ -52,44 +50,61 @@ class Step:
     outcome: Ending | Partial | Exception | None = None
     acoustic_seconds: float = 0.0
     search_seconds: float = 0.0
+    has_searched: bool = False
 
     def follow(self, scores: Scores) -> Pauses:
-        started = time.thread_time()
-        pauses = self.utterance.advance(scores).pauses()
-        self.search_seconds += time.thread_time() - started
-        return pauses
+        _advance([(self, scores)])
+        return self.utterance.search.pauses()
 
 
 def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
-    """A fault in a search is the outcome of that step alone; one in the scoring is raised."""
+    """A fault in the scoring is raised. One in a search is the outcome of the steps that shared
+    its call, which are at most those with the same options."""
     started = time.thread_time()
-    for step in steps:
-        if step.utterance.search is None:
-            step.utterance.stream = acoustic.open(step.utterance.carry)
-    counts = [step.utterance.score_count for step in steps]
+    for utterance in (step.utterance for step in steps if step.utterance.stream is None):
+        utterance.stream = acoustic.open(utterance.carry)
     batch = acoustic.score([Chunk(x.utterance.stream, x.rows, x.last, x.follow) for x in steps])
-    now = time.thread_time()
-    seconds = now - started - sum(step.search_seconds for step in steps)
+    seconds = time.thread_time() - started - sum(step.search_seconds for step in steps)
     seconds_per_row = seconds / max(1, sum(len(step.rows) for step in steps))
-    for step, scores, count in zip(steps, batch, counts, strict=True):
+    alike: dict[int, list[tuple[Step, Scores]]] = {}
+    for step, scores in zip(steps, batch, strict=True):
+        step.acoustic_seconds = seconds_per_row * len(step.rows)
+        alike.setdefault(id(step.utterance.prepared), []).append((step, scores))
+    for group in alike.values():
         try:
-            step.outcome = _search(acoustic, step, scores, count)
+            _advance(group)
+        except Exception as error:
+            for step, _ in group:
+                step.outcome = error
+    now = time.thread_time()
+    for step in steps:
+        try:
+            step.outcome = step.outcome or _outcome(acoustic, step)
         except Exception as error:
             step.outcome = error
         started, now = now, time.thread_time()
-        step.acoustic_seconds = seconds_per_row * len(step.rows)
         step.search_seconds += now - started
 
 
-def _search(
-    acoustic: AcousticModel, step: Step, scores: Scores, earlier_count: int
-) -> Ending | Partial | None:
+def _advance(group: Sequence[tuple[Step, Scores]]) -> None:
+    """The steps' searches were prepared together."""
+    group = [(x, scores) for x, scores in group if len(scores) and x.utterance.length is None]
+    if not group:
+        return
+    searches, batch = [step.utterance.search for step, _ in group], [scores for _, scores in group]
+    advances = group[0][0].utterance.prepared.advance_all(searches, batch)
+    for (step, scores), (length, seconds) in zip(group, advances, strict=True):
+        step.utterance.length = length
+        step.utterance.score_count += len(scores)
+        step.search_seconds += seconds
+        step.has_searched = True
+
+
+def _outcome(acoustic: AcousticModel, step: Step) -> Ending | Partial | None:
     utterance = step.utterance
-    search = utterance.advance(scores)
     if utterance.length is None and not step.last:
-        has_news = utterance.score_count > earlier_count
-        return search.partial() if step.wants_partial and has_news else None
+        return utterance.search.partial() if step.wants_partial and step.has_searched else None
     rows = np.concatenate(utterance.rows)
     cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
     carry = acoustic.carry_over(utterance.carry, rows[:cut])
-    return Ending(search.finish(), rows[:cut], rows[cut:].copy(), carry)
+    return Ending(utterance.search.finish(), rows[:cut], rows[cut:].copy(), carry)

@@ -1,7 +1,6 @@
 """Runs Whisper on one window, through CTranslate2."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from farspeak_server.acoustic.seam import Features
+from farspeak_server.cores import usable_cores
 from farspeak_shared.errors import InputError, SetupError
 
 _MAX_TOKENS = 448  # prompt and text together; either may take half
@@ -37,7 +37,7 @@ class WhisperDecoder:
         try:
             # One thread for each window: its result then depends on nothing else that runs.
             self._model = ctranslate2.models.Whisper(
-                str(folder), compute_type="int8", intra_threads=1, inter_threads=os.cpu_count() or 1
+                str(folder), compute_type="int8", intra_threads=1, inter_threads=usable_cores()
             )
             self._tokenizer = tokenizers.Tokenizer.from_file(str(folder / "tokenizer.json"))
             self._end = self._token("endoftext")

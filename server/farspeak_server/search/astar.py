@@ -1,9 +1,9 @@
 """A* through a built graph, guided by a backward pass over its unigram graph (Cardinal)."""
 
-import os
 from dataclasses import replace
 
 from farspeak_server import _graphs
+from farspeak_server.cores import usable_cores
 from farspeak_server.language import graph_format
 from farspeak_server.language.graph_guide import guide_name
 from farspeak_server.language.graph_store import find_graph
@@ -44,7 +44,7 @@ def prepare(model: Model, request: Request) -> Prepared:
         ("astar", bundle.hash, request.admissible),
         lambda: open_guided(model, bundle, settings, len(words), request.admissible),
     )
-    windows = search_frames, lookahead_frames, min(_core_count(), _MAX_THREADS)
+    windows = search_frames, lookahead_frames, min(usable_cores(), _MAX_THREADS)
 
     def start() -> WordSearch:
         native = _graphs.AStarSearch(graph, heuristic, settings, *windows)
@@ -63,9 +63,3 @@ def open_guided(
         main = graph_format.load_phones(bundle, "main", model)
         graph = hmm_graph(model, settings, main, word_count, guide)
         return graph, _graphs.Heuristic(hmm_graph(model, settings, guide, 1))
-
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

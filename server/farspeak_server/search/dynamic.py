@@ -12,7 +12,7 @@ from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngram_table import END, START, UNKNOWN
 from farspeak_server.language.ngrams import NgramStore
 from farspeak_server.models.model import Model
-from farspeak_server.search.native import Settings, WordSearch
+from farspeak_server.search.native import Settings, WordSearch, advance_together
 from farspeak_server.search.seam import Prepared, Request
 from farspeak_shared.errors import InputError, LimitError
 
@@ -34,7 +34,7 @@ def prepare(model: Model, request: Request) -> Prepared:
         )
         decoder.add(ngrams, trees, general_share)
     if not (request.lm or request.words or request.boost):
-        return Prepared(decoder.start)
+        return Prepared(decoder.start, (), advance_together)
 
     # The parsers and letter-to-sound would slow every start, and few sessions need them.
     from farspeak_server.language.session_models import session_models
@@ -46,7 +46,7 @@ def prepare(model: Model, request: Request) -> Prepared:
             decoder.add(ngrams, trees, share)
     except ValueError as error:
         raise LimitError(str(error)) from None
-    return Prepared(decoder.start, session.notices)
+    return Prepared(decoder.start, session.notices, advance_together)
 
 
 def phone_models(units: Units, settings: Settings) -> _search.PhoneModels:

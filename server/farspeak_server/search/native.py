@@ -20,7 +20,7 @@ from farspeak_server.search.confidence import (
     speech_likeness,
     word_confidence,
 )
-from farspeak_server.search.seam import Partial, Reading, Request, TimedWord
+from farspeak_server.search.seam import Advance, Partial, Reading, Request, TimedWord
 
 FILLER = -1  # the label of silence and noise
 
@@ -88,6 +88,8 @@ class Result(NamedTuple):
 class Native(Protocol):
     def advance(self, scores: Scores) -> int | None: ...
 
+    def advance_all(self, searches: list[Any], batch: list[Scores], /) -> list[Advance]: ...
+
     def partial(self) -> tuple[list[int], int]: ...
 
     def finish(self, alternative_count: int, /) -> tuple[Any, ...]: ...
@@ -144,3 +146,8 @@ class WordSearch:
         }
         share = min(confidence, (1 - confidence) / (sum(odds.values()) or 1))
         return tuple((text, share * value) for text, value in odds.items())
+
+
+def advance_together(searches: Sequence[WordSearch], batch: Sequence[Scores]) -> list[Advance]:
+    """With one release of the GIL. Getting it back can take longer than a live step's search."""
+    return searches[0].native.advance_all([search.native for search in searches], list(batch))

@@ -12,9 +12,10 @@ Frames here are score frames, counted from the start of the utterance. Results n
 the scores are cut into chunks.
 """
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from farspeak_server.acoustic.seam import Pauses, Scores
 
@@ -90,7 +91,20 @@ class Search(Protocol):
         """The result, in order of time; empty if there were no words."""
 
 
+Advance = tuple[int | None, float]  # what `advance` returned, and the CPU seconds that it took
+
+
+def advance_in_turn(searches: Sequence[Search], batch: Sequence[Scores]) -> list[Advance]:
+    advances = []
+    for search, scores in zip(searches, batch, strict=True):
+        started = time.thread_time()
+        advances.append((search.advance(scores), time.thread_time() - started))
+    return advances
+
+
 @dataclass(frozen=True)
 class Prepared:
     start: Callable[[], Search]  # called from any thread
     notices: tuple[str, ...] = ()  # for the user, such as guessed pronunciations
+    # For several searches that came from `start`.
+    advance_all: Callable[[Sequence[Any], Sequence[Scores]], list[Advance]] = advance_in_turn

@@ -5,7 +5,7 @@ from farspeak_server.acoustic.seam import Pauses
 from farspeak_server.language.graph_store import find_graph
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import open_graph, settings_for
-from farspeak_server.search.native import Settings, WordSearch
+from farspeak_server.search.native import Settings, WordSearch, advance_together
 from farspeak_server.search.seam import Prepared, Request
 
 # A token is one state here, and a whole HMM in the dynamic decoder.
@@ -23,7 +23,9 @@ def prepare(model: Model, request: Request) -> Prepared:
     bundle, notices = find_graph(model, request)
     settings = wfst_settings(model, request)
     graph, words = open_graph(model, bundle, settings)
-    return Prepared(lambda: _GraphSearch(graph.search(settings), words, settings), notices)
+    return Prepared(
+        lambda: _GraphSearch(graph.search(settings), words, settings), notices, advance_together
+    )
 
 
 def wfst_settings(model: Model, request: Request) -> Settings:

@@ -1,10 +1,10 @@
 """What a host can set. Each field is a flag, an environment variable and a key of the file."""
 
-import os
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from farspeak_server.cores import usable_cores
 from farspeak_server.recognition.options import Limits
 from farspeak_server.service import addresses
 from farspeak_shared.errors import InputError
@@ -119,13 +119,3 @@ class Settings:
 
 
 _OPT_OUT = "give --allow-anonymous to let anyone in"
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # no such file, or the quota is "max"
-        return cores or 1
-    return min(cores or 1, -(-quota // period))

@@ -8,7 +8,10 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
+
+#include <ctime>
 
 #include "search/search.h"
 
@@ -51,6 +54,26 @@ auto without_gil(Work work) {
   return work();
 }
 
+inline double thread_seconds() {
+  timespec now;
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+  return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+// For each search, what `advance` returns and the CPU time that it took.
+template <class Native>
+auto advance_all(const std::vector<Native*>& searches, const std::vector<Array<float, 2>>& batch) {
+  nb::gil_scoped_release released;
+  std::vector<std::pair<std::optional<int32_t>, double>> outcomes;
+  for (size_t at = 0; at < searches.size(); ++at) {
+    const Array<float, 2>& scores = batch.at(at);
+    const double started = thread_seconds();
+    const auto length = searches[at]->advance(scores.data(), scores.shape(0), scores.shape(1));
+    outcomes.emplace_back(length, thread_seconds() - started);
+  }
+  return outcomes;
+}
+
 template <class Native>
 nb::class_<Native> bind_search(nb::module_& module, const char* name) {
   return nb::class_<Native>(module, name)
@@ -59,6 +82,7 @@ nb::class_<Native> bind_search(nb::module_& module, const char* name) {
              return without_gil(
                  [&] { return search.advance(scores.data(), scores.shape(0), scores.shape(1)); });
            })
+      .def_static("advance_all", advance_all<Native>)
       .def("partial",
            [](Native& search) {
              const Partial partial = search.partial();  // too short to be worth the GIL's round trip

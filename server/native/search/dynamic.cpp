@@ -260,7 +260,23 @@ class Decoder final : public DynamicSearch {
     scratch_->starts.add(network_, boundary, path, pruner_.cutoff(), lattice_);
   }
 
+  void fetch_roots() {
+    static thread_local std::vector<std::pair<const LexicalTrees*, uint32_t>> closed;
+    closed.clear();
+    for (const WordStarts::Start& start : scratch_->starts) {
+      if (start.cost > pruner_.cutoff()) continue;
+      if (const OpenTrees::Open* open = trees_.find_root(start.part(), start.history())) {
+        __builtin_prefetch(open->branches);
+      } else {
+        closed.emplace_back(network_.parts()[start.part()].trees, start.history());
+        closed.back().first->fetch_index(start.history());
+      }
+    }
+    for (const auto& [trees, history] : closed) trees->fetch_root(history);
+  }
+
   void start_words() {
+    fetch_roots();
     for (const WordStarts::Start& start : scratch_->starts) {
       if (start.cost > pruner_.cutoff()) continue;
       const uint32_t tree = trees_.open(start.part(), start.history(), 0);

@@ -32,7 +32,7 @@ void order_by_cost(std::vector<Branch>& tree, size_t begin) {
 LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
                            const Pronunciations& lexicon, View<int32_t> lexicon_words,
                            View<int32_t> labels, size_t cache_bytes)
-    : ngrams_(ngrams), first_spelling_{0}, cache_(cache_bytes) {
+    : ngrams_(ngrams), words_(1), cache_(cache_bytes) {
   if (lexicon_words.size != ngrams.word_count() || labels.size != ngrams.word_count()) {
     throw std::invalid_argument("the lexicon does not fit the language model");
   }
@@ -53,14 +53,13 @@ LexicalTrees::LexicalTrees(const PhoneModels& models, const Ngrams& ngrams,
       steps_.back() |= kLastUnit;
       steps_.push_back(labels[word]);
     }
-    first_spelling_.push_back(spellings_.size());
+    words_.push_back({static_cast<uint32_t>(spellings_.size()), 0});
   }
   if (steps_.size() >= kInLimb) throw std::length_error("the vocabulary is too large");
   sort_steps();
-  limb_bits_.resize(ngrams.word_count());
-  for (size_t word = 0; word < limb_bits_.size(); ++word) {
-    for (uint32_t at = first_spelling_[word]; at < first_spelling_[word + 1]; ++at) {
-      limb_bits_[word] |= 1u << spellings_[at].limb % 32;
+  for (size_t word = 0; word < ngrams.word_count(); ++word) {
+    for (uint32_t at = words_[word].first_spelling; at < words_[word + 1].first_spelling; ++at) {
+      words_[word].limb_bits |= 1u << spellings_[at].limb % 32;
     }
   }
   unigram_tree_ = build(0, 0).first;
@@ -92,24 +91,46 @@ Tree LexicalTrees::tree(uint32_t history, uint32_t limb) const {
   if (history == 0) return unigram_tree_;
   if (ngrams_.listed(history).size <= kMaxUncachedWords) return build(history, limb).first;
   const uint64_t key = uint64_t{limb} << 32 | history;
-  if (Tree cached = cache_.find(key)) return cached;
-  const auto [tree, bytes] = build(history, limb);
+  if (Tree cached = cache_.find(key); cached.branches()) return cached;
+  auto [tree, bytes] = build(history, limb);
   cache_.add(key, tree, bytes);
-  return tree;
+  return std::move(tree);
+}
+
+void LexicalTrees::fetch_index(uint32_t history) const {
+  const View<uint32_t> listed = ngrams_.listed(history);
+  __builtin_prefetch(listed.data);
+  if (listed.size > kMaxUncachedWords) cache_.fetch_slots(history);
+}
+
+void LexicalTrees::fetch_root(uint32_t history) const {
+  if (ngrams_.listed(history).size > kMaxUncachedWords) cache_.fetch_tree(history);
 }
 
 template <class Visit>
 void LexicalTrees::for_each_listed(uint32_t history, uint32_t limb, Visit visit) const {
   const uint32_t wanted = limb == 0 ? UINT32_MAX : 1u << limb % 32;
   const uint32_t word_count = ngrams_.word_count();
+  // In passes with no branch, so that the misses of the processor's cache overlap.
+  static thread_local std::vector<uint32_t> scratch;
+  const View<uint32_t> listed = ngrams_.listed(history);
+  if (scratch.size() < listed.size) scratch.resize(listed.size);
+  uint32_t* const entries = scratch.data();
+  size_t count = 0;
+  for (const uint32_t entry : listed) {
+    entries[count] = entry;
+    count += (words_[std::min(ngrams_.word_of(entry), word_count)].limb_bits & wanted) != 0;
+  }
+  for (size_t at = 0; at < count; ++at) {
+    __builtin_prefetch(&spellings_[words_[ngrams_.word_of(entries[at])].first_spelling]);
+  }
   int64_t previous = -1;
-  for (const uint32_t entry : ngrams_.listed(history)) {
+  for (const uint32_t entry : View<uint32_t>{entries, count}) {
     const uint32_t word = ngrams_.word_of(entry);
-    if (word >= word_count || !(limb_bits_[word] & wanted)) continue;
     const float cost = ngrams_.cost_of(entry);
     if (word <= previous || cost == kInfinity) continue;
     previous = word;
-    for (uint32_t at = first_spelling_[word]; at < first_spelling_[word + 1]; ++at) {
+    for (uint32_t at = words_[word].first_spelling; at < words_[word + 1].first_spelling; ++at) {
       if (limb == 0 || spellings_[at].limb == limb) visit(spellings_[at], cost);
     }
   }
@@ -131,10 +152,7 @@ std::pair<Tree, size_t> LexicalTrees::build(uint32_t history, uint32_t limb) con
     std::sort(leaves.begin(), leaves.end(), [](Leaf a, Leaf b) { return a.start < b.start; });
     add_branches(leaves.data(), leaves.data() + leaves.size(), limb == 0 ? 0 : 1, tree);
   }
-  if (tree.empty()) return {};
-  const std::shared_ptr<Branch[]> kept(new Branch[tree.size()]);
-  std::copy(tree.begin(), tree.end(), kept.get());
-  return {kept, tree.size() * sizeof(Branch)};
+  return {Tree(tree), tree.size() * sizeof(Branch)};
 }
 
 void LexicalTrees::add_root(uint32_t history, Branches& tree) const {

@@ -6,7 +6,6 @@
 // (all that lies below one first step) are built apart, when a search first needs them.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "search/ngrams.h"
@@ -26,16 +25,6 @@ constexpr uint32_t kInSteps = 1u << 25;
 constexpr uint32_t kInLimb = 1u << 24;
 constexpr int kPlaceBits = 26;
 
-struct Branch {
-  float cost;
-  uint32_t step;
-  uint32_t place : 31;
-  uint32_t has_sibling : 1;  // which follows it, and costs no less
-};
-
-// A root or a limb, which is entered at place 0; null if it has no words.
-using Tree = std::shared_ptr<const Branch[]>;
-
 // The flat arrays of language/lexicon.py, with the model's phone numbers (-1 for one it lacks).
 struct Pronunciations {
   View<int32_t> first_pronunciation, first_phone, phones;
@@ -50,6 +39,11 @@ class LexicalTrees {
   // Limb 0 is the root. From any thread; a tree is the same whether it was cached or not.
   Tree tree(uint32_t history, uint32_t limb) const;
 
+  // A tree lies two misses of the processor's cache away. Calling each of these in turn for all
+  // the trees that will be wanted lets the misses overlap.
+  void fetch_index(uint32_t history) const;
+  void fetch_root(uint32_t history) const;
+
   const Ngrams& ngrams() const { return ngrams_; }
   const uint32_t* steps() const { return steps_.data(); }
   size_t pronunciation_count() const { return spellings_.size(); }
@@ -58,6 +52,10 @@ class LexicalTrees {
   struct Spelling {
     uint32_t start;  // in `steps_`
     uint32_t limb;
+  };
+  struct Word {
+    uint32_t first_spelling;
+    uint32_t limb_bits;  // a bit for each of its limbs, modulo 32
   };
   struct Leaf {
     uint32_t start;
@@ -74,13 +72,11 @@ class LexicalTrees {
 
   const Ngrams& ngrams_;
   std::vector<uint32_t> steps_;  // sorted, so that pronunciations which begin alike lie together
-  std::vector<uint32_t> first_spelling_;  // [word]
+  std::vector<Word> words_;      // and one more, with no limb
   std::vector<Spelling> spellings_;
   std::vector<uint32_t> first_steps_{0};  // [limb]
-  // [word] -> a bit for each of its limbs, modulo 32: small enough to stay in the cache
-  std::vector<uint32_t> limb_bits_;
   Tree unigram_tree_;
-  mutable TreeCache<Tree> cache_;
+  mutable TreeCache cache_;
 };
 
 }  // namespace farspeak

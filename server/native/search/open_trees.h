@@ -2,7 +2,6 @@
 // and gives each a number that is small enough for a token's key.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "search/network.h"
@@ -36,10 +35,15 @@ class OpenTrees {
     if (is_new) {
       const LexicalTrees& trees = *network_.parts()[part].trees;
       held_.push_back(trees.tree(history, limb));
-      open->branches = held_.back().get();
+      open->branches = held_.back().branches();
       open->steps = trees.steps();
     }
     return open->branches ? static_cast<uint32_t>(open - open_.begin()) : kNone;
+  }
+
+  // Null if it is not open.
+  const Open* find_root(uint32_t part, uint32_t history) {
+    return open_.find(uint64_t{part} << 56 | history);
   }
 
   bool wants_collecting() const { return open_.size() >= collect_at_; }

@@ -6,19 +6,19 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <memory>
 #include <mutex>
 #include <vector>
 
+#include "search/tree.h"
+
 namespace farspeak {
 
-template <class Tree>  // a shared pointer
 class TreeCache {
  public:
   explicit TreeCache(size_t max_bytes)
       : max_bytes_(max_bytes), group_count_(1 + max_bytes / (kWays * kBytesPerSlot)) {}
 
-  // Null if it is not there.
+  // Empty if it is not there.
   Tree find(uint64_t key) {
     const std::lock_guard lock(mutex_);
     Slot* group = group_of(key);
@@ -27,7 +27,23 @@ class TreeCache {
       slot->used = true;
       return slot->tree;
     }
-    return nullptr;
+    return {};
+  }
+
+  void fetch_slots(uint64_t key) {
+    const std::lock_guard lock(mutex_);
+    __builtin_prefetch(group_of(key));
+    __builtin_prefetch(group_of(key) + kWays - 1);
+  }
+
+  void fetch_tree(uint64_t key) {
+    const std::lock_guard lock(mutex_);
+    Slot* group = group_of(key);
+    for (Slot* slot = group; slot != group + kWays; ++slot) {
+      if (slot->key != key) continue;
+      __builtin_prefetch(slot->tree.branches());
+      __builtin_prefetch(slot->tree.branches() + 5);
+    }
   }
 
   void add(uint64_t key, const Tree& tree, size_t bytes) {
@@ -45,7 +61,7 @@ class TreeCache {
   }
 
  private:
-  static constexpr size_t kWays = 4, kBytesPerSlot = 256, kOverheadBytes = 80;
+  static constexpr size_t kWays = 4, kBytesPerSlot = 256, kOverheadBytes = 48;
 
   struct Slot {
     uint64_t key = 0;
