@@ -26,6 +26,7 @@ _EXPLANATION_SECONDS = 1.0
 # A shorter outage is not worth a message.
 _NOTICEABLE_SECONDS = 2.0
 _HEARTBEAT_SECONDS = 1.0
+_PACKETS = ("features", "posteriors")
 
 
 class Link:
@@ -58,6 +59,8 @@ class Link:
         self._control: Any = None
         self._is_finished = self._outage_was_told = False
         self._partial_end = -1.0
+        self._is_crowded = False
+        self._held: tuple[Sequence[pb.Item], float] | None = None
         self._has_items = asyncio.Event()
         self._changed = asyncio.Event()
         self.ended = asyncio.create_task(self._run())
@@ -73,13 +76,20 @@ class Link:
         await self._wait_until(lambda: self.backlog.unsent_seconds <= unsent_seconds)
 
     def send(self, items: Sequence[pb.Item], seconds: float = 0.0) -> None:
-        """Queues one message, which holds that much audio."""
+        """Queues a message with that much audio. A crowded server gets packets in pairs."""
         if self.ended.done():
             self.ended.result()
-        if items:
-            self.backlog.add(items, seconds)
-            self._is_finished = items[-1].HasField("finish")
-            self._has_items.set()
+        if not items:
+            return
+        if self._held:
+            items, seconds = [*self._held[0], *items], self._held[1] + seconds
+            self._held = None
+        elif self._is_crowded and len(items) == 1 and items[0].WhichOneof("kind") in _PACKETS:
+            self._held = items, seconds
+            return
+        self.backlog.add(items, seconds)
+        self._is_finished = items[-1].HasField("finish")
+        self._has_items.set()
 
     def cut(self) -> None:
         """Breaks the session off, as a network might, for a load test."""
@@ -185,6 +195,7 @@ class Link:
             response = await _next_response(control)
             match response.WhichOneof("kind"):
                 case "partial":
+                    self._is_crowded = response.partial.crowded
                     # After a resume the server goes over old ground again.
                     if response.partial.end >= self._partial_end:
                         self._partial_end = response.partial.end

@@ -2,20 +2,23 @@
 
 The load is the CPU time that live sessions have lately taken. A new session has taken none yet, so
 its expected cost is added at once; that guess fades exactly as its real cost shows. A crowd that
-arrives together is therefore counted in full, and sessions that stay silent count for little.
+arrives together is therefore counted in full, and sessions that stay silent count for little. The
+guess is corrected by what speech has lately cost on this machine.
 """
 
 import math
 import time
 
-from farspeak_server.service.settings import Settings, usable_cores
+from farspeak_server.cores import usable_cores
+from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError
 
 RETRY_AFTER_MS = 1000
 
 _MEMORY_SECONDS = 3.0
 _MAX_QUEUE_DELAY_SECONDS = 0.1
-_SESSIONS_FOR_A_MEAN = 16
+_CROWDED_LOAD = 0.5
+_DOUBT_CORES = 0.05  # what has been measured counts beside so much that went as expected
 
 
 class Rate:
@@ -41,7 +44,9 @@ class Admission:
         self._cores = min(settings.worker_count + 1, usable_cores())
         self._max_load = settings.max_load
         self._live_count = 0
+        self.is_crowded = False
         self._cpu = Rate()
+        self._measured, self._expected = Rate(), Rate()
         self._delays, self._steps = Rate(), Rate()
         self._loop_seconds = time.thread_time()
 
@@ -50,10 +55,14 @@ class Admission:
         """As a share of the cores."""
         return self._cpu.at(time.monotonic()) / self._cores
 
-    def worked(self, cpu_seconds: float) -> None:
+    def worked(self, cpu_seconds: float, expected_seconds: float) -> None:
         before, self._loop_seconds = self._loop_seconds, time.thread_time()
         # After a spell with no live work, the loop's time was spent on something else.
-        self._cpu.add(cpu_seconds + min(self._loop_seconds - before, 4 * cpu_seconds))
+        cpu_seconds += min(self._loop_seconds - before, 4 * cpu_seconds)
+        self._cpu.add(cpu_seconds)
+        self._measured.add(cpu_seconds)
+        self._expected.add(expected_seconds)
+        self.is_crowded = self.load > _CROWDED_LOAD
 
     def waited(self, seconds: float) -> None:
         self._delays.add(seconds)
@@ -62,8 +71,8 @@ class Admission:
     def admit(self, expected_cores: float) -> None:
         now = time.monotonic()
         used_cores = self._cpu.at(now)
-        if self._live_count >= _SESSIONS_FOR_A_MEAN:
-            expected_cores = max(expected_cores, used_cores / self._live_count)
+        measured, expected = self._measured.at(now), self._expected.at(now)
+        expected_cores *= (measured + _DOUBT_CORES) / (expected + _DOUBT_CORES)
         if self._max_load and self._live_count:
             # Delay shows what CPU time cannot, such as other programs on the same cores.
             late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)

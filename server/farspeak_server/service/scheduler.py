@@ -3,6 +3,9 @@
 Live sessions come before bulk ones. Among equals the one that has waited longest goes first, but
 a session steps back by the share of a core that it has lately used, so a heavy one cannot starve
 the rest. A batch is cut to a short stretch of CPU time, so nobody waits long for a worker.
+
+Much of a live step's cost does not depend on its length. So a crowded server takes longer steps,
+which makes partials rarer. The end of speech never waits.
 """
 
 import asyncio
@@ -24,6 +27,7 @@ _BATCH_SECONDS = 0.02
 # Live frames wait this long for company, since a batch costs much less than its parts.
 _GATHER_SECONDS = 0.04
 _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
+_CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
 _STEP_FRAMES = range(8, 201)
 
@@ -37,6 +41,8 @@ class Lane:
     stepped: Callable[[Step], None]
     use: Rate = field(default_factory=Rate)
     seconds_per_frame: float = 5e-4
+    expected_cores: float = 0.0  # while it is live and speaks
+    is_awaited: bool = False  # its client sends no more until it has an answer
 
 
 Batch = list[tuple[Lane, Step]]
@@ -46,25 +52,45 @@ class Scheduler:
     def __init__(self, worker_count: int, admission: Admission) -> None:
         self._loop = asyncio.get_running_loop()
         self._workers = ThreadPoolExecutor(worker_count, "decode")
-        self.worker_count = self._idle_workers = worker_count
+        self.worker_count = worker_count
+        # One batch may stand ready, so that a worker need not wait for a busy event loop.
+        self._free_places = worker_count + 1
         self._admission = admission
         self._ready_since: dict[Lane, float] = {}
+        self._held: dict[Lane, asyncio.TimerHandle] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = 0.0
 
     def wake(self, lane: Lane) -> None:
         """Call it whenever the stream may have work."""
-        if lane.stream.next_passage() is not None:
-            self._ready_since.setdefault(lane, time.monotonic())
-            if self._idle_workers:
-                self._dispatch_at(self._due(lane))
+        if (passage := lane.stream.next_passage()) is None:
+            return
+        may_wait = not (lane.bulk or lane.is_awaited or passage.ended or lane in self._ready_since)
+        is_short = passage.waiting_frames < _CROWDED_FRAMES
+        if not (self._admission.is_crowded and is_short and may_wait):
+            self._queue(lane)
+        elif lane not in self._held:
+            self._held[lane] = self._loop.call_later(_CROWDED_SECONDS, self._queue, lane)
 
     def remove(self, lane: Lane) -> None:
+        self._release(lane)
         self._ready_since.pop(lane, None)
 
     def close(self) -> None:
+        for lane in list(self._held):
+            self._release(lane)
         self._ready_since.clear()
         self._workers.shutdown(cancel_futures=True)
+
+    def _release(self, lane: Lane) -> None:
+        if timer := self._held.pop(lane, None):
+            timer.cancel()
+
+    def _queue(self, lane: Lane) -> None:
+        self._release(lane)
+        self._ready_since.setdefault(lane, time.monotonic())
+        if self._free_places:
+            self._dispatch_at(self._due(lane))
 
     def _dispatch_at(self, due: float) -> None:
         if self._timer is not None:
@@ -79,7 +105,7 @@ class Scheduler:
         self._dispatch()
 
     def _dispatch(self) -> None:
-        while self._idle_workers and self._ready_since:
+        while self._free_places and self._ready_since:
             now = time.monotonic()
             queue = sorted(self._ready_since, key=partial(self._rank, now))
             # Timers count whole milliseconds, and may ring a fraction of one early.
@@ -89,7 +115,7 @@ class Scheduler:
                 return
             acoustic = leader.stream.wire.acoustic
             batch = self._fill(acoustic, [lane for lane in queue if lane.bulk == leader.bulk], now)
-            self._idle_workers -= 1
+            self._free_places -= 1
             work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
             work.add_done_callback(partial(self._hand_back, batch))
 
@@ -130,7 +156,7 @@ class Scheduler:
         self._loop.call_soon_threadsafe(self._finish, batch, work)
 
     def _finish(self, batch: Batch, work: Future[None]) -> None:
-        self._idle_workers += 1
+        self._free_places += 1
         if work.cancelled():
             return
         if error := work.exception():
@@ -148,7 +174,11 @@ class Scheduler:
         metrics.CPU_SECONDS.labels("acoustic").inc(acoustic_seconds)
         metrics.CPU_SECONDS.labels("search").inc(search_seconds)
         if not batch[0][0].bulk:
-            self._admission.worked(acoustic_seconds + search_seconds)
+            expected = sum(
+                lane.expected_cores * lane.stream.wire.seconds(_frame_count(lane, step))
+                for lane, step in batch
+            )
+            self._admission.worked(acoustic_seconds + search_seconds, expected)
         for lane, step in batch:
             seconds = step.acoustic_seconds + step.search_seconds
             lane.use.add(seconds)

@@ -85,6 +85,9 @@ class Session:
 
     async def settle(self) -> None:
         """Waits until the responses to all that was uploaded are queued."""
+        if self._lane:
+            self._lane.is_awaited = True
+            self._advance()
         await self._until(lambda: not self._working)
 
     @property
@@ -116,9 +119,9 @@ class Session:
             content_hash = resumed.model_hash if resumed else ""
             self._model: Model = await services.library.model(options.model, content_hash)
             wire = await services.library.wire(self._model, options)
+            cores = _EXPECTED_CORES[self._model.bundle.description["acoustic"]["type"]]
             if not options.bulk:
-                kind = self._model.bundle.description["acoustic"]["type"]
-                services.admission.admit(_EXPECTED_CORES[kind])
+                services.admission.admit(cores)
                 self._admitted = True
             stream = Stream(wire, options, self._searches, resumed)
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
@@ -134,7 +137,7 @@ class Session:
         except Exception as error:
             self.fail(error)
             return
-        self._lane = Lane(stream, options.bulk, self._stepped)
+        self._lane = Lane(stream, options.bulk, self._stepped, expected_cores=cores)
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()
@@ -233,6 +236,7 @@ class Session:
             self._outbox.put(pb.ControlResponse(final=output.final))
             self._record(output)
         elif isinstance(output, pb.Partial):
+            output.crowded = self._services.admission.is_crowded and not self.options.bulk
             self._outbox.put(pb.ControlResponse(partial=output))
         else:
             self._outbox.put(pb.ControlResponse(acknowledged=output))

@@ -217,14 +217,16 @@ class Network(_message.Message):
     def __init__(self, onnx_sha256: _Optional[str] = ..., integer_sha256: _Optional[str] = ..., settings_json: _Optional[str] = ..., output_count: _Optional[int] = ..., subsampling: _Optional[int] = ...) -> None: ...
 
 class Partial(_message.Message):
-    __slots__ = ("text", "stable_text", "end")
+    __slots__ = ("text", "stable_text", "end", "crowded")
     TEXT_FIELD_NUMBER: _ClassVar[int]
     STABLE_TEXT_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    CROWDED_FIELD_NUMBER: _ClassVar[int]
     text: str
     stable_text: str
     end: float
-    def __init__(self, text: _Optional[str] = ..., stable_text: _Optional[str] = ..., end: _Optional[float] = ...) -> None: ...
+    crowded: bool
+    def __init__(self, text: _Optional[str] = ..., stable_text: _Optional[str] = ..., end: _Optional[float] = ..., crowded: _Optional[bool] = ...) -> None: ...
 
 class Final(_message.Message):
     __slots__ = ("segments", "checkpoint")

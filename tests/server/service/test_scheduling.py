@@ -44,10 +44,10 @@ def admit_all(gate, cores_each):
     raise AssertionError("never full")
 
 
-def pass_time(clock, gate, seconds, cores):
+def pass_time(clock, gate, seconds, cores, expected_cores=None):
     for _ in range(seconds * 100):
         clock.now += 0.01
-        gate.worked(cores / 100)
+        gate.worked(cores / 100, (expected_cores or cores) / 100)
 
 
 def test_a_crowd_is_counted_before_it_has_cost_anything(clock):
@@ -65,6 +65,21 @@ def test_the_real_cost_replaces_the_guess(clock):
     assert admit_all(gate, 0.02) in (37, 38)
     pass_time(clock, gate, 30, cores=1.9)
     assert admit_all(gate, 0.001) == 0
+
+
+@pytest.mark.parametrize(("real_cost", "most"), [(0.5, 190), (2, 54)])
+def test_the_guess_follows_what_speech_costs_on_this_machine(clock, real_cost, most):
+    gate = Admission(Settings(max_load=0.75))
+    pass_time(clock, gate, 30, cores=0.5, expected_cores=0.5 / real_cost)
+    assert admit_all(gate, 0.01) == most  # a core is left, and the guess alone gives 100
+
+
+def test_a_server_is_crowded_while_half_of_its_cores_are_taken(clock):
+    gate, seen = Admission(Settings()), []
+    for cores in (0.9, 1.1, 0.9):
+        pass_time(clock, gate, 30, cores)
+        seen.append(gate.is_crowded)
+    assert seen == [False, True, False]
 
 
 def test_a_late_server_is_full_whatever_its_cpu_time(clock):
