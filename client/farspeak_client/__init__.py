@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from farspeak_client.blocking import Client, Session, transcribe
-    from farspeak_client.client import AsyncClient
+    from farspeak_client.client import AsyncClient, ModelInfo
     from farspeak_client.session import AsyncSession, Notice
     from farspeak_shared.errors import FarspeakError, FarspeakWarning
-    from farspeak_shared.results import Partial, Segment, Transcript, Word
+    from farspeak_shared.results import Alternative, Partial, Segment, Transcript, Word
 
 __all__ = [
+    "Alternative",
     "AsyncClient",
     "AsyncSession",
     "Client",
     "FarspeakError",
     "FarspeakWarning",
+    "ModelInfo",
     "Notice",
     "Partial",
     "Segment",

@@ -40,7 +40,8 @@ typedef struct {
   size_t tag_count;
 } farspeak_segment;
 
-/* Only `server` and `sample_rate` are needed. What it points to must last until farspeak_close. */
+/* Only `server` and `sample_rate` are needed; leave the rest zero, as later releases add fields.
+ * What it points to must last until farspeak_close. */
 typedef struct {
   const char *server;   /* HOST:PORT of `farspeak serve --web` */
   const char *token;

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Build graphs for --decoder wfst and astar.", no_args_is_help=True)
 
 _Model = Annotated[str, typer.Option("--model", help="The model; the default one if not given.")]
+_Replace = Annotated[bool, typer.Option("--replace", help="Replace one of that name.")]
 _Symbols = Annotated[
     Path | None, typer.Option(help="The words of an OpenFst file that has no symbol table.")
 ]
@@ -41,6 +42,7 @@ def build(
         int | None,
         typer.Option(min=0, help="Fewer make a smaller graph and more errors. Default: 4000000."),
     ] = None,
+    replace: _Replace = False,
 ) -> None:
     """Compose the lexicon and a language model into a graph in this machine's store."""
     from farspeak_server.language import graph_build, graph_exchange, graph_fst, graph_store
@@ -50,6 +52,8 @@ def build(
     from farspeak_server.models import store
     from farspeak_shared.text_files import read_bytes
 
+    if name:
+        store.free_graph_folder(name, replace)
     model = store.Store().model(model_name)
     lm_text = None
     language: NgramTable | graph_build.Acceptor | None = None
@@ -79,12 +83,13 @@ def import_(
     name: Annotated[str, typer.Option(help="What --graph will call it.")],
     model_name: _Model = "",
     symbols: _Symbols = None,
+    replace: _Replace = False,
 ) -> None:
     """Add a whole graph (HCLG) to the store. Input label i stands for the model's output i - 1."""
     from farspeak_server.language.graph_exchange import import_graph
     from farspeak_server.models import store
 
-    folder = store.graph_folder(name)
+    folder = store.free_graph_folder(name, replace)
     import_graph(store.Store().model(model_name), path, symbols, folder)
     print(f"Imported into {folder} ({_megabytes(folder):.1f} MB). Use it with --graph {name}.")
 

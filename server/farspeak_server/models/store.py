@@ -142,6 +142,12 @@ def free_model_folder(name: str, replace: bool) -> Path:
     return model_folder(name)
 
 
+def free_graph_folder(name: str, replace: bool) -> Path:
+    if graph_folder(name).exists() and not replace:
+        raise InputError(f"there is a graph named {name} already; give --replace to replace it")
+    return graph_folder(name)
+
+
 def _builtin_folder(name: str) -> Path:
     return home() / "builtin" / builtin.stamp(name) / name
 

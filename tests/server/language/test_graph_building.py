@@ -117,3 +117,6 @@ def test_an_openfst_acceptor_is_a_language_model(private_home, store, tmp_path):
     options = ["--name", "g", "--lm", "G.fst", "--symbols", "words.txt"]
     farspeak("graph", "build", *options, cwd=tmp_path, check=True)
     assert wfst.prepare(store.model(), Request(graph="g")).start().words[1:] == ["hello", "world"]
+    for again in (["build", *options], ["import", "G.fst", "--name", "g"]):
+        assert "give --replace" in farspeak("graph", *again, cwd=tmp_path).stderr
+    farspeak("graph", "build", *options, "--replace", cwd=tmp_path, check=True)
