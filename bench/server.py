@@ -31,7 +31,8 @@ LATENCIES = ("final_latency_p95_ms", "partial_lag_p95_ms", "word_to_final_p95_ms
 
 
 @contextmanager
-def server(*flags: object) -> Iterator[tuple[str, psutil.Process]]:
+def started(*flags: object) -> Iterator[tuple[dict[str, Any], psutil.Process]]:
+    """A server's announcement, which holds its addresses, and its process."""
     command = [*FARSPEAK, "serve", "--listen=127.0.0.1:0", "--log-format=json", *map(str, flags)]
     with tempfile.NamedTemporaryFile("r") as log, subprocess.Popen(command, stderr=log) as process:
         try:
@@ -40,9 +41,15 @@ def server(*flags: object) -> Iterator[tuple[str, psutil.Process]]:
             ):
                 assert process.poll() is None, Path(log.name).read_text()
                 time.sleep(0.05)
-            yield json.loads(ready[0])["listen"], psutil.Process(process.pid)
+            yield json.loads(ready[0]), psutil.Process(process.pid)
         finally:
             process.kill()
+
+
+@contextmanager
+def server(*flags: object) -> Iterator[tuple[str, psutil.Process]]:
+    with started(*flags) as (ready, process):
+        yield ready["listen"], process
 
 
 def megabytes(process: psutil.Process) -> float:
@@ -65,11 +72,14 @@ def load() -> None:
     peer = pocketsphinx("read", "--every", 12)
     peer_sessions = len(os.sched_getaffinity(0)) * peer["seconds"] / peer["cpu"]
     report("pocketsphinx", sessions=peer_sessions)
-    for times in (8, 20, 40):
+    for times in (8, 20, 30, 60):
         with server() as (address, _):
+            psutil.cpu_times_percent()
             figures = load_test(address, int(np.ceil(times * peer_sessions)))
+        # What a virtual machine's host kept from it: with much of that, the times say little.
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
         keys = ("sessions", "admitted", "failed", "changed", *LATENCIES, "generator_cpu_share")
-        report(f"{times} times", **{key: figures[key] for key in keys})
+        report(f"{times} times", **{key: figures[key] for key in keys}, stolen_percent=stolen)
 
 
 def watched(process: psutil.Process, work: Callable[..., Any], *arguments: Any) -> list[float]:
@@ -170,13 +180,13 @@ def embedded() -> None:
     """Client and server together on one core, as on a small board."""
     for model in ("en-us", "en-us-device"):
         command = ["taskset", "-c", "0", *FARSPEAK, "transcribe", "--jobs=1", "--model", model]
-        seconds, started, sizes = len(all_speech()) / RATE, time.perf_counter(), [0.0]
+        seconds, start_time, sizes = len(all_speech()) / RATE, time.perf_counter(), [0.0]
         with psutil.Popen([*command, *READ], stdout=subprocess.DEVNULL) as client:
             while client.poll() is None:
                 with suppress(psutil.Error):
                     sizes.append(sum(map(megabytes, [client, *client.children()])))
                 time.sleep(0.2)
-        speed = seconds / (time.perf_counter() - started)
+        speed = seconds / (time.perf_counter() - start_time)
         report(f"embedded, {model}", times_real_time=speed, megabytes=max(sizes))
 
 

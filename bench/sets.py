@@ -3,11 +3,12 @@
 import csv
 import json
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import jiwer
+
+from farspeak_shared.scoring import plain_words
 
 ROOT = Path(__file__).resolve().parents[1]
 SPEECH = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared")) / "speech"
@@ -21,8 +22,7 @@ def recordings(folder: str, every: int = 1, table: str = "manifest.tsv") -> list
 
 
 def plain(text: str) -> str:
-    """Lower case, with no punctuation but the apostrophe."""
-    return " ".join(re.sub(r"[^\w' ]", " ", text.lower()).split())
+    return " ".join(plain_words(text))
 
 
 def wer(references: Sequence[str], hypotheses: Sequence[str]) -> float:
