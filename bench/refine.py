@@ -33,9 +33,9 @@ def main() -> None:
 
 def whisper_base(folder: Path) -> Path:
     sys.path.append(str(sets.ROOT / "tests"))
-    from support.whisper import unpack_whisper_base
+    from support.whisper import copy_whisper_base
 
-    return unpack_whisper_base(folder)
+    return copy_whisper_base(folder)
 
 
 def compare(name: str, folder: Path, model: str, every: int) -> None:

@@ -20,7 +20,7 @@ from support.material import synthesise
 from support.protocol import CLIP, SAID
 from support.servers import farspeak
 from support.small_models import write_vosk
-from support.whisper import unpack_whisper_base
+from support.whisper import copy_whisper_base
 
 SESSIONS = [
     ["--model", "mixtures"],
@@ -58,12 +58,12 @@ def fill(home, work):
     run("adapt", corpus, "--model", "network", "--name", "adapted")
     run("graph", "build", "--model", "network", "--name", "small")
     run("model", "import", write_vosk(work / "vosk"), "--name", "vosk")
-    run("model", "import", unpack_whisper_base(work / "base"), "--name", "whisper")
+    run("model", "import", copy_whisper_base(work / "base"), "--name", "whisper")
     run("match", CLIP, "--save-index", home / "index")
     heard = [[flags, run("transcribe", CLIP, *flags).strip()] for flags in SESSIONS]
     (home / "heard.json").write_text(json.dumps(heard, indent=1))
     for path in (home / "models" / "whisper").iterdir():
-        if path.name != "model.json":  # the test puts the package's own files back
+        if path.name != "model.json":  # the test puts Whisper's own files back
             path.unlink()
     for name in ("builtin", "training"):
         shutil.rmtree(home / name, ignore_errors=True)

@@ -25,7 +25,7 @@ from support.material import ROOT, shared, sphinx_test_data
 from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
 from support.small_models import write_vosk
-from support.whisper import unpack_whisper_base
+from support.whisper import copy_whisper_base
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
@@ -81,7 +81,7 @@ FILES = {
     r"tokens": lambda path: path.write_text("s3cret"),
     r"my-model": write_vosk,
     r"my-htk-model": lambda path: shutil.copytree(shared("htk"), path),
-    r"faster-whisper-base": unpack_whisper_base,
+    r"faster-whisper-base": copy_whisper_base,
     r"/usr/share/pocketsphinx/.*": lambda _: sphinx_test_data(),
 }
 

@@ -15,7 +15,7 @@ from farspeak_shared.errors import InputError
 from farspeak_shared.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import recordings, synthesise
-from support.whisper import unpack_whisper_base
+from support.whisper import copy_whisper_base
 
 FRONT_END = front_end_design.describe(front_end_design.LOG_MEL_40)
 
@@ -24,7 +24,7 @@ FRONT_END = front_end_design.describe(front_end_design.LOG_MEL_40)
 def bundle(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whisper")
     with BundleWriter(folder / "base") as writer:
-        importer.convert(unpack_whisper_base(folder / "download"), writer)
+        importer.convert(copy_whisper_base(folder / "download"), writer)
     yield Bundle(folder / "base")
     shutil.rmtree(folder)
 
