@@ -23,6 +23,7 @@ from support import korean, vosk_peer
 
 UTTERANCES = 100
 LEAST_WORDS = 3
+WHOLE = ("--no-vad", "--endpoint-ms", 10_000)  # each recording as one utterance, as Vosk gets it
 
 
 def recognise(model_folder: Path, entries: list[Entry]) -> list[dict[str, Any]]:
@@ -56,7 +57,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--beam", type=float, default=13)
     parser.add_argument("--max-active", type=int, default=7000)
-    parser.add_argument("--lattice-beam", type=float, default=2)
+    parser.add_argument("--lattice-beam", type=float, default=6)
     parser.add_argument("--nudge", action="store_true", help="also compare Vosk with itself")
     options = {name.replace("_", "-"): value for name, value in vars(parser.parse_args()).items()}
     count = UTTERANCES // options.pop("every")
@@ -68,7 +69,8 @@ def main() -> None:
         entries, theirs = list(expected), [result["text"] for result in expected.values()]
         os.environ["FARSPEAK_HOME"] = str(Path(folder) / "home")
         imported = peers.run(*peers.FARSPEAK, "model", "import", model_folder, "--name", "ko")
-        ours = peers.farspeak([x.path for x in entries], "--model", "ko", "--send", "audio")
+        paths, flags = [entry.path for entry in entries], ("--model", "ko", "--send", "audio")
+        ours, cut = peers.farspeak(paths, *flags, *WHOLE), peers.farspeak(paths, *flags)
         if nudges:
             with (model_folder / "conf/model.conf").open("a") as file:
                 file.write("\n--acoustic-scale=1.00001")
@@ -80,6 +82,7 @@ def main() -> None:
         **options,
         utterances=len(texts),
         same_percent=same_percent(theirs, texts),
+        same_percent_if_cut=same_percent(theirs, [result["text"] for result in cut.results]),
         words_differing_percent=sets.wer(theirs, texts),
         letter_errors_percent=letter_errors_percent(entries, texts),
         vosk_letter_errors_percent=letter_errors_percent(entries, theirs),

@@ -20,6 +20,7 @@ from farspeak_shared.network import open_session
 
 _NETWORK_FILE = "network.onnx"
 _FIRST_BEAT_FRAMES, _BEAT_FRAMES = 18, 20  # the whole frames in each 0.2 s of audio
+_OVERHANG_FRAMES = 2  # a stream's last frames reach past its end, and Kaldi makes none such
 _SILENCE_WEIGHT = 0.001
 _REVISED_SCORES = 100  # so far back, the search may change its mind about what was silence
 
@@ -117,11 +118,14 @@ class Stream:
         self._next_step = -model.steps.warm_up_steps
         self._ivectors: dict[int, Floats] = {}  # by chunk of input frames
         self._pauses: Pauses = ()
+        self._held = np.empty((0, len(speaker.mean)), np.float32)
         self._first_revised = 0  # the first frame whose weight may still change
 
     def push(self, features: Features, last: bool, follow: Follow | None = None) -> Scores:
         kept = [np.empty((0, self._model.output_count), np.float32)]
-        self._history.append(features)
+        frames = np.concatenate([self._held, features])
+        self._history.append(frames[:-_OVERHANG_FRAMES])
+        self._held = frames[-_OVERHANG_FRAMES:]
         for scores in self._beats(last):
             if follow and self._estimator and self._steps.weighs_silence:
                 self._pauses = follow(scores)

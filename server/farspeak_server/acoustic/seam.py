@@ -35,7 +35,7 @@ class Chunk:
 class AcousticModel(Protocol):
     @property
     def subsampling(self) -> int:
-        """Feature frames for each score frame: n frames give ceil(n / subsampling) in the end."""
+        """Feature frames for each score frame: n frames give at most ceil(n / subsampling)."""
 
     def initial_carry(self) -> Carry: ...
 

@@ -34,8 +34,8 @@ def small_model(tmp_path_factory):
 
 
 def searched(model, samples, cuts=()):
-    """As the server does it, but with only the whole frames, which are all that Vosk takes."""
-    frames = features_of(model, samples)[: 1 + (len(samples) - 400) // 160]
+    """As the server does it. With some lengths it would take one frame more than Vosk does."""
+    frames = features_of(model, samples[: len(samples) // 80 * 80])
     prepared = wfst.prepare(model, Request(endpoint_ms=30_000))
     utterance = Utterance(pb.MODE_DICTATION, prepared, model.acoustic.initial_carry())
     for index, rows in enumerate(np.split(frames, cuts)):
@@ -103,7 +103,7 @@ def test_chunks_change_no_bit(small_model, count, cuts):
         in_parts = acoustic.carry_over(in_parts, part)
     np.testing.assert_array_equal(in_parts, acoustic.carry_over(carry, frames))
     whole = scores_of(acoustic, frames, carry=in_parts)
-    assert len(whole) == -(-count // 3)
+    assert len(whole) == count // 3  # of all but the last two frames
     np.testing.assert_array_equal(scores_of(acoustic, frames, cuts, in_parts), whole)
 
 
