@@ -49,6 +49,7 @@ lint: .venv/tools
 bench: .venv/tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet $(BUILD) --editable '.[bench]'
 	$(BIN)/python bench/compare.py
+	$(BIN)/python bench/vosk_model.py --every 10
 
 proto:
 	rm -rf build/proto && mkdir -p build/proto

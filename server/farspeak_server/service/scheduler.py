@@ -39,10 +39,13 @@ class Lane:
     stream: Stream
     bulk: bool
     stepped: Callable[[Step], None]
+    expected_cores: float = 0.04  # while it is live and speaks
     use: Rate = field(default_factory=Rate)
-    seconds_per_frame: float = 5e-4
-    expected_cores: float = 0.0  # while it is live and speaks
+    seconds_per_frame: float = field(init=False)
     is_awaited: bool = False  # its client sends no more until it has an answer
+
+    def __post_init__(self) -> None:
+        self.seconds_per_frame = self.expected_cores * self.stream.wire.seconds(1)
 
 
 Batch = list[tuple[Lane, Step]]

@@ -29,7 +29,7 @@ _BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for 
 _TURN_SECONDS = 0.003  # how long one upload may keep the event loop
 _MAX_NOTICES = 100
 # The share of a core that a live session is expected to take, by the type of its model.
-_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.04}
+_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.1}
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Session:
         except Exception as error:
             self.fail(error)
             return
-        self._lane = Lane(stream, options.bulk, self._stepped, expected_cores=cores)
+        self._lane = Lane(stream, options.bulk, self._stepped, cores)
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()

@@ -47,7 +47,7 @@ class Settings:
 
     max_sessions: int = _setting(1000, "Sessions at once, however light.", 1)
     max_load: float = _setting(
-        0.75, "Refuse live sessions past this share of the cores; 0 never does."
+        0.8, "Refuse live sessions past this share of the cores; 0 never does."
     )
     max_message_mb: int = _setting(32, "One message, the user's files included.", 1, 2047)
     max_utterance_seconds: int = _setting(30, "Longer speech is cut in two.", 1, 600)
