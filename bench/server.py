@@ -193,8 +193,8 @@ def embedded() -> None:
 def posteriors() -> None:
     """The server's CPU time for `read`, by what the client sends."""
     with server() as (address, process):
-        farspeak(READ, "--server", address)  # to warm up
         for send in ("features", "posteriors"):
+            farspeak(READ, "--server", address, "--send", send)  # to warm up
             before = cpu_seconds(process)
             farspeak(READ, "--server", address, "--send", send)
             report(f"server, {send}", cpu_seconds=cpu_seconds(process) - before)
