@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--beam", type=float, default=13)
     parser.add_argument("--max-active", type=int, default=7000)
-    parser.add_argument("--lattice-beam", type=float, default=6)
+    parser.add_argument("--lattice-beam", type=float, default=2)
     parser.add_argument("--nudge", action="store_true", help="also compare Vosk with itself")
     options = {name.replace("_", "-"): value for name, value in vars(parser.parse_args()).items()}
     count = UTTERANCES // options.pop("every")
