@@ -138,14 +138,18 @@ class Store:
 def free_model_folder(name: str, replace: bool) -> Path:
     """Where a new model goes. Hiding a built-in one counts as replacing it."""
     if name in Store().names() and not replace:
-        raise InputError(f"there is a model named {name} already; give --replace to replace it")
+        raise _taken("model", name)
     return model_folder(name)
 
 
 def free_graph_folder(name: str, replace: bool) -> Path:
     if graph_folder(name).exists() and not replace:
-        raise InputError(f"there is a graph named {name} already; give --replace to replace it")
+        raise _taken("graph", name)
     return graph_folder(name)
+
+
+def _taken(kind: str, name: str) -> InputError:
+    return InputError(f"there is a {kind} named {name} already; give --replace to replace it")
 
 
 def _builtin_folder(name: str) -> Path:

@@ -30,8 +30,7 @@ class OpenTrees {
   // The tree's number, or kNone if it is empty or there are no numbers left.
   uint32_t open(uint32_t part, uint32_t history, uint32_t limb) {
     if (open_.size() >> kIndexBits) return kNone;
-    const auto [open, is_new] =
-        open_.find_or_add(uint64_t{part} << 56 | uint64_t{limb} << 32 | history);
+    const auto [open, is_new] = open_.find_or_add(key_of(part, history, limb));
     if (is_new) {
       const LexicalTrees& trees = *network_.parts()[part].trees;
       held_.push_back(trees.tree(history, limb));
@@ -43,7 +42,7 @@ class OpenTrees {
 
   // Null if it is not open.
   const Open* find_root(uint32_t part, uint32_t history) {
-    return open_.find(uint64_t{part} << 56 | history);
+    return open_.find(key_of(part, history, 0));
   }
 
   bool wants_collecting() const { return open_.size() >= collect_at_; }
@@ -69,6 +68,10 @@ class OpenTrees {
   }
 
  private:
+  static uint64_t key_of(uint32_t part, uint32_t history, uint32_t limb) {
+    return uint64_t{part} << 56 | uint64_t{limb} << 32 | history;
+  }
+
   static constexpr size_t kOpenedBetweenCollections = 1000;
 
   const Network& network_;
