@@ -137,8 +137,11 @@ def _decode_any(file: BinaryIO | _Pipe, name: str) -> Iterator[Block]:
     # With no protocol allowed, a playlist cannot make FFmpeg open other files or addresses.
     options = {"protocol_whitelist": "none"} | ({"analyzeduration": "1"} if is_pipe else {})
     reader: Any = file if isinstance(file, _Pipe) else _Nameless(file)
+    # Before PyAV 19, a tag that is not UTF-8 is an error unless this is given.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenience: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
     try:
-        container = av.open(reader, "r", options=options, metadata_errors="ignore")
+        container = av.open(reader, "r", options=options, **lenience)
     except (av.FFmpegError, OSError):
         raise InputError("not audio in any known format, or cut short before its sound") from None
     faults: list[str] = []

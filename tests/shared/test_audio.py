@@ -86,6 +86,13 @@ def test_what_is_not_audio_is_named_with_its_cause(saved, tmp_path):
         read_samples(tmp_path, 16000)
 
 
+def test_a_tag_that_is_not_utf_8_does_no_harm(saved):
+    content = saved["a.webm"].read_bytes()
+    assert b"Lavf" in content
+    samples = read_samples(io.BytesIO(content.replace(b"Lavf", b"L\xe4vf")), 16000)
+    assert np.array_equal(samples, read_samples(saved["a.webm"], 16000))
+
+
 def test_a_playlist_opens_no_other_file(saved, monkeypatch):
     monkeypatch.chdir(saved["a.flac"].parent)
     with pytest.raises(InputError):

@@ -18,7 +18,7 @@ def _encoded(container, codec, rate, bit_rate=96_000):
     def write(path, sound):
         with av.open(str(path), "w", format=container) as file:
             stream = file.add_stream(codec, rate=rate, layout="mono")
-            stream.bit_rate = bit_rate
+            stream.codec_context.bit_rate = bit_rate
             samples = soxr.resample(sound, 16000, rate).astype(np.float32)[None]
             frame = av.AudioFrame.from_ndarray(samples, format="flt", layout="mono")
             frame.sample_rate, frame.pts = rate, 0
