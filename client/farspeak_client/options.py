@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from farspeak_client.grammar_files import read_grammar
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.limits import LANGUAGE_MODEL, TEXT
+from farspeak_shared.text_files import read_packed
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -76,7 +77,8 @@ def _field(name: str, value: Any) -> dict[str, Any]:
         case "grammar":
             return {name: [_text_file(*file) for file in read_grammar(Path(value)).items()]}
         case "lm" | "words":
-            return {name: _text_file(Path(value).name, read_bytes(Path(value)))}
+            content = read_packed(Path(value), LANGUAGE_MODEL if name == "lm" else TEXT)
+            return {name: _text_file(Path(value).name, content)}
     return {name: value}
 
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text_files import numbered_lines, read_text
 
 _COLUMNS = ("path", "text", "speaker")
 _MOST_TITLE_LINES = 10
+_MOST_HEADER_CHARACTERS = 100_000
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,11 @@ def write_manifest(manifest: Path, entries: Iterable[Entry]) -> None:
 
 def _rows(text: str, manifest: Path) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, with their line numbers."""
-    text = _without_title(text)
-    first_line = next((line for line in text.split("\n") if line.strip()), "")
+    text = _without_title(text.rstrip("\n"))
+    _, first_line = next(numbered_lines(text), (0, ""))
+    if len(first_line) > _MOST_HEADER_CHARACTERS or not _names_a_column(first_line):
+        yield 0, [first_line[:100]] if first_line else []  # no table, so spare splitting it all
+        return
     delimiter = "\t" if "\t" in first_line.strip() else max(",;|", key=first_line.count)
     rows = _tab_rows(text) if delimiter == "\t" else _quoted_rows(text, delimiter, manifest)
     for line, cells in rows:
@@ -72,10 +76,15 @@ def _rows(text: str, manifest: Path) -> Iterator[tuple[int, list[str]]]:
             yield line, stripped
 
 
+def _names_a_column(line: str) -> bool:
+    return any(column in line.lower() for column in _COLUMNS)
+
+
 def _without_title(text: str) -> str:
     """Blanks what a spreadsheet has above the header, such as a title or `sep=;`."""
     for number, line in enumerate(lines := text.split("\n", _MOST_TITLE_LINES)):
-        cells = {cell.strip(' "').lower() for cell in re.split(r"[\t,;|]", line)}
+        start = line[:_MOST_HEADER_CHARACTERS]
+        cells = {cell.strip(' "').lower() for cell in re.split(r"[\t,;|]", start)}
         if number < _MOST_TITLE_LINES and cells.issuperset(_COLUMNS[:2]):
             return "\n" * number + "\n".join(lines[number:])
     return text

@@ -3,12 +3,19 @@
 import codecs
 import gzip
 import io
+import itertools
+import os
+import stat
 import unicodedata
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, cast
 
-from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
+from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.limits import BINARY, LANGUAGE_MODEL, TEXT, Limit
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = [
@@ -18,37 +25,101 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_GZIP_MARK = b"\x1f\x8b"
+_BLOCK = 1 << 18
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+def read_bytes(path: Path, limit: Limit = BINARY) -> bytes:
+    with _opened(path) as file:
+        status = os.fstat(file.fileno())
+        if stat.S_ISREG(status.st_mode):
+            limit.check(status.st_size, str(path))
+            return file.read()
+        # A pipe's length shows only once it is in memory, so it cannot be allowed gigabytes.
+        return read_stream(file, str(path), min(limit, LANGUAGE_MODEL, key=lambda x: x.most))
 
 
-def read_text(path: Path) -> str:
-    return decode_text(read_bytes(path), str(path))
+def read_stream(file: BinaryIO, source: str, limit: Limit = TEXT) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(_BLOCK):
+        limit.check(content.tell() + len(block), source)
+        content.write(block)
+    return content.getvalue()
 
 
-def decode_text(content: bytes, source: str, max_bytes: int | None = None) -> str:
+def read_packed(path: Path, limit: Limit = TEXT) -> bytes:
+    """A text file as it is stored, once it is known to unpack within the limit."""
+    content = read_bytes(path, limit)
+    _check_unpacked_size(content, str(path), limit)
+    return content
+
+
+def read_text(path: Path, limit: Limit = TEXT) -> str:
+    return decode_text(read_bytes(path, limit), str(path), limit)
+
+
+def decode_text(content: bytes, source: str, limit: Limit | int = TEXT) -> str:
     """Composed Unicode with plain line feeds, from possibly gzipped bytes named `source`."""
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content, source, max_bytes)
-    if max_bytes is not None and len(content) > max_bytes:
-        raise LimitError(f"{source}: larger than the limit of {max_bytes} bytes")
+    if isinstance(limit, int):
+        limit = Limit("max-bytes", limit, of_server=True)
+    _check_unpacked_size(content, source, limit)
+    with _unpacking(content, source) as file:
+        content = read_stream(file, source, limit) if content.startswith(_GZIP_MARK) else content
     text = _decode(content, source).replace("\ufeff", "").removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _gunzip(content: bytes, source: str, max_bytes: int | None) -> bytes:
+def beginning(content: bytes, source: str) -> str:
+    """Roughly what `decode_text` starts with: enough to refuse a wrong kind of file cheaply."""
+    with _unpacking(content, source) as file:
+        start = file.read(_BLOCK)
+    text = start.decode(_marked_encoding(start) or "utf-8", "replace")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank. A block at a time takes little memory, and lets threads run."""
+    start, number = 0, 1
+    while start < len(text):
+        stop = text.find("\n", start + _BLOCK)
+        block = text[start : stop if stop >= 0 else None]
+        if not block.isspace():
+            lines = block.split("\n")
+            yield from itertools.compress(enumerate(lines, number), map(str.strip, lines))
+        start, number = start + len(block) + 1, number + block.count("\n") + 1
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
     try:
-        with gzip.open(io.BytesIO(content)) as file:
-            return file.read(-1 if max_bytes is None else max_bytes + 1)
+        with path.open("rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+@contextmanager
+def _unpacking(content: bytes, source: str) -> Iterator[BinaryIO]:
+    file = io.BytesIO(content)
+    try:
+        yield (
+            cast(BinaryIO, gzip.GzipFile(fileobj=file)) if content.startswith(_GZIP_MARK) else file
+        )
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{source}: broken gzip data ({error})") from None
+
+
+def _check_unpacked_size(content: bytes, source: str, limit: Limit) -> None:
+    """Keeps nothing of what it unpacks. The size that a gzip file states need not be true."""
+    limit.check(len(content), source)
+    if content.startswith(_GZIP_MARK):
+        with _unpacking(content, source) as file:
+            size = 0
+            while block := file.read(_BLOCK):
+                size += len(block)
+                limit.check(size, source)
 
 
 def _decode(content: bytes, source: str) -> str:

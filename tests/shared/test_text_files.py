@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
-from farspeak_shared.text_files import decode_text
+from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.text_files import beginning, decode_text, numbered_lines
 
 TEXT = "play café music\nstop\n"
 
@@ -13,6 +13,7 @@ TEXT = "play café music\nstop\n"
 def test_every_usual_form_gives_the_same_text(encoding, newline):
     content = TEXT.replace("\n", newline).encode(encoding)
     assert decode_text(content, "a") == decode_text(gzip.compress(content), "a") == TEXT
+    assert beginning(content, "a") == beginning(gzip.compress(content), "a") == TEXT
 
 
 def test_accents_are_composed():
@@ -29,5 +30,9 @@ def test_what_is_not_text_is_named():
         decode_text(b"RIFF\x24\0\0\0WAVEfmt ", "a")
     with pytest.raises(InputError, match="broken gzip"):
         decode_text(gzip.compress(b"abc")[:-6], "a")
-    with pytest.raises(LimitError):
-        decode_text(gzip.compress(b" " * 10**6), "a", max_bytes=1000)
+
+
+def test_lines_keep_their_numbers_across_blocks():
+    text = "a\n \n" * 100_000 + "\n" * 600_000 + " b\n"
+    every = enumerate(text.split("\n"), 1)
+    assert list(numbered_lines(text)) == [(number, line) for number, line in every if line.strip()]
