@@ -14,7 +14,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 import webrtcvad
 from scipy import ndimage, signal
 
@@ -94,6 +93,8 @@ def webrtc(mode: int):
 
 
 def silero(folder: Path):
+    import onnxruntime  # after farspeak_shared, which turns its telemetry off
+
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(folder / "data/silero_vad.onnx", options)

@@ -8,6 +8,8 @@ print(transcript.text)
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import farspeak_shared  # noqa: F401 (it must configure gRPC before the program first uses that)
+
 if TYPE_CHECKING:
     from farspeak_client.blocking import Client, Session, transcribe
     from farspeak_client.client import AsyncClient, ModelInfo
