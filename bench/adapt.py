@@ -13,7 +13,8 @@ from pathlib import Path
 
 import farspeak_client
 import sets
-from farspeak_server.models import store
+from farspeak_server.bundles import folders
+from farspeak_server.store import store
 
 SPEAKERS = ("adapt-1255", "adapt-1701")
 
@@ -24,10 +25,10 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="test on every Nth recording")
     options = parser.parse_args()
     base = store.Store().bundle(options.model).folder
-    with tempfile.TemporaryDirectory(dir=store.home()) as home:
+    with tempfile.TemporaryDirectory(dir=folders.home()) as home:
         os.environ["FARSPEAK_HOME"] = home
         (Path(home) / "models").mkdir()
-        store.model_folder("base").symlink_to(base.resolve())
+        folders.model_folder("base").symlink_to(base.resolve())
         for speaker in SPEAKERS:
             enrol = sets.SPEECH / speaker / "enrol.tsv"
             command = ["adapt", enrol, "--model", "base", "--name", speaker]

@@ -15,7 +15,7 @@ import numpy as np
 
 import peers
 import sets
-from farspeak_server.models.store import Store
+from farspeak_server.store.store import Store
 from farspeak_shared import codec
 from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end import frames_of

@@ -12,20 +12,21 @@ from dataclasses import replace
 
 import peers
 import sets
-from farspeak_server.language import graph_build, graph_ngrams
-from farspeak_server.language.graph_store import find_graph
-from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.graphs import building, ngram_acceptor
+from farspeak_server.graphs.lookup import find_graph
+from farspeak_server.language.ngrams.trie import NgramStore
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.models.store import Store
 from farspeak_server.search import astar, dynamic, wfst
-from farspeak_server.search.seam import Prepared, Request
+from farspeak_server.search.seam import Prepared
+from farspeak_server.store.store import Store
 from scores import passages, searches, text_of
 
 
 def dynamic_with_the_graphs_ngrams(model: Model) -> Prepared:
-    table = graph_build.chosen_ngrams(model.ngrams.table(), graph_build.DEFAULT_VOCABULARY)
+    table = building.chosen_ngrams(model.ngrams.table(), building.DEFAULT_VOCABULARY)
     twin = Model(model.bundle)
-    cut = graph_ngrams.pruned(table, graph_build.DEFAULT_MAX_NGRAMS)
+    cut = ngram_acceptor.pruned(table, building.DEFAULT_MAX_NGRAMS)
     twin.part("ngrams", lambda: NgramStore.from_table(cut))
     return dynamic.prepare(twin, Request())
 

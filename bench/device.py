@@ -18,10 +18,10 @@ from scores import searches, text_of
 
 sys.path.insert(0, str(sets.ROOT / "tests"))
 
-from farspeak_server.acoustic import integer_network
-from farspeak_server.models.store import Store
+from farspeak_server.acoustic.network import integer as integer_network
+from farspeak_server.language.request import Request
 from farspeak_server.search import dynamic
-from farspeak_server.search.seam import Request
+from farspeak_server.store.store import Store
 from farspeak_shared import capture, codec
 from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end import frames_of, to_float

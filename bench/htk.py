@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 import sets
-from farspeak_server.models import htk
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.alignment.aligner import align
+from farspeak_server.alignment.graph import transcript_graph
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.importers import htk
+from farspeak_server.language.request import Text
 from farspeak_server.models.model import Model
-from farspeak_server.models.store import Store
-from farspeak_server.search.alignment import align
-from farspeak_server.search.alignment_graph import transcript_graph
-from farspeak_server.search.seam import Text
+from farspeak_server.store.store import Store
 from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end import frames_of, to_float
 

@@ -18,9 +18,9 @@ from prometheus_client.parser import text_string_to_metric_families
 import peers
 import server
 import sets
-from farspeak_server.acoustic.network import device_network
-from farspeak_server.acoustic.network_layers import Layers
-from farspeak_server.models.store import Store
+from farspeak_server.acoustic.network.layers import Layers
+from farspeak_server.acoustic.network.stored import device_network
+from farspeak_server.store.store import Store
 from farspeak_shared import audio, capture, codec
 from farspeak_shared.network import open_session
 from farspeak_shared.v1.front_end_pb2 import FrontEnd

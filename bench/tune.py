@@ -16,12 +16,12 @@ import numpy as np
 
 import sets
 from confidence import rightness
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.models.store import Store
 from farspeak_server.search import dynamic
 from farspeak_server.search.confidence import evidence
 from farspeak_server.search.native import Settings
-from farspeak_server.search.seam import Request
+from farspeak_server.store.store import Store
 from scores import passages, searches, text_of
 
 Tuning = dict[str, Any]

@@ -9,13 +9,13 @@ import time
 import numpy as np
 
 import sets
-from farspeak_server.language.grammars import compile_grammar
+from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.letter_to_sound import LetterToSound
 from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngram_table import END, START, NgramTable
-from farspeak_server.models import english
-from farspeak_server.models.store import Store
-from farspeak_server.search.seam import Request, Text
+from farspeak_server.language.ngrams.table import END, START, NgramTable
+from farspeak_server.language.request import Request, Text
+from farspeak_server.store import english
+from farspeak_server.store.store import Store
 
 HELD_BACK_EVERY = 20
 

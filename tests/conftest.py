@@ -38,7 +38,7 @@ def pytest_sessionfinish(session):
 
 @pytest.fixture(scope="session")
 def store():
-    from farspeak_server.models.store import Store
+    from farspeak_server.store.store import Store
 
     return Store()
 

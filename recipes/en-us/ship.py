@@ -10,10 +10,10 @@ import shutil
 import sys
 from pathlib import Path
 
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 
 RECIPE = Path(__file__).parent
-SHIPPED = RECIPE.parents[1] / "server" / "farspeak_server" / "models" / "shipped"
+SHIPPED = RECIPE.parents[1] / "server" / "farspeak_server" / "store" / "shipped"
 CARD = "MODEL_CARD.md"
 
 CREDITS = {

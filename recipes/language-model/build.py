@@ -12,13 +12,13 @@ from mixing import Component, mix, pruned, zeros
 from sources import SOURCES
 from tokens import FIRST_WORD
 
-from farspeak_server.language import kneser_ney
-from farspeak_server.language.kneser_ney import END_ID, START_ID
+from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.language.letter_to_sound import LetterToSound
-from farspeak_server.language.ngram_table import END, NEVER, START, UNKNOWN, Ngrams, NgramTable
-from farspeak_server.language.packed_ngrams import pack
-from farspeak_server.models import english
-from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.language.ngrams import kneser_ney
+from farspeak_server.language.ngrams.kneser_ney import END_ID, START_ID
+from farspeak_server.language.ngrams.packed import pack
+from farspeak_server.language.ngrams.table import END, NEVER, START, UNKNOWN, Ngrams, NgramTable
+from farspeak_server.store import english
 
 WEIGHTS = {"books": 0.53, "modern": 0.16, "requests": 0.02, "cmu": 0.29}
 NGRAM_COUNT = 5_800_000

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_server.language.kneser_ney import END_ID, START_ID
-from farspeak_server.language.ngram_table import Ngrams, NgramTable, find_keys
+from farspeak_server.language.ngrams.kneser_ney import END_ID, START_ID
+from farspeak_server.language.ngrams.table import Ngrams, NgramTable, find_keys
 
 # A component's weight follows how usual a history is in its text, to this power.
 HISTORY_POWER = 0.5

@@ -5,7 +5,7 @@ import soxr
 from features import ROW_FRAMES, log2_bands
 from scipy import ndimage, signal
 
-from farspeak_server.training.rooms import record_again
+from farspeak_server.training.network.rooms import record_again
 
 RATE = 16000
 FRAME_SAMPLES = 160

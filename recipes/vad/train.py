@@ -14,10 +14,10 @@ import torch
 from features import FRACTION_BITS, features, message
 from scenes import RATE, SCENE_ROWS, SPEECH, UNSURE, labelled, scene
 
-from farspeak_server.acoustic.integer_network import convert
-from farspeak_server.training.quantise import quantise
-from farspeak_server.training.shapes import Shape
-from farspeak_server.training.tdnn import Tdnn
+from farspeak_server.acoustic.network.integer import convert
+from farspeak_server.training.network.quantise import quantise
+from farspeak_server.training.network.shapes import Shape
+from farspeak_server.training.network.tdnn import Tdnn
 from farspeak_shared.audio import read_samples
 from farspeak_shared.learnt_vad import WEIGHTS
 from farspeak_shared.manifest import read_manifest

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.acoustic.units import Units
-from farspeak_server.language.graph_format import Labels, PackedFst
-from farspeak_server.language.graph_lookahead import Reach
+from farspeak_server.graphs.lookahead import Reach
+from farspeak_server.graphs.storage import Labels, PackedFst
 from farspeak_server.search.keyword import Timing
 from farspeak_server.search.native import Settings
 

@@ -14,7 +14,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from farspeak_server.models import english
+from farspeak_server.store import english
 from farspeak_shared.manifest import Entry, write_manifest
 from support.material import synthesise
 from support.protocol import CLIP, SAID

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from farspeak_server.acoustic.network_layers import Dense, Layers
+from farspeak_server.acoustic.network.layers import Dense, Layers
 from farspeak_shared import capture, codec
 from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end_design import LOG_MEL_40, PLP, RASTA_PLP, Design, describe

@@ -6,9 +6,9 @@ import subprocess
 import numpy as np
 import soundfile
 
-from farspeak_server.language.graph_fst import Fst, write_fst
-from farspeak_server.models.vosk.kaldi_files import KaldiReader
-from farspeak_server.models.vosk.transitions import read_transitions
+from farspeak_server.graphs.fst import Fst, write_fst
+from farspeak_server.importers.vosk.kaldi_files import KaldiReader
+from farspeak_server.importers.vosk.transitions import read_transitions
 from farspeak_shared.audio import read_samples
 from support.packages import wheel
 

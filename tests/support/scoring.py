@@ -3,7 +3,7 @@
 import numpy as np
 
 from farspeak_server.acoustic.seam import Chunk
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.models.model import Model
 from farspeak_shared.front_end import frames_of, to_float
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from farspeak_server.acoustic.units import Position, Units
 from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngram_table import END, START, Ngrams, NgramTable
-from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.language.ngrams.table import END, START, Ngrams, NgramTable
+from farspeak_server.language.ngrams.trie import NgramStore
 from farspeak_server.search.dynamic import Decoder, phone_models
 
 PHONES = ["a", "b", "SIL", "c", "NOISE"]

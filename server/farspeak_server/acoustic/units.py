@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 
 
 class Position(IntEnum):

@@ -1,1 +1,1 @@
-"""Lexicon, n-grams, grammars and graph building."""
+"""The lexicon, spoken forms, n-grams and grammars."""

@@ -12,11 +12,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.language import graphones, kneser_ney
-from farspeak_server.language.kneser_ney import END_ID, START_ID
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.language import graphones
 from farspeak_server.language.lexicon import Lexicon, Pronunciation
-from farspeak_server.language.ngram_table import find_keys
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.language.ngrams import kneser_ney
+from farspeak_server.language.ngrams.kneser_ney import END_ID, START_ID
+from farspeak_server.language.ngrams.table import find_keys
 
 _ORDER = 6
 _BEAM = 7.0

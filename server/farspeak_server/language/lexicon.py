@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import InputError
 from farspeak_shared.text_files import read_text
 

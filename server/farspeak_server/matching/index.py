@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_server.matching import fingerprints
 from farspeak_server.matching.fingerprints import Frames, Keys
-from farspeak_server.models.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_shared.audio import Samples, read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.progress import progress

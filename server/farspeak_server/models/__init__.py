@@ -1,1 +1,1 @@
-"""The bundle format, the store and the importers."""
+"""A loaded model, what its kind can do, and the words that a session adds to it."""

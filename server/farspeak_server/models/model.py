@@ -9,21 +9,21 @@ from google.protobuf import json_format
 
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.units import Units
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import SetupError
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 if TYPE_CHECKING:
     from farspeak_server.language.lexicon import Lexicon
-    from farspeak_server.language.ngrams import NgramStore
+    from farspeak_server.language.ngrams.trie import NgramStore
 
 Part = TypeVar("Part")
 
 # By description["acoustic"]["type"]. Each module has `load(bundle, provider) -> AcousticModel`.
 _ACOUSTIC_MODULES = {
-    "mixtures": "farspeak_server.acoustic.mixtures",
-    "network": "farspeak_server.acoustic.network",
-    "kaldi": "farspeak_server.acoustic.kaldi",
+    "mixtures": "farspeak_server.acoustic.mixtures.scorer",
+    "network": "farspeak_server.acoustic.network.stored",
+    "kaldi": "farspeak_server.acoustic.kaldi.scorer",
 }
 
 
@@ -80,7 +80,7 @@ class Model:
 
     @property
     def ngrams(self) -> "NgramStore":
-        from farspeak_server.language.ngrams import NgramStore
+        from farspeak_server.language.ngrams.trie import NgramStore
 
         self._require("ngrams", "language model: give --lm, --grammar or --keyword")
         return self.part("ngrams", lambda: NgramStore.load(self.bundle))

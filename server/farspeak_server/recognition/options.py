@@ -5,8 +5,9 @@ import importlib
 from dataclasses import dataclass
 from typing import cast
 
+from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
-from farspeak_server.search.seam import Prepared, Request, Text
+from farspeak_server.search.seam import Prepared
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.text_files import decode_text
 from farspeak_shared.v1 import recognizer_pb2 as pb

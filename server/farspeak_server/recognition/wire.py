@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from farspeak_server.acoustic.posteriors import DevicePosteriors
 from farspeak_server.acoustic.seam import AcousticModel
-from farspeak_server.models.listing import describe
 from farspeak_server.models.model import Model
+from farspeak_server.store.listing import describe
 from farspeak_shared import capture, codec
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -54,16 +54,16 @@ def network_file(model: Model, file_format: pb.NetworkFormat) -> bytes:
             f"model {model.name} has no network that a device can run: send features instead"
         )
     if file_format == pb.NETWORK_FORMAT_INTEGER:
-        from farspeak_server.acoustic import integer_network
+        from farspeak_server.acoustic.network import integer
 
-        return model.part("integer network", lambda: integer_network.blob(model))
+        return model.part("integer network", lambda: integer.blob(model))
     return _onnx_network(model)[0]
 
 
 def _onnx_network(model: Model) -> tuple[bytes, str]:
-    from farspeak_server.acoustic import network
+    from farspeak_server.acoustic.network import stored
 
-    return model.part("device network", lambda: network.device_network(model))
+    return model.part("device network", lambda: stored.device_network(model))
 
 
 def _describe_network(model: Model) -> pb.Network:

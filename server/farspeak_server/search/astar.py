@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 from farspeak_server import _graphs
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.cores import usable_cores
-from farspeak_server.language import graph_format
-from farspeak_server.language.graph_guide import guide_name
-from farspeak_server.language.graph_store import find_graph
-from farspeak_server.models.bundle import Bundle
+from farspeak_server.graphs import storage
+from farspeak_server.graphs.guide import guide_name
+from farspeak_server.graphs.lookup import find_graph
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import hmm_graph, open_graph
 from farspeak_server.search.native import Settings, WordSearch
-from farspeak_server.search.seam import Prepared, Request
+from farspeak_server.search.seam import Prepared
 from farspeak_server.search.wfst import wfst_settings
 from farspeak_shared.errors import InputError
 
@@ -57,9 +58,9 @@ def open_guided(
     model: Model, bundle: Bundle, settings: Settings, word_count: int, admissible: bool
 ) -> tuple[_graphs.HmmGraph, _graphs.Heuristic]:
     with bundle.reading():
-        if graph_format.kind_of(bundle) != "phones":
+        if storage.kind_of(bundle) != "phones":
             raise InputError("A* needs a graph that `farspeak graph build` made, not one imported")
-        guide = graph_format.load_phones(bundle, guide_name(admissible), model, sort=True)
-        main = graph_format.load_phones(bundle, "main", model)
+        guide = storage.load_phones(bundle, guide_name(admissible), model, sort=True)
+        main = storage.load_phones(bundle, "main", model)
         graph = hmm_graph(model, settings, main, word_count, guide)
         return graph, _graphs.Heuristic(hmm_graph(model, settings, guide, 1))

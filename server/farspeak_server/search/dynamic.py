@@ -9,11 +9,12 @@ import numpy as np
 from farspeak_server import _search
 from farspeak_server.acoustic.units import Units
 from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngram_table import END, START, UNKNOWN
-from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.language.ngrams.table import END, START, UNKNOWN
+from farspeak_server.language.ngrams.trie import NgramStore
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.native import Settings, WordSearch, advance_together
-from farspeak_server.search.seam import Prepared, Request
+from farspeak_server.search.seam import Prepared
 from farspeak_shared.errors import InputError, LimitError
 
 # For the look-ahead trees, which all sessions that use a language model share.
@@ -37,7 +38,7 @@ def prepare(model: Model, request: Request) -> Prepared:
         return Prepared(decoder.start, (), advance_together)
 
     # The parsers and letter-to-sound would slow every start, and few sessions need them.
-    from farspeak_server.language.session_models import session_models
+    from farspeak_server.models.session_models import session_models
 
     session = session_models(model, request)
     try:

@@ -16,19 +16,14 @@ from numpy.typing import NDArray
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.acoustic.units import Position
-from farspeak_server.language.graph_format import pack
-from farspeak_server.language.graph_fst import Fst
-from farspeak_server.language.graph_phones import (
-    PhoneGraph,
-    Spellings,
-    phone_label,
-    usable_phone_ids,
-)
+from farspeak_server.graphs.fst import Fst
+from farspeak_server.graphs.phones import PhoneGraph, Spellings, phone_label, usable_phone_ids
+from farspeak_server.graphs.storage import pack
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.graph_search import hmm_graph, open_graph, settings_for
 from farspeak_server.search.native import Settings
-from farspeak_server.search.seam import Request
 
 NEVER_FRAMES = 2**30
 _MAX_SURE_LOG_ODDS = 5.0

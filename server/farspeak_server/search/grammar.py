@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
-from farspeak_server.language.grammars import compile_grammar
-from farspeak_server.language.vocabulary import language_of
+from farspeak_server.language.grammars.compiler import compile_grammar
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
+from farspeak_server.models.vocabulary import language_of
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import grammar_graph
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.graph_search import settings_for
 from farspeak_server.search.native import Result, Settings, WordSearch
-from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
+from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
 
 # Sound that silence explains within this of the garbage model is no utterance at all.
 _QUIET_COST = 3.0

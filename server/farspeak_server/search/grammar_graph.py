@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server import _graphs
-from farspeak_server.language import graph_format
-from farspeak_server.language.graph_format import NO_WORD, pack
-from farspeak_server.language.graph_fst import Fst
-from farspeak_server.language.graph_phones import PhoneGraph
-from farspeak_server.language.word_graph import START_STATE, WordGraph
+from farspeak_server.graphs import storage
+from farspeak_server.graphs.fst import Fst
+from farspeak_server.graphs.phones import PhoneGraph
+from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.language.grammars.word_graph import START_STATE, WordGraph
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings
-from farspeak_server.search.seam import Request
 from farspeak_shared.errors import InputError
 
 
@@ -34,7 +34,7 @@ def grammar_graph(
     rows = [(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs]
     sources, targets, ids = np.array(rows, np.int64).T
     arcs = _Arcs(sources, targets, ids, np.array([arc.cost for arc in grammar.arcs]))
-    if model.has("graph") and graph_format.kind_of(model.bundle) == "composed":
+    if model.has("graph") and storage.kind_of(model.bundle) == "composed":
         return _over_own_lexicon(model, grammar, arcs, words), words, ()
     spellings, notices = spell(model, words[1:], request)
     phones, said = PhoneGraph(grammar.state_count), ids > 0
@@ -53,7 +53,7 @@ def _over_own_lexicon(
 
     def read_labels() -> dict[str, int]:
         known = bundle.strings("graph.words")
-        pairs = graph_format.load_fst(bundle, "grammar").pairs.tolist()
+        pairs = storage.load_fst(bundle, "grammar").pairs.tolist()
         return {known[word].lower(): label for label, word in pairs if label and word}
 
     label_of = model.part("graph labels", read_labels)
@@ -67,6 +67,6 @@ def _over_own_lexicon(
         START_STATE, arcs.sources, labels, arcs.words, arcs.costs, arcs.targets, finals
     )
     with bundle.reading():
-        lexicon, reach = graph_format.load_fst(bundle, "main"), graph_format.load_reach(bundle)
-        tables = graph_format.load_labels(bundle)
+        lexicon, reach = storage.load_fst(bundle, "main"), storage.load_reach(bundle)
+        tables = storage.load_labels(bundle)
         return _graphs.ComposedGraph(lexicon, tables, pack(fst), reach, len(words))

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from farspeak_server.language.word_graph import START_STATE, Arc, WordGraph
+from farspeak_server.language.grammars.word_graph import START_STATE, Arc, WordGraph
 
 
 class Path(NamedTuple):

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from farspeak_server import _graphs
-from farspeak_server.language import graph_format
-from farspeak_server.language.graph_format import PackedFst
-from farspeak_server.language.graph_phones import Spellings, phone_ids
-from farspeak_server.language.vocabulary import pronounce
-from farspeak_server.models.bundle import Bundle
+from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.graphs import storage
+from farspeak_server.graphs.phones import Spellings, phone_ids
+from farspeak_server.graphs.storage import PackedFst
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
+from farspeak_server.models.vocabulary import pronounce
 from farspeak_server.search.native import Settings
-from farspeak_server.search.seam import Request
 from farspeak_shared.errors import InputError
 
 
@@ -58,18 +58,18 @@ def open_graph(
 
     def load() -> tuple["_graphs._Graph", list[str]]:
         with bundle.reading():
-            kind, words = graph_format.kind_of(bundle), bundle.strings("graph.words")
+            kind, words = storage.kind_of(bundle), bundle.strings("graph.words")
             if kind == "phones":
-                main = graph_format.load_phones(bundle, "main", model)
+                main = storage.load_phones(bundle, "main", model)
                 return hmm_graph(model, settings, main, len(words)), words
             if bundle.kind == "graph" and bundle.description["model"]["hash"] != model.bundle.hash:
                 name = bundle.description["model"]["name"]
                 raise InputError(f"graph {bundle.folder.name} is for another model ({name})")
-            main, labels = graph_format.load_fst(bundle, "main"), graph_format.load_labels(bundle)
+            main, labels = storage.load_fst(bundle, "main"), storage.load_labels(bundle)
             if kind == "static":
                 return _graphs.StaticGraph(main, labels, len(words)), words
-            grammar = graph_format.load_fst(bundle, "grammar")
-            reach = graph_format.load_reach(bundle)
+            grammar = storage.load_fst(bundle, "grammar")
+            reach = storage.load_reach(bundle)
             return _graphs.ComposedGraph(main, labels, grammar, reach, len(words)), words
 
     return model.part(("graph", bundle.hash), load)

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
-from farspeak_server.language.graph_format import NO_WORD, pack
-from farspeak_server.language.graph_fst import Fst
-from farspeak_server.language.graph_phones import PhoneGraph, Spellings
+from farspeak_server.graphs.fst import Fst
+from farspeak_server.graphs.phones import PhoneGraph, Spellings
+from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.language.request import Request
 from farspeak_server.language.spoken import spoken_words
-from farspeak_server.language.vocabulary import language_of
 from farspeak_server.models.model import Model
+from farspeak_server.models.vocabulary import language_of
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
 from farspeak_server.search.native import Settings, WordSearch
-from farspeak_server.search.seam import Partial, Prepared, Reading, Request, TimedWord
+from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
 from farspeak_shared.errors import InputError
 
 _PATIENCE_MS = 200  # a hit stands once nothing has bettered it for so long

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol, Self
 
 from farspeak_server.acoustic.seam import Pauses, Scores
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import (
     DEFAULT_WEIGHTS,
@@ -20,7 +21,7 @@ from farspeak_server.search.confidence import (
     speech_likeness,
     word_confidence,
 )
-from farspeak_server.search.seam import Advance, Partial, Reading, Request, TimedWord
+from farspeak_server.search.seam import Advance, Partial, Reading, TimedWord
 
 FILLER = -1  # the label of silence and noise
 

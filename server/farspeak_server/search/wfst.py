@@ -2,11 +2,12 @@
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Pauses
-from farspeak_server.language.graph_store import find_graph
+from farspeak_server.graphs.lookup import find_graph
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import open_graph, settings_for
 from farspeak_server.search.native import Settings, WordSearch, advance_together
-from farspeak_server.search.seam import Prepared, Request
+from farspeak_server.search.seam import Prepared
 
 # A token is one state here, and a whole HMM in the dynamic decoder.
 _MAX_TOKENS = 7000

@@ -1,4 +1,4 @@
-"""`farspeak certificate`: a TLS certificate for this machine on its LAN.
+"""A TLS certificate for this machine on its LAN.
 
 Phones trust authorities, not single certificates, so an authority signs it. That authority's key
 is never stored: a device that trusts it trusts this one certificate and nothing else.
@@ -11,20 +11,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
 
-import typer
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from filelock import FileLock
 
-from farspeak_server.models.store import home
+from farspeak_server.bundles.folders import home
 from farspeak_server.service.addresses import lan_addresses
 from farspeak_shared.errors import InputError
-
-app = typer.Typer()
 
 _LIFETIME = timedelta(days=820)  # iOS refuses more than 825
 
@@ -38,25 +34,6 @@ class Files:
 
 def files_in(folder: Path) -> Files:
     return Files(folder / "ca.pem", folder / "server.pem", folder / "server-key.pem")
-
-
-@app.command()
-def certificate(
-    folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path("tls"),
-    host: Annotated[
-        list[str] | None, typer.Option(help="A further name or address that clients will use.")
-    ] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace earlier files.")] = False,
-) -> None:
-    """Make a TLS certificate for this machine's names and LAN addresses."""
-    files = files_in(folder)
-    if not replace and any(path.exists() for path in vars(files).values()):
-        raise InputError(f"{folder} holds a certificate already; give --replace to replace it")
-    hosts = [*own_hosts(), *(host or [])]
-    make(folder, hosts)
-    print(f"Made a certificate for {', '.join(hosts)}.")
-    print(f"Serve with --tls-cert {files.certificate} --tls-key {files.key}")
-    print(f"Have clients and phones trust {files.authority}")
 
 
 def lan_files(further_hosts: Sequence[str] = ()) -> Files:

@@ -13,7 +13,6 @@ from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
-from farspeak_server.models.listing import list_models
 from farspeak_server.recognition import options as session_options
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.admission import RETRY_AFTER_MS, Admission
@@ -21,6 +20,7 @@ from farspeak_server.service.library import Library
 from farspeak_server.service.scheduler import Scheduler
 from farspeak_server.service.session import Services, Session
 from farspeak_server.service.settings import Settings
+from farspeak_server.store.listing import list_models
 from farspeak_shared.errors import (
     AccessError,
     BusyError,

@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from farspeak_server.models.listing import describe
 from farspeak_server.models.model import Model
-from farspeak_server.models.store import Store
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
-from farspeak_server.refine.seam import Refiner
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs
 from farspeak_server.service.admission import RETRY_AFTER_MS
 from farspeak_server.service.settings import Settings
+from farspeak_server.store.listing import describe
+from farspeak_server.store.store import Store
+from farspeak_server.whisper.seam import Refiner
 from farspeak_shared.errors import BusyError, InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -71,9 +71,9 @@ class Library:
             raise InputError(f"{name} is not a second pass: import a Whisper model for --refine")
 
         def load() -> Refiner:
-            from farspeak_server.refine import whisper
+            from farspeak_server.whisper import refiner
 
-            return whisper.load(bundle, model.front_end, describe(model.bundle).language)
+            return refiner.load(bundle, model.front_end, describe(model.bundle).language)
 
         def load_meekly() -> Refiner:
             # The threads that it starts inherit the priority, and so never delay the first pass.

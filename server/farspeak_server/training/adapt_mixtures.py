@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.acoustic.mixture_tables import MixtureTables
-from farspeak_server.acoustic.mixtures import Mixtures
+from farspeak_server.acoustic.mixtures.scorer import Mixtures
+from farspeak_server.acoustic.mixtures.tables import MixtureTables
 from farspeak_server.acoustic.units import Units
 from farspeak_server.training.alignment import Indexes
 from farspeak_server.training.gaussians import powers_of

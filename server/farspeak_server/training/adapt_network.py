@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-from farspeak_server.acoustic.network import device_network
-from farspeak_server.acoustic.network_layers import Layers
-from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.acoustic.network.layers import Layers
+from farspeak_server.acoustic.network.stored import device_network
+from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.models.model import Model
-from farspeak_server.training.batches import Batches
 from farspeak_server.training.corpus import Corpus
-from farspeak_server.training.learner import Schedule
-from farspeak_server.training.network_training import Budget, NetworkTraining
-from farspeak_server.training.quantise import dequantise
+from farspeak_server.training.network.batches import Batches
+from farspeak_server.training.network.learner import Schedule
+from farspeak_server.training.network.network_training import Budget, NetworkTraining
+from farspeak_server.training.network.quantise import dequantise
+from farspeak_server.training.network.variation import Strength, Variation
 from farspeak_server.training.topology import Aligned, Topology
-from farspeak_server.training.variation import Strength, Variation
 from farspeak_shared.network import Settings
 
 _EPOCHS = 8

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from farspeak_server.acoustic.mixture_tables import MixtureTables
-from farspeak_server.language.arpa import write_arpa
-from farspeak_server.language.kneser_ney import estimate_from_sentences
-from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.acoustic.mixtures.tables import MixtureTables
+from farspeak_server.bundles.bundle import BundleWriter
+from farspeak_server.language.ngrams.arpa import write_arpa
+from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
+from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.search import dynamic
-from farspeak_server.search.seam import Prepared, Request, Text
+from farspeak_server.search.seam import Prepared
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.adapt_mixtures import adapt_mixtures
 from farspeak_server.training.corpus import Utterance, load_corpus, sample

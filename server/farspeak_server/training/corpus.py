@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.language.lexicon import Lexicon
+from farspeak_server.language.request import Request
 from farspeak_server.language.spoken import spoken_words
-from farspeak_server.language.vocabulary import language_of, pronounce
-from farspeak_server.models.bundle import BundleWriter
 from farspeak_server.models.model import Model
-from farspeak_server.search.seam import Request
+from farspeak_server.models.vocabulary import language_of, pronounce
 from farspeak_server.training.alignment import Pronunciations
 from farspeak_server.training.workspace import Workspace
 from farspeak_shared import codec

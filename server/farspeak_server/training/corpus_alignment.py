@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from farspeak_server.acoustic.seam import Chunk
-from farspeak_server.models.bundle import BundleWriter
+from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.models.model import Model
 from farspeak_server.training import flat_start
 from farspeak_server.training.alignment import Aligner, Alignment

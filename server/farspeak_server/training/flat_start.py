@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_server.acoustic.mixture_features import regression
-from farspeak_server.acoustic.mixture_tables import MixtureTables
-from farspeak_server.acoustic.mixtures import Mixtures
+from farspeak_server.acoustic.mixtures.features import regression
+from farspeak_server.acoustic.mixtures.scorer import Mixtures
+from farspeak_server.acoustic.mixtures.tables import MixtureTables
 from farspeak_server.acoustic.units import Position, Units
 from farspeak_server.training import gaussians, tree
 from farspeak_server.training.alignment import Aligner, Alignment, Indexes, Pronunciations

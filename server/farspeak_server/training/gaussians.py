@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from farspeak_server import _training
-from farspeak_server.acoustic.mixture_tables import MixtureTables
+from farspeak_server.acoustic.mixtures.tables import MixtureTables
 from farspeak_server.training.alignment import Indexes
 from farspeak_shared.normaliser import Floats
 

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from farspeak_server.acoustic.channel_mixture import with_channel
-from farspeak_server.language.kneser_ney import estimate_from_sentences
+from farspeak_server.acoustic.mixtures.channel_mixture import with_channel
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.lexicon import read_dictionary
-from farspeak_server.language.sphinx_lm import read_language_model
-from farspeak_server.models import english
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
+from farspeak_server.language.ngrams.sphinx_lm import read_language_model
+from farspeak_server.language.saving import add_language
 from farspeak_server.models.model import Model, save_front_end
-from farspeak_server.models.store import Store
+from farspeak_server.store import english
+from farspeak_server.store.store import Store
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.corpus import Corpus, load_corpus, transcript_words
 from farspeak_server.training.flat_start import train_mixtures
-from farspeak_server.training.shapes import Shape
+from farspeak_server.training.network.shapes import Shape
 from farspeak_server.training.topology import Aligned, Topology, build_topology
 from farspeak_server.training.workspace import Workspace
 from farspeak_shared.manifest import Entry
@@ -76,7 +77,7 @@ class Pipeline:
     def write_network(
         self, writer: BundleWriter, model: Model | None, shape: Shape, epochs: float, minutes: float
     ) -> None:
-        from farspeak_server.training.network_training import Budget, NetworkTraining
+        from farspeak_server.training.network.network_training import Budget, NetworkTraining
 
         aligned, identity = self.align(model)
 
@@ -116,7 +117,7 @@ def _language_bundle(
             else:
                 sentences = [transcript_words(text, lexicon, language.tag) for text in texts]
                 table = estimate_from_sentences(filter(None, sentences), 3)
-            english.add_language(writer, lexicon, table)
+            add_language(writer, lexicon, table)
         else:
             writer.include(Store().english())
         writer.description["language"] = language.tag

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from farspeak_server.acoustic.units import Units
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.training import flat_start, tree
 from farspeak_server.training.alignment import Alignment
 from farspeak_server.training.corpus import Corpus, Utterance

@@ -9,7 +9,7 @@ from typing import IO
 
 from filelock import FileLock, Timeout
 
-from farspeak_server.models.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
+from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_shared.errors import InputError
 
 _REVISION = 1  # of what the stages store

@@ -24,7 +24,7 @@ namespace farspeak {
 
 enum class Step { kFrame, kEpsilon };
 
-// As in language/graph_format.py. An arc with kEnds takes no frame: a word or a filler ends there.
+// As in graphs/storage.py. An arc with kEnds takes no frame: a word or a filler ends there.
 constexpr uint8_t kEnds = 1, kInFiller = 2;
 
 struct Arc {

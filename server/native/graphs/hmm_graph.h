@@ -16,7 +16,7 @@ class HmmGraph {
  public:
   static constexpr bool kFromKaldi = false;
 
-  // Input labels, as in language/graph_phones.py. A phone is kFirstPhone + 4 * phone + position.
+  // Input labels, as in graphs/phones.py. A phone is kFirstPhone + 4 * phone + position.
   static constexpr uint16_t kPause = 1, kWildcard = 2, kEnd = 3, kFirstPhone = 4;
 
   struct State {
@@ -34,7 +34,7 @@ class HmmGraph {
     }
   };
 
-  // A guide is the smaller graph of an A* heuristic (language/graph_guide.py). Each state then
+  // A guide is the smaller graph of an A* heuristic (graphs/guide.py). Each state then
   // knows which of the guide's nodes the same phones lead to.
   HmmGraph(const PackedFst& fst, const Hmms& hmms, std::optional<PackedFst> guide = {})
       : fst_(fst), hmms_(hmms), guide_(guide) {

@@ -1,5 +1,5 @@
 // What a grammar will ask for the coming word, given which words the lexicon can still reach
-// (language/graph_lookahead.py).
+// (graphs/lookahead.py).
 #pragma once
 
 #include <atomic>

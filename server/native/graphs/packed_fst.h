@@ -1,4 +1,4 @@
-// A transducer as language/graph_format.py stores it, checked once and then read in place.
+// A transducer as graphs/storage.py stores it, checked once and then read in place.
 #pragma once
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-// Look-ups in the trie that language/ngrams.py lays out. A state is the node of a history.
+// Look-ups in the trie that language/ngrams/trie.py lays out. A state is the node of a history.
 //
 // The arrays are mapped from a file. Checking them whole would read every page, so each value is
 // checked where it is used: a damaged file gives wrong costs, but no wild reads or endless loops.

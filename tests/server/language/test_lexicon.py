@@ -1,7 +1,7 @@
 import pytest
 
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.lexicon import Lexicon, read_dictionary
-from farspeak_server.models.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import InputError
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from farspeak_server import _graphs
-from farspeak_server.language import graph_format
-from farspeak_server.language.graph_fst import Fst
+from farspeak_server.graphs import storage
+from farspeak_server.graphs.fst import Fst
 from farspeak_server.search.native import Settings, WordSearch
 
 WORDS = ["<eps>", *"abcdefgh"]
@@ -16,10 +16,10 @@ def search_of(arcs, scores, graph_scale=1):
     last = max(arc[-1] for arc in arcs)
     arcs = [(a, column + 1, WORDS.index(word), cost, b) for a, column, word, cost, b in arcs]
     fst = Fst.from_arcs(0, *zip(*arcs, strict=True), [np.inf] * last + [0])
-    marks = np.full(9, graph_format.ENDS, np.uint8)
-    labels = graph_format.Labels(np.arange(-1, 8, dtype=np.int32), marks)
+    marks = np.full(9, storage.ENDS, np.uint8)
+    labels = storage.Labels(np.arange(-1, 8, dtype=np.int32), marks)
     settings = Settings(1, 999, 999, 3, 99, lattice_beam=40, consensus_graph_scale=graph_scale)
-    graph = _graphs.StaticGraph(graph_format.pack(fst), labels, len(WORDS))
+    graph = _graphs.StaticGraph(storage.pack(fst), labels, len(WORDS))
     search = WordSearch(graph.search(settings), WORDS, settings)
     search.advance(np.array(scores, np.float32))
     return search

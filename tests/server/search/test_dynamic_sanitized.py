@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngrams import NgramStore
+from farspeak_server.language.ngrams.trie import NgramStore
 from farspeak_server.search.native import Settings
 from support import sanitizers
 from support import slow_decoder as slow

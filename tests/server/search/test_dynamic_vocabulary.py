@@ -5,8 +5,8 @@ import warnings
 import pytest
 
 from farspeak_client import FarspeakError, FarspeakWarning
-from farspeak_server.language.arpa import write_arpa
-from farspeak_server.language.kneser_ney import estimate_from_sentences
+from farspeak_server.language.ngrams.arpa import write_arpa
+from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
 from support.material import recordings, synthesise
 
 SENTENCE = "please send the letter to zorbanek in the morning"

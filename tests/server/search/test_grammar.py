@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from farspeak_server.language.grammars import compile_grammar
+from farspeak_server.language.grammars.compiler import compile_grammar
+from farspeak_server.language.request import Request, Text
 from farspeak_server.search.grammar_paths import GrammarPaths
-from farspeak_server.search.seam import Request, Text
 from farspeak_shared import audio
 from farspeak_shared.errors import FarspeakWarning, InputError
 from support.material import recordings, shared, synthesise

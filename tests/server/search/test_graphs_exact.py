@@ -5,17 +5,18 @@ import kaldifst
 import numpy as np
 import pytest
 
-from farspeak_server.language import graph_exchange, graph_format
-from farspeak_server.language.graph_build import Recipe, build_graph
-from farspeak_server.language.graph_fst import Fst, parse_fst, write_fst
-from farspeak_server.language.graph_ngrams import ngram_fst
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.folders import graph_folder
+from farspeak_server.graphs import exchange, storage
+from farspeak_server.graphs.building import Recipe, build_graph
+from farspeak_server.graphs.fst import Fst, parse_fst, write_fst
+from farspeak_server.graphs.ngram_acceptor import ngram_fst
 from farspeak_server.language.lexicon import Lexicon
-from farspeak_server.language.ngrams import NgramStore
-from farspeak_server.models.bundle import Bundle, BundleWriter
+from farspeak_server.language.ngrams.trie import NgramStore
+from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.models.store import graph_folder
 from farspeak_server.search import astar, wfst
-from farspeak_server.search.seam import Request
+from farspeak_server.search.graph_export import export_graph
 from support import slow_decoder as slow
 
 WORDS = ["one", "two", "three", "four", "five", "six"]
@@ -100,8 +101,8 @@ def test_the_built_graph_gives_the_best_path_of_its_sources(tiny):
 
 def test_the_exported_graph_gives_the_same_path_in_kaldi_and_when_imported(tiny, tmp_path):
     path, symbols = tmp_path / "HCLG.fst", tmp_path / "words.txt"
-    graph_exchange.export_graph(tiny.model, Bundle(graph_folder("tiny")), path, symbols)
-    graph_exchange.import_graph(tiny.model, path, symbols, graph_folder("whole"))
+    export_graph(tiny.model, Bundle(graph_folder("tiny")), path, symbols)
+    exchange.import_graph(tiny.model, path, symbols, graph_folder("whole"))
     whole = wfst.prepare(tiny.model, Request(graph="whole", endpoint_ms=10**6))
     for _ in range(5):
         scores = tiny.scores(60)
@@ -146,8 +147,8 @@ def kaldi_style_lexicon(rng, word_count):
         arcs.append((source, 0, 0, 0.0, 0))
     finals = [0.0, *[np.inf] * (state_count - 1)]
     marks = np.zeros(13, np.uint8)
-    marks[1:3], marks[9:] = graph_format.ENDS | graph_format.FILLER, graph_format.ENDS
-    labels = graph_format.Labels(np.arange(-1, 12, dtype=np.int32), marks)
+    marks[1:3], marks[9:] = storage.ENDS | storage.FILLER, storage.ENDS
+    labels = storage.Labels(np.arange(-1, 12, dtype=np.int32), marks)
     return arcs, finals, labels
 
 
@@ -176,8 +177,8 @@ def test_composing_on_the_fly_gives_the_path_of_the_composed_graph(tmp_path, lat
     static = parse_fst((tmp_path / "whole.fst").read_bytes(), "whole")[0]
     prepared = []
     for name, save, parts in [
-        ("composed", graph_format.save_composed, (lexicon, grammar)),
-        ("static", graph_format.save_static, (static,)),
+        ("composed", storage.save_composed, (lexicon, grammar)),
+        ("static", storage.save_static, (static,)),
     ]:
         with BundleWriter(tmp_path / name) as writer:
             writer.description |= {"front_end": {}, "search": TUNING}

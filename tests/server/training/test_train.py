@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import farspeak_client
-from farspeak_server.models.bundle import Bundle
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_shared.manifest import Entry, write_manifest
 from support.material import recordings
 from support.servers import COMMAND, farspeak

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from farspeak_server.acoustic.integer_network import IntegerNetwork, convert
+from farspeak_server.acoustic.network.integer import IntegerNetwork, convert
 from farspeak_shared import posteriors
 from farspeak_shared.capture import Capture, Frames, SpeechStart
 from farspeak_shared.codec import Codec

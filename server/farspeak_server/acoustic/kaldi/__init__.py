@@ -1,0 +1,1 @@
+"""The nnet3 networks of Vosk models, with their i-vectors."""

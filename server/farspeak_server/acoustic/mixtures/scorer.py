@@ -1,0 +1,71 @@
+"""The acoustic model of Gaussian mixtures: tied, semi-continuous or continuous."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from farspeak_server import _mixtures
+from farspeak_server.acoustic.mixtures.channel import Channel, ChannelStream
+from farspeak_server.acoustic.mixtures.features import Windows
+from farspeak_server.acoustic.mixtures.tables import Floats, MixtureTables
+from farspeak_server.acoustic.seam import Carry, Chunk, Features, Scores
+from farspeak_server.bundles.bundle import Bundle
+
+
+class Stream:
+    def __init__(self, channel: ChannelStream | None, windows: Windows) -> None:
+        self._channel = channel
+        self._windows = windows
+
+    def push(self, features: Features, last: bool) -> Floats:
+        if self._channel:
+            features = self._channel.push(features, last)
+        return self._windows.push(features, last)
+
+
+class Mixtures:
+    subsampling = 1
+
+    def __init__(self, tables: MixtureTables, provider: str | None = None) -> None:
+        self.tables = tables
+        self._channel = Channel(tables) if tables.normalised else None
+        self._score = _scorer(tables, provider)
+
+    def initial_carry(self) -> Carry:
+        return self._channel.initial_carry() if self._channel else np.zeros(0, np.float32)
+
+    def carry_over(self, carry: Carry, features: Features) -> Carry:
+        return self._channel.track(carry, features)[0] if self._channel else carry
+
+    def open(self, carry: Carry) -> Stream:
+        channel = ChannelStream(self._channel, carry) if self._channel else None
+        return Stream(channel, Windows(self.tables.projection))
+
+    def score(self, batch: Sequence[Chunk]) -> list[Scores]:
+        if not batch:
+            return []
+        observations = [chunk.stream.push(chunk.features, chunk.last) for chunk in batch]
+        scores = self.score_observations(np.concatenate(observations))
+        return np.split(scores, np.cumsum([len(each) for each in observations[:-1]], dtype=int))
+
+    def observations(self, features: Features, carry: Carry | None = None) -> Floats:
+        """[frame, stream, width]: what the Gaussians see of a whole utterance."""
+        return self.open(self.initial_carry() if carry is None else carry).push(features, True)
+
+    def score_observations(self, observations: Floats) -> Scores:
+        scores = np.empty((len(observations), len(self.tables.codebook_of)), np.float32)
+        self._score(observations, scores)
+        return scores
+
+
+def _scorer(tables: MixtureTables, provider: str | None) -> Callable[[Floats, Scores], None]:
+    if provider:
+        from farspeak_server.acoustic.mixtures.onnx_products import ProviderScorer
+
+        return ProviderScorer(tables, provider).score
+    indexes = tables.codebook_starts, tables.codebook_of
+    return _mixtures.Scorer(tables.coefficients(), tables.weights, *indexes).score
+
+
+def load(bundle: Bundle, provider: str | None) -> Mixtures:
+    return Mixtures(MixtureTables.load(bundle), provider)

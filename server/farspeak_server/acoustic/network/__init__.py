@@ -1,0 +1,1 @@
+"""Farspeak's time-delay networks (TDNNs)."""

@@ -1,0 +1,1 @@
+"""The stored format, and where bundles lie on disk."""

@@ -1,0 +1,39 @@
+"""The folders of the store: the only place where a name from a client becomes a folder.
+
+    models/NAME             imported, trained and adapted models
+    graphs/NAME             built graphs
+    builtin/STAMP/NAME      the models that come with Farspeak, set up on first use
+
+A stamp names what a built-in model was made from. Those of earlier releases stay, so that graphs
+and checkpoints, which name their model by hash, still find it after an upgrade.
+"""
+
+import os
+import re
+from pathlib import Path
+
+from farspeak_shared.errors import InputError
+
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+
+
+def home() -> Path:
+    if chosen := os.environ.get("FARSPEAK_HOME"):
+        return Path(chosen).expanduser()
+    import platformdirs
+
+    return platformdirs.user_data_path("farspeak", appauthor=False)
+
+
+def model_folder(name: str) -> Path:
+    return home() / "models" / _checked(name)
+
+
+def graph_folder(name: str) -> Path:
+    return home() / "graphs" / _checked(name)
+
+
+def _checked(name: str) -> str:
+    if not NAME.fullmatch(name):
+        raise InputError(f"{name[:100]!r} is not a name: use letters, digits, '.', '_' and '-'")
+    return name

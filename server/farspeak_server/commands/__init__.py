@@ -1,0 +1,1 @@
+"""The server's subcommands. Each imports its work only when it runs."""

@@ -1,0 +1,57 @@
+"""`farspeak adapt`."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farspeak_shared.errors import FarspeakWarning, SetupError
+
+app = typer.Typer()
+
+
+@app.command()
+def adapt(
+    manifest: Annotated[
+        Path, typer.Argument(help="A few minutes of one speaker or microphone, with their text.")
+    ],
+    name: Annotated[str, typer.Option(help="What --model will call the result.")],
+    model: Annotated[str, typer.Option(help="The model to start from; the default if none.")] = "",
+    threads: Annotated[int | None, typer.Option(min=1, help="All cores if none.")] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace one of that name.")] = False,
+) -> None:
+    """Make a model that suits one speaker or microphone."""
+    from farspeak_server.bundles.bundle import BundleWriter
+    from farspeak_server.store.store import Store, free_model_folder
+    from farspeak_server.training.adaptation import Adaptation
+    from farspeak_server.training.network.preparation import start_torch
+    from farspeak_server.training.workspace import Workspace
+    from farspeak_shared.manifest import read_manifest
+
+    entries = read_manifest(manifest)
+    folder = free_model_folder(name, replace)
+    base = Store().model(model)
+    kind = base.bundle.description["acoustic"]["type"]
+    if kind == "network":
+        start_torch(threads)
+    elif kind != "mixtures":
+        raise SetupError(f"model {base.name} is a {kind} model, which cannot be adapted")
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    # Beside the store, so that the trial model can link to its base's files.
+    with tempfile.TemporaryDirectory(prefix=".adapting.", dir=folder.parent) as work:
+        adaptation = Adaptation(base, entries, Workspace(Path(work)))
+        outcome = adaptation.try_out()
+        print(
+            f"WER on {outcome.held_back_count} sentences held back ({outcome.before.words} words): "
+            f"{outcome.before.wer:.1f} % before, {outcome.after.wer:.1f} % after."
+        )
+        with BundleWriter(folder, replace=replace) as writer:
+            adaptation.write(writer)
+            writer.description["description"] = f"{base.name}, adapted to {manifest.name}"
+            writer.description["adapted_from"] = {"name": base.name, "hash": base.bundle.hash}
+    if outcome.after.errors >= outcome.before.errors:
+        advice = f"check the text, record more, or keep to {base.name}"
+        warnings.warn(f"adapting did not help: {advice}", FarspeakWarning, stacklevel=1)
+    print(f"Wrote {folder}. Use it with --model {name}.")

@@ -1,0 +1,94 @@
+"""`farspeak align`."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from farspeak_shared.errors import FarspeakWarning
+
+if TYPE_CHECKING:
+    from farspeak_server.acoustic.seam import Features
+    from farspeak_shared.v1.front_end_pb2 import FrontEnd
+
+app = typer.Typer()
+
+_BLOCK_FRAMES = 500  # bounds the scores that are held at once
+
+
+@app.command()
+def align(
+    audio: Annotated[Path, typer.Argument(help="The recording, of any length.")],
+    text: Annotated[Path, typer.Argument(help="A file with what is said; it may have mistakes.")],
+    model_name: Annotated[str, typer.Option("--model", help="A model of this machine.")] = "",
+    words: Annotated[Path | None, typer.Option(help="Pronunciations, one word a line.")] = None,
+    output_format: Annotated[
+        Literal["jsonl", "textgrid", "text", "srt", "vtt", "ctm"],
+        typer.Option("--format", case_sensitive=False),
+    ] = "jsonl",
+    level: Annotated[
+        Literal["word", "phone", "state"], typer.Option(help="The finest times to give.")
+    ] = "word",
+    cut: Annotated[
+        Path | None,
+        typer.Option(help="A folder for the passages that match the text, and their manifest."),
+    ] = None,
+    speaker: Annotated[str, typer.Option(help="The speaker's name in that manifest.")] = "",
+) -> None:
+    """Find when each word of a transcript is said."""
+    from farspeak_server.alignment import aligner, output
+    from farspeak_server.alignment.graph import transcript_graph
+    from farspeak_server.language.request import Text
+    from farspeak_server.store.store import Store
+    from farspeak_shared import formats
+    from farspeak_shared.text_files import read_text
+
+    if cut:
+        output.check_cut_folder(cut)
+    said = Text(str(text), read_text(text))
+    own_words = Text(str(words), read_text(words)) if words else None
+    model = Store().model(model_name)
+    graph = transcript_graph(model, said, own_words)
+    for notice in graph.notices:
+        warnings.warn(notice, FarspeakWarning, stacklevel=1)
+    recording = _Recording(audio, model.front_end)
+    found = aligner.align(model, graph, recording.features())
+    if unheard := sum(not word.parts for word in found.words):
+        message = f"{text}: {unheard} of {len(found.words)} words were not heard (confidence 0)"
+        warnings.warn(message, FarspeakWarning, stacklevel=1)
+
+    transcript = output.to_transcript(found, str(audio), recording.seconds)
+    if output_format == "jsonl":
+        sys.stdout.write(formats.json_line(output.to_json(found, transcript, level)))
+    elif output_format == "textgrid":
+        sys.stdout.write(output.to_textgrid(found, recording.seconds, level))
+    else:
+        sys.stdout.write(formats.render(transcript, output_format))
+    if cut:
+        rate = model.front_end.sample_rate
+        seconds = output.cut(found, audio, rate, cut, speaker or audio.stem)
+        manifest = cut / output.MANIFEST_NAME
+        print(f"Cut {seconds:.0f} of {recording.seconds:.0f} s: {manifest}", file=sys.stderr)
+
+
+class _Recording:
+    def __init__(self, path: Path, description: "FrontEnd") -> None:
+        self._path = path
+        self._description = description
+        self.seconds = 0.0  # read so far
+
+    def features(self) -> Iterator["Features"]:
+        from farspeak_shared.audio import read_blocks
+        from farspeak_shared.front_end import FrontEnd, to_float
+
+        description, sample_count = self._description, 0
+        front_end, size = FrontEnd(description), _BLOCK_FRAMES * description.frame_step
+        for samples in read_blocks(self._path, description.sample_rate):
+            sample_count += len(samples)
+            self.seconds = sample_count / description.sample_rate
+            for first in range(0, len(samples), size):
+                yield to_float(description, front_end.push(samples[first : first + size]))
+        yield to_float(description, front_end.flush())

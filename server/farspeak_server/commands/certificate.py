@@ -1,0 +1,31 @@
+"""`farspeak certificate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farspeak_shared.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def certificate(
+    folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path("tls"),
+    host: Annotated[
+        list[str] | None, typer.Option(help="A further name or address that clients will use.")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace earlier files.")] = False,
+) -> None:
+    """Make a TLS certificate for this machine's names and LAN addresses."""
+    from farspeak_server.service.certificate import files_in, make, own_hosts
+
+    files = files_in(folder)
+    if not replace and any(path.exists() for path in vars(files).values()):
+        raise InputError(f"{folder} holds a certificate already; give --replace to replace it")
+    hosts = [*own_hosts(), *(host or [])]
+    make(folder, hosts)
+    print(f"Made a certificate for {', '.join(hosts)}.")
+    print(f"Serve with --tls-cert {files.certificate} --tls-key {files.key}")
+    print(f"Have clients and phones trust {files.authority}")

@@ -1,0 +1,125 @@
+"""`farspeak graph`."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from farspeak_shared.errors import FarspeakWarning, InputError
+
+if TYPE_CHECKING:
+    from farspeak_server.language.request import Text
+
+app = typer.Typer(help="Build graphs for --decoder wfst and astar.", no_args_is_help=True)
+
+_Model = Annotated[str, typer.Option("--model", help="The model; the default one if not given.")]
+_Replace = Annotated[bool, typer.Option("--replace", help="Replace one of that name.")]
+_Symbols = Annotated[
+    Path | None, typer.Option(help="The words of an OpenFst file that has no symbol table.")
+]
+
+
+@app.command("build")
+def build(
+    model_name: _Model = "",
+    name: Annotated[
+        str, typer.Option(help="What --graph will call it. With none, --decoder wfst finds it.")
+    ] = "",
+    lm: Annotated[
+        Path | None, typer.Option(help="ARPA, Sphinx or OpenFst, in place of the model's own.")
+    ] = None,
+    symbols: _Symbols = None,
+    words: Annotated[
+        Path | None, typer.Option(help="Words to add, with or without phones.")
+    ] = None,
+    rules: Annotated[Path | None, typer.Option(help="Phonological rules.")] = None,
+    vocabulary: Annotated[
+        int | None,
+        typer.Option(min=1, help="Keep so many of the likeliest words: 20000, or all of --lm."),
+    ] = None,
+    max_ngrams: Annotated[
+        int | None,
+        typer.Option(min=0, help="Fewer make a smaller graph and more errors. Default: 4000000."),
+    ] = None,
+    replace: _Replace = False,
+) -> None:
+    """Compose the lexicon and a language model into a graph in this machine's store."""
+    from farspeak_server.bundles import folders
+    from farspeak_server.graphs import building, exchange, fst, lookup
+    from farspeak_server.language.ngrams.arpa import parse_arpa
+    from farspeak_server.language.ngrams.sphinx_lm import read_language_model
+    from farspeak_server.language.ngrams.table import NgramTable
+    from farspeak_server.store import store
+    from farspeak_shared.text_files import read_bytes
+
+    if name:
+        store.free_graph_folder(name, replace)
+    model = store.Store().model(model_name)
+    lm_text = None
+    language: NgramTable | building.Acceptor | None = None
+    if lm and fst.is_fst(read_bytes(lm)):
+        language = exchange.read_acceptor(lm, symbols)
+    elif lm:
+        try:
+            lm_text = _text(lm)
+        except InputError:  # not text, so Sphinx's binary form if anything
+            lm_text = None
+        language = parse_arpa(lm_text.content, str(lm)) if lm_text else read_language_model(lm)
+    if lm and not lm_text and not name:
+        raise InputError(f"{lm}: a graph from this kind of file needs a --name")
+    limit = building.DEFAULT_MAX_NGRAMS if max_ngrams is None else max_ngrams
+    recipe = building.Recipe(language, _text(words), _text(rules), vocabulary, limit)
+    folder = folders.graph_folder(name or lookup.automatic_name(model, lm_text, recipe.words))
+    for notice in building.build_graph(model, recipe, folder):
+        warnings.warn(notice, FarspeakWarning, stacklevel=1)
+    files = f" --lm {lm}" * bool(lm) + f" --words {words}" * bool(words)
+    usage = f"--graph {name}" if name else f"--decoder wfst{files}"
+    print(f"Built {folder} ({_megabytes(folder):.1f} MB). Use it with {usage}.")
+
+
+@app.command("import")
+def import_(
+    path: Annotated[Path, typer.Argument(help="An OpenFst graph from HMM states to words.")],
+    name: Annotated[str, typer.Option(help="What --graph will call it.")],
+    model_name: _Model = "",
+    symbols: _Symbols = None,
+    replace: _Replace = False,
+) -> None:
+    """Add a whole graph (HCLG) to the store. Input label i stands for the model's output i - 1."""
+    from farspeak_server.graphs.exchange import import_graph
+    from farspeak_server.store import store
+
+    folder = store.free_graph_folder(name, replace)
+    import_graph(store.Store().model(model_name), path, symbols, folder)
+    print(f"Imported into {folder} ({_megabytes(folder):.1f} MB). Use it with --graph {name}.")
+
+
+@app.command("export")
+def export(
+    path: Annotated[Path, typer.Argument(help="The OpenFst file to write.")],
+    name: Annotated[str, typer.Option(help="The graph; the default one if not given.")] = "",
+    model_name: _Model = "",
+) -> None:
+    """Write a graph with its contexts and HMMs (HCLG), and its words in a file beside it."""
+    from farspeak_server.graphs.lookup import find_graph
+    from farspeak_server.language.request import Request
+    from farspeak_server.search.graph_export import export_graph
+    from farspeak_server.store.store import Store
+
+    model = Store().model(model_name)
+    bundle, _ = find_graph(model, Request(graph=name, may_build=True))
+    symbols = path.with_name(f"{path.stem}.words.txt")
+    export_graph(model, bundle, path, symbols)
+    print(f"Wrote {path} and {symbols}.")
+
+
+def _text(path: Path | None) -> "Text | None":
+    from farspeak_server.language.request import Text
+    from farspeak_shared.text_files import read_text
+
+    return Text(str(path), read_text(path)) if path else None
+
+
+def _megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.iterdir()) / 1e6

@@ -1,0 +1,52 @@
+"""`farspeak lm`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farspeak_shared.errors import InputError
+from farspeak_shared.text_files import decode_text, read_text
+
+app = typer.Typer(help="Make language models.", no_args_is_help=True)
+
+
+@app.command("build")
+def build(
+    texts: Annotated[
+        list[Path],
+        typer.Argument(metavar="TEXT...", help="Prose, or a sentence a line; - is standard input."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The ARPA file; gzipped if it ends in .gz.")
+    ],
+    order: Annotated[
+        int, typer.Option(min=1, max=6, help="Words in an n-gram: more need more text.")
+    ] = 3,
+    language: Annotated[str, typer.Option(help="The language in which digits are read.")] = "en",
+) -> None:
+    """Make a Kneser-Ney language model from text, for --lm."""
+    from farspeak_server.language.ngrams.arpa import write_arpa
+    from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
+
+    if output.exists() and any(path.exists() and path.samefile(output) for path in texts):
+        raise InputError(f"{output}: the model would overwrite its own text")
+    sentences = [words for path in texts for words in _sentences_of(path, language)]
+    table = estimate_from_sentences(sentences, order)
+    write_arpa(table, output)
+    sizes = ", ".join(f"{len(each)} {n}-grams" for n, each in enumerate(table.orders, 1))
+    print(f"Wrote {output} from {len(sentences)} sentences: {sizes}. Use it with --lm.")
+
+
+def _sentences_of(path: Path, language: str) -> list[list[str]]:
+    from farspeak_server.language.spoken import sentences, spoken_words
+
+    is_piped = str(path) == "-"
+    text = decode_text(sys.stdin.buffer.read(), "standard input") if is_piped else read_text(path)
+    # Text that was prepared for another toolkit has its sentences marked already.
+    text = text.replace("<s>", "").replace("</s>", "")
+    found = [words for each in sentences(text) if (words := spoken_words(each, language))]
+    if not found:
+        raise InputError(f"{path}: holds no words")
+    return found

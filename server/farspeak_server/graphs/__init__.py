@@ -1,0 +1,1 @@
+"""Building and storing weighted finite-state transducers (WFSTs)."""

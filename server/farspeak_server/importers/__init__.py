@@ -1,0 +1,1 @@
+"""Other toolkits' models, converted into bundles."""

@@ -1,0 +1,1 @@
+"""JSGF, FSG and phrase lists, compiled into graphs of words."""

@@ -1,0 +1,66 @@
+"""The models that come with Farspeak, and how each is made from the installed files."""
+
+import functools
+import hashlib
+import importlib.util
+from collections.abc import Callable
+from pathlib import Path
+
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_shared.errors import SetupError
+from farspeak_shared.progress import progress
+
+ENGLISH = "english"
+_MIXTURES = "en-us-gmm"
+SHIPPED = Path(__file__).parent / "shipped"
+
+DESCRIPTIONS = {
+    "en-us": "English: Farspeak's neural model",
+    "en-us-device": "English: a small PLP network that can run on the device",
+    _MIXTURES: "English: CMU's mixture model",
+}
+
+
+def model_names() -> list[str]:
+    """The default comes first."""
+    return [name for name in DESCRIPTIONS if name == _MIXTURES or (SHIPPED / name).is_dir()]
+
+
+@functools.cache
+def stamp(name: str) -> str:
+    """Changes whenever `build` would give something else."""
+    from farspeak_server.store import english
+
+    sources = [name, english.REVISION]
+    if name == _MIXTURES:
+        from farspeak_server.importers import sphinx
+
+        sources.append(sphinx.REVISION)
+    elif name != ENGLISH:
+        sources.append(Bundle(SHIPPED / name).hash)
+    return hashlib.sha256(" ".join(sources).encode()).hexdigest()[:12]
+
+
+def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle]) -> None:
+    from farspeak_server.store import english
+
+    if name == ENGLISH:
+        writer.description["kind"] = "language"
+        english.build(writer)
+        return
+    writer.include(english_bundle())
+    with progress(f"Setting up {name}, once"):
+        if name == _MIXTURES:
+            from farspeak_server.importers import sphinx
+
+            sphinx.convert_acoustic(pocketsphinx_data() / "en-us", writer)
+        else:
+            writer.include(Bundle(SHIPPED / name), link=False)
+    writer.description |= {"description": DESCRIPTIONS[name], "language": "en-US"}
+
+
+def pocketsphinx_data() -> Path:
+    found = importlib.util.find_spec("pocketsphinx")
+    if found is None or found.origin is None:
+        raise SetupError("the English models need the data files of the package pocketsphinx")
+    return Path(found.origin).parent / "model" / "en-us"

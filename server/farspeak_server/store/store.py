@@ -1,0 +1,128 @@
+"""Finds models by name or by hash, and sets the built-in ones up on first use."""
+
+import shutil
+import threading
+from pathlib import Path
+
+from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
+from farspeak_server.bundles.folders import NAME, graph_folder, home, model_folder
+from farspeak_server.models.model import Model
+from farspeak_server.store import builtin
+from farspeak_shared.errors import InputError, NotFoundError, SetupError
+
+
+class Store:
+    """Reads the disk at each call, so that new models are seen, and loads each content once."""
+
+    def __init__(self, provider: str | None = None) -> None:
+        self._provider = provider
+        self._bundles: dict[Path, tuple[tuple[int, int], Bundle]] = {}
+        self._models: dict[Path, Model] = {}
+        self._lock = threading.Lock()
+
+    def names(self) -> list[str]:
+        stored = (path.parent.name for path in home().glob(f"models/*/{DESCRIPTION_FILE}"))
+        return list(
+            dict.fromkeys([*builtin.model_names(), *sorted(filter(NAME.fullmatch, stored))])
+        )
+
+    def default_name(self) -> str:
+        return builtin.model_names()[0]
+
+    def graph_version(self, name: str) -> tuple[int, int] | None:
+        """Changes when the graph of that name is built again."""
+        if name and graph_folder(name).is_dir():
+            return _version(graph_folder(name))
+        return None
+
+    def peek(self, name: str) -> Bundle | None:
+        """The bundle, or None for a built-in model that is not set up yet."""
+        folder = self._folder(name)
+        return self._open(folder) if folder.is_dir() else None
+
+    def bundle(self, name: str) -> Bundle:
+        return self.peek(name) or self._set_up(name)
+
+    def model(self, name: str = "", content_hash: str = "") -> Model:
+        """With a hash, that very version of the model. An empty name means the default."""
+        bundle = self.bundle(name or self.default_name())
+        if content_hash and bundle.hash != content_hash:
+            bundle = self._find(content_hash, bundle.folder.name)
+        if bundle.kind != "recogniser":
+            raise InputError(f"{name} is a second pass, not a first: give it to --refine")
+        with self._lock:
+            model = self._models.get(bundle.folder)
+            if model is None or model.bundle.hash != bundle.hash:
+                model = self._models[bundle.folder] = Model(bundle, self._provider)
+        return model
+
+    def english(self) -> Bundle:
+        """The dictionary and language model that the English models share."""
+        return self._set_up(builtin.ENGLISH)
+
+    def _folder(self, name: str) -> Path:
+        if model_folder(name).is_dir():
+            return model_folder(name)
+        if name in builtin.model_names():
+            return _builtin_folder(name)
+        raise NotFoundError(f"no model named {name}; there are {', '.join(self.names())}")
+
+    def _open(self, folder: Path) -> Bundle:
+        version = _version(folder)
+        if folder not in self._bundles or self._bundles[folder][0] != version:
+            self._bundles[folder] = (version, Bundle(folder))
+        return self._bundles[folder][1]
+
+    def _find(self, content_hash: str, name: str) -> Bundle:
+        for path in [*home().glob("builtin/*/[!.]*/"), *home().glob("models/[!.]*/")]:
+            try:
+                if (bundle := self._open(path)).hash == content_hash:
+                    return bundle
+            except InputError:
+                continue
+        raise SetupError(f"model {name} has changed: version {content_hash[:12]} is not stored")
+
+    def _set_up(self, name: str) -> Bundle:
+        folder = _builtin_folder(name)
+        if not folder.is_dir():
+            from filelock import FileLock
+
+            try:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                with FileLock(folder.parent / ".lock"):
+                    for abandoned in folder.parent.glob(f".{name}.*/"):
+                        shutil.rmtree(abandoned, ignore_errors=True)
+                    if not folder.is_dir():
+                        with BundleWriter(folder) as writer:
+                            builtin.build(name, writer, self.english)
+            except OSError as error:
+                raise SetupError(
+                    f"cannot set up {name} in {home()}: {error.strerror}; set FARSPEAK_HOME"
+                ) from None
+        return self._open(folder)
+
+
+def free_model_folder(name: str, replace: bool) -> Path:
+    """Where a new model goes. Hiding a built-in one counts as replacing it."""
+    if name in Store().names() and not replace:
+        raise _taken("model", name)
+    return model_folder(name)
+
+
+def free_graph_folder(name: str, replace: bool) -> Path:
+    if graph_folder(name).exists() and not replace:
+        raise _taken("graph", name)
+    return graph_folder(name)
+
+
+def _taken(kind: str, name: str) -> InputError:
+    return InputError(f"there is a {kind} named {name} already; give --replace to replace it")
+
+
+def _builtin_folder(name: str) -> Path:
+    return home() / "builtin" / builtin.stamp(name) / name
+
+
+def _version(folder: Path) -> tuple[int, int]:
+    status = folder.stat()
+    return status.st_ino, status.st_mtime_ns

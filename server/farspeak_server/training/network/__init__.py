@@ -1,0 +1,1 @@
+"""Training the time-delay network, with PyTorch."""

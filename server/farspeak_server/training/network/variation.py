@@ -1,0 +1,121 @@
+"""A different rendering of an utterance for every pass over the corpus.
+
+Going back to the audio costs about a fifth of training on the result, so such a rendering is kept
+and used a few times. What can be varied in the features themselves is varied anew each time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farspeak_server.training.corpus import Corpus, Utterance, sample
+from farspeak_server.training.network import rooms
+from farspeak_shared import codec
+from farspeak_shared.audio import Samples, read_samples
+from farspeak_shared.front_end import IntegerFrames, frames_of, to_float
+from farspeak_shared.normaliser import Floats
+
+_RENEWAL_SHARE = 0.35
+_MOST_NOISE_FRAMES = 360_000
+_MOST_DECODED_BYTES = 2**30
+_WARP_SHARE = 0.7
+_WARP = 0.12
+_BAND_NOISE_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Strength:
+    room_share: float  # of the renderings that go through `rooms`
+    voices: bool = True  # whether the length of the vocal tract varies
+    tempo: float = 0.15
+    band_masks: int = 2
+    masked_time_share: float = 0.06
+
+
+class Variation:
+    def __init__(self, corpus: Corpus, strength: Strength) -> None:
+        self._front_end = front_end = corpus.front_end
+        self._has_bands = corpus.has_bands
+        self.strength = strength
+        self._noises = sample([x for x in corpus.utterances if not x.words], _MOST_NOISE_FRAMES)
+        self._noise_samples = [read_samples(x.path, front_end.sample_rate) for x in self._noises]
+        self._codecs = [
+            codec.Codec(front_end, codec.settings(front_end, quality))
+            for quality in ("standard", "low")
+        ]
+        self._kept: dict[Utterance, tuple[IntegerFrames, float]] = {}
+        self._decoded: dict[Utterance, Samples] = {}
+        self._decoded_bytes = 0
+
+    def render(self, utterance: Utterance, random: np.random.Generator) -> tuple[Floats, float]:
+        """Static features, and by how much they are faster than the utterance."""
+        in_room = random.random() < self.strength.room_share
+        features, speed = self._in_room(utterance, random) if in_room else (utterance.features, 1)
+        tempo = float(np.exp(random.uniform(-1, 1) * self.strength.tempo))
+        picked = np.arange(0, len(features) - 0.5, tempo).round().astype(np.intp)
+        frames = to_float(self._front_end, features[picked])
+        if self._has_bands:
+            if self.strength.voices and random.random() < _WARP_SHARE:
+                frames = _warped(frames, random.uniform(-1, 1) * _WARP / (1 + in_room))
+            if not in_room:
+                frames = self._coloured(frames, random)
+        return frames, speed * tempo
+
+    def mask(self, normalised: Floats, random: np.random.Generator) -> None:
+        """SpecAugment (Park and others, 2019), in place."""
+        length, dimension = normalised.shape
+        for _ in range(self.strength.band_masks if self._has_bands else 0):
+            width = random.integers(dimension // 6 + 1)
+            start = random.integers(dimension - width + 1)
+            normalised[:, start : start + width] = 0
+        for _ in range(random.poisson(length * self.strength.masked_time_share / 6)):
+            start = random.integers(length)
+            normalised[start : start + random.integers(1, 12)] = 0
+
+    def _in_room(
+        self, utterance: Utterance, random: np.random.Generator
+    ) -> tuple[IntegerFrames, float]:
+        if utterance not in self._kept or random.random() < _RENEWAL_SHARE:
+            rate = self._front_end.sample_rate
+            samples = self._samples(utterance)
+            samples, speed = rooms.record_again(samples, rate, self._noise_samples, random)
+            features = frames_of(self._front_end, samples)
+            if (quality := random.choice(3, p=[0.5, 0.25, 0.25])) < len(self._codecs):
+                features = self._codecs[quality].round_trip(features)
+            self._kept[utterance] = features, speed
+        return self._kept[utterance]
+
+    def _samples(self, utterance: Utterance) -> Samples:
+        """Decoding MP3 and its like costs more than all else here, so it is not done twice."""
+        if (samples := self._decoded.get(utterance)) is None:
+            samples = read_samples(utterance.path, self._front_end.sample_rate)
+            is_compressed = utterance.path.stat().st_size < samples.nbytes / 3
+            if is_compressed and self._decoded_bytes < _MOST_DECODED_BYTES:
+                self._decoded[utterance] = samples
+                self._decoded_bytes += samples.nbytes
+        return samples
+
+    def _coloured(self, frames: Floats, random: np.random.Generator) -> Floats:
+        if self._noises and random.random() < _BAND_NOISE_SHARE:
+            frames = _with_noise(frames, self._noises, random)
+        dimension = frames.shape[1]
+        gains = np.interp(np.linspace(0, 5, dimension), np.arange(6), random.normal(0, 0.6, 6))
+        return frames + (gains + random.normal(0, 1.2)).astype(np.float32)
+
+
+def _warped(frames: Floats, stretch: float) -> Floats:
+    """Frequencies are scaled, which on a mel scale moves all but the lowest bands alike."""
+    bands = np.arange(frames.shape[1])
+    sources = (bands + stretch * np.minimum(bands + 1, len(bands) / 3)).clip(0, bands[-1])
+    shares: Floats = np.maximum(1 - np.abs(sources - bands[:, None]), 0).astype(np.float32)
+    return frames @ shares
+
+
+def _with_noise(frames: Floats, noises: Sequence[Utterance], random: np.random.Generator) -> Floats:
+    noise = np.exp(noises[int(random.integers(len(noises)))].frames())
+    noise = noise.take(np.arange(len(frames)) + random.integers(len(noise)), axis=0, mode="wrap")
+    energies = np.exp(frames)
+    gain = energies.mean() / noise.mean() * 10 ** (-random.uniform(8, 30) / 10)
+    mixed: Floats = np.log(energies + noise * np.float32(gain))
+    return mixed

@@ -1,0 +1,1 @@
+"""Whisper: features in, words out."""
