@@ -1,9 +1,10 @@
 """The sets of real speech that the benchmarks use, and how results are scored and shown."""
 
 import csv
+import functools
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jiwer
@@ -12,22 +13,43 @@ from farspeak_shared.scoring import plain_words
 
 ROOT = Path(__file__).resolve().parents[1]
 SPEECH = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared")) / "speech"
+# Their texts are as people write them, with digits and contractions.
+WRITTEN = ("notes", "calls")
+
+
+def folder_of(name: str) -> Path:
+    """In the shared speech, or else in the folder that FARSPEAK_MORE_SPEECH names."""
+    for parent in (SPEECH, os.environ.get("FARSPEAK_MORE_SPEECH")):
+        if parent and Path(parent, name).is_dir():
+            return Path(parent, name)
+    raise SystemExit(f"there is no set {name} in {SPEECH}, nor in FARSPEAK_MORE_SPEECH")
 
 
 def recordings(folder: str, every: int = 1, table: str = "manifest.tsv") -> list[tuple[Path, str]]:
     """Each recording's path and text."""
-    with (SPEECH / folder / table).open(newline="") as file:
+    with (folder_of(folder) / table).open(newline="") as file:
         rows = list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
-    return [(SPEECH / folder / row["path"], row["text"]) for row in rows[::every]]
+    return [(folder_of(folder) / row["path"], row["text"]) for row in rows[::every]]
 
 
 def plain(text: str) -> str:
     return " ".join(plain_words(text))
 
 
-def wer(references: Sequence[str], hypotheses: Sequence[str]) -> float:
+@functools.cache
+def normaliser(folder: str) -> Callable[[str], str]:
+    """What a set's texts, and what was heard in it, go through before they are compared."""
+    if folder not in WRITTEN:
+        return plain
+    from whisper_normalizer.english import EnglishTextNormalizer
+
+    return functools.cache(EnglishTextNormalizer())
+
+
+def wer(references: Sequence[str], hypotheses: Sequence[str], folder: str = "") -> float:
     """In per cent, over the whole set."""
-    return 100 * jiwer.wer(list(map(plain, references)), list(map(plain, hypotheses)))
+    normalised = normaliser(folder)
+    return 100 * jiwer.wer(list(map(normalised, references)), list(map(normalised, hypotheses)))
 
 
 def report(name: str, **figures: object) -> None:

@@ -3,9 +3,11 @@
 python bench/tune.py [--model NAME] [--sets read crowd ...] [--beams]
 
 With --beams it keeps the weights, and shows what each width of the beams buys instead.
+`calls` is not among the shared sets: FARSPEAK_MORE_SPEECH names the folder that holds it.
 """
 
 import argparse
+import itertools
 import json
 import math
 import time
@@ -26,6 +28,7 @@ from scores import passages, searches, text_of
 
 Tuning = dict[str, Any]
 
+SETS = ["read", "crowd", "adapt-1255", "adapt-1701", "notes", "calls"]
 STEPS = {"lm_weight": 0.1, "word_cost": 0.75, "silence_cost": 1.0}
 # The beam, the word beam and the most tokens.
 BEAMS = [(10, 6.5, 500), (11, 7, 700), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
@@ -45,15 +48,19 @@ class Trial:
             started = time.process_time()
             heard = [text_of(searches(prepared, scores)) for scores, _ in recordings]
             costs[f"{folder} cpu_seconds"] = time.process_time() - started
-            rates[folder] = sets.wer([text for _, text in recordings], heard)
+            rates[folder] = sets.wer([text for _, text in recordings], heard, folder)
         shown = {key: value for key, value in tuning.items() if not isinstance(value, dict)}
         sets.report("trial", **shown, **rates, **costs)
         return float(np.mean(list(rates.values())))
 
     def words(self, tuning: Tuning) -> Iterator[tuple[dict[str, float], bool]]:
-        """What the search saw of each recognised word, and whether it is right."""
+        """What the search saw of each recognised word, and whether it is right.
+
+        Written texts are left out, since they do not match what is said word for word.
+        """
         prepared = self._prepare(tuning)
-        for scores, text in (each for folder in self._scored.values() for each in folder):
+        verbatim = (each for name, each in self._scored.items() if name not in sets.WRITTEN)
+        for scores, text in itertools.chain.from_iterable(verbatim):
             seen, heard = [], []
             for search in searches(prepared, scores):
                 spans = [span for span in search.result().path if span.label >= 0]
@@ -101,7 +108,7 @@ def confidence_weights(words: list[tuple[dict[str, float], bool]]) -> dict[str, 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="en-us")
-    parser.add_argument("--sets", nargs="+", default=["read", "crowd", "adapt-1255", "adapt-1701"])
+    parser.add_argument("--sets", nargs="+", default=SETS)
     parser.add_argument("--beams", action="store_true")
     options = parser.parse_args()
     model = Store().model(options.model)
@@ -114,7 +121,8 @@ def main() -> None:
             )
         return
     tuning = descend(trial, tuning)
-    tuning["confidence_weights"] = confidence_weights(list(trial.words(tuning)))
+    if words := list(trial.words(tuning)):
+        tuning["confidence_weights"] = confidence_weights(words)
     print(json.dumps(tuning))
 
 
