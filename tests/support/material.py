@@ -22,6 +22,13 @@ def need_program(name, package):
     return shutil.which(name) or pytest.skip(f"needs {name}, from the Debian package {package}")
 
 
+def need_portaudio():
+    try:
+        import sounddevice  # noqa: F401
+    except OSError:
+        pytest.skip("needs the Debian package libportaudio2")
+
+
 def shared(relative):
     return need_path(SHARED / relative, f"../shared/{relative}")
 
