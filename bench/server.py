@@ -1,13 +1,16 @@
 """What a server holds: live sessions, latency, memory, and how its work scales.
 
 python bench/server.py [load] [memory] [endurance] [cores] [scaling] [embedded] [posteriors] [start]
+python bench/server.py load --model en-us-gmm --minutes 3 --max-latency-ms 400
 """
 
+import argparse
+import asyncio
 import functools
 import json
+import math
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -21,8 +24,9 @@ import psutil
 import soundfile
 
 import farspeak_client
+from farspeak_client.load.run import find_capacity
 from farspeak_shared.audio import read_samples
-from peers import FARSPEAK, farspeak, pocketsphinx, run
+from peers import FARSPEAK, farspeak, pocketsphinx
 from sets import recordings, report
 
 RATE = 16000
@@ -60,26 +64,65 @@ def cpu_seconds(process: psutil.Process) -> float:
     return sum(process.cpu_times()[:2])
 
 
-def load_test(address: str, sessions: int, seconds: int = 30) -> dict[str, Any]:
+def load_test(address: str, sessions: int, seconds: int = 30, *more: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        flags = [f"--server={address}", f"--sessions={sessions}", f"--seconds={seconds}"]
+        flags = [f"--server={address}", f"--sessions={sessions}", f"--seconds={seconds}", *more]
         flags += ["--format=json", f"--report={folder}/report.html"]
-        return run(*FARSPEAK, "loadtest", *flags, *READ).results[-1]
+        done = subprocess.run([*FARSPEAK, "loadtest", *flags, *READ], stdout=subprocess.PIPE)
+    if not done.stdout:  # a status of 1 may only mean that sessions failed
+        done.check_returncode()
+    return json.loads(done.stdout)
 
 
-def load() -> None:
-    """At multiples of the sessions that PocketSphinx's CPU time would allow on these cores."""
-    peer = pocketsphinx("read", "--every", 12)
-    peer_sessions = len(os.sched_getaffinity(0)) * peer["seconds"] / peer["cpu"]
+def load(model: str = "en-us", minutes: float = math.inf, max_latency_ms: float = 200) -> None:
+    """The most live sessions that hold, to within 10 % if there is time.
+
+    Each step has a new server, so none finds the caches warm from the step before.
+    """
+    deadline, is_hurried = time.monotonic() + 60 * minutes, minutes < 10
+    core_count = len(os.sched_getaffinity(0))
+    peer = pocketsphinx("read", "--every", 36 if is_hurried else 12)
+    peer_sessions = core_count * peer["seconds"] / peer["cpu"]
     report("pocketsphinx", sessions=peer_sessions)
-    for times in (8, 20, 30, 60):
-        with server() as (address, _):
+    steps: list[dict[str, Any]] = []
+    step_seconds = 0.0
+
+    async def holds(sessions: int) -> bool:
+        nonlocal step_seconds
+        if (start_time := time.monotonic()) + step_seconds > deadline and steps:
+            raise TimeoutError
+        with server("--model", model) as (address, _):
             psutil.cpu_times_percent()
-            figures = load_test(address, int(np.ceil(times * peer_sessions)))
+            limit = f"--max-latency-ms={max_latency_ms}"
+            figures = load_test(address, sessions, 20 if is_hurried else 30, limit)
         # What a virtual machine's host kept from it: with much of that, the times say little.
         stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
-        keys = ("sessions", "admitted", "failed", "changed", *LATENCIES, "generator_cpu_share")
-        report(f"{times} times", **{key: figures[key] for key in keys}, stolen_percent=stolen)
+        keys = ("sessions", "held", "faults", "streams", *LATENCIES, "generator_cpu_share")
+        steps.append({key: figures[key] for key in keys} | {"stolen_percent": stolen})
+        report("step", **steps[-1])
+        step_seconds = time.monotonic() - start_time
+        return figures["held"]
+
+    # Live speech costs more than a file, and the generator shares the cores.
+    first = math.ceil(0.4 * core_count / real_time_factor(model))
+    with suppress(TimeoutError):
+        asyncio.run(find_capacity(holds, first, 2000))
+    held = [step for step in steps if step["held"]]
+    best = max(held, key=lambda step: step["sessions"], default={"sessions": 0})
+    report(
+        f"the largest load that held, {model}",
+        **{key: best.get(key) for key in ("sessions", *LATENCIES)},
+        times_pocketsphinx=best["sessions"] / peer_sessions,
+        least_not_held=min((step["sessions"] for step in steps if not step["held"]), default=None),
+    )
+
+
+def real_time_factor(model: str) -> float:
+    """The server's CPU time for a second of a file."""
+    with server("--model", model) as (address, process):
+        before = cpu_seconds(process)
+        results = farspeak(READ[::12], "--server", address).results
+        return (cpu_seconds(process) - before) / sum(each["duration"] for each in results)
 
 
 def watched(process: psutil.Process, work: Callable[..., Any], *arguments: Any) -> list[float]:
@@ -211,5 +254,15 @@ def start() -> None:
 if __name__ == "__main__":
     every = (load, memory, endurance, cores, scaling, embedded, posteriors, start)
     parts = {part.__name__: part for part in every}
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="PART", help=", ".join(parts))
+    for_load = parser.add_argument_group("load")
+    for_load.add_argument("--model", default="en-us")
+    for_load.add_argument("--minutes", type=float, default=math.inf, help="stop after about this")
+    for_load.add_argument("--max-latency-ms", type=float, default=200, help="as in loadtest")
+    given = parser.parse_args()
+    if unknown := set(given.names) - set(parts):
+        parser.error(f"there is no part {min(unknown)}")
+    parts["load"] = functools.partial(load, given.model, given.minutes, given.max_latency_ms)
+    for name in given.names or parts:
         parts[name]()

@@ -5,12 +5,14 @@ import pytest
 
 from farspeak_client.connection import Connection
 from farspeak_client.load.device import Tally
-from farspeak_client.load.figures import summarise
+from farspeak_client.load.figures import Limits, summarise
 from farspeak_client.load.report import render_report
 from farspeak_client.load.run import Load, find_capacity
-from farspeak_client.load.scripts import prepare
+from farspeak_client.load.scripts import prepare, run_unloaded
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.servers import Server, farspeak
+
+LIMITS = Limits(final_latency=200, word_to_final=1500, partial_lag=800)
 
 
 def test_a_run_with_cuts_is_measured_and_reported(server, speech_file, tmp_path):
@@ -30,15 +32,57 @@ def test_refusals_and_changed_words_are_noticed(speech_file):
     async def run(address):
         connection = Connection(address)
         scripts = await prepare(connection, pb.Options(), [speech_file], 2, 0, 1)
+        await run_unloaded(connection, pb.Options(), scripts[0])
         scripts[0].expected[min(scripts[0].expected)] = ["other words"]
         tally = await Load(connection, pb.Options(), scripts, 0, 0).run(3, lambda *_: None)
         await connection.aclose()
-        return summarise(tally, 200)
+        return summarise(tally, LIMITS)
 
     with Server("--max-sessions", 1) as small:
         figures = asyncio.run(run(small.address))
     assert (figures["refused"], figures["failed"], figures["changed"]) == (2, 0, 1)
     assert not figures["held"]
+
+
+def test_the_reference_comes_after_the_load_and_its_failure_loses_no_figures(server, speech_file):
+    async def run():
+        connection = Connection(server.address)
+        scripts = await prepare(connection, pb.Options(), [speech_file], 2, 0, 1)
+        assert not scripts[0].expected and scripts[0].unloaded_seconds is None
+        options = pb.Options()
+
+        def remove_the_model(tally, _):
+            if tally.live:
+                options.model = "gone"
+
+        tally = await Load(connection, options, scripts, 0, 0).run(1, remove_the_model)
+        await connection.aclose()
+        return summarise(tally, LIMITS)
+
+    figures = asyncio.run(run())
+    assert (figures["failed"], figures["changed"], figures["audio_seconds"]) == (0, 0, 2)
+    assert not figures["held"] and "could not be checked (no model named" in figures["faults"][0]
+
+
+@pytest.mark.parametrize(
+    ("timings", "faults"),
+    [
+        ({"final_latency_ms": [200], "word_to_final_ms": [1500], "partial_lag_ms": [800]}, []),
+        ({"word_to_final_ms": [300]}, []),  # as with keywords, which come before any mark
+        ({"partial_lag_ms": [100]}, ["no latency was measured"]),
+        ({"final_latency_ms": [201]}, ["p95 final latency is over 200 ms"]),
+        (
+            {"final_latency_ms": [20], "word_to_final_ms": [1501], "partial_lag_ms": [801]},
+            [
+                "p95 wait from last word to final is over 1500 ms",
+                "p95 lag of partials is over 800 ms",
+            ],
+        ),
+    ],
+)
+def test_the_verdict_needs_latencies_and_counts_each(timings, faults):
+    figures = summarise(Tally(1, finals=1, utterances=1, **timings), LIMITS)
+    assert (figures["held"], figures["faults"]) == (not faults, faults)
 
 
 @pytest.mark.parametrize("capacity", [0, 1, 7, 10, 137, 500])
@@ -52,7 +96,7 @@ def test_the_ramp_closes_in_on_the_capacity(capacity):
 def test_the_report_owns_up_to_a_slow_generator_and_keeps_text_as_text():
     tally = Tally(5, send_delay_ms=[300.0], final_latency_ms=[1.0, 1.0], real_time_factor=[1.0])
     tally.failures["<script>"] = 1
-    figures = summarise(tally, 200) | {"unloaded_real_time_factor": 0.01}
+    figures = summarise(tally, LIMITS) | {"unloaded_real_time_factor": 0.01}
     page = render_report(figures, tally, {"Speech": "<script>.wav"})
     assert figures["generator_limited"] and "the generator was the bottleneck" in page
     assert "<script" not in page

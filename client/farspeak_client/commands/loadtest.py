@@ -21,7 +21,7 @@ from farspeak_shared.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_client.load.device import Tally
-    from farspeak_client.load.figures import Figures
+    from farspeak_client.load.figures import Figures, Limits
 
 app = typer.Typer()
 
@@ -34,7 +34,7 @@ class _Plan:
     sessions: int
     seconds: float
     ramp_to: int | None
-    max_latency_ms: float
+    limits: "Limits"
     cuts: int
     seed: int
     gap_seconds: float
@@ -45,10 +45,12 @@ class _Plan:
 def loadtest(
     flags: Flags,
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Speech, played back to back.")
+        list[str],
+        typer.Argument(metavar="FILE...", help="Recordings of speech, played back to back."),
     ],
     sessions: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Live sessions; with --ramp, the first step's.")
+        int,
+        typer.Option(metavar="N", min=1, help="Concurrent sessions; --ramp starts with so many."),
     ] = 10,
     seconds: Annotated[
         float, typer.Option(metavar="S", min=0.1, help="How long each session speaks.")
@@ -56,20 +58,34 @@ def loadtest(
     ramp: Annotated[
         bool, typer.Option("--ramp", help="Repeat with more sessions, to find the capacity.")
     ] = False,
-    max_sessions: Annotated[int, typer.Option(min=1, help="Where the ramp stops.")] = 2000,
+    max_sessions: Annotated[
+        int, typer.Option(min=1, help="The most sessions that --ramp tries.")
+    ] = 2000,
     max_latency_ms: Annotated[
-        float, typer.Option(min=0, help="The p95 final latency that still counts as holding.")
+        float, typer.Option(min=0, help="Limit on p95 latency from the end of speech to the final.")
     ] = 200,
+    max_wait_ms: Annotated[
+        float, typer.Option(min=0, help="Limit on p95 latency from the last word to the final.")
+    ] = 1500,
+    max_partial_lag_ms: Annotated[
+        float, typer.Option(min=0, help="Limit on how far partials lag behind the speech, at p95.")
+    ] = 800,
     cuts: Annotated[int, typer.Option(min=0, help="Cut each connection this many times.")] = 0,
-    seed: Annotated[int, typer.Option(help="Decides when the cuts fall.")] = 0,
-    gap_seconds: Annotated[float, typer.Option(min=0, help="Silence after each file.")] = 0,
-    report: Annotated[Path, typer.Option(metavar="FILE", help="The HTML report.")] = Path(
-        "farspeak-loadtest.html"
-    ),
-    output_format: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
+    seed: Annotated[int, typer.Option(help="The random seed for the times of the cuts.")] = 0,
+    gap_seconds: Annotated[float, typer.Option(min=0, help="Silence to add after each file.")] = 0,
+    report: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write the HTML report.")
+    ] = Path("farspeak-loadtest.html"),
+    output_format: Annotated[
+        Literal["text", "json"], typer.Option("--format", help="How to print the figures.")
+    ] = "text",
 ) -> None:
-    """Measure a server under many live sessions of real speech."""
-    from farspeak_client.load.figures import generator_warning
+    """Measure a server under many live sessions of real speech.
+
+    A load holds if no session fails or is refused, the words are those of an unloaded run, and the
+    latencies are within their limits.
+    """
+    from farspeak_client.load.figures import Limits, generator_warning
     from farspeak_client.load.report import render_report
 
     if not math.isfinite(seconds + gap_seconds):
@@ -77,7 +93,10 @@ def loadtest(
     if report.is_dir() or not report.parent.is_dir():
         raise InputError(f"{report}: the report cannot be written there")
     ramp_to = max_sessions if ramp else None
-    plan = _Plan(files, sessions, seconds, ramp_to, max_latency_ms, cuts, seed, gap_seconds)
+    limits = Limits(max_latency_ms, max_wait_ms, max_partial_lag_ms)
+    if any(map(math.isnan, limits)):
+        raise InputError("a limit on latency must be a number")
+    plan = _Plan(files, sessions, seconds, ramp_to, limits, cuts, seed, gap_seconds)
     _allow_many_connections()
     with asyncio.Runner(loop_factory=_fastest_loop) as runner:
         figures, tally = runner.run(_measure(flags, plan))
@@ -90,7 +109,7 @@ def loadtest(
     page = render_report(figures, tally, _setting(flags, plan))
     report.write_text(page, encoding="utf-8", errors="replace")
     print(f"The report is in {report}", file=sys.stderr)
-    if figures["failed"] or figures["changed"]:
+    if figures["failed"] or figures["changed"] or tally.reference_error:
         raise typer.Exit(1)
 
 
@@ -105,7 +124,7 @@ async def _measure(flags: Flags, plan: _Plan) -> "tuple[Figures, Tally]":
 
     async def holds(sessions: int) -> bool:
         tally = await load.run(sessions, lambda *state: _show_progress(line, *state))
-        figures = summarise(tally, plan.max_latency_ms)
+        figures = summarise(tally, plan.limits)
         runs[sessions] = figures, tally
         line.clear()
         if plan.ramp_to:
@@ -119,13 +138,14 @@ async def _measure(flags: Flags, plan: _Plan) -> "tuple[Figures, Tally]":
         )
         gc.freeze()  # or a collection would walk all the scripts in mid-test
         load = Load(connection, options, scripts, plan.cuts, plan.seed)
-        unloaded = sum(script.unloaded_seconds for script in scripts) / len(scripts) / plan.seconds
-        extra: dict[str, Any] = {"unloaded_real_time_factor": round(unloaded, 4)}
+        extra: dict[str, Any] = {}
         if plan.ramp_to:
             extra["capacity"] = await find_capacity(holds, plan.sessions, plan.ramp_to)
             extra["steps"] = [figures for figures, _ in runs.values()]
         else:
             await holds(plan.sessions)
+    factors = [each.unloaded_seconds / plan.seconds for each in scripts if each.unloaded_seconds]
+    extra["unloaded_real_time_factor"] = round(sum(factors) / len(factors), 4) if factors else None
     figures, tally = runs[extra.get("capacity") or min(runs)]
     return figures | extra, tally
 
@@ -133,11 +153,11 @@ async def _measure(flags: Flags, plan: _Plan) -> "tuple[Figures, Tally]":
 def _show_progress(line: LiveLine, tally: "Tally", seconds: float) -> None:
     from farspeak_client.load.figures import percentile
 
-    latency_ms = percentile(tally.final_latency_ms[-2000:], 95)
+    latency_ms = percentile(tally.word_to_final_ms[-2000:], 95)
     state = (
         f"{seconds:4.0f} s  {tally.live}/{tally.sessions} live  {tally.refused} refused  "
-        f"{tally.failures.total()} failed  {len(tally.final_latency_ms)} finals"
-    ) + (f"  p95 {latency_ms:.0f} ms" if latency_ms is not None else "")
+        f"{tally.failures.total()} failed  {tally.finals} finals"
+    ) + (f"  p95 wait {latency_ms:.0f} ms" if latency_ms is not None else "")
     if line.is_terminal:
         line.show_prefix(state)
     elif round(seconds) % _LOG_EVERY_SECONDS == 0:
@@ -174,6 +194,8 @@ def _setting(flags: Flags, plan: _Plan) -> dict[str, str]:
         "Server": server if isinstance(server, str) else "embedded, on the generator's machine",
         "Options": ", ".join(options) or "the defaults",
         "Speech": plan.files[0] + more,
+        "Limits at p95": "final latency {:g} ms, last word to final {:g} ms, "
+        "partial lag {:g} ms".format(*plan.limits),
         "Each session": f"{plan.seconds:g} s, cut {plan.cuts} times",
     }
 

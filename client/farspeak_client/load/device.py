@@ -14,14 +14,19 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Past its script's end and the connection's own patience, a session counts as stuck.
 _STUCK_SECONDS = 30
+# The end of a script cuts in with no hangover, which would flatter the wait after its last words.
+_LAST_WORDS_SECONDS = 1
 
 
 @dataclass
 class Tally:
     sessions: int
+    streams: int = 0
     live: int = 0
+    finals: int = 0
     refused: int = 0
     failures: Counter[str] = field(default_factory=Counter)
+    reference_error: str = ""  # why the unloaded run failed, if it did
     utterances: int = 0
     changed: int = 0
     reconnects: int = 0
@@ -43,7 +48,8 @@ class Tally:
 class Device:
     def __init__(self, script: Script, tally: Tally) -> None:
         self._script, self._tally = script, tally
-        self._words: dict[int, list[str]] = {}
+        self._finals: list[tuple[float, pb.Final]] = []  # each with the time that it came
+        self._is_complete = False
         self._start_time = 0.0
 
     async def run(
@@ -52,12 +58,11 @@ class Device:
         tally = self._tally
         link = Link(connection, options, self._receive, queue=False)
         patience = connection.retry_seconds + _STUCK_SECONDS
-        is_complete = False
         try:
             async with asyncio.timeout(self._script.seconds + patience):
                 await link.opened()
                 await self._play(link, cut_times)
-            is_complete = True
+            self._is_complete = True
         except TimeoutError:
             tally.failures[f"not finished {patience:g} s after its last audio"] += 1
         except FarspeakError as error:
@@ -69,7 +74,22 @@ class Device:
             await link.close()
         tally.reconnects += link.reconnects
         tally.bytes_sent += link.bytes_sent
-        self._compare(is_complete)
+
+    def judge(self) -> None:
+        """Adds to the tally what only the unloaded run can tell."""
+        script, tally = self._script, self._tally
+        words: dict[int, list[str]] = {}
+        for arrival, final in self._finals:
+            script.note_words(final, words)
+            mark = script.mark_of(final)
+            due, start = script.mark_times[mark], final.segments[0].start
+            # A keyword, or a piece of a very long utterance, is answered before any mark.
+            is_marks_own = len(words[mark]) >= len(script.expected.get(mark, ()))
+            if is_marks_own and arrival >= due > start:
+                tally.final_latency_ms.append(1000 * (arrival - due))
+                tally.real_time_factor.append((arrival - start) / (due - start))
+        if script.unloaded_seconds is not None:
+            self._compare(words)
 
     async def _play(self, link: Link, cut_times: Sequence[float]) -> None:
         tally, loop = self._tally, asyncio.get_running_loop()
@@ -97,23 +117,17 @@ class Device:
         if response.HasField("partial"):
             tally.partial_lag_ms.append(1000 * (now - response.partial.end))
         elif segments := response.final.segments:
-            script.note_words(response.final, self._words)
-            mark = script.mark_of(response.final)
-            due, start = script.mark_times[mark], segments[0].start
-            # A keyword, or a piece of a very long utterance, is answered before any mark.
-            is_marks_own = len(self._words[mark]) >= len(script.expected.get(mark, ()))
-            if is_marks_own and now >= due > start:
-                tally.final_latency_ms.append(1000 * (now - due))
-                tally.real_time_factor.append((now - start) / (due - start))
-            # The end of the script cuts in with no hangover, which would flatter this figure.
-            if segments[-1].words and mark < len(script.mark_times) - 1:
-                tally.word_to_final_ms.append(1000 * (now - segments[-1].words[-1].end))
+            self._finals.append((now, response.final))
+            tally.finals += 1
+            words = segments[-1].words
+            if words and words[-1].end < script.seconds - _LAST_WORDS_SECONDS:
+                tally.word_to_final_ms.append(1000 * (now - words[-1].end))
 
-    def _compare(self, is_complete: bool) -> None:
+    def _compare(self, words: dict[int, list[str]]) -> None:
         """A failed session is judged only on the utterances before its last."""
         expected = self._script.expected
-        marks = expected.keys() | self._words.keys()
-        if not is_complete:
-            marks = {mark for mark in marks if mark < max(self._words, default=0)}
+        marks = expected.keys() | words.keys()
+        if not self._is_complete:
+            marks = {mark for mark in marks if mark < max(words, default=0)}
         self._tally.utterances += len(marks)
-        self._tally.changed += sum(self._words.get(m) != expected.get(m) for m in marks)
+        self._tally.changed += sum(words.get(mark) != expected.get(mark) for mark in marks)

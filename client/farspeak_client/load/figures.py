@@ -1,7 +1,7 @@
 """A run's figures, and the verdict on them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,17 +10,31 @@ from farspeak_client.load.device import Tally
 Figures = dict[str, Any]
 
 TIMINGS = ("final_latency", "word_to_final", "partial_lag", "send_delay")
+_JUDGED = {
+    "final_latency": "final latency",
+    "word_to_final": "wait from last word to final",
+    "partial_lag": "lag of partials",
+}
 _MOST_SEND_DELAY_MS = 50
 _MOST_CPU_SHARE = 0.85
+
+
+class Limits(NamedTuple):
+    """The most that each of these timings may be at the 95th percentile, in ms."""
+
+    final_latency: float
+    word_to_final: float
+    partial_lag: float
 
 
 def percentile(values: Sequence[float], rank: float, digits: int = 1) -> float | None:
     return round(float(np.percentile(values, rank)), digits) if values else None
 
 
-def summarise(tally: Tally, max_latency_ms: float) -> Figures:
+def summarise(tally: Tally, limits: Limits) -> Figures:
     figures: Figures = {
         "sessions": tally.sessions,
+        "streams": tally.streams,
         "admitted": tally.sessions - tally.refused,
         "refused": tally.refused,
         "failed": tally.failures.total(),
@@ -40,19 +54,23 @@ def summarise(tally: Tally, max_latency_ms: float) -> Figures:
         "generator_limited": is_late or tally.generator_cpu_share > _MOST_CPU_SHARE,
         "errors": dict(tally.failures.most_common(10)),
     }
-    faults = _faults(figures, max_latency_ms)
+    faults = _faults(tally, limits)
     return figures | {"held": not faults, "faults": faults}
 
 
-def _faults(figures: Figures, max_latency_ms: float) -> list[str]:
-    latency_ms = figures["final_latency_p95_ms"] or 0
+def _faults(tally: Tally, limits: Limits) -> list[str]:
+    is_timed = tally.final_latency_ms or tally.word_to_final_ms
     faults = {
-        f"{figures['failed']} sessions failed": figures["failed"],
-        f"{figures['refused']} sessions were refused": figures["refused"],
-        f"{figures['changed']} utterances changed": figures["changed"],
-        f"p95 final latency is over {max_latency_ms:g} ms": latency_ms > max_latency_ms,
-        "no words came back": not figures["utterances"],
+        f"{tally.failures.total()} sessions failed": tally.failures.total(),
+        f"{tally.refused} sessions were refused": tally.refused,
+        f"{tally.changed} utterances changed": tally.changed,
+        f"the words could not be checked ({tally.reference_error})": tally.reference_error,
+        "no words came back": not (tally.finals or tally.utterances),
+        "no latency was measured": not is_timed,
     }
+    for timing, limit_ms in limits._asdict().items():
+        p95_ms = percentile(getattr(tally, f"{timing}_ms"), 95) or 0
+        faults[f"p95 {_JUDGED[timing]} is over {limit_ms:g} ms"] = p95_ms > limit_ms
     return [fault for fault, is_so in faults.items() if is_so]
 
 

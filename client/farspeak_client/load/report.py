@@ -35,6 +35,7 @@ _STEP_COLUMNS = {
     "failed": "Failed",
     "changed": "Changed",
     "final_latency_p95_ms": "Final p95, ms",
+    "word_to_final_p95_ms": "Last word to final p95, ms",
     "partial_lag_p95_ms": "Partial p95, ms",
     "send_delay_p95_ms": "Generator late p95, ms",
 }
@@ -47,10 +48,13 @@ def render_report(figures: Figures, tally: Tally, setting: Mapping[str, str]) ->
     notes += [f"Note: {generator_warning(s)}" for s in steps or [figures] if s["generator_limited"]]
     facts = {
         **setting,
+        "Streams": f"{figures['streams']}, which the sessions share. Speech that the server "
+        "has heard before, from another session or step, finds its caches warm.",
         "Utterances checked": _number(figures["utterances"]),
         "Reconnects": _number(figures["reconnects"]),
         "Upload": f"{figures['kbit_per_second']} kbit/s a session",
-        "Real-time factor, unloaded": f"{figures['unloaded_real_time_factor']}, sent at full speed",
+        "Real-time factor, unloaded": f"{_number(figures['unloaded_real_time_factor'])}, "
+        "sent at full speed",
         "Generator": f"{figures['generator_cpu_share']:.0%} of a core, "
         f"{_number(figures['send_delay_p95_ms'])} ms late at p95",
     }

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 from farspeak_client.connection import Connection
 from farspeak_client.load.device import Device, Tally
-from farspeak_client.load.scripts import Script
+from farspeak_client.load.scripts import Script, run_unloaded
+from farspeak_shared.errors import FarspeakError
+from farspeak_shared.progress import progress
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Devices join over this time, so that they do not all fall silent in the same instant.
@@ -26,26 +28,40 @@ class Load:
 
     async def run(self, sessions: int, show: Callable[[Tally, float], None]) -> Tally:
         """`show` gets the tally and the seconds gone, once a second."""
-        tally, chance = Tally(sessions), random.Random(self.seed)
-        seconds = self.scripts[0].seconds
+        scripts, chance = self.scripts[:sessions], random.Random(self.seed)
+        tally, seconds = Tally(sessions, len(scripts)), scripts[0].seconds
+        devices = [Device(scripts[index % len(scripts)], tally) for index in range(sessions)]
         joining_seconds = min(_MOST_JOINING_SECONDS, seconds / 4)
 
         async def join(index: int, cut_times: list[float]) -> None:
             await asyncio.sleep(joining_seconds * index / sessions)
-            device = Device(self.scripts[index % len(self.scripts)], tally)
-            await device.run(self.connection, self.options, cut_times)
+            await devices[index].run(self.connection, self.options, cut_times)
 
         start_time, start_cpu = time.monotonic(), time.process_time()
         async with asyncio.TaskGroup() as group:
-            devices = [
+            playing = [
                 group.create_task(join(i, [chance.uniform(0, seconds) for _ in range(self.cuts)]))
                 for i in range(sessions)
             ]
-            while (await asyncio.wait(devices, timeout=1))[1]:
+            while (await asyncio.wait(playing, timeout=1))[1]:
                 show(tally, time.monotonic() - start_time)
         cpu_seconds = time.process_time() - start_cpu
         tally.generator_cpu_share = cpu_seconds / max(seconds, time.monotonic() - start_time)
+        try:
+            await self._run_unloaded([each for each in scripts if each.unloaded_seconds is None])
+        except FarspeakError as error:  # what was measured is still worth its report
+            tally.reference_error = str(error)
+        for device in devices:
+            device.judge()
         return tally
+
+    async def _run_unloaded(self, scripts: Sequence[Script]) -> None:
+        if not scripts:
+            return
+        with progress("Recognising each stream once without load", len(scripts)) as advance:
+            for script in scripts:
+                await run_unloaded(self.connection, self.options, script)
+                advance(1)
 
 
 async def find_capacity(holds: Callable[[int], Awaitable[bool]], first: int, most: int) -> int:

@@ -2,7 +2,8 @@
 
 Speech is encoded once, before the test, so that the generator only replays messages. A session's
 words depend on all that it heard before, so the unloaded run must hear the very same stream:
-devices therefore share a few scripts, which between them cover the recordings.
+devices therefore share a few scripts, which between them cover the recordings. That run comes after
+the measured one, or it would fill the server's caches with just what the devices are about to say.
 """
 
 import asyncio
@@ -39,7 +40,7 @@ class Script:
     mark_times: list[float] = field(default_factory=list)
     # The words of the unloaded run, by the number of the mark that ended them.
     expected: dict[int, list[str]] = field(default_factory=dict)
-    unloaded_seconds: float = 0.0
+    unloaded_seconds: float | None = None  # until there has been such a run
 
     def mark_of(self, final: pb.Final) -> int:
         return min(bisect_left(self.mark_times, final.segments[-1].end), len(self.mark_times) - 1)
@@ -66,12 +67,11 @@ async def prepare(
     speech = _back_to_back(files, rate, gap_seconds, length * most_scripts)
     count = min(most_scripts, math.ceil(len(speech) / length))
     scripts = []
-    with progress("Recognising each stream once without load", count) as advance:
+    with progress("Encoding the streams", count) as advance:
         for index in range(count):
             encoder = await make_encoder(connection, opened, options)
             blocks = _blocks(speech, index * length, length, round(_DEVICE_BLOCK_SECONDS * rate))
             scripts.append(await asyncio.to_thread(_encode, blocks, encoder, opened, options))
-            await _run_unloaded(connection, options, scripts[-1])
             advance(1)
     return scripts
 
@@ -115,7 +115,9 @@ def _encode(
     return script
 
 
-async def _run_unloaded(connection: Connection, options: pb.Options, script: Script) -> None:
+async def run_unloaded(connection: Connection, options: pb.Options, script: Script) -> None:
+    """Fills in the words that the script should give."""
+    script.expected.clear()
     bulk = pb.Options(bulk=True, no_partials=True)
     bulk.MergeFrom(options)
     link = Link(connection, bulk, lambda reply: script.note_words(reply.final, script.expected))
