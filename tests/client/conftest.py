@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from support.material import recordings, synthesise
+from support.material import short_sentences, synthesise
 
 
 @pytest.fixture(scope="session")
 def clips():
-    """Three short sentences of real speech, as (path, text)."""
-    return sorted(recordings("read"), key=lambda clip: abs(len(clip[1]) - 40))[:3]
+    return short_sentences()
 
 
 @pytest.fixture(scope="session")

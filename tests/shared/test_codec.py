@@ -13,7 +13,7 @@ def coder(name, quality="standard"):
     return codec.Codec(description(name), codec.settings(description(name), quality))
 
 
-def frames(name, index=20):
+def frames(name, index=None):
     return frames_of(description(name), speech(index))
 
 

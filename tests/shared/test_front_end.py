@@ -44,11 +44,11 @@ def test_mfcc_is_kaldis(use_energy):
     options = kaldi.MfccOptions()
     options.frame_opts.dither, options.use_energy = 0, use_energy
     peer = kaldi.OnlineMfcc(options)
-    peer.accept_waveform(16000, speech().tolist())
+    peer.accept_waveform(16000, speech(20).tolist())
     wanted = np.array([peer.get_frame(index) for index in range(peer.num_frames_ready)])
     order = (13 if use_energy else 0, *range(1, 13))
     design = dataclasses.replace(DESIGNS["kaldi"], dither=0, append_energy=True, order=order)
-    assert np.abs(features(describe(design), speech())[: len(wanted)] - wanted).max() < 0.03
+    assert np.abs(features(describe(design), speech(20))[: len(wanted)] - wanted).max() < 0.03
 
 
 def test_log_mel_has_whispers_filters():

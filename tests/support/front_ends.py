@@ -10,7 +10,7 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end_design import LOG_MEL_40, PLP, RASTA_PLP, Design, describe
 from farspeak_shared.network import WINDOW_ROWS, Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from support.material import recordings
+from support.material import SHARED, recordings, short_sentences
 
 _MFCC = {"pre_emphasis": 0.97, "cepstrum_count": 13, "lifter": 22}
 _SPHINX = {**_MFCC, "filters": "sphinx", "emphasis_across_frames": True, "unit_area": True}
@@ -46,8 +46,12 @@ def opened(name, learnt=False):
 
 
 @functools.cache
-def speech(index=20):
-    return read_samples(recordings("read")[index][0], 16000)
+def speech(index=None):
+    """A sentence of `read`. Where any will do and that set is missing, a synthetic one."""
+    if index is None and not (SHARED / "speech/read").exists():
+        clean = read_samples(short_sentences()[0][0], 16000)
+        return to_int16(clean + hiss(9)[: len(clean)])
+    return read_samples(recordings("read")[20 if index is None else index][0], 16000)
 
 
 def at_level(samples, rms_dbfs):

@@ -8,7 +8,7 @@ import numpy as np
 from farspeak_client import Client
 from farspeak_server.service.certificate import lan_files
 from farspeak_shared.audio import read_samples
-from support.material import recordings
+from support.material import short_sentences
 from support.servers import Server
 
 TOKEN = "s3cret/+="
@@ -18,7 +18,7 @@ RATE = 16000
 @cache
 def sentences():
     """The samples and text of two short sentences, with a pause after each."""
-    short = [(path, text) for path, text in recordings("read") if 6 <= len(text.split()) <= 9]
+    short = short_sentences()
     return [(np.pad(read_samples(path, RATE), (0, RATE)), text) for path, text in short[:2]]
 
 

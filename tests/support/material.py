@@ -7,9 +7,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import soundfile
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared"))
+# Speech that flite made, as VOICE-THE-WORDS.flac, so that the main paths need nothing installed.
+CLIPS = Path(__file__).parent / "clips"
 
 
 def need_path(path, what):
@@ -47,8 +50,25 @@ def recordings(folder, manifest="manifest.tsv"):
         return [(table.parent / row["path"], row["text"]) for row in rows]
 
 
+def kept_clip(text, voice="rms"):
+    return CLIPS / f"{voice}-{text.replace(' ', '-')[:100]}.flac"
+
+
+def short_sentences():
+    """(path, text) for three synthetic sentences, which every machine has."""
+    texts = [
+        "the room was quiet when he came in",
+        "we can walk to the station after dinner",
+        "please bring me a glass of water",
+    ]
+    return [(kept_clip(text), text) for text in texts]
+
+
 def synthesise(text, path, voice="slt"):
-    """Writes a 16 kHz WAV file of synthetic speech."""
+    """Writes a 16 kHz WAV file of synthetic speech. It needs flite, unless the clip is kept."""
+    if (kept := kept_clip(text, voice)).exists():
+        soundfile.write(path, *soundfile.read(kept, dtype="int16"), format="WAV")
+        return path
     flite = need_program("flite", "flite")
     subprocess.run([flite, "-voice", voice, "-t", text, "-o", path], check=True)
     return path

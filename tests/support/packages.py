@@ -7,6 +7,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from filelock import FileLock
 
 _FOLDER = Path(__file__).resolve().parents[2] / "build" / "packages"
@@ -20,9 +21,9 @@ def wheel(requirement, sha256):
     with FileLock(folder / "lock"):
         if not list(folder.glob("*.whl")):
             options = ["--quiet", "--no-deps", "--only-binary", ":all:", "--dest", folder]
-            subprocess.run(
-                [sys.executable, "-m", "pip", "download", *options, requirement], check=True
-            )
+            done = subprocess.run([sys.executable, "-m", "pip", "download", *options, requirement])
+            if done.returncode:
+                pytest.skip(f"needs {requirement}, which pip could not download")
     [path] = folder.glob("*.whl")
     with path.open("rb") as file:
         found = hashlib.file_digest(file, "sha256").hexdigest()

@@ -14,7 +14,7 @@ from farspeak_server.recognition.wire import agree
 from farspeak_server.service.settings import Settings
 from farspeak_shared import audio
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from support.material import recordings, synthesise
+from support.material import short_sentences, synthesise
 from support.protocol import FINISH, audio_items, joined_samples, text_of
 
 COMMANDS = pb.TextFile(name="commands.txt", content=b"open the window\nclose the door\n")
@@ -62,8 +62,7 @@ def segments(outputs):
 
 @pytest.fixture(scope="module")
 def speech():
-    shortest = sorted((path for path, _ in recordings("read")), key=lambda p: p.stat().st_size)
-    return joined_samples(shortest[:3])
+    return joined_samples(path for path, _ in short_sentences())
 
 
 @pytest.mark.parametrize("no_vad", [False, True])

@@ -12,7 +12,7 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import frames_of, to_float
 from farspeak_shared.network import Network, Settings
-from support.material import recordings
+from support.material import short_sentences
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def model(store):
 
 @pytest.fixture(scope="module")
 def frames(model):
-    samples = read_samples(recordings("read")[0][0], model.front_end.sample_rate)
+    samples = read_samples(short_sentences()[0][0], model.front_end.sample_rate)
     return to_float(model.front_end, frames_of(model.front_end, samples))[:200]
 
 
