@@ -12,19 +12,21 @@ unexport PYTHONDONTWRITEBYTECODE
 
 install: .venv/installed
 
-.venv/pyvenv.cfg:
+.venv/builders:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --upgrade pip setuptools wheel scikit-build-core nanobind cmake ninja
+	touch $@
 
-.venv/installed: .venv/pyvenv.cfg pyproject.toml $(NATIVE)
+.venv/installed: .venv/builders pyproject.toml $(NATIVE)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet $(BUILD) --editable .
 	$(BIN)/python -m compileall -q shared client server
 	touch $@
 
-# Version 2.13.0 is the one that the shipped models were trained with.
+# The shipped models were trained with torch 2.13.0. Where that is not on offer, a later one serves.
 .venv/tools: .venv/installed
+	$(BIN)/pip install --quiet --no-compile torch==2.13.0 || echo "Taking a later torch instead."
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) \
-		torch==2.13.0 --editable '.[refine,train,test]'
+		--editable '.[refine,train,test]'
 	touch $@
 
 # The file's name travels in the environment, so that the shell never reads it as code.
@@ -38,7 +40,8 @@ $(CLIP):
 		while you are still speaking." -o /dev/stdout | sox -t wav - $@
 
 test: .venv/tools
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --numprocesses auto --maxprocesses 4 $(TEST_FLAGS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" OPENBLAS_NUM_THREADS=1 $(BIN)/pytest \
+		--numprocesses auto --maxprocesses 4 --dist worksteal $(TEST_FLAGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

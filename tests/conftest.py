@@ -1,5 +1,6 @@
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,11 +29,33 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as failed")
+    parser.addoption(
+        "--passed",
+        type=Path,
+        metavar="FILE",
+        help="leave out the tests that this file lists, and add to it those that pass",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if (record := config.getoption("--passed")) and record.exists():
+        passed = set(record.read_text().splitlines())
+        config.hook.pytest_deselected(items=[item for item in items if item.nodeid in passed])
+        items[:] = [item for item in items if item.nodeid not in passed]
 
 
 def pytest_sessionfinish(session):
-    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
+    config = session.config
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if not reporter or hasattr(config, "workerinput"):  # workers report to the first process
+        return
+    passed, broken = (
+        {x.nodeid for x in reporter.stats.get(kind, [])} for kind in ("passed", "error")
+    )
+    if record := config.getoption("--passed"):
+        with record.open("a") as file:
+            file.writelines(f"{name}\n" for name in sorted(passed - broken))
+    if config.getoption("--fail-on-skip") and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 

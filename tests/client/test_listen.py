@@ -1,17 +1,16 @@
 """The real PortAudio, with ALSA's file plug-in for a microphone."""
 
-import ctypes.util
 import json
 
 import pytest
 
+from support.material import need_portaudio
 from support.servers import farspeak
 
 
 @pytest.fixture
 def alsa(tmp_path):
-    if not ctypes.util.find_library("portaudio"):
-        pytest.skip("needs the Debian package libportaudio2")
+    need_portaudio()
 
     def environment(configuration):
         (tmp_path / "alsa.conf").write_text(configuration)

@@ -4,7 +4,6 @@ Addresses become loopback ones, long runs are made short, and the files that a p
 here. The pages on graphs and training get a tiny model as their `en-us`.
 """
 
-import ctypes.util
 import glob
 import re
 import shlex
@@ -21,7 +20,7 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.manifest import Entry, write_manifest
 from support.audio_files import save_as
 from support.htk_files import write_features
-from support.material import ROOT, shared, sphinx_test_data
+from support.material import ROOT, need_portaudio, shared, sphinx_test_data
 from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
 from support.small_models import write_vosk
@@ -105,8 +104,8 @@ def run(words, server):
         words[words.index("--server") + 1] = server.address
     if "--tls-ca" in words:
         del words[words.index("--tls-ca") : words.index("--tls-ca") + 2]
-    if words[0] == "listen" and not ctypes.util.find_library("portaudio"):
-        pytest.skip("needs the Debian package libportaudio2")
+    if words[0] == "listen":
+        need_portaudio()
     done = farspeak(*words, *SHORTER.get(words[0], []), input="")
     assert done.returncode == 0, (words, done.stderr)
 

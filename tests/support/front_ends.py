@@ -48,7 +48,7 @@ def opened(name, learnt=False):
 @functools.cache
 def speech(index=None):
     """A sentence of `read`. Where any will do and that set is missing, a synthetic one."""
-    if index is None and not (SHARED / "speech/read").exists():
+    if index is None and not (SHARED / "speech/read/manifest.tsv").exists():
         clean = read_samples(short_sentences()[0][0], 16000)
         return to_int16(clean + hiss(9)[: len(clean)])
     return read_samples(recordings("read")[20 if index is None else index][0], 16000)

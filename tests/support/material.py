@@ -16,9 +16,11 @@ CLIPS = Path(__file__).parent / "clips"
 
 
 def need_path(path, what):
-    if not Path(path).exists():
+    """A folder with no file in it counts as missing: a removed package may leave one behind."""
+    path = Path(path)
+    if not (path.is_file() or any(inner.is_file() for inner in path.rglob("*"))):
         pytest.skip(f"needs {what}")
-    return Path(path)
+    return path
 
 
 def need_program(name, package):
