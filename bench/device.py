@@ -18,8 +18,8 @@ from scores import searches, text_of
 
 sys.path.insert(0, str(sets.ROOT / "tests"))
 
-from farspeak_server.acoustic.network import integer as integer_network
 from farspeak_server.language.request import Request
+from farspeak_server.models.on_device import integer_network
 from farspeak_server.search import dynamic
 from farspeak_server.store.store import Store
 from farspeak_shared import capture, codec
@@ -72,7 +72,7 @@ def costs(model, recordings: list[np.ndarray], folder: Path) -> None:
     cases = {name: (opened(name), b"") for name in ("log-mel", "sphinx", "plp", "rasta-plp")}
     cases["log-mel, learnt VAD"] = opened("log-mel", learnt=True), b""
     on_device = Opened(front_end=model.front_end, vad=capture.vad_settings())
-    cases[f"{model.name}, network"] = on_device, integer_network.blob(model)
+    cases[f"{model.name}, network"] = on_device, integer_network(model)
     for name, (settings, network) in cases.items():
         messages = core_builds.framed(settings.SerializeToString(), network)
         idle, busy = meters(command, messages), meters(command, messages + excerpt.tobytes())
@@ -91,7 +91,7 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
     """Each recording whole and from a cold start, with neither VAD nor codec."""
     description, acoustic = model.front_end, model.acoustic
     prepared = dynamic.prepare(model, Request())
-    message = IntegerNetwork.FromString(integer_network.blob(model))
+    message = IntegerNetwork.FromString(integer_network(model))
 
     def score(features):
         return acoustic.score([Chunk(acoustic.open(acoustic.initial_carry()), features, True)])[0]

@@ -19,7 +19,7 @@ import peers
 import server
 import sets
 from farspeak_server.acoustic.network.layers import Layers
-from farspeak_server.acoustic.network.stored import device_network
+from farspeak_server.models.on_device import device_network
 from farspeak_server.store.store import Store
 from farspeak_shared import audio, capture, codec
 from farspeak_shared.network import open_session

@@ -10,18 +10,17 @@ bit for bit, however the frames are cut into chunks and whatever else is in the 
 used from several threads at once, and a stream from one at a time.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float32]
 Features = NDArray[np.float32]  # [frame, dimension], static, as they left the front end
 Scores = NDArray[np.float32]  # [score frame, output], natural log-likelihoods
 Carry = NDArray[np.float32]  # flat and small: what is known so far of speaker and microphone
-Pauses = Sequence[tuple[int, int]]  # score frames: the first of each, and one past its last
-Follow = Callable[[Scores], Pauses]  # searches on, and tells all that now seems to be silence
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,6 @@ class Chunk:
     stream: Any
     features: Features
     last: bool  # the utterance ends here, so score the frames that were held back
-    follow: Follow | None = None  # for a model that adapts to speech and not to silence
 
 
 class AcousticModel(Protocol):
@@ -49,4 +47,4 @@ class AcousticModel(Protocol):
         """A new stream."""
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
-        """The score frames that each chunk completes, less any that it gave to `follow`."""
+        """The score frames that each chunk completes."""

@@ -18,8 +18,8 @@ from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import Span, probability
 from farspeak_server.search.garbage import Background, GarbageModel, endless
-from farspeak_server.search.graph_search import hmm_graph, settings_for
-from farspeak_server.search.native import FILLER
+from farspeak_server.search.graph_search import hmm_graph
+from farspeak_server.search.native import FILLER, Settings
 
 _STAGES = 64  # a mark on the path is FILLER - (phone * _STAGES + state), as in hmm_graph.h
 _WILDCARD_COST_PER_SECOND = 10.0  # beyond the garbage model's own
@@ -44,7 +44,7 @@ class Alignment:
 
 def align(model: Model, transcript: TranscriptGraph, blocks: Iterable[Features]) -> Alignment:
     request = Request()
-    settings = settings_for(
+    settings = Settings.of(
         model, request, "alignment", beam=2 * JUMP_COST, max_tokens=2000, lattice_beam=0.0
     )
     garbage = GarbageModel(model, request)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from farspeak_shared.errors import FarspeakWarning, SetupError
+from farspeak_shared.errors import FarspeakWarning
 
 app = typer.Typer()
 
@@ -33,11 +33,10 @@ def adapt(
     entries = read_manifest(manifest)
     folder = free_model_folder(name, replace)
     base = Store().model(model)
-    kind = base.bundle.description["acoustic"]["type"]
-    if kind == "network":
+    if base.kind.adapted_as is None:
+        raise base.cannot("be adapted")
+    if base.kind.adapted_as != "mixtures":
         start_torch(threads)
-    elif kind != "mixtures":
-        raise SetupError(f"model {base.name} is a {kind} model, which cannot be adapted")
     folder.parent.mkdir(parents=True, exist_ok=True)
     # Beside the store, so that the trial model can link to its base's files.
     with tempfile.TemporaryDirectory(prefix=".adapting.", dir=folder.parent) as work:

@@ -51,6 +51,8 @@ def align(
     said = Text(str(text), read_text(text))
     own_words = Text(str(words), read_text(words)) if words else None
     model = Store().model(model_name)
+    if not model.kind.can_align:
+        raise model.cannot("align a text")
     graph = transcript_graph(model, said, own_words)
     for notice in graph.notices:
         warnings.warn(notice, FarspeakWarning, stacklevel=1)

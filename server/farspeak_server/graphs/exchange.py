@@ -28,7 +28,7 @@ def read_acceptor(path: Path, symbols_path: Path | None) -> Acceptor:
 def import_graph(model: Model, path: Path, symbols_path: Path | None, folder: Path) -> None:
     fst, _, outputs = parse_fst(read_bytes(path), str(path))
     words = _words(path, outputs, symbols_path, fst.arcs["output"])
-    if model.has("units"):
+    if model.kind.has_units:
         units = model.units
         marks = np.zeros(units.output_count + 1, np.uint8)
         fillers = [units.phones.index(filler) for filler in units.fillers]

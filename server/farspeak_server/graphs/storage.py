@@ -107,7 +107,7 @@ def describe(writer: BundleWriter, kind: str, words: list[str]) -> None:
 def describe_model(writer: BundleWriter, model: Model) -> None:
     """For a graph that is stored apart from its model."""
     writer.description["model"] = {"name": model.name, "hash": model.bundle.hash}
-    if model.has("units"):
+    if model.kind.has_units:
         writer.description["graph"]["phones"] = model.units.phones
 
 

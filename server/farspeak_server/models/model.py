@@ -1,15 +1,16 @@
 """A recogniser's bundle with its parts, each loaded on first use and shared by all sessions."""
 
-import importlib
 import threading
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from google.protobuf import json_format
 
+from farspeak_server.acoustic.kind import Kind
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.units import Units
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.models.kinds import kind_of
 from farspeak_shared.errors import SetupError
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
@@ -18,13 +19,6 @@ if TYPE_CHECKING:
     from farspeak_server.language.ngrams.trie import NgramStore
 
 Part = TypeVar("Part")
-
-# By description["acoustic"]["type"]. Each module has `load(bundle, provider) -> AcousticModel`.
-_ACOUSTIC_MODULES = {
-    "mixtures": "farspeak_server.acoustic.mixtures.scorer",
-    "network": "farspeak_server.acoustic.network.stored",
-    "kaldi": "farspeak_server.acoustic.kaldi.scorer",
-}
 
 
 class Model:
@@ -52,13 +46,18 @@ class Model:
         return cast(Part, self._parts[key])
 
     @property
-    def acoustic(self) -> AcousticModel:
-        def load() -> AcousticModel:
-            module = _ACOUSTIC_MODULES[self.bundle.description["acoustic"]["type"]]
-            loaded = importlib.import_module(module).load(self.bundle, self._provider)
-            return cast(AcousticModel, loaded)
+    def kind(self) -> Kind:
+        return self.part("kind", lambda: kind_of(self.bundle))
 
-        return self.part("acoustic", load)
+    def cannot(self, what: str) -> SetupError:
+        """The refusal of something that its kind does not offer."""
+        return SetupError(f"model {self.name} is a {self.kind.name} model, which cannot {what}")
+
+    @property
+    def acoustic(self) -> AcousticModel:
+        if (load := self.kind.load) is None:
+            raise self.cannot("be the first pass")
+        return self.part("acoustic", lambda: load(self.bundle, self._provider))
 
     @property
     def frame_ms(self) -> float:

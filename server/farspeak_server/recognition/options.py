@@ -119,9 +119,14 @@ def prepare(
 def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
     if mode != pb.MODE_DICTATION:
         return "grammar" if mode == pb.MODE_GRAMMAR else "keyword"
+    decoders = model.kind.decoders
     if options.decoder:
-        return _DICTATION_MODULES[options.decoder]
-    return "wfst" if options.graph or not model.has("units") else "dynamic"
+        decoder = _DICTATION_MODULES[options.decoder]
+    else:
+        decoder = "wfst" if options.graph else decoders[0]
+    if decoder not in decoders:
+        raise model.cannot(f"use the decoder {decoder}; it has {', '.join(decoders)}")
+    return decoder
 
 
 def _grammar(options: pb.Options, limits: Limits) -> tuple[Text, ...]:

@@ -1,5 +1,6 @@
 """The work that runs on a worker thread: the next frames of many utterances, in one batch."""
 
+import functools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Pauses, Scores
+from farspeak_server.acoustic.feedback import FollowsSearch, Pauses, TellsPauses
+from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
 from farspeak_server.search.seam import Partial, Prepared, Reading, Search
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -52,10 +54,6 @@ class Step:
     search_seconds: float = 0.0
     has_searched: bool = False
 
-    def follow(self, scores: Scores) -> Pauses:
-        _advance([(self, scores)])
-        return self.utterance.search.pauses()
-
 
 def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     """A fault in the scoring is raised. One in a search is the outcome of the steps that shared
@@ -63,7 +61,7 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     started = time.thread_time()
     for utterance in (step.utterance for step in steps if step.utterance.stream is None):
         utterance.stream = acoustic.open(utterance.carry)
-    batch = acoustic.score([Chunk(x.utterance.stream, x.rows, x.last, x.follow) for x in steps])
+    batch = _score(acoustic, steps)
     seconds = time.thread_time() - started - sum(step.search_seconds for step in steps)
     seconds_per_row = seconds / max(1, sum(len(step.rows) for step in steps))
     alike: dict[int, list[tuple[Step, Scores]]] = {}
@@ -84,6 +82,22 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
             step.outcome = error
         started, now = now, time.thread_time()
         step.search_seconds += now - started
+
+
+def _score(acoustic: AcousticModel, steps: Sequence[Step]) -> list[Scores]:
+    chunks = [Chunk(step.utterance.stream, step.rows, step.last) for step in steps]
+    if not isinstance(acoustic, FollowsSearch):
+        return acoustic.score(chunks)
+    return [
+        acoustic.score_following(chunk, functools.partial(_follow, step))
+        for step, chunk in zip(steps, chunks, strict=True)
+    ]
+
+
+def _follow(step: Step, scores: Scores) -> Pauses:
+    _advance([(step, scores)])
+    search = step.utterance.search
+    return search.pauses() if isinstance(search, TellsPauses) else ()
 
 
 def _advance(group: Sequence[tuple[Step, Scores]]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from farspeak_server.acoustic.posteriors import DevicePosteriors
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.models.model import Model
+from farspeak_server.models.on_device import device_network, integer_network
 from farspeak_server.store.listing import describe
 from farspeak_shared import capture, codec
 from farspeak_shared.errors import InputError, SetupError
@@ -49,27 +50,19 @@ def agree(model: Model, options: pb.Options) -> Wire:
 
 
 def network_file(model: Model, file_format: pb.NetworkFormat) -> bytes:
-    if model.bundle.description["acoustic"]["type"] != "network":
+    if model.kind.device_network is None:
         raise InputError(
             f"model {model.name} has no network that a device can run: send features instead"
         )
     if file_format == pb.NETWORK_FORMAT_INTEGER:
-        from farspeak_server.acoustic.network import integer
-
-        return model.part("integer network", lambda: integer.blob(model))
-    return _onnx_network(model)[0]
-
-
-def _onnx_network(model: Model) -> tuple[bytes, str]:
-    from farspeak_server.acoustic.network import stored
-
-    return model.part("device network", lambda: stored.device_network(model))
+        return integer_network(model)
+    return device_network(model)[0]
 
 
 def _describe_network(model: Model) -> pb.Network:
     described = pb.Network(
         onnx_sha256=hashlib.sha256(network_file(model, pb.NETWORK_FORMAT_ONNX)).hexdigest(),
-        settings_json=_onnx_network(model)[1],
+        settings_json=device_network(model)[1],
         output_count=model.units.output_count,
         subsampling=model.acoustic.subsampling,
     )

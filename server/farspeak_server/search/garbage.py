@@ -22,7 +22,7 @@ from farspeak_server.graphs.storage import pack
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import probability
-from farspeak_server.search.graph_search import hmm_graph, open_graph, settings_for
+from farspeak_server.search.graph_search import hmm_graph, open_graph
 from farspeak_server.search.native import Settings
 
 NEVER_FRAMES = 2**30
@@ -54,13 +54,13 @@ class Rejection:
 
 class GarbageModel:
     def __init__(self, model: Model, request: Request, common_words: bool = True) -> None:
-        self.settings = settings_for(
+        self.settings = Settings.of(
             model, request, "garbage", beam=11.0, max_tokens=500, lattice_beam=0.0
         )
         with model.bundle.reading():
             self.rejection = Rejection(**model.tuning.get("rejection", {}))
         self.graph: _graphs._Graph
-        if not model.has("units"):  # with no phones to loop over, its own graph stands for speech
+        if not model.kind.has_units:  # with no phones to loop over, its own graph stands for speech
             self.graph, _ = open_graph(model, model.bundle, self.settings)
             return
         common_words &= model.has("ngrams")

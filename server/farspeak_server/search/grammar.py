@@ -13,7 +13,6 @@ from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import grammar_graph
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
-from farspeak_server.search.graph_search import settings_for
 from farspeak_server.search.native import Result, Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
 
@@ -34,9 +33,7 @@ class _Grammar:
 
 def prepare(model: Model, request: Request) -> Prepared:
     # The beam is wide so that some phrase lives to the end even if none fits.
-    settings = settings_for(
-        model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0
-    )
+    settings = Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0)
     word_graph = compile_grammar(request, language_of(model))
     graph, words, notices = grammar_graph(model, word_graph, request, settings)
     garbage, paths = GarbageModel(model, request), GrammarPaths(word_graph)

@@ -1,7 +1,6 @@
-"""What the searches over graphs share: their settings, and graphs that are ready to search."""
+"""What the searches over graphs share: spellings, and graphs that are ready to search."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from farspeak_server import _graphs
 from farspeak_server.bundles.bundle import Bundle
@@ -13,13 +12,6 @@ from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import pronounce
 from farspeak_server.search.native import Settings
 from farspeak_shared.errors import InputError
-
-
-def settings_for(model: Model, request: Request, section: str, **defaults: Any) -> Settings:
-    """`defaults` suit this search, so only the tuning's own section for it goes before them."""
-    with model.bundle.reading():
-        tuning = model.tuning | defaults | model.tuning.get(section, {})
-        return Settings.tuned(tuning, model.frame_ms, request)
 
 
 def spell(

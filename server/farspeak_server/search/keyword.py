@@ -17,7 +17,7 @@ from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import language_of
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
-from farspeak_server.search.graph_search import hmm_graph, settings_for, spell
+from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
 from farspeak_shared.errors import InputError
@@ -50,7 +50,7 @@ def prepare(model: Model, request: Request) -> Prepared:
     phrases = list(dict.fromkeys(tuple(spoken_words(text, language)) for text in request.keywords))
     if not phrases or not all(phrases):
         raise InputError("a keyword must hold at least one word")
-    settings = settings_for(model, request, "keyword", beam=20.0, lattice_beam=0.0)
+    settings = Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0)
     settings = replace(settings, endpoint_frames=NEVER_FRAMES, alternatives=0)
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
     spellings, notices = spell(model, words[1:], request)

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol, Self
 
-from farspeak_server.acoustic.seam import Pauses, Scores
+from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import (
@@ -55,10 +55,11 @@ class Settings:
     noise_threshold: float = 0.0  # an utterance with less `speech_likeness` is rejected
 
     @classmethod
-    def of(cls, model: Model, request: Request, section: str = "") -> Self:
-        """`section` names a dictionary in the tuning whose values go before the common ones."""
+    def of(cls, model: Model, request: Request, section: str = "", **defaults: Any) -> Self:
+        """The tuning's common values yield to `defaults`, which suit this search, and those to the
+        dictionary in the tuning that `section` names."""
         with model.bundle.reading():
-            tuning = model.tuning | model.tuning.get(section, {})
+            tuning = model.tuning | defaults | model.tuning.get(section, {})
             return cls.tuned(tuning, model.frame_ms, request)
 
     @classmethod
@@ -109,9 +110,6 @@ class WordSearch:
     def partial(self) -> Partial:
         labels, stable_count = self.native.partial()
         return Partial(tuple(map(self.words.__getitem__, labels)), stable_count)
-
-    def pauses(self) -> Pauses:
-        return ()
 
     def finish(self) -> list[Reading]:
         return self.readings(self.result())

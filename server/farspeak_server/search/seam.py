@@ -17,7 +17,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from farspeak_server.acoustic.seam import Pauses, Scores
+from farspeak_server.acoustic.seam import Scores
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,6 @@ class Search(Protocol):
         """
 
     def partial(self) -> Partial: ...
-
-    def pauses(self) -> Pauses:
-        """Silence and noise on the leading path, as far as the search tells."""
 
     def finish(self) -> list[Reading]:
         """The result, in order of time; empty if there were no words."""

@@ -1,11 +1,11 @@
 """The WFST decoder: token passing through a graph that was built beforehand (SPIDER)."""
 
 from farspeak_server import _graphs
-from farspeak_server.acoustic.seam import Pauses
+from farspeak_server.acoustic.feedback import Pauses, TellsPauses
 from farspeak_server.graphs.lookup import find_graph
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.search.graph_search import open_graph, settings_for
+from farspeak_server.search.graph_search import open_graph
 from farspeak_server.search.native import Settings, WordSearch, advance_together
 from farspeak_server.search.seam import Prepared
 
@@ -13,7 +13,7 @@ from farspeak_server.search.seam import Prepared
 _MAX_TOKENS = 7000
 
 
-class _GraphSearch(WordSearch):
+class _GraphSearch(WordSearch, TellsPauses):
     native: "_graphs._Search"
 
     def pauses(self) -> Pauses:
@@ -30,4 +30,4 @@ def prepare(model: Model, request: Request) -> Prepared:
 
 
 def wfst_settings(model: Model, request: Request) -> Settings:
-    return settings_for(model, request, "wfst", max_tokens=_MAX_TOKENS)
+    return Settings.of(model, request, "wfst", max_tokens=_MAX_TOKENS)

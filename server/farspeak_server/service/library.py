@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from farspeak_server.acoustic.refining import Refiner
+from farspeak_server.models.kinds import kind_of
 from farspeak_server.models.model import Model
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
@@ -19,7 +21,6 @@ from farspeak_server.service.admission import RETRY_AFTER_MS
 from farspeak_server.service.settings import Settings
 from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
-from farspeak_server.whisper.seam import Refiner
 from farspeak_shared.errors import BusyError, InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -67,18 +68,14 @@ class Library:
 
     async def refiner(self, model: Model, name: str) -> Refiner:
         bundle = self.store.peek(name)
-        if bundle is None or bundle.kind != "refiner":
+        if bundle is None or (load := kind_of(bundle).load_refiner) is None:
             raise InputError(f"{name} is not a second pass: import a Whisper model for --refine")
-
-        def load() -> Refiner:
-            from farspeak_server.whisper import refiner
-
-            return refiner.load(bundle, model.front_end, describe(model.bundle).language)
+        language = describe(model.bundle).language
 
         def load_meekly() -> Refiner:
             # The threads that it starts inherit the priority, and so never delay the first pass.
             with ThreadPoolExecutor(1, initializer=_lower_priority) as thread:
-                return thread.submit(load).result()
+                return thread.submit(load, bundle, model.front_end, language).result()
 
         key = ("refiner", bundle.hash)
         return await self._share((model, key), lambda: model.part(key, load_meekly))

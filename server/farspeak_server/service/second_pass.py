@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
+from farspeak_server.acoustic.refining import WINDOW_SECONDS, Heard, Refiner
 from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output
 from farspeak_server.service import logs, metrics
-from farspeak_server.whisper.seam import WINDOW_SECONDS, Heard, Refiner
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_WAITING = 8

@@ -59,7 +59,7 @@ async def _warm_up(hub: Hub) -> None:
     """So that a fault in the default model shows now, and the first client does not wait."""
     model = await hub.library.model("")
     await hub.library.wire(model, pb.Options())
-    if model.has("ngrams") or not model.has("units"):
+    if model.has("ngrams") or not model.kind.has_units:
         await hub.library.search(model, pb.Options(), pb.MODE_DICTATION)
     if hub.settings.refine:
         await hub.library.refiner(model, hub.settings.refine)

@@ -28,8 +28,6 @@ _LIVE_BACKLOG_BYTES = MEBIBYTE // 4
 _BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for it
 _TURN_SECONDS = 0.003  # how long one upload may keep the event loop
 _MAX_NOTICES = 100
-# The share of a core that a live session is expected to take, by the type of its model.
-_EXPECTED_CORES = {"network": 0.01, "mixtures": 0.04, "kaldi": 0.1}
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ class Session:
             content_hash = resumed.model_hash if resumed else ""
             self._model: Model = await services.library.model(options.model, content_hash)
             wire = await services.library.wire(self._model, options)
-            cores = _EXPECTED_CORES[self._model.bundle.description["acoustic"]["type"]]
+            cores = self._model.kind.live_cores
             if not options.bulk:
                 services.admission.admit(cores)
                 self._admitted = True

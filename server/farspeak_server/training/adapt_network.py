@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from farspeak_server.acoustic.network import stored
 from farspeak_server.acoustic.network.layers import Layers
-from farspeak_server.acoustic.network.stored import device_network
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.models.model import Model
 from farspeak_server.training.corpus import Corpus
@@ -34,7 +34,7 @@ _STRENGTH = Strength(room_share=0.1, voices=False, band_masks=3, masked_time_sha
 def adapt_network(
     model: Model, corpus: Corpus, aligned: Sequence[Aligned], writer: BundleWriter
 ) -> None:
-    onnx_bytes, settings_json = device_network(model)
+    onnx_bytes, settings_json = stored.read(model.bundle)
     normaliser = Settings.from_json(settings_json).normaliser()
     with model.bundle.reading():
         topology = Topology.load(model.bundle)

@@ -70,7 +70,7 @@ class Adaptation:
     def _adapt(self, aligned: Sequence[Aligned], writer: BundleWriter) -> None:
         base = self._base
         writer.include(base.bundle)
-        if base.bundle.description["acoustic"]["type"] == "mixtures":
+        if base.kind.adapted_as == "mixtures":
             with progress("Adapting the mixtures"):
                 adapt_mixtures(MixtureTables.load(base.bundle), base.units, aligned).save(writer)
         else:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from farspeak_server.acoustic import whisper_features
+from farspeak_server.acoustic.refining import WINDOW_SECONDS, Heard, Refiner
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.whisper import word_times
 from farspeak_server.whisper.decoder import Said, WhisperDecoder
-from farspeak_server.whisper.seam import WINDOW_SECONDS, Heard, Refiner
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 

@@ -5,6 +5,7 @@ import kaldifst
 import numpy as np
 import pytest
 
+from farspeak_server.acoustic import mixtures
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.bundles.folders import graph_folder
 from farspeak_server.graphs import exchange, storage
@@ -27,6 +28,7 @@ REQUEST = Request(graph="tiny", endpoint_ms=10**6, alternatives=3)
 
 class TinyModel(Model):
     frame_ms = 10.0
+    kind = mixtures.KIND
 
 
 class Tiny:

@@ -79,9 +79,7 @@ def test_a_hash_finds_a_version_that_has_lost_its_name(private_home):
 
 SET_UP = """
 import sys, time
-from farspeak_server.store import builtin
-from farspeak_server.store import store
-from farspeak_server.bundles import folders
+from farspeak_server.store import builtin, store
 def build(name, writer, english):
     print("built")
     time.sleep(0.5)

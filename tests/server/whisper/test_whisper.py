@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
+from farspeak_server.acoustic.refining import Heard
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers import whisper as importer
 from farspeak_server.whisper import refiner as whisper
 from farspeak_server.whisper.decoder import Said
-from farspeak_server.whisper.seam import Heard
 from farspeak_shared import audio, codec, front_end, front_end_design
 from farspeak_shared.errors import InputError
 from farspeak_shared.scoring import plain_words

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_server.acoustic.mixtures.tables import Floats
-from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.seam import Features, Floats
 
 WINDOW_FRAMES = 600
 _GLOBAL_FRAMES = 200

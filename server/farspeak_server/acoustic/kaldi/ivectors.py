@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.acoustic.kaldi.frames import History, Normaliser
-from farspeak_server.acoustic.mixtures.tables import Floats
-from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.seam import Features, Floats
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 
 _BEST_GAUSSIANS = 5

@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server.acoustic.feedback import Follow, FollowsSearch, Pauses
 from farspeak_server.acoustic.kaldi.frames import History, Normaliser
 from farspeak_server.acoustic.kaldi.ivectors import Estimator, Extractor
 from farspeak_server.acoustic.kaldi.speaker import Speaker
-from farspeak_server.acoustic.mixtures.tables import Floats
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Follow, Pauses, Scores
+from farspeak_server.acoustic.seam import Carry, Chunk, Features, Floats, Scores
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.network import open_session
 
@@ -47,7 +47,7 @@ class Steps:
         return step_count * self.chunk_frames + self.first_frames["input"] + self.subsampling - 1
 
 
-class Kaldi:
+class Kaldi(FollowsSearch):
     def __init__(
         self,
         network: bytes,
@@ -93,7 +93,11 @@ class Kaldi:
         return Stream(self, Speaker(self._dimension, self.extractor, carry))
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
-        return [each.stream.push(each.features, each.last, each.follow) for each in batch]
+        return [each.stream.push(each.features, each.last) for each in batch]
+
+    def score_following(self, chunk: Chunk, follow: Follow) -> Scores:
+        stream: Stream = chunk.stream
+        return stream.push(chunk.features, chunk.last, follow)
 
     def step(self, inputs: dict[str, Floats], past: dict[str, Floats]) -> Scores:
         """Brings `past` up to date."""

@@ -9,10 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from farspeak_server.acoustic.network.layers import Dense, Layers
-from farspeak_server.acoustic.network.stored import device_network
-from farspeak_server.models.model import Model
 from farspeak_shared import normaliser
-from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import IntegerFrames
 from farspeak_shared.native import Handle, core
 from farspeak_shared.network import WINDOW_ROWS, Settings
@@ -22,15 +19,12 @@ _ONE = 2**16
 _SCORE_UNITS_PER_NAT = 256
 
 
-def blob(model: Model) -> bytes:
-    """Raises SetupError if the integer core cannot run the model."""
-    onnx_bytes, settings_json = device_network(model)
-    try:
-        layers, settings = Layers.from_onnx(onnx_bytes), Settings.from_json(settings_json)
-        message = convert(layers, settings, model.front_end.fraction_bits)
-        IntegerNetwork(message)
-    except (InputError, KeyError, ValueError, OverflowError) as error:
-        raise SetupError(f"model {model.name} cannot run in integers ({error})") from None
+def blob(onnx_bytes: bytes, settings_json: str, fraction_bits: int) -> bytes:
+    """Raises if the integer core cannot run the network."""
+    message = convert(
+        Layers.from_onnx(onnx_bytes), Settings.from_json(settings_json), fraction_bits
+    )
+    IntegerNetwork(message)
     return message.SerializeToString()
 
 

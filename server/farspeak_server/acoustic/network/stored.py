@@ -3,15 +3,13 @@
 import json
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.models.model import Model
-from farspeak_shared.errors import SetupError
 from farspeak_shared.network import Network, Settings
 
 _FILE = "network.onnx"
 
 
 def load(bundle: Bundle, provider: str | None) -> Network:
-    onnx_bytes, settings_json = _stored(bundle)
+    onnx_bytes, settings_json = read(bundle)
     return Network(onnx_bytes, Settings.from_json(settings_json), provider)
 
 
@@ -20,14 +18,8 @@ def save(writer: BundleWriter, onnx_bytes: bytes, settings: Settings) -> None:
     writer.file(_FILE).write_bytes(onnx_bytes)
 
 
-def device_network(model: Model) -> tuple[bytes, str]:
+def read(bundle: Bundle) -> tuple[bytes, str]:
     """The ONNX file and the settings that `farspeak_shared.network` runs it with."""
-    if model.bundle.description["acoustic"]["type"] != "network":
-        raise SetupError(f"model {model.name} has no network that a device could run")
-    return _stored(model.bundle)
-
-
-def _stored(bundle: Bundle) -> tuple[bytes, str]:
     with bundle.reading():
         settings = bundle.description["acoustic"]["settings"]
         return bundle.file(_FILE).read_bytes(), json.dumps(settings)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from farspeak_server.acoustic.kaldi.ivectors import Extractor
-from farspeak_server.acoustic.mixtures.tables import Floats
+from farspeak_server.acoustic.seam import Floats
 from farspeak_server.bundles.foreign_files import UnsupportedError, interpreting
 from farspeak_server.importers.vosk.kaldi_files import KaldiReader, read_matrix, read_options
 from farspeak_shared.text_files import read_bytes

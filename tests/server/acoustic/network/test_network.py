@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from farspeak_server.acoustic.network.layers import LARGEST_WEIGHT, Layers
-from farspeak_server.acoustic.network.stored import device_network
 from farspeak_server.acoustic.seam import Chunk
+from farspeak_server.models.on_device import device_network
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import frames_of, to_float

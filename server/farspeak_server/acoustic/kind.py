@@ -1,0 +1,36 @@
+"""What a kind of model can do. Shared code asks this, and never goes by a kind's name.
+
+A family's `__init__.py` declares its `KIND`, and models/kinds.py lists it. Every start reads those
+files, so their functions import the rest of the family only when they are called.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from farspeak_server.acoustic.refining import Refiner
+from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.bundles.bundle import Bundle
+from farspeak_shared.v1.front_end_pb2 import FrontEnd
+
+ALL_DECODERS = ("dynamic", "wfst", "astar")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """What is left out, the kind cannot do."""
+
+    name: str  # description["acoustic"]["type"] in its bundles
+    # As the first pass. The string names an onnxruntime execution provider.
+    load: Callable[[Bundle, str | None], AcousticModel] | None = None
+    live_cores: float = 0.0  # the share of a core that a live session is expected to take
+    decoders: tuple[str, ...] = ()  # for dictation, as modules of search/; the default comes first
+    # Its scores are for phone HMMs (units.py), so a graph can be built for any words. Without
+    # them, a model has to bring its own graph.
+    has_units: bool = False
+    can_align: bool = False
+    adapted_as: Literal["mixtures", "network"] | None = None  # a method of training/adaptation.py
+    # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.network`.
+    device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
+    # As a second pass, given the front end and the language of the first.
+    load_refiner: Callable[[Bundle, FrontEnd, str], Refiner] | None = None
