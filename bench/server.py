@@ -104,9 +104,9 @@ def load(model: str = "en-us", minutes: float = math.inf, max_latency_ms: float 
         return figures["held"]
 
     # Live speech costs more than a file, and the generator shares the cores.
-    first = math.ceil(0.4 * core_count / real_time_factor(model))
+    first = math.ceil(0.45 * core_count / real_time_factor(model))
     with suppress(TimeoutError):
-        asyncio.run(find_capacity(holds, first, 2000))
+        asyncio.run(find_capacity(holds, first, 2000, growth=1.4))
     held = [step for step in steps if step["held"]]
     best = max(held, key=lambda step: step["sessions"], default={"sessions": 0})
     report(
@@ -120,6 +120,7 @@ def load(model: str = "en-us", minutes: float = math.inf, max_latency_ms: float 
 def real_time_factor(model: str) -> float:
     """The server's CPU time for a second of a file."""
     with server("--model", model) as (address, process):
+        farspeak(READ[::12], "--server", address)  # to warm up
         before = cpu_seconds(process)
         results = farspeak(READ[::12], "--server", address).results
         return (cpu_seconds(process) - before) / sum(each["duration"] for each in results)

@@ -1,6 +1,7 @@
 """Runs at one load, and a ramp of them that finds the capacity."""
 
 import asyncio
+import math
 import random
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -64,13 +65,15 @@ class Load:
                 advance(1)
 
 
-async def find_capacity(holds: Callable[[int], Awaitable[bool]], first: int, most: int) -> int:
-    """Doubles the sessions until the server fails to hold them, then halves the gap."""
+async def find_capacity(
+    holds: Callable[[int], Awaitable[bool]], first: int, most: int, growth: float = 2
+) -> int:
+    """Multiplies the sessions until the server fails to hold them, then halves the gap."""
     held, sessions = 0, min(first, most)
     while await holds(sessions):
         if sessions == most:
             return most
-        held, sessions = sessions, min(2 * sessions, most)
+        held, sessions = sessions, min(math.ceil(growth * sessions), most)
     too_many = sessions
     while too_many - held > max(1, _RAMP_PRECISION * held):
         sessions = (held + too_many) // 2
