@@ -70,6 +70,16 @@ class Bundle:
             raise InputError(f"{self.folder}: damaged bundle (it lacks {name})")
         return self.folder / name
 
+    def relabel(self, **labels: str) -> "Bundle":
+        """Keeps the hash, so that what was made from this bundle still finds it."""
+        draft = self.folder / f".{DESCRIPTION_FILE}.{os.getpid()}"
+        try:
+            draft.write_text(json.dumps(self.description | labels, sort_keys=True) + "\n")
+            draft.replace(self.folder / DESCRIPTION_FILE)
+        finally:
+            draft.unlink(missing_ok=True)
+        return Bundle(self.folder)
+
 
 class BundleWriter:
     """Writes under a temporary name and renames on success, so no reader sees half a bundle."""

@@ -4,7 +4,9 @@ import importlib
 from pathlib import Path
 
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, sha256_of
+from farspeak_server.bundles.folders import model_folder
 from farspeak_server.store import store
+from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_shared.errors import InputError
 
 # Each has `recognises(path) -> bool` and `convert(path, writer)`.
@@ -14,9 +16,12 @@ _IMPORTERS = {
     "vosk": "Vosk (final.mdl)",
     "whisper": "Whisper for CTranslate2 (model.bin)",
 }
+_PLAIN_FOLDERS = {"model", "models", "hmm", "am", "acoustic-model", "hmmdefs"}
 
 
-def import_model(path: Path, name: str, replace: bool = False) -> Bundle:
+def import_model(path: Path, name: str, replace: bool = False, language: str = "") -> Bundle:
+    """With no `language`, a model keeps its own, or takes the one that its names say."""
+    language = language and checked_tag(language)
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     folder = store.free_model_folder(name, replace)
@@ -24,7 +29,32 @@ def import_model(path: Path, name: str, replace: bool = False) -> Bundle:
         _convert(path, writer)
         if "units" in writer.description and "lexicon" not in writer.description:
             _add_english(path, writer, store.Store().english())
+        if language:
+            _check_takes_language(name, writer.description["kind"])
+            writer.description["language"] = language
+        elif "language" not in writer.description and (tag := _tag_in_names(path, name)):
+            writer.description["language"] = tag
     return Bundle(folder)
+
+
+def set_language(name: str, language: str) -> Bundle:
+    bundle = store.Store().peek(name)
+    if bundle is None or bundle.folder != model_folder(name):
+        raise InputError(f"{name} is built in, so its language cannot be changed")
+    _check_takes_language(name, bundle.kind)
+    return bundle.relabel(language=checked_tag(language))
+
+
+def _check_takes_language(name: str, kind: str) -> None:
+    if kind != "recogniser":
+        raise InputError(f"{name} is a second pass, which takes the language of the first")
+
+
+def _tag_in_names(path: Path, name: str) -> str:
+    """The folder above counts where the model's own has a name that says nothing, as is usual."""
+    path = path.absolute()
+    above = [path.parent.name] if path.name.lower() in _PLAIN_FOLDERS else []
+    return next(filter(None, map(tag_in_name, [path.name, *above, name])), "")
 
 
 def _convert(path: Path, writer: BundleWriter) -> None:

@@ -52,7 +52,7 @@ class Store:
             raise InputError(f"{name} is a second pass, not a first: give it to --refine")
         with self._lock:
             model = self._models.get(bundle.folder)
-            if model is None or model.bundle.hash != bundle.hash:
+            if model is None or model.bundle.description != bundle.description:
                 model = self._models[bundle.folder] = Model(bundle, self._provider)
         return model
 
