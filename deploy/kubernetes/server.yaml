@@ -19,7 +19,10 @@ spec:
       enableServiceLinks: false # they would be FARSPEAK_* variables, which are settings
       securityContext:
         runAsNonRoot: true
+        # On a ReadWriteMany volume this acts only if the CSI driver's fsGroupPolicy is File, which
+        # is not the default. With any other driver, make the volume writable for this group.
         fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: server

@@ -1,8 +1,11 @@
 """Names and addresses as a LAN has them, played on loopback."""
 
 import os
+import socket
 import subprocess
 from pathlib import Path
+
+import pytest
 
 from support.material import need_program
 from support.namespace import replace_system_file, run_isolated
@@ -30,3 +33,17 @@ def reach_by_local_name(folder):
         done = farspeak(*flags, address)
         assert "en-us" in done.stdout, done.stderr
         assert "the host name is unknown" in farspeak(*flags, "other.local").stderr
+
+
+@pytest.mark.skipif(not socket.has_dualstack_ipv6(), reason="needs IPv6")
+def test_every_listener_on_all_ipv6_addresses_takes_ipv4_too(tmp_path):
+    run_isolated(connect_both_ways, tmp_path)
+
+
+def connect_both_ways(_):
+    names = ("web", "vosk", "wyoming", "metrics")
+    with Server("--allow-anonymous", *(f"--{x}=[::]:0" for x in names), listen="[::]:0") as server:
+        for name in ("listen", *names):
+            port = int(server.addresses[name].rpartition(":")[2])
+            for host in ("127.0.0.1", "::1"):
+                socket.create_connection((host, port)).close()

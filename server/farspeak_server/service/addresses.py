@@ -22,8 +22,9 @@ def bind(address: str) -> tuple[socket.socket, str]:
     """A listening socket, and its address with the port filled in if that was 0."""
     host, port = split(address)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    takes_ipv4_too = host == "::" and socket.has_dualstack_ipv6()  # as gRPC's listener does
     try:
-        listener = socket.create_server((host, port), family=family)
+        listener = socket.create_server((host, port), family=family, dualstack_ipv6=takes_ipv4_too)
     except OSError as error:
         raise cannot_listen(address, error) from None
     return listener, join(host, listener.getsockname()[1])
