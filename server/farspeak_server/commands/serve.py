@@ -45,7 +45,7 @@ def serve(config: None, **given: Any) -> None:
     """Run a server for many clients.
 
     Each option is also an environment variable (--max-sessions is FARSPEAK_MAX_SESSIONS) and a
-    key of the --config file. A flag beats the environment, which beats the file.
+    key of the --config file. A flag overrides the environment, which overrides the file.
     """
     settings = Settings(**given)
 
@@ -67,7 +67,12 @@ def _parameter(name: str, kind: Any, default: Any, **option: Any) -> inspect.Par
 
 _PARAMETERS = [
     _parameter(
-        "config", Path | None, None, help="A TOML file.", callback=_read_config, is_eager=True
+        "config",
+        Path | None,
+        None,
+        help="A TOML file of settings.",
+        callback=_read_config,
+        is_eager=True,
     ),
     *(
         _parameter(name, it.type, it.default, help=it.metadata["help"])

@@ -5,7 +5,10 @@ has ended, or else a partial. Jitsi takes whatever lacks `partial` for a result 
 lacks `text`, so an error is told only in the closing frame.
 """
 
+import asyncio
 import json
+import logging
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
@@ -14,6 +17,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from farspeak_server.gateways.audio_stream import AudioStream, open_stream, server_options
 from farspeak_server.gateways.listening import accept_websocket, serve_http
+from farspeak_server.gateways.pace import Pace
 from farspeak_server.gateways.pcm import PcmFormat, split_wav_header
 from farspeak_server.gateways.vosk_messages import Config, parse_command
 from farspeak_server.gateways.waiting import within_idle_limit
@@ -23,6 +27,7 @@ from farspeak_shared.errors import FarspeakError, UnavailableError
 
 _ASTERISK_SUBPROTOCOL = "ws"
 _MAX_REASON_BYTES = 123
+_PING_SECONDS = 10  # Jigasi closes a socket that has been quiet for 30 s
 
 
 @asynccontextmanager
@@ -52,16 +57,21 @@ class _Conversation:
     def __init__(self, hub: Hub, websocket: web.WebSocketResponse) -> None:
         self._hub = hub
         self._websocket = websocket
-        self._config = Config()
+        self._config = Config(hub.settings.vosk_sample_rate)
         self._exits = AsyncExitStack()
         self._stream: AudioStream | None = None
         # The first bytes wait here until it is clear whether they are a WAV header.
         self._start = b""
         self._format: PcmFormat | None = None
+        self._pace: Pace | None = Pace()  # until it has been reported
 
     async def run(self) -> None:
         async with self._exits:
+            # After a ping, Asterisk would hold up its call's audio until a reply came too.
+            if self._websocket.ws_protocol != _ASTERISK_SUBPROTOCOL:
+                self._exits.callback(asyncio.create_task(self._keep_alive()).cancel)
             while True:
+                ready_time = time.monotonic()
                 message = await self._receive()
                 command = parse_command(message)
                 if "config" in command:
@@ -74,8 +84,29 @@ class _Conversation:
                         return
                 else:
                     if isinstance(message, bytes):
+                        self._check_pace(len(message), ready_time)
                         await self._hear(message)
                     await self._reply(self._progress())
+
+    async def _keep_alive(self) -> None:
+        """No answer is required: many clients read only after they have sent something."""
+        with suppress(ConnectionError):
+            while True:
+                await asyncio.sleep(_PING_SECONDS)
+                await self._websocket.ping()
+
+    def _check_pace(self, byte_count: int, ready_time: float) -> None:
+        if not (self._pace and (stated := self._format)):
+            return
+        now = time.monotonic()
+        rate = self._pace.add(byte_count / stated.width / stated.channels, now, now - ready_time)
+        if rate and rate != stated.rate:
+            self._pace = None
+            advice = (
+                f"audio that is read as {stated.rate:g} Hz arrives at the pace of {rate} Hz; if it "
+                "is live and mono, correct sample_rate in the client's config or --vosk-sample-rate"
+            )
+            logs.event("vosk sample rate", logging.WARNING, message=advice)
 
     async def _receive(self) -> str | bytes:
         arrival = self._websocket.receive()

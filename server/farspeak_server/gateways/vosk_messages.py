@@ -29,7 +29,7 @@ def parse_command(message: str | bytes) -> dict[str, Any]:
 
 @dataclass
 class Config:
-    sample_rate: float = 8000
+    sample_rate: float
     words: bool = True
     max_alternatives: int = 0
     phrase_list: list[str] = field(default_factory=list)
@@ -63,6 +63,8 @@ class Config:
             options.refine = ""
             if not self._marks_unknown:
                 options.sensitivity = 1
+        # A grammar may yet reject the words of a partial, and Asterisk acts on the last one.
+        options.no_partials = bool(options.grammar) and options.sensitivity < 1
         return options
 
     def result(self, segments: Sequence[pb.Segment]) -> dict[str, Any]:

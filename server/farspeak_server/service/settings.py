@@ -7,8 +7,8 @@ from typing import Any, Literal
 from farspeak_server.cores import usable_cores
 from farspeak_server.recognition.options import Limits
 from farspeak_server.service import addresses
+from farspeak_server.service.tokens import checked_token, read_token_file
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
 
 MEBIBYTE = 1 << 20
 
@@ -19,46 +19,47 @@ def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> An
 
 @dataclass(frozen=True)
 class Settings:
-    listen: str = _setting("127.0.0.1:50051", "HOST:PORT for gRPC.")
-    model: str = _setting("", "The model for clients that name none.")
-    workers: int = _setting(0, "Decoding threads; 0 for one on each core.", 0, 1024)
-    provider: str = _setting("", "An onnxruntime execution provider, as for a GPU.")
+    listen: str = _setting("127.0.0.1:50051", "HOST:PORT to listen on for gRPC.")
+    model: str = _setting("", "The default model, for clients that name none.")
+    workers: int = _setting(0, "Decoding threads; 0 means one for each core.", 0, 1024)
+    provider: str = _setting("", "An onnxruntime execution provider, to use a GPU.")
     drain_seconds: float = _setting(20.0, "How long sessions may go on after SIGTERM.")
 
     token: str = _setting("", "A bearer token that clients must give.")
-    token_file: Path | None = _setting(None, "A file of such tokens, one a line.")
-    tls_cert: Path | None = _setting(None, "A PEM certificate: turns on TLS.")
-    tls_key: Path | None = _setting(None, "The certificate's PEM key.")
-    allow_anonymous: bool = _setting(False, "Listen beyond loopback with no token.")
+    token_file: Path | None = _setting(None, "A file with one token a line; # starts a comment.")
+    tls_cert: Path | None = _setting(None, "A certificate in PEM form, which turns on TLS.")
+    tls_key: Path | None = _setting(None, "The certificate's private key, in PEM form.")
+    allow_anonymous: bool = _setting(False, "Serve other machines without authentication.")
 
     web: str = _setting("", "HOST:PORT for the phone page and the C client.")
-    web_hosts: str = _setting(
-        "", "Further names for the page's own certificate, with commas between."
-    )
-    web_origins: str = _setting("", "Other sites whose pages may use --web, with commas between.")
+    web_hosts: str = _setting("", "Further host names for the page's certificate, comma-separated.")
+    web_origins: str = _setting("", "Other origins (CORS) that may use --web, comma-separated.")
     vosk: str = _setting("", "HOST:PORT for clients of vosk-server.")
-    wyoming: str = _setting("", "HOST:PORT for Home Assistant.")
+    vosk_sample_rate: int = _setting(
+        8000, "The sample rate in Hz of Vosk clients that state none.", 4000, 192_000
+    )
+    wyoming: str = _setting("", "HOST:PORT for Home Assistant (the Wyoming protocol).")
     grammar: Path | None = _setting(None, "A grammar for Vosk and Wyoming clients.")
-    refine: str = _setting("", "A second pass for Vosk and Wyoming clients.")
+    refine: str = _setting("", "A second-pass model for Vosk and Wyoming clients.")
 
-    metrics: str = _setting("", "HOST:PORT for Prometheus.")
+    metrics: str = _setting("", "HOST:PORT for Prometheus metrics.")
     log_format: Literal["text", "json"] = _setting("text", "How to write the log.")
     log_transcripts: bool = _setting(False, "Log the recognised words too.")
 
-    max_sessions: int = _setting(1000, "Sessions at once, however light.", 1)
+    max_sessions: int = _setting(1000, "The most concurrent sessions, idle ones included.", 1)
     max_load: float = _setting(
-        0.8, "Refuse live sessions past this share of the cores; 0 never does."
+        0.8, "Refuse live sessions above this CPU utilisation (1 is all cores); 0 never does."
     )
-    max_message_mb: int = _setting(32, "One message, the user's files included.", 1, 2047)
-    max_utterance_seconds: int = _setting(30, "Longer speech is cut in two.", 1, 600)
-    max_grammar_kb: int = _setting(2048, "A grammar's text, with its imports.", 1)
-    max_grammar_arcs: int = _setting(1_000_000, "A grammar once it is expanded.", 1)
-    max_grammar_depth: int = _setting(100, "Nesting in a grammar.", 1)
-    max_lm_mb: int = _setting(128, "A language model or word list, unzipped.", 1)
-    max_words: int = _setting(50_000, "Words that a session adds to the dictionary.", 1)
-    max_phrases: int = _setting(5000, "Keywords, and boosted phrases.", 1)
-    max_queued_results: int = _setting(1000, "Results that a client has not read.", 1)
-    idle_seconds: float = _setting(60.0, "End a session that sends nothing; 0 never.")
+    max_message_mb: int = _setting(32, "The largest message, a client's files included.", 1, 2047)
+    max_utterance_seconds: int = _setting(30, "A longer utterance is split in two.", 1, 600)
+    max_grammar_kb: int = _setting(2048, "The largest grammar text, with its imports.", 1)
+    max_grammar_arcs: int = _setting(1_000_000, "The most arcs in an expanded grammar.", 1)
+    max_grammar_depth: int = _setting(100, "The deepest nesting in a grammar.", 1)
+    max_lm_mb: int = _setting(128, "The largest language model or word list, unzipped.", 1)
+    max_words: int = _setting(50_000, "The most words that a session adds to the lexicon.", 1)
+    max_phrases: int = _setting(5000, "The most keywords, and the most boosted phrases.", 1)
+    max_queued_results: int = _setting(1000, "The most results that a client may leave unread.", 1)
+    idle_seconds: float = _setting(60.0, "End a session after so long with no data; 0 never does.")
     refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
 
     def __post_init__(self) -> None:
@@ -104,18 +105,8 @@ class Settings:
         )
 
     def read_tokens(self) -> list[str]:
-        tokens = [self.token] if self.token else []
-        if self.token_file:
-            lines = map(str.strip, read_text(self.token_file).split("\n"))
-            listed = [line for line in lines if line and not line.startswith("#")]
-            if not listed:
-                raise InputError(f"{self.token_file}: holds no token")
-            tokens += listed
-        if not all(
-            token.isascii() and token.isprintable() and " " not in token for token in tokens
-        ):
-            raise InputError("a token must be printable ASCII with no spaces, to fit in a header")
-        return tokens
+        tokens = [checked_token(self.token, "--token")] if self.token else []
+        return tokens + (read_token_file(self.token_file) if self.token_file else [])
 
 
 _OPT_OUT = "give --allow-anonymous to let anyone in"
