@@ -25,6 +25,7 @@ from farspeak_shared.errors import (
     AccessError,
     BusyError,
     CancelledError,
+    FarspeakError,
     InputError,
     LimitError,
     UnavailableError,
@@ -35,6 +36,8 @@ _ID_LENGTHS = range(16, 65)
 _FAREWELL_SECONDS = 30  # for a client to read the end of its session
 _STOPPING = "the server is stopping"
 _STOPPING_RETRY_MS = 200
+_WATCH_SECONDS = 1.0
+_STALLED = "internal error: the session stalled, with results due and no work queued"
 
 
 class Hub:
@@ -55,7 +58,7 @@ class Hub:
         )
         self._sessions: dict[str, Session] = {}
         self._numbers = itertools.count(1)
-        self._watch = asyncio.create_task(self._end_idle_sessions())
+        self._watch = asyncio.create_task(self._watch_sessions())
         metrics.LOAD.set_function(lambda: self._admission.load)
 
     def authorise(self, token: str) -> None:
@@ -127,11 +130,18 @@ class Hub:
             raise InputError("that session id is in use")
         session_options.check(request.options, self.settings.limits)
 
-    async def _end_idle_sessions(self) -> None:
-        while limit := self.settings.idle_seconds:
-            await asyncio.sleep(min(1.0, limit / 4))
+    async def _watch_sessions(self) -> None:
+        """A stall counts at the second look, since the next step may be one callback away."""
+        limit = self.settings.idle_seconds
+        suspects: set[Session] = set()
+        while True:
+            await asyncio.sleep(min(_WATCH_SECONDS, limit / 4 or _WATCH_SECONDS))
+            stalled = {session for session in self._sessions.values() if session.is_stalled}
+            for session in stalled & suspects:
+                session.fail(FarspeakError(_STALLED))
+            suspects = stalled - suspects
             for session in list(self._sessions.values()):
-                if session.idle_seconds > limit:
+                if limit and session.idle_seconds > limit:
                     session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
 
 

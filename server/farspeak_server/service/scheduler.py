@@ -43,6 +43,7 @@ class Lane:
     use: Rate = field(default_factory=Rate)
     seconds_per_frame: float = field(init=False)
     is_awaited: bool = False  # its client sends no more until it has an answer
+    step_count: int = 0  # that are with the workers
 
     def __post_init__(self) -> None:
         self.seconds_per_frame = self.expected_cores * self.stream.wire.seconds(1)
@@ -74,6 +75,12 @@ class Scheduler:
             self._queue(lane)
         elif lane not in self._held:
             self._held[lane] = self._loop.call_later(_CROWDED_SECONDS, self._queue, lane)
+
+    def has_in_hand(self, lane: Lane) -> bool:
+        """Whether a step of it is running, or will run with no further `wake`."""
+        will_dispatch = self._timer is not None or self._free_places <= self.worker_count
+        is_queued = lane in self._held or (lane in self._ready_since and will_dispatch)
+        return is_queued or lane.step_count > 0
 
     def remove(self, lane: Lane) -> None:
         self._release(lane)
@@ -119,6 +126,8 @@ class Scheduler:
             acoustic = leader.stream.wire.acoustic
             batch = self._fill(acoustic, [lane for lane in queue if lane.bulk == leader.bulk], now)
             self._free_places -= 1
+            for lane, _ in batch:
+                lane.step_count += 1
             work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
             work.add_done_callback(partial(self._hand_back, batch))
 
@@ -168,6 +177,7 @@ class Scheduler:
                 step.outcome = UnavailableError("the server failed to score some frames", 500)
         self._account(batch)
         for lane, step in batch:
+            lane.step_count -= 1
             lane.stepped(step)
         self._dispatch()
 

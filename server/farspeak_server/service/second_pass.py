@@ -42,6 +42,10 @@ class SecondPass:
         return bool(self._waiting)
 
     @property
+    def is_running(self) -> bool:
+        return self._task is not None and not self._task.done()
+
+    @property
     def is_behind(self) -> bool:
         return len(self._waiting) > _MAX_WAITING
 

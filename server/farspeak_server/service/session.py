@@ -99,6 +99,15 @@ class Session:
             return 0.0
         return time.monotonic() - self._active_at
 
+    @property
+    def is_stalled(self) -> bool:
+        """It owes its client results, but none of its work is queued or under way."""
+        if self._lane is None or not (self._working or self.upload_finished):
+            return False
+        if self._second_pass and self._second_pass.is_running:
+            return False
+        return not self._services.scheduler.has_in_hand(self._lane)
+
     def fail(self, error: Exception) -> None:
         if not isinstance(error, FarspeakError):
             logs.fault(error)
@@ -158,6 +167,7 @@ class Session:
         first_frame, turn_ends = stream.intake.next_frame, time.monotonic() + _TURN_SECONDS
         for item in items:
             if item.HasField("mode"):
+                self._advance()  # what came before need not wait while a grammar compiles
                 await self._prepare(resolve_mode(self.options, item.mode))
             for _ in stream.take(item):
                 if time.monotonic() > turn_ends:
@@ -208,7 +218,6 @@ class Session:
         if self._lane is None or self.ended:
             return
         stream = self._lane.stream
-        self._services.scheduler.wake(self._lane)
         for output in stream.outputs():
             if self._second_pass:
                 self._second_pass.add(output, stream.answered_seconds)
@@ -218,6 +227,9 @@ class Session:
             self._second_pass.close_group()
         if stream.done and not self._working and not self.ended:
             self._end(pb.ControlResponse(finished=pb.Finished()))
+        # Only now: in wake mode, a passage has to wait until the one before it has been sent on.
+        if not self.ended:
+            self._services.scheduler.wake(self._lane)
         self._changed.set()
 
     def _emit_refined(self, output: Output) -> None:
