@@ -1,10 +1,15 @@
-"""Every session ends, with the words of the plain run, however it is sent and scheduled."""
+"""Every session ends, with the words of the plain run, however it is sent and scheduled.
+
+FARSPEAK_TEST_SEEDS="en-us-gmm=5,en-us=100" chooses other models, and how many seeds each gets.
+"""
 
 import asyncio
 import functools
+import os
 import random
 import secrets
 import time
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -23,8 +28,8 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import kept_clip, shared
 from support.protocol import FINISH, audio_items, joined_samples
 
-# How many seeds each model gets.
-MODELS = {"en-us": 16}
+SEEDS = os.environ.get("FARSPEAK_TEST_SEEDS", "en-us=16")
+MODELS = {name: int(count) for name, count in (each.split("=") for each in SEEDS.split(","))}
 RATE = 16000
 SAID = ["computer", "computer", "open the window", "close the door", "thank you very much"]
 MODES = [pb.MODE_WAKE, pb.MODE_DICTATION, pb.MODE_GRAMMAR, pb.MODE_KEYWORD]
@@ -36,11 +41,12 @@ PATIENCE_SECONDS = 120
 
 
 class Shouter:
-    """A second pass that takes a moment."""
+    """A second pass that takes a moment. Like Whisper's, its text depends on all that it reads."""
 
     def refine(self, heard, boost):
         time.sleep(0.005)
-        return [pb.Segment(text=each.segment.text.upper()) for each in heard]
+        check = zlib.crc32(b"".join(each.features.tobytes() for each in heard))
+        return [pb.Segment(text=f"{each.segment.text.upper()} {check}") for each in heard]
 
 
 @pytest.fixture(scope="module")
