@@ -50,7 +50,7 @@ def loadtest(
     ],
     sessions: Annotated[
         int,
-        typer.Option(metavar="N", min=1, help="Concurrent sessions; --ramp starts with so many."),
+        typer.Option(metavar="N", min=1, help="Concurrent sessions; --ramp starts here."),
     ] = 10,
     seconds: Annotated[
         float, typer.Option(metavar="S", min=0.1, help="How long each session speaks.")
@@ -70,8 +70,8 @@ def loadtest(
     max_partial_lag_ms: Annotated[
         float, typer.Option(min=0, help="Limit on how far partials lag behind the speech, at p95.")
     ] = 800,
-    cuts: Annotated[int, typer.Option(min=0, help="Cut each connection this many times.")] = 0,
-    seed: Annotated[int, typer.Option(help="The random seed for the times of the cuts.")] = 0,
+    cuts: Annotated[int, typer.Option(min=0, help="Drop each connection this many times.")] = 0,
+    seed: Annotated[int, typer.Option(help="The random seed for the times of --cuts.")] = 0,
     gap_seconds: Annotated[float, typer.Option(min=0, help="Silence to add after each file.")] = 0,
     report: Annotated[
         Path, typer.Option(metavar="FILE", help="Where to write the HTML report.")

@@ -23,7 +23,7 @@ class Settings:
     model: str = _setting("", "The default model, for clients that name none.")
     workers: int = _setting(0, "Decoding threads; 0 means one for each core.", 0, 1024)
     provider: str = _setting("", "An onnxruntime execution provider, to use a GPU.")
-    drain_seconds: float = _setting(20.0, "How long sessions may go on after SIGTERM.")
+    drain_seconds: float = _setting(20.0, "The grace period for open sessions after SIGTERM.")
 
     token: str = _setting("", "A bearer token that clients must give.")
     token_file: Path | None = _setting(None, "A file with one token a line; # starts a comment.")
@@ -48,7 +48,7 @@ class Settings:
 
     max_sessions: int = _setting(1000, "The most concurrent sessions, idle ones included.", 1)
     max_load: float = _setting(
-        0.8, "Refuse live sessions above this CPU utilisation (1 is all cores); 0 never does."
+        0.8, "Refuse live sessions above this CPU utilisation (1 is all cores); 0 is no limit."
     )
     max_message_mb: int = _setting(32, "The largest message, a client's files included.", 1, 2047)
     max_utterance_seconds: int = _setting(30, "A longer utterance is split in two.", 1, 600)
@@ -59,7 +59,7 @@ class Settings:
     max_words: int = _setting(50_000, "The most words that a session adds to the lexicon.", 1)
     max_phrases: int = _setting(5000, "The most keywords, and the most boosted phrases.", 1)
     max_queued_results: int = _setting(1000, "The most results that a client may leave unread.", 1)
-    idle_seconds: float = _setting(60.0, "End a session after so long with no data; 0 never does.")
+    idle_seconds: float = _setting(60.0, "The idle timeout of a session; 0 turns it off.")
     refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
 
     def __post_init__(self) -> None:
