@@ -1,7 +1,8 @@
 """What a server holds: live sessions, latency, memory, and how its work scales.
 
-python bench/server.py [load] [memory] [endurance] [cores] [scaling] [embedded] [posteriors] [start]
+python bench/server.py [PART ...]
 python bench/server.py load --model en-us-gmm --minutes 3 --max-latency-ms 400
+python bench/server.py hold --model en-us-gmm --sessions 25
 """
 
 import argparse
@@ -13,7 +14,7 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -32,6 +33,8 @@ from sets import recordings, report
 RATE = 16000
 READ = [path for path, _ in recordings("read")]
 LATENCIES = ("final_latency_p95_ms", "partial_lag_p95_ms", "word_to_final_p95_ms")
+SIZES = ("server_megabytes", "megabytes_per_session")
+LIMITS = ("--max-latency-ms", "--max-wait-ms", "--max-partial-lag-ms")
 
 
 @contextmanager
@@ -74,7 +77,7 @@ def load_test(address: str, sessions: int, seconds: int = 30, *more: str) -> dic
     return json.loads(done.stdout)
 
 
-def load(model: str = "en-us", minutes: float = math.inf, max_latency_ms: float = 200) -> None:
+def load(model: str, first: int | None, minutes: float, limits: Sequence[str]) -> None:
     """The most live sessions that hold, to within 10 % if there is time.
 
     Each step has a new server, so none finds the caches warm from the step before.
@@ -91,30 +94,52 @@ def load(model: str = "en-us", minutes: float = math.inf, max_latency_ms: float 
         nonlocal step_seconds
         if (start_time := time.monotonic()) + step_seconds > deadline and steps:
             raise TimeoutError
-        with server("--model", model) as (address, _):
-            psutil.cpu_times_percent()
-            limit = f"--max-latency-ms={max_latency_ms}"
-            figures = load_test(address, sessions, 20 if is_hurried else 30, limit)
-        # What a virtual machine's host kept from it: with much of that, the times say little.
-        stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
-        keys = ("sessions", "held", "faults", "streams", *LATENCIES, "generator_cpu_share")
-        steps.append({key: figures[key] for key in keys} | {"stolen_percent": stolen})
+        steps.append(load_step(model, sessions, 20 if is_hurried else 30, limits))
         report("step", **steps[-1])
         step_seconds = time.monotonic() - start_time
-        return figures["held"]
+        return steps[-1]["held"]
 
     # Live speech costs more than a file, and the generator shares the cores.
-    first = math.ceil(0.45 * core_count / real_time_factor(model))
+    first = first or math.ceil(0.45 * core_count / real_time_factor(model))
     with suppress(TimeoutError):
         asyncio.run(find_capacity(holds, first, 2000, growth=1.4))
     held = [step for step in steps if step["held"]]
     best = max(held, key=lambda step: step["sessions"], default={"sessions": 0})
     report(
         f"the largest load that held, {model}",
-        **{key: best.get(key) for key in ("sessions", *LATENCIES)},
+        **{key: best.get(key) for key in ("sessions", *LATENCIES, *SIZES)},
         times_pocketsphinx=best["sessions"] / peer_sessions,
         least_not_held=min((step["sessions"] for step in steps if not step["held"]), default=None),
     )
+
+
+def hold(model: str, sessions: int, limits: Sequence[str]) -> None:
+    """Whether one given load holds, on a new server."""
+    report(f"one load, {model}", **load_step(model, sessions, 30, limits))
+
+
+def load_step(model: str, sessions: int, seconds: int, limits: Sequence[str]) -> dict[str, Any]:
+    with server("--model", model) as (address, process), ThreadPoolExecutor() as pool:
+
+        def sample() -> tuple[int, float, float]:
+            info = process.memory_info()
+            return process.num_fds(), (info.rss - info.shared) / 1e6, info.rss / 1e6
+
+        psutil.cpu_times_percent()
+        samples, test = [sample()], pool.submit(load_test, address, sessions, seconds, *limits)
+        while wait([test], timeout=0.5).not_done:
+            samples.append(sample())
+    # Each session has a connection. The reference run, which is left out, has only one.
+    busy = (samples[0][0] + max(samples)[0]) / 2
+    _, private_megabytes, all_megabytes = np.max([x for x in samples if x[0] >= busy], axis=0)
+    keys = ("sessions", "held", "faults", "refused", "streams", *LATENCIES, "generator_cpu_share")
+    return {key: test.result()[key] for key in keys} | {
+        "server_megabytes": all_megabytes,
+        # Without the mapped model, but with the caches and buffers that the sessions share.
+        "megabytes_per_session": (private_megabytes - samples[0][1]) / sessions,
+        # What a virtual machine's host kept from it: with much of that, the times say little.
+        "stolen_percent": getattr(psutil.cpu_times_percent(), "steal", 0.0),
+    }
 
 
 def real_time_factor(model: str) -> float:
@@ -137,11 +162,13 @@ def watched(process: psutil.Process, work: Callable[..., Any], *arguments: Any) 
     return [round(max(fifth)) for fifth in np.array_split(sizes, 5)]
 
 
-def memory() -> None:
-    with server("--max-load=0") as (address, process):
-        report("idle server", megabytes=megabytes(process))
-        few, many = (max(watched(process, load_test, address, count, 20)) for count in (20, 80))
-        report("a further session", megabytes=(many - few) / 60)
+def memory(model: str, sessions: int) -> None:
+    """What a session adds once the caches are warm: from a quarter of the sessions to all."""
+    with server("--model", model, "--max-load=0") as (address, process):
+        report(f"idle server, {model}", megabytes=megabytes(process))
+        counts = (sessions // 4, sessions)
+        few, many = (max(watched(process, load_test, address, count, 20)) for count in counts)
+        report(f"a further session, {model}", megabytes=(many - few) / (counts[1] - counts[0]))
 
 
 def endurance() -> None:
@@ -253,17 +280,25 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    every = (load, memory, endurance, cores, scaling, embedded, posteriors, start)
+    every = (load, hold, memory, endurance, cores, scaling, embedded, posteriors, start)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="PART", help=", ".join(parts))
-    for_load = parser.add_argument_group("load")
-    for_load.add_argument("--model", default="en-us")
-    for_load.add_argument("--minutes", type=float, default=math.inf, help="stop after about this")
-    for_load.add_argument("--max-latency-ms", type=float, default=200, help="as in loadtest")
+    live = parser.add_argument_group("load, hold and memory")
+    live.add_argument("--model", default="en-us")
+    live.add_argument("--sessions", type=int, help="load's first step; hold: 25; memory: 80")
+    live.add_argument("--minutes", type=float, default=math.inf, help="load stops after about this")
+    for flag in LIMITS:
+        live.add_argument(flag, dest=flag, type=float, metavar="MS", help="as in loadtest")
     given = parser.parse_args()
-    if unknown := set(given.names) - set(parts):
+    names = given.names or list(parts)
+    if unknown := set(names) - set(parts):
         parser.error(f"there is no part {min(unknown)}")
-    parts["load"] = functools.partial(load, given.model, given.minutes, given.max_latency_ms)
-    for name in given.names or parts:
+    if given.sessions is not None and given.sessions < (4 if "memory" in names else 1):
+        parser.error("--sessions must be at least 1, and 4 for memory")
+    limits = [f"{flag}={ms}" for flag in LIMITS if (ms := vars(given)[flag]) is not None]
+    parts["load"] = functools.partial(load, given.model, given.sessions, given.minutes, limits)
+    parts["hold"] = functools.partial(hold, given.model, given.sessions or 25, limits)
+    parts["memory"] = functools.partial(memory, given.model, given.sessions or 80)
+    for name in names:
         parts[name]()

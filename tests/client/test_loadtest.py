@@ -85,12 +85,13 @@ def test_the_verdict_needs_latencies_and_counts_each(timings, faults):
     assert (figures["held"], figures["faults"]) == (not faults, faults)
 
 
+@pytest.mark.parametrize("growth", [1.4, 2])
 @pytest.mark.parametrize("capacity", [0, 1, 7, 10, 137, 500])
-def test_the_ramp_closes_in_on_the_capacity(capacity):
+def test_the_ramp_closes_in_on_the_capacity(capacity, growth):
     async def holds(sessions):
         return sessions <= capacity
 
-    assert capacity / 1.1 <= asyncio.run(find_capacity(holds, 10, 500)) <= capacity
+    assert capacity / 1.1 <= asyncio.run(find_capacity(holds, 10, 500, growth)) <= capacity
 
 
 def test_the_report_owns_up_to_a_slow_generator_and_keeps_text_as_text():

@@ -68,7 +68,10 @@ class Load:
 async def find_capacity(
     holds: Callable[[int], Awaitable[bool]], first: int, most: int, growth: float = 2
 ) -> int:
-    """Multiplies the sessions until the server fails to hold them, then halves the gap."""
+    """Multiplies the sessions until the server fails to hold them, then halves the gap.
+
+    If the first load fails, it divides them by `growth` until one holds.
+    """
     held, sessions = 0, min(first, most)
     while await holds(sessions):
         if sessions == most:
@@ -76,7 +79,7 @@ async def find_capacity(
         held, sessions = sessions, min(math.ceil(growth * sessions), most)
     too_many = sessions
     while too_many - held > max(1, _RAMP_PRECISION * held):
-        sessions = (held + too_many) // 2
+        sessions = (held + too_many) // 2 if held else max(1, int(too_many / growth))
         if await holds(sessions):
             held = sessions
         else:
