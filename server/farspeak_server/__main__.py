@@ -11,6 +11,7 @@ import secrets
 import signal
 import sys
 import threading
+from typing import Any
 
 import uvloop
 
@@ -18,18 +19,27 @@ from farspeak_server.service import listener, logs
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import Settings
 from farspeak_shared.command_line import one_line_messages
+from farspeak_shared.limits import Limit
+
+_LIMITS = (
+    *("max_grammar_kb", "max_grammar_arcs", "max_grammar_depth"),
+    *("max_lm_mb", "max_words", "max_phrases"),
+)
 
 
 async def _serve() -> None:
-    # Its one client is the user, whom no limit should stop.
+    # Its one client is the user, who sets its limits as those of any command: in the environment.
+    limits: dict[str, Any] = {
+        name: Limit(name.replace("_", "-"), getattr(Settings, name)).value for name in _LIMITS
+    }
     settings = Settings(
         listen="127.0.0.1:0",
         token=secrets.token_urlsafe(),
         provider=os.environ.get("FARSPEAK_PROVIDER", ""),
         max_load=0,
         max_message_mb=2047,
-        max_lm_mb=8192,
         idle_seconds=0,
+        **limits,
     )
     server, address = listener.create(Hub(settings, may_build=True))
     await server.start()

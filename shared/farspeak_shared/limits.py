@@ -50,5 +50,5 @@ class Limit:
 
 
 TEXT = Limit("max-text-mb", 64)  # one text file, unpacked
-LANGUAGE_MODEL = Limit("max-lm-mb", 256)  # one ARPA file, unpacked
+LANGUAGE_MODEL = Limit("max-lm-mb", 128)  # one ARPA file, unpacked
 BINARY = Limit("max-binary-mb", 2048)  # one file of a model, a graph or features, read whole

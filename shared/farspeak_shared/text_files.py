@@ -9,13 +9,16 @@ import stat
 import unicodedata
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.limits import BINARY, LANGUAGE_MODEL, TEXT, Limit
+
+# Is given the first lines and the file's name, to refuse a wrong file before it is unpacked.
+StartCheck = Callable[[str, str], None]
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = [
@@ -50,33 +53,33 @@ def read_stream(file: BinaryIO, source: str, limit: Limit = TEXT) -> bytes:
 def read_packed(path: Path, limit: Limit = TEXT) -> bytes:
     """A text file as it is stored, once it is known to unpack within the limit."""
     content = read_bytes(path, limit)
-    _check_unpacked_size(content, str(path), limit)
+    _check_cheaply(content, str(path), limit, None)
     return content
+
+
+def read_start(path: Path) -> bytes:
+    """Enough to tell a file's kind by. Nothing of a pipe, which can be read only once."""
+    if not path.is_file():
+        return b""
+    with _opened(path) as file:
+        return file.read(_BLOCK)
 
 
 def read_text(path: Path, limit: Limit = TEXT) -> str:
     return decode_text(read_bytes(path, limit), str(path), limit)
 
 
-def decode_text(content: bytes, source: str, limit: Limit | int = TEXT) -> str:
+def decode_text(
+    content: bytes, source: str, limit: Limit = TEXT, check_start: StartCheck | None = None
+) -> str:
     """Composed Unicode with plain line feeds, from possibly gzipped bytes named `source`."""
-    if isinstance(limit, int):
-        limit = Limit("max-bytes", limit, of_server=True)
-    _check_unpacked_size(content, source, limit)
+    _check_cheaply(content, source, limit, check_start)
     with _unpacking(content, source) as file:
         content = read_stream(file, source, limit) if content.startswith(_GZIP_MARK) else content
-    text = _decode(content, source).replace("\ufeff", "").removesuffix("\x1a")
+    text = _decode(content, source).removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
-
-
-def beginning(content: bytes, source: str) -> str:
-    """Roughly what `decode_text` starts with: enough to refuse a wrong kind of file cheaply."""
-    with _unpacking(content, source) as file:
-        start = file.read(_BLOCK)
-    text = start.decode(_marked_encoding(start) or "utf-8", "replace")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return _uniform(text)
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -111,15 +114,24 @@ def _unpacking(content: bytes, source: str) -> Iterator[BinaryIO]:
         raise InputError(f"{source}: broken gzip data ({error})") from None
 
 
-def _check_unpacked_size(content: bytes, source: str, limit: Limit) -> None:
-    """Keeps nothing of what it unpacks. The size that a gzip file states need not be true."""
+def _check_cheaply(content: bytes, source: str, limit: Limit, check: StartCheck | None) -> None:
+    """Keeps only the start of what it unpacks. The size that a gzip file states may be false."""
     limit.check(len(content), source)
-    if content.startswith(_GZIP_MARK):
-        with _unpacking(content, source) as file:
-            size = 0
-            while block := file.read(_BLOCK):
-                size += len(block)
-                limit.check(size, source)
+    with _unpacking(content, source) as file:
+        start = file.read(_BLOCK)
+        size = len(start)
+        while block := file.read(_BLOCK):
+            size += len(block)
+            limit.check(size, source)
+    limit.check(size, source)
+    if check:
+        text = _uniform(start.decode(_marked_encoding(start) or "utf-8", "replace"))
+        check(text if size == len(start) else text.rpartition("\n")[0], source)
+
+
+def _uniform(text: str) -> str:
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode(content: bytes, source: str) -> str:

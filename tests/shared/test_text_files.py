@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.text_files import beginning, decode_text, numbered_lines
+from farspeak_shared.text_files import decode_text, numbered_lines
 
 TEXT = "play café music\nstop\n"
 
@@ -13,7 +13,9 @@ TEXT = "play café music\nstop\n"
 def test_every_usual_form_gives_the_same_text(encoding, newline):
     content = TEXT.replace("\n", newline).encode(encoding)
     assert decode_text(content, "a") == decode_text(gzip.compress(content), "a") == TEXT
-    assert beginning(content, "a") == beginning(gzip.compress(content), "a") == TEXT
+    starts = []
+    decode_text(gzip.compress(content), "a", check_start=lambda start, _: starts.append(start))
+    assert starts == [TEXT]
 
 
 def test_accents_are_composed():

@@ -47,25 +47,26 @@ def build(
     """Compose the lexicon and a language model into a graph in this machine's store."""
     from farspeak_server.bundles import folders
     from farspeak_server.graphs import building, exchange, fst, lookup
-    from farspeak_server.language.ngrams.arpa import parse_arpa
-    from farspeak_server.language.ngrams.sphinx_lm import read_language_model
+    from farspeak_server.language.ngrams.arpa import decode_arpa, parse_arpa
+    from farspeak_server.language.ngrams.sphinx_lm import is_binary, read_language_model
     from farspeak_server.language.ngrams.table import NgramTable
+    from farspeak_server.language.request import Text
     from farspeak_server.store import store
-    from farspeak_shared.text_files import read_bytes
+    from farspeak_shared.limits import LANGUAGE_MODEL
+    from farspeak_shared.text_files import read_bytes, read_start
 
     if name:
         store.free_graph_folder(name, replace)
     model = store.Store().model(model_name)
     lm_text = None
     language: NgramTable | building.Acceptor | None = None
-    if lm and fst.is_fst(read_bytes(lm)):
+    if lm and fst.is_fst(read_start(lm)):
         language = exchange.read_acceptor(lm, symbols)
+    elif lm and is_binary(read_start(lm)):
+        language = read_language_model(lm)
     elif lm:
-        try:
-            lm_text = _text(lm)
-        except InputError:  # not text, so Sphinx's binary form if anything
-            lm_text = None
-        language = parse_arpa(lm_text.content, str(lm)) if lm_text else read_language_model(lm)
+        lm_text = Text(str(lm), decode_arpa(read_bytes(lm, LANGUAGE_MODEL), str(lm)))
+        language = parse_arpa(lm_text.content, str(lm))
     if lm and not lm_text and not name:
         raise InputError(f"{lm}: a graph from this kind of file needs a --name")
     limit = building.DEFAULT_MAX_NGRAMS if max_ngrams is None else max_ngrams

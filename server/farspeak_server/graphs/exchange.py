@@ -11,22 +11,22 @@ import numpy as np
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.graphs import storage
 from farspeak_server.graphs.building import Acceptor
-from farspeak_server.graphs.fst import parse_fst
+from farspeak_server.graphs.fst import Fst, Symbols, is_fst, parse_fst
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, LimitError
-from farspeak_shared.text_files import read_bytes, read_text
+from farspeak_shared.text_files import read_bytes, read_start, read_text
 
 _MAX_LABEL = 20_000_000
 
 
 def read_acceptor(path: Path, symbols_path: Path | None) -> Acceptor:
-    fst, inputs, outputs = parse_fst(read_bytes(path), str(path))
+    fst, inputs, outputs = _read_fst(path)
     words = _words(path, inputs or outputs, symbols_path, fst.arcs["input"])
     return Acceptor(fst, words)
 
 
 def import_graph(model: Model, path: Path, symbols_path: Path | None, folder: Path) -> None:
-    fst, _, outputs = parse_fst(read_bytes(path), str(path))
+    fst, _, outputs = _read_fst(path)
     words = _words(path, outputs, symbols_path, fst.arcs["output"])
     if model.kind.has_units:
         units = model.units
@@ -51,6 +51,12 @@ def parse_symbols(text: str, source: str) -> dict[int, str]:
             raise InputError(f"{source}, line {number}: not a word and its number")
         symbols[int(fields[1])] = fields[0]
     return symbols
+
+
+def _read_fst(path: Path) -> tuple[Fst, Symbols | None, Symbols | None]:
+    """A file of another kind is refused by its start, however large it is."""
+    start = read_start(path)
+    return parse_fst(read_bytes(path) if is_fst(start) or not start else start, str(path))
 
 
 def _words(

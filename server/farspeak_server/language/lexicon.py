@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text_files import numbered_lines, read_text
 
 Pronunciation = tuple[str, ...]
 
@@ -143,7 +143,7 @@ def parse_dictionary(text: str, source: str) -> dict[str, list[Pronunciation]]:
 
 def dictionary_lines(text: str) -> Iterator[tuple[int, str, Pronunciation]]:
     """Line number, word and phones, less comments, variant marks, outputs and probabilities."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in numbered_lines(text):
         fields = line.partition(" # ")[0].split()
         if not fields or fields[0].startswith((";;", "##")) or fields[0] == "#":
             continue

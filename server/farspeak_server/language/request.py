@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from farspeak_shared.limits import Limit
+
 
 @dataclass(frozen=True)
 class Text:
@@ -31,3 +33,7 @@ class Request:
     max_grammar_arcs: int = 1_000_000
     max_grammar_depth: int = 100
     max_words: int = 50_000  # that the user's files may add to the lexicon
+
+    def limit(self, name: str) -> Limit:
+        """One of the last three fields, as the setting of that name, such as max-words."""
+        return Limit(name, getattr(self, name.replace("-", "_")), of_server=True)

@@ -5,10 +5,12 @@ import importlib
 from dataclasses import dataclass
 from typing import cast
 
+from farspeak_server.language.ngrams.arpa import decode_arpa
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Prepared
 from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.limits import Limit
 from farspeak_shared.text_files import decode_text
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -56,13 +58,15 @@ def check(options: pb.Options, limits: Limits) -> None:
     longest_phrase = max(map(len, [*options.keywords, *options.boost]), default=0)
     for what, count, limit in (
         ("alternatives", options.alternatives, _MAX_ALTERNATIVES),
-        ("keywords", len(options.keywords), limits.phrases),
-        ("boosted phrases", len(options.boost), limits.phrases),
         ("characters in a phrase", longest_phrase, _MAX_PHRASE_LENGTH),
         ("grammar files", len(options.grammar), _MAX_GRAMMAR_FILES),
     ):
         if count > limit:
             raise LimitError(f"{count} {what} are more than the limit of {limit}")
+    for what, phrases in (("keywords", options.keywords), ("boosted phrases", options.boost)):
+        if len(phrases) > limits.phrases:
+            setting = Limit("max-phrases", limits.phrases, of_server=True)
+            raise setting.refusal(f"{len(phrases)} {what} are more than")
     resolve_mode(options, options.mode)
 
 
@@ -130,23 +134,22 @@ def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
 
 
 def _grammar(options: pb.Options, limits: Limits) -> tuple[Text, ...]:
+    limit = Limit("max-grammar-kb", limits.grammar_bytes >> 10, of_server=True)
     texts: list[Text] = []
     for file in options.grammar:
-        texts.append(_text(file, "grammar", limits.grammar_bytes))
-        if sum(len(text.content) for text in texts) > limits.grammar_bytes:
-            raise LimitError(
-                f"{texts[0].name}: with its imports, larger than the limit of "
-                f"{limits.grammar_bytes} bytes"
-            )
+        name = _name(file, "grammar")
+        texts.append(Text(name, decode_text(file.content, name, limit)))
+        limit.check(sum(len(text.content) for text in texts), f"{texts[0].name} with its imports")
     return tuple(texts)
 
 
 def _optional_text(options: pb.Options, field: str, limits: Limits) -> Text | None:
     if not options.HasField(field):
         return None
-    return _text(getattr(options, field), field, limits.lm_bytes)
+    file, decode = getattr(options, field), decode_arpa if field == "lm" else decode_text
+    name, limit = _name(file, field), Limit("max-lm-mb", limits.lm_bytes >> 20, of_server=True)
+    return Text(name, decode(file.content, name, limit))
 
 
-def _text(file: pb.TextFile, default_name: str, max_bytes: int) -> Text:
-    name = file.name[-255:] or default_name
-    return Text(name, decode_text(file.content, name, max_bytes))
+def _name(file: pb.TextFile, default: str) -> str:
+    return file.name[-255:] or default

@@ -14,7 +14,7 @@ from farspeak_server.language.request import Request
 from farspeak_server.recognition.utterance import Step, Utterance, run
 from farspeak_server.search import wfst
 from farspeak_shared.audio import read_samples
-from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support import korean, vosk_peer
 from support.material import need_program, recordings
@@ -161,14 +161,14 @@ def test_a_zip_gives_the_model_of_its_folder(small, small_model, tmp_path):
     ("name", "size", "message"),
     [
         ("../final.mdl", 1, "would lie outside the model"),
-        ("m/final.mdl", 20_000_000, "claims to hold 20000000 bytes"),
+        ("m/final.mdl", 20_000_000, "claims to hold 20000000 bytes.*MAX_ARCHIVE_RATIO"),
         ("m/am/final.mdl", 1, r"a\.zip/m/conf/model\.conf: No such file"),
     ],
 )
 def test_a_bad_zip_leaves_nothing_behind(tmp_path, name, size, message):
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(name, bytes(size))
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(LimitError if size > 1 else InputError, match=message):
         converted(vosk, tmp_path / "a.zip", tmp_path / "store" / "model")
     assert not list((tmp_path / "store").iterdir())
 

@@ -9,9 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from farspeak_shared.errors import InputError
+from farspeak_shared.limits import Limit
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
-_LARGEST_RATIO = 100  # models shrink about threefold
+_UNPACKED = Limit("max-archive-mb", 8192)
+_RATIO = Limit("max-archive-ratio", 100)  # models shrink about threefold
 _SMALL_BYTES = 1 << 24
 
 
@@ -42,8 +44,9 @@ def _unpack(path: Path, folder: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         size = sum(member.file_size for member in members)
-        if size > max(_LARGEST_RATIO * path.stat().st_size, _SMALL_BYTES):
-            raise ValueError(f"it claims to hold {size} bytes, which no model of its size does")
+        _UNPACKED.check(size, f"{path}, unpacked")
+        if size > max(_RATIO.most * path.stat().st_size, _SMALL_BYTES):
+            raise _RATIO.refusal(f"{path}: it claims to hold {size} bytes, past", "times its size")
         for member in members:
             name = PurePosixPath(member.filename.replace("\\", "/"))
             if name.is_absolute() or ".." in name.parts:

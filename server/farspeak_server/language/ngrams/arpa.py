@@ -4,21 +4,29 @@ import gzip
 import math
 import re
 from array import array
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from farspeak_server.language.ngrams.table import END, NEVER, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.limits import LANGUAGE_MODEL, Limit
+from farspeak_shared.text_files import decode_text, numbered_lines
 
 MAX_ORDER = 6
 
 _LN_10 = math.log(10)
+_DATA_LINE = re.compile(r"^[^\S\n]*+\\data\\[^\S\n]*+$", re.IGNORECASE | re.MULTILINE)
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,12})")
 MAX_LOG10 = 100  # toolkits write 99 or 99.999 for infinity
 _ROUNDING_LOG10 = 1e-3  # some toolkits print a certain word's log probability just above zero
-_BLOCK_CHARACTERS = 1 << 18
+_MAX_LINE_CHARACTERS = 100_000
+
+
+def decode_arpa(content: bytes, source: str, limit: Limit = LANGUAGE_MODEL) -> str:
+    """A mistake in the first lines is found before the rest is unpacked."""
+    return decode_text(content, source, limit, _check_start)
 
 
 def parse_arpa(content: str, source: str) -> NgramTable:
@@ -46,22 +54,40 @@ def write_arpa(table: NgramTable, path: Path) -> None:
         file.write("\n\\end\\\n")
 
 
+def _check_start(start: str, source: str) -> None:
+    with suppress(_CutShortError):
+        _Parser(start, source, is_whole=False).parse()
+
+
+class _CutShortError(InputError):
+    pass
+
+
 class _Parser:
-    def __init__(self, content: str, source: str) -> None:
+    def __init__(self, content: str, source: str, is_whole: bool = True) -> None:
+        if not _DATA_LINE.search(content):
+            raise InputError(
+                f"{source}: not an ARPA language model (no \\data\\ line); "
+                "`farspeak lm build` makes one from text"
+            )
         self._source = source
-        self._lines = enumerate(_lines(content), 1)
+        self._line_count = content.count("\n") + 1 if is_whole else None
+        self._lines = numbered_lines(content)
         self._number = 0
         self._line = ""
         self._id_of: dict[str, int] = {}
 
     def parse(self) -> NgramTable:
-        while self._advance() != "\\data\\":
-            if not self._line:
-                raise InputError(
-                    f"{self._source}: not an ARPA language model (no \\data\\ line); "
-                    "`farspeak lm build` makes one from text"
-                )
-        orders = [self._section(order, count) for order, count in enumerate(self._counts(), 1)]
+        while self._advance() not in ("\\data\\", ""):
+            pass
+        counts = self._counts()
+        if self._line_count is not None and sum(counts) > self._line_count:
+            promised = ", ".join(f"{count} {n}-grams" for n, count in enumerate(counts, 1))
+            raise InputError(
+                f"{self._source}, line {self._line_count}: the file is cut short: "
+                f"the header promises {promised}"
+            )
+        orders = [self._section(order, count) for order, count in enumerate(counts, 1)]
         if self._line not in ("\\end\\", ""):
             raise self._mistake("expected \\end\\")
         orders[-1].backoffs[:] = 0
@@ -72,11 +98,10 @@ class _Parser:
 
     def _advance(self) -> str:
         """Moves to the next line that is not blank; the line is empty at the end of the text."""
-        self._line = ""
-        for self._number, line in self._lines:  # noqa: B020
-            self._line = line.strip()
-            if self._line:
-                break
+        self._number, line = next(self._lines, (self._number, ""))
+        if len(line) > _MAX_LINE_CHARACTERS:
+            raise InputError(f"{self._source}, line {self._number}: too long for an ARPA file")
+        self._line = line.strip().lower()
         return self._line
 
     def _counts(self) -> list[int]:
@@ -93,7 +118,7 @@ class _Parser:
 
     def _section(self, order: int, count: int) -> Ngrams:
         if self._line == f"\\{order}-grams:":
-            ngrams = self._entries(order)
+            ngrams = self._entries(order, count)
         elif count:
             raise self._mistake(f"expected \\{order}-grams:")
         else:
@@ -102,9 +127,11 @@ class _Parser:
             raise self._mistake(f"the header promises {count} {order}-grams, not {len(ngrams)}")
         return ngrams
 
-    def _entries(self, order: int) -> Ngrams:
+    def _entries(self, order: int, count: int) -> Ngrams:
         ids, logs = array("i"), array("f")
         while (line := self._advance()) and line[0] != "\\":
+            if len(logs) == 2 * count:
+                raise self._mistake(f"the header promises {count} {order}-grams, not more")
             fields = line.split(maxsplit=order + 2)
             try:
                 log_prob = float(fields[0])
@@ -140,15 +167,7 @@ class _Parser:
         return unigrams
 
     def _mistake(self, message: str) -> InputError:
-        cut_short = "" if self._line else "the file is cut short: "
-        return InputError(f"{self._source}, line {self._number}: {cut_short}{message}")
-
-
-def _lines(content: str) -> Iterator[str]:
-    """In lower case. Splitting a block at a time lets other threads run."""
-    start = 0
-    while start < len(content):
-        stop = content.find("\n", start + _BLOCK_CHARACTERS)
-        stop = len(content) if stop < 0 else stop
-        yield from content[start:stop].lower().split("\n")
-        start = stop + 1
+        place = f"{self._source}, line {self._number}"
+        if self._line:
+            return InputError(f"{place}: {message}")
+        return _CutShortError(f"{place}: the file is cut short: {message}")

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from farspeak_server.bundles.foreign_files import Cursor
-from farspeak_server.language.ngrams.arpa import MAX_LOG10, MAX_ORDER, parse_arpa
+from farspeak_server.language.ngrams.arpa import MAX_LOG10, MAX_ORDER, decode_arpa, parse_arpa
 from farspeak_server.language.ngrams.table import END, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import decode_text, read_bytes
+from farspeak_shared.limits import BINARY, LANGUAGE_MODEL
+from farspeak_shared.text_files import decode_text, read_bytes, read_start
 
 _TRIE_MAGIC = b"Trie Language Model"
 _DUMP_MAGIC = b"Darpa Trigram LM\0"
@@ -24,9 +25,13 @@ _DUMP_SEGMENT_BITS = 9
 _RawNgrams = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 
 
+def is_binary(content: bytes) -> bool:
+    return content.startswith(_TRIE_MAGIC) or content.startswith(_DUMP_MAGIC, 4)
+
+
 def read_language_model(path: Path) -> NgramTable:
     """From ARPA (also gzipped) or either binary format, whatever the file is called."""
-    content = read_bytes(path)
+    content = read_bytes(path, BINARY if is_binary(read_start(path)) else LANGUAGE_MODEL)
     cursor = _Cursor(content)
     try:
         if cursor.accept(_TRIE_MAGIC):
@@ -37,7 +42,7 @@ def read_language_model(path: Path) -> NgramTable:
             return _read_dump(cursor, str(path))
     except (ValueError, IndexError) as error:
         raise InputError(f"{path}: damaged language model ({error})") from None
-    return parse_arpa(decode_text(content, str(path)), str(path))
+    return parse_arpa(decode_arpa(content, str(path)), str(path))
 
 
 class _Cursor(Cursor):

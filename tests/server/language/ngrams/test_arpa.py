@@ -62,7 +62,11 @@ def test_missing_sentence_marks_are_supplied():
     [
         ("go left", "not an ARPA .*farspeak lm build"),
         (ARPA[: ARPA.index("-0.4")], "cut short"),
-        (ARPA.replace("ngram 2=2", "ngram 2=999999999999"), "promises 999999999999 2-grams"),
+        (ARPA.replace("ngram 2=2", "ngram 2=999999999999"), "promises .*999999999999 2-grams"),
+        (
+            ARPA.replace("ngram 2=2", "ngram 2=1"),
+            "line 16: .* promises 1 2-grams, not more",
+        ),
         (ARPA.replace("-0.3 go left", "-0.3 go right"), "line 15: 'right' is not among"),
         (ARPA.replace("-0.4 <s> left", "-0.4 left"), "line 16: expected a log probability"),
         (ARPA.replace("-0.7", "nan"), "line 10: .*out of range"),
