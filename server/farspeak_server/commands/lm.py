@@ -1,13 +1,15 @@
 """`farspeak lm`."""
 
 import sys
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import decode_text, read_text
+from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.text_files import decode_text, read_stream, read_text
 
 app = typer.Typer(help="Make language models.", no_args_is_help=True)
 
@@ -32,21 +34,31 @@ def build(
 
     if output.exists() and any(path.exists() and path.samefile(output) for path in texts):
         raise InputError(f"{output}: the model would overwrite its own text")
-    sentences = [words for path in texts for words in _sentences_of(path, language)]
+    # One copy of each word keeps a large text small.
+    sentences = [
+        tuple(map(sys.intern, words)) for path in texts for words in _sentences_of(path, language)
+    ]
     table = estimate_from_sentences(sentences, order)
     write_arpa(table, output)
     sizes = ", ".join(f"{len(each)} {n}-grams" for n, each in enumerate(table.orders, 1))
     print(f"Wrote {output} from {len(sentences)} sentences: {sizes}. Use it with --lm.")
 
 
-def _sentences_of(path: Path, language: str) -> list[list[str]]:
-    from farspeak_server.language.spoken import sentences, spoken_words
+def _sentences_of(path: Path, language: str) -> Iterator[list[str]]:
+    from farspeak_server.language.spoken import sentences
+    from farspeak_server.language.written.reader import Reader
 
-    is_piped = str(path) == "-"
-    text = decode_text(sys.stdin.buffer.read(), "standard input") if is_piped else read_text(path)
+    if str(path) == "-":
+        text = decode_text(read_stream(sys.stdin.buffer, "standard input"), "standard input")
+    else:
+        text = read_text(path)
     # Text that was prepared for another toolkit has its sentences marked already.
-    text = text.replace("<s>", "").replace("</s>", "")
-    found = [words for each in sentences(text) if (words := spoken_words(each, language))]
-    if not found:
+    text = text.replace("<s>", "").replace("</s>", "").strip()
+    reader = Reader(language)
+    found = filter(None, map(reader.usual_words, sentences(text)))
+    if not (first := next(found, None)):
         raise InputError(f"{path}: holds no words")
-    return found
+    yield first
+    yield from found
+    for notice in reader.notices(str(path)):
+        warnings.warn(notice, FarspeakWarning, stacklevel=1)

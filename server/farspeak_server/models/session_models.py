@@ -16,9 +16,8 @@ from farspeak_server.language.ngrams.arpa import MAX_ORDER, parse_arpa
 from farspeak_server.language.ngrams.table import END, NEVER, START, UNKNOWN, Ngrams, NgramTable
 from farspeak_server.language.ngrams.trie import NgramStore
 from farspeak_server.language.request import Request
-from farspeak_server.language.spoken import spoken_words
 from farspeak_server.models.model import Model
-from farspeak_server.models.vocabulary import language_of, pronounce
+from farspeak_server.models.vocabulary import pronounce, reader_for
 from farspeak_shared.errors import InputError
 
 # The probability of one added word, and of the start of one boosted phrase. In a list, each has
@@ -38,7 +37,8 @@ class SessionModels:
 
 
 def session_models(model: Model, request: Request) -> SessionModels:
-    phrases = [tuple(spoken_words(text, language_of(model))) for text in request.boost]
+    reader = reader_for(model)
+    phrases = [tuple(reader.usual_words(text)) for text in request.boost]
     for text, phrase in zip(request.boost, phrases, strict=True):
         if not phrase:
             raise InputError(f"--boost {text[:100]!r} holds no words")
@@ -47,13 +47,13 @@ def session_models(model: Model, request: Request) -> SessionModels:
         table = parse_arpa(request.lm.content, request.lm.name)
         parts.append((NgramStore.from_table(table), request.lm_share))
         wanted += [word for word in table.words if word not in (START, END, UNKNOWN)]
-    pronounced = pronounce(model, list(dict.fromkeys(wanted)), request, skip_impossible=True)
+    pronounced = pronounce(model, wanted, request, skip_impossible=True, reader=reader)
     if lacking := [w for phrase in phrases for w in phrase if w not in pronounced.pronunciations]:
         raise InputError(f"--boost: cannot guess how {lacking[0]!r} is said; give it in --words")
     if phrases or pronounced.added:
         parts.append((NgramStore.from_table(favouring(pronounced.added, phrases)), 1.0))
     lexicon = Lexicon.from_entries(pronounced.pronunciations)
-    return SessionModels(parts, lexicon, tuple(pronounced.notices))
+    return SessionModels(parts, lexicon, reader.notices("--boost") + pronounced.notices)
 
 
 def favouring(words: Collection[str], phrases: Collection[Phrase]) -> NgramTable:

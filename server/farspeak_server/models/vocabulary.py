@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from farspeak_server.language.letter_to_sound import LetterToSound
 from farspeak_server.language.lexicon import Lexicon, Pronunciation, dictionary_lines
 from farspeak_server.language.request import Request, Text
-from farspeak_server.language.spoken import spoken_words
+from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.limits import Limit
 
 _MAX_LETTERS = 100
 _MAX_PHONES = 200
 _MAX_NOTICES = 20
 _MAX_VARIANTS = 4
 _MARK = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+")  # <unk>, [noise]: never said
+_JOINT = re.compile(r"[-_]|(?=\d)(?<!\d)")
 _ABBREVIATION = re.compile(r"[a-z]{2,3}|[b-df-hj-np-tv-xz]{4,6}")
 
 
@@ -27,19 +29,34 @@ class Pronounced:
     notices: tuple[str, ...]
 
 
+def reader_for(model: Model) -> Reader:
+    return Reader(language_of(model), model.lexicon.pronunciations)
+
+
 def pronounce(
-    model: Model, words: Iterable[str], request: Request, skip_impossible: bool = False
+    model: Model,
+    words: Iterable[str],
+    request: Request,
+    skip_impossible: bool = False,
+    reader: Reader | None = None,
 ) -> Pronounced:
-    """A word that cannot even be guessed is an error, or else is left out with a notice."""
-    own = _read_words(request.words, model, request.max_words) if request.words else {}
-    found = {
-        word: list(dict.fromkeys(own.get(word, []) + model.lexicon.pronunciations(word)))
-        for word in dict.fromkeys([*own, *words])
-    }
-    missing = [word for word in found if not found[word] and not _MARK.fullmatch(word)]
-    if (count := len({*own, *missing})) > request.max_words:
-        raise LimitError(f"{count} added words are past the limit of {request.max_words}")
-    found |= _guess(model, [word for word in missing if len(word) <= _MAX_LETTERS])
+    """A word that cannot even be guessed is an error, or else is left out with a notice.
+
+    The `reader` that gave the words knows which of them were written in capitals.
+    """
+    reader, limit = reader or reader_for(model), request.limit("max-words")
+    own, own_notices = _read_words(request.words, model, limit) if request.words else ({}, ())
+    wanted, found, added = dict.fromkeys([*own, *words]), {}, set(own)
+    for word in wanted:
+        found[word] = list(dict.fromkeys(own.get(word, []) + model.lexicon.pronunciations(word)))
+        if not found[word] and not _MARK.fullmatch(word):
+            added.add(word)
+            if len(added) > request.max_words:
+                raise limit.refusal("the words that the dictionary lacks are more than")
+    missing = [word for word in found if not found[word] and word in added]
+    found |= _guess(model, [word for word in missing if len(word) <= _MAX_LETTERS], reader)
+    for word in reader.initialisms.keys() & found.keys():
+        found[word] = list(dict.fromkeys(found[word] + _spelt_out(word, model.lexicon, reader)))
     impossible = [word for word in found if not found[word]]
     if refused := [word for word in impossible if word in own or not skip_impossible]:
         raise InputError(
@@ -48,7 +65,7 @@ def pronounce(
     return Pronounced(
         {word: each for word, each in found.items() if each},
         tuple(own),
-        _notices({word: found[word] for word in missing}),
+        own_notices + _notices({x: found[x] for x in missing if x not in reader.shorthand}),
     )
 
 
@@ -57,9 +74,13 @@ def language_of(model: Model) -> str:
     return str(model.bundle.description.get("language") or "en")
 
 
-def _read_words(file: Text, model: Model, max_words: int) -> dict[str, list[Pronunciation]]:
+def _read_words(
+    file: Text, model: Model, limit: Limit
+) -> tuple[dict[str, list[Pronunciation]], tuple[str, ...]]:
+    """The entries, and notices."""
+    max_words, reader = limit.most, Reader(language_of(model))
     if len(file.content) > (_MAX_LETTERS + _MAX_PHONES) * max_words:
-        raise LimitError(f"{file.name}: too long for the limit of {max_words} added words")
+        raise limit.refusal(f"{file.name}: too long for", "added words")
     names = model.lexicon.phones
     phone_of = {phone.lower(): phone for phone in names} | {phone: phone for phone in names}
     entries: dict[str, list[Pronunciation]] = {}
@@ -68,7 +89,7 @@ def _read_words(file: Text, model: Model, max_words: int) -> dict[str, list[Pron
         # CMU's own dictionary marks stress with digits, which its acoustic models do without.
         phones = [phone_of.get(x) or phone_of.get(x.lower().rstrip("012"), "") for x in fields]
         if not any(phones) and not any(field.isupper() for field in fields):
-            for each in spoken_words(" ".join([word, *fields]), language_of(model)):
+            for each in reader.usual_words(" ".join([word, *fields])):
                 entries.setdefault(each, [])
         elif not all(phones):
             wrong = fields[phones.index("")][:_MAX_LETTERS]
@@ -78,24 +99,32 @@ def _read_words(file: Text, model: Model, max_words: int) -> dict[str, list[Pron
         else:
             entries.setdefault(word, []).append(tuple(phones))
         if len(entries) > max_words or number > _MAX_VARIANTS * max_words:
-            raise LimitError(f"{place}: past the limit of {max_words} added words")
+            raise limit.refusal(f"{place}: past", "added words")
     if not entries:
         raise InputError(f"{file.name}: holds no words")
-    return entries
+    return entries, reader.notices(file.name)
 
 
-def _guess(model: Model, words: list[str]) -> dict[str, list[Pronunciation]]:
+def _guess(model: Model, words: list[str], reader: Reader) -> dict[str, list[Pronunciation]]:
     """A word such as "x-ray" or "mp3" is put together from its parts."""
-    parts_of = {
-        word: spoken_words(re.sub(r"[-_]|(?=\d)(?<!\d)", " ", word), language_of(model))
-        for word in words
-    }
-    parts = dict.fromkeys(itertools.chain(*parts_of.values()))
+    of_parts = reader_for(model)
+    phrases_of = {}
+    for word in words:
+        parted = _JOINT.sub(" ", word)
+        # A whole word's other readings, such as "kilometers" for "km", are words of their own.
+        count = 1 if parted == word and word.isalpha() else _MAX_VARIANTS
+        phrases_of[word] = list(itertools.islice(of_parts.phrases(parted), count))
+    parts = dict.fromkeys(x for each in phrases_of.values() for phrase in each for x in phrase)
     said = {part: model.lexicon.pronunciations(part) for part in parts}
     if unknown := [part for part in said if not said[part]]:
-        for part, guesses in zip(unknown, _letter_to_sound(model).guess(unknown), strict=True):
-            said[part] = list(dict.fromkeys(guesses + _spelt_out(part, model.lexicon)))
-    return {word: _joined([said[part] for part in each]) for word, each in parts_of.items() if each}
+        said |= zip(unknown, _letter_to_sound(model).guess(unknown), strict=True)
+    for part in {*filter(_ABBREVIATION.fullmatch, unknown), *(reader.initialisms.keys() & parts)}:
+        said[part] = said[part] + _spelt_out(part, model.lexicon, reader)
+    guesses = {}
+    for word, phrases in phrases_of.items():
+        joined = (_joined([said[part] for part in phrase]) for phrase in phrases if phrase)
+        guesses[word] = list(dict.fromkeys(itertools.chain(*joined)))
+    return guesses
 
 
 def _letter_to_sound(model: Model) -> LetterToSound:
@@ -104,11 +133,13 @@ def _letter_to_sound(model: Model) -> LetterToSound:
     return model.part("letter_to_sound", lambda: LetterToSound.learn(model.lexicon))
 
 
-def _spelt_out(word: str, lexicon: Lexicon) -> list[Pronunciation]:
-    if not _ABBREVIATION.fullmatch(word):
-        return []
+def _spelt_out(word: str, lexicon: Lexicon, reader: Reader) -> list[Pronunciation]:
+    letters = list(reader.initialisms.get(word, word))
+    if len(letters) < len(word):  # a plural, as in "LEDs"
+        letters[-1] += "'s"
     # CMU writes a letter's name with a full stop, to tell "a." from the article.
-    return _joined([lexicon.pronunciations(f"{x}.") or lexicon.pronunciations(x) for x in word])[:1]
+    names = [lexicon.pronunciations(f"{x}.") or lexicon.pronunciations(x) for x in letters]
+    return _joined(names)[:1]
 
 
 def _joined(parts: list[list[Pronunciation]]) -> list[Pronunciation]:

@@ -8,10 +8,9 @@ from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.models.vocabulary import language_of
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds
-from farspeak_server.search.grammar_graph import grammar_graph
+from farspeak_server.search.grammar_graph import grammar_graph, grammar_reader
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.native import Result, Settings, WordSearch
 from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
@@ -34,12 +33,15 @@ class _Grammar:
 def prepare(model: Model, request: Request) -> Prepared:
     # The beam is wide so that some phrase lives to the end even if none fits.
     settings = Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0)
-    word_graph = compile_grammar(request, language_of(model))
-    graph, words, notices = grammar_graph(model, word_graph, request, settings)
+    reader = grammar_reader(model)
+    word_graph = compile_grammar(request, reader)
+    graph, words, notices = grammar_graph(model, word_graph, request, settings, reader)
     garbage, paths = GarbageModel(model, request), GrammarPaths(word_graph)
     seconds = model.frame_ms / 1000
     grammar = _Grammar(graph, words, paths, settings, garbage, request.sensitivity, seconds)
-    return Prepared(lambda: GrammarSearch(grammar), notices)
+    return Prepared(
+        lambda: GrammarSearch(grammar), reader.notices(request.grammar[0].name) + notices
+    )
 
 
 class GrammarSearch(WordSearch):

@@ -12,7 +12,9 @@ from farspeak_server.graphs.phones import PhoneGraph
 from farspeak_server.graphs.storage import NO_WORD, pack
 from farspeak_server.language.grammars.word_graph import START_STATE, WordGraph
 from farspeak_server.language.request import Request
+from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
+from farspeak_server.models.vocabulary import language_of, reader_for
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings
 from farspeak_shared.errors import InputError
@@ -25,8 +27,15 @@ class _Arcs(NamedTuple):
     costs: NDArray[Any]
 
 
+def grammar_reader(model: Model) -> Reader:
+    if not _is_composed(model):
+        return reader_for(model)
+    label_of = _labels(model)
+    return Reader(language_of(model), lambda word: [(word,)] * (word in label_of), closed=True)
+
+
 def grammar_graph(
-    model: Model, grammar: WordGraph, request: Request, settings: Settings
+    model: Model, grammar: WordGraph, request: Request, settings: Settings, reader: Reader
 ) -> tuple["_graphs._Graph", list[str], tuple[str, ...]]:
     """The graph, the word of each label, and notices for the user."""
     words = [NO_WORD, *grammar.words()]
@@ -34,9 +43,9 @@ def grammar_graph(
     rows = [(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs]
     sources, targets, ids = np.array(rows, np.int64).T
     arcs = _Arcs(sources, targets, ids, np.array([arc.cost for arc in grammar.arcs]))
-    if model.has("graph") and storage.kind_of(model.bundle) == "composed":
+    if _is_composed(model):
         return _over_own_lexicon(model, grammar, arcs, words), words, ()
-    spellings, notices = spell(model, words[1:], request)
+    spellings, notices = spell(model, words[1:], request, reader)
     phones, said = PhoneGraph(grammar.state_count), ids > 0
     phones.add_words(sources[said], targets[said], ids[said], arcs.costs[said], spellings)
     phones.add_arcs(sources[~said], targets[~said], costs=arcs.costs[~said])
@@ -45,18 +54,24 @@ def grammar_graph(
     return hmm_graph(model, settings, pack(fst), len(words)), words, notices
 
 
+def _is_composed(model: Model) -> bool:
+    return model.has("graph") and storage.kind_of(model.bundle) == "composed"
+
+
+def _labels(model: Model) -> dict[str, int]:
+    def read() -> dict[str, int]:
+        known = model.bundle.strings("graph.words")
+        pairs = storage.load_fst(model.bundle, "grammar").pairs.tolist()
+        return {known[word].lower(): label for label, word in pairs if label and word}
+
+    return model.part("graph labels", read)
+
+
 def _over_own_lexicon(
     model: Model, grammar: WordGraph, arcs: _Arcs, words: list[str]
 ) -> _graphs.ComposedGraph:
     """A model that composes on the fly takes the grammar in place of its language model."""
-    bundle = model.bundle
-
-    def read_labels() -> dict[str, int]:
-        known = bundle.strings("graph.words")
-        pairs = storage.load_fst(bundle, "grammar").pairs.tolist()
-        return {known[word].lower(): label for label, word in pairs if label and word}
-
-    label_of = model.part("graph labels", read_labels)
+    bundle, label_of = model.bundle, _labels(model)
     if unknown := [word for word in words[1:] if word not in label_of]:
         raise InputError(
             f"model {model.name} lacks the word {unknown[0][:100]!r}, and takes no more"

@@ -8,6 +8,7 @@ from farspeak_server.graphs import storage
 from farspeak_server.graphs.phones import Spellings, phone_ids
 from farspeak_server.graphs.storage import PackedFst
 from farspeak_server.language.request import Request
+from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import pronounce
 from farspeak_server.search.native import Settings
@@ -15,11 +16,11 @@ from farspeak_shared.errors import InputError
 
 
 def spell(
-    model: Model, words: Sequence[str], request: Request
+    model: Model, words: Sequence[str], request: Request, reader: Reader | None = None
 ) -> tuple[Spellings, tuple[str, ...]]:
     """The spellings of these words, and notices about those that were guessed."""
     units = model.units
-    found = pronounce(model, words, request)
+    found = pronounce(model, words, request, reader=reader)
     return Spellings.of(phone_ids(units, found.pronunciations, words)), tuple(found.notices)
 
 

@@ -1,5 +1,7 @@
 """Spots phrases in running speech. An utterance ends where its first hit ends."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,9 +14,9 @@ from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.phones import PhoneGraph, Spellings
 from farspeak_server.graphs.storage import NO_WORD, pack
 from farspeak_server.language.request import Request
-from farspeak_server.language.spoken import spoken_words
+from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
-from farspeak_server.models.vocabulary import language_of
+from farspeak_server.models.vocabulary import reader_for
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, spell
@@ -24,6 +26,8 @@ from farspeak_shared.errors import InputError
 
 _PATIENCE_MS = 200  # a hit stands once nothing has bettered it for so long
 _SHORT_PHONE_COUNT = 4
+_MAX_READINGS = 200  # of one keyword
+_MAX_READINGS_IN_ALL = 20_000
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,13 @@ class Timing(NamedTuple):
 
 
 def prepare(model: Model, request: Request) -> Prepared:
-    language = language_of(model)
-    phrases = list(dict.fromkeys(tuple(spoken_words(text, language)) for text in request.keywords))
-    if not phrases or not all(phrases):
-        raise InputError("a keyword must hold at least one word")
+    reader = reader_for(model)
+    keyword_of, reading_notices = _readings(request.keywords, reader)
+    phrases = list(keyword_of)
     settings = Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0)
     settings = replace(settings, endpoint_frames=NEVER_FRAMES, alternatives=0)
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
-    spellings, notices = spell(model, words[1:], request)
+    spellings, notices = spell(model, words[1:], request, reader)
     # With words in the garbage model, a keyword that is a common word could hardly lead it.
     garbage = GarbageModel(model, request, common_words=False)
     with model.bundle.reading():
@@ -63,10 +66,10 @@ def prepare(model: Model, request: Request) -> Prepared:
     id_of = {word: index for index, word in enumerate(words)}
     spelt = [tuple(id_of[word] for word in phrase) for phrase in phrases]
     phone_counts = np.array([lengths[np.array(ids) - 1].sum() for ids in spelt])
-    notices += tuple(
+    short = (x for x, n in zip(phrases, phone_counts, strict=True) if n <= _SHORT_PHONE_COUNT)
+    notices += reading_notices + tuple(
         f"the keyword {' '.join(phrase)!r} is short, so it is easily mistaken"
-        for phrase, count in zip(phrases, phone_counts, strict=True)
-        if count <= _SHORT_PHONE_COUNT
+        for phrase in {keyword_of[phrase]: phrase for phrase in short}.values()
     )
     thresholds = spotting.lead + spotting.lead_per_phone * phone_counts + log_odds / spotting.slope
     fst, ends = _phones_of(spelt, thresholds.tolist(), spellings)
@@ -81,6 +84,23 @@ def prepare(model: Model, request: Request) -> Prepared:
         return _KeywordSearch(native, words, settings, garbage, log_odds, spotting.slope)
 
     return Prepared(start, notices)
+
+
+def _readings(
+    keywords: Sequence[str], reader: Reader
+) -> tuple[dict[tuple[str, ...], str], tuple[str, ...]]:
+    """Each way to say a keyword, with that keyword; and notices."""
+    most = min(_MAX_READINGS, max(1, _MAX_READINGS_IN_ALL // max(1, len(keywords))))
+    keyword_of: dict[tuple[str, ...], str] = {}
+    cut: list[str] = []
+    for keyword in keywords or [""]:
+        phrases = list(itertools.islice(filter(None, reader.phrases(keyword)), most + 1))
+        if not phrases:
+            raise InputError(f"a keyword must hold at least one word, unlike {keyword!r}")
+        keyword_of |= dict.fromkeys(phrases[:most], keyword)
+        cut += [keyword] * (len(phrases) > most)
+    notices = [f"only {most} ways to say {x!r} are listened for; spell it out" for x in cut[:10]]
+    return keyword_of, (*reader.notices("--keyword"), *notices)
 
 
 def _phones_of(

@@ -1,6 +1,7 @@
 """Parses one file in the JSpeech Grammar Format into its rules."""
 
 import functools
+import itertools
 import math
 import re
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from farspeak_server.language.request import Text
 from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.limits import Limit
 
 _SYNTAX = r"""
 start: HEADER? name? (import_ | rule)*
@@ -18,14 +20,14 @@ import_: "import"i RULE ";"
 rule: [PUBLIC] RULE "=" choice ";"
 choice: option ("|" option)*
 option: [WEIGHT] item+
-?item: WORD -> words | QUOTED -> words | RULE -> reference
+?item: WORD -> words | QUOTED -> quoted | RULE -> reference
      | "(" choice ")" | "[" choice "]" -> optional
      | item STAR -> repeat | item PLUS -> repeat | item TAG -> tagged
 
 HEADER.2: /#JSGF[^;\n]*;/i
 PUBLIC: "public"i
 RULE: /<[^<>\s;|=]+>/
-WORD: /[^\s;=|*+<>()\[\]{}\/"]+/
+WORD: /(?:[^\s;=|*+<>()\[\]{}\/"]|(?<=[^\s;=|*+<>()\[\]{}\/"])\/(?=\w))+/
 QUOTED: /"(?:[^"\\\n]|\\.)*"/
 TAG: /\{(?:[^}\\]|\\.)*\}/s
 WEIGHT: /\/[^\/*\n][^\/\n]*\//
@@ -114,7 +116,7 @@ class Grammar:
         return weight
 
 
-def parse(file: Text, max_depth: int) -> Grammar:
+def parse(file: Text, max_depth: Limit) -> Grammar:
     grammar = Grammar(file)
     for kind, value in _statements(grammar, max_depth):
         if kind == "name":
@@ -124,14 +126,15 @@ def parse(file: Text, max_depth: int) -> Grammar:
     return grammar
 
 
-def _statements(grammar: Grammar, max_depth: int) -> Any:
+def _statements(grammar: Grammar, max_depth: Limit) -> Any:
     parser = _parser().parse_interactive(grammar.file.content)
     depth, last = 0, Token("START", "", line=1, column=1, end_line=1, end_column=1)
+    deepest = max_depth.most
     try:
         for token in parser.iter_parse():
             depth += (token.type in ("LPAR", "LSQB")) - (token.type in ("RPAR", "RSQB"))
-            if depth > max_depth:
-                raise LimitError(f"{grammar.place(token)}: nested past the limit of {max_depth}")
+            if depth > deepest:
+                raise max_depth.refusal(f"{grammar.place(token)}: nested past")
             if len(token) > _MAX_TOKEN_CHARACTERS:
                 limit = f"the limit of {_MAX_TOKEN_CHARACTERS} characters"
                 raise LimitError(f"{grammar.place(token)}: a word, name or tag is past {limit}")
@@ -171,10 +174,22 @@ class _Builder(Transformer[Token, Any]):
         return Choice(children)
 
     def option(self, children: list[Any]) -> Option:
-        return Option(children[0], children[1:])
+        """Words in a row become one text, since how "km" is said depends on what precedes it."""
+        items: list[Expansion] = []
+        for is_text, run in itertools.groupby(children[1:], lambda item: isinstance(item, str)):
+            for item in [" ".join(run)] if is_text else run:
+                follows_text = bool(items) and isinstance(items[-1], str)
+                if follows_text and isinstance(item, Tagged) and isinstance(item.body, str):
+                    items[-1] = Tagged(f"{items[-1]} {item.body}", item.tag)
+                else:
+                    items.append(item)
+        return Option(children[0], items)
 
     def words(self, children: list[Any]) -> str:
         return str(children[0])
+
+    def quoted(self, children: list[Any]) -> str:
+        return re.sub(r"\\(.)", r"\1", children[0][1:-1])
 
     def reference(self, children: list[Any]) -> Reference:
         return Reference(children[0])

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from farspeak_server.language.grammars.word_graph import START_STATE, Arc, WordGraph
-from farspeak_server.language.numbers import Reading
-from farspeak_server.language.spoken import readings
-from farspeak_shared.errors import InputError, LimitError
+from farspeak_server.language.written.numbers import Reading
+from farspeak_server.language.written.reader import Reader
+from farspeak_shared.errors import InputError
+from farspeak_shared.limits import Limit
 
 FINAL_STATE = 1
 
@@ -14,12 +15,27 @@ _CHARACTERS_PER_STEP = 64
 
 
 class WordGraphBuilder:
-    def __init__(self, source: str, max_arcs: int, language: str) -> None:
-        self._source, self._max_arcs, self._language = source, max_arcs, language
+    def __init__(self, source: str, limit: Limit, reader: Reader) -> None:
+        self._source, self._limit, self._reader = source, limit, reader
+        self._most_steps = limit.most
         self._arcs: dict[Arc, None] = {}
         self._state_count = 2
-        self._steps = 0
-        self._after: dict[tuple[int, str, float], int] = {}
+        self.steps = 0
+        self._after: dict[tuple[int, str | tuple[Reading, ...], float], int] = {}
+
+    def new_part(self) -> "WordGraphBuilder":
+        """A builder for what is then copied into this one, perhaps many times."""
+        return WordGraphBuilder(self._source, self._limit, self._reader)
+
+    def add_copy(self, part: "WordGraphBuilder", source: int, target: int) -> list[int]:
+        """Returns the state that each of the part's has become."""
+        self.count_step(part.steps)
+        first = self._state_count
+        self._state_count += part._state_count - 2
+        states = [source, target, *range(first, self._state_count)]
+        for arc_source, arc_target, word, cost, tag in part._arcs:
+            self._arcs[Arc(states[arc_source], states[arc_target], word, cost, tag)] = None
+        return states
 
     def new_state(self) -> int:
         self._state_count += 1
@@ -27,9 +43,13 @@ class WordGraphBuilder:
 
     def count_step(self, steps: int = 1) -> None:
         """Charges work to the limit, so that what leaves no arc behind cannot go on for ever."""
-        self._steps += steps
-        if self._steps > self._max_arcs:
-            raise LimitError(f"{self._source}: expands past the limit of {self._max_arcs} arcs")
+        self.steps += steps
+        if self.steps > self._most_steps:
+            self.check_steps(self.steps)
+
+    def check_steps(self, steps: int) -> None:
+        if steps > self._most_steps:
+            raise self._limit.refusal(f"{self._source}: expands past", "arcs")
 
     def add(self, arc: Arc) -> None:
         self.count_step()
@@ -67,17 +87,18 @@ class WordGraphBuilder:
 
     def _readings(self, text: str) -> Iterator[tuple[Reading, ...]]:
         self.count_step(len(text) // _CHARACTERS_PER_STEP)
-        return readings(text, self._language)
+        return (token.readings for token in self._reader.tokens(text))
 
     def _add_choices(
         self, source: int, target: int | None, choices: tuple[Reading, ...], cost: float
     ) -> int:
         if target is None and len(choices) > 1:
-            key = (source, repr(choices), cost)
+            key = (source, choices, cost)
             if key not in self._after:
                 self._after[key] = self._add_choices(source, self.new_state(), choices, cost)
             return self._after[key]
-        for *words, last in choices:
+        for choice in choices:
+            *words, last = choice or ("",)
             state, owed = source, cost
             for word in words:
                 state, owed = self._follow(state, word, owed), 0.0

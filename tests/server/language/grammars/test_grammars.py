@@ -138,12 +138,30 @@ def test_fsg():
     }
 
 
+@pytest.mark.parametrize(
+    ("rule", "is_unit"),
+    [
+        ("<n> g", True),
+        ("<n> (g | kg) {unit}", True),
+        ("(two [more]) g", True),
+        ("two g {unit}", True),
+        ("<name> g", False),
+        ("<n> <name> g", False),
+        ("[vitamin] g", False),
+    ],
+)
+def test_a_letter_is_a_unit_only_where_a_number_may_precede_it(rule, is_unit):
+    graph = compiled(f"public <a> = {rule}; <n> = (1 | 2) [<n>]; <name> = ann [<name>];")
+    assert "g" in graph.words()
+    assert ("grams" in graph.words()) == is_unit
+
+
 def test_phrases_share_their_beginnings_and_numbers_have_several_readings():
     graph = compiled("# lights\nTurn on, please!\n\nturn off\nturn off\n101\n")
     assert [arc.word for arc in graph.arcs].count("turn") == 1
     assert set(accepted(graph)) == {
         *("turn on please", "turn off", "one hundred one", "one hundred and one"),
-        *("one oh one", "one zero one"),
+        *("one oh one", "one zero one", "a hundred one", "a hundred and one"),
     }
 
 

@@ -1,0 +1,1 @@
+"""How written text is said: numbers, units, symbols and abbreviations."""
