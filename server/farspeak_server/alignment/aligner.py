@@ -6,7 +6,7 @@ It is one pass of the WFST search, whose memory grows with the transcript and no
 import bisect
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Stretch:
     end: float
     parts: tuple["Stretch", ...] = ()
     confidence: float = 0.0  # of a word
+    token: int = 0  # of a word: which of the transcript's it is said for
 
 
 @dataclass(frozen=True)
@@ -128,12 +129,15 @@ def _all_words(
     runs = [(heard, list(run)) for heard, run in itertools.groupby(said, found.__contains__)]
     for number, (heard, run) in enumerate(runs):
         if heard:
-            words += map(found.__getitem__, run)
+            words += (replace(found[index], token=entries[index].token) for index in run)
             continue
         after = words[-1].end if words else 0.0
         until = found[runs[number + 1][1][0]].start if number + 1 < len(runs) else np.inf
         sound = unexplained[bisect.bisect_left(starts, after) : bisect.bisect_left(starts, until)]
         span = (sound[0].start, sound[-1].end) if sound else (after, after)
         times = np.linspace(*span, len(run) + 1).tolist()
-        words += [Stretch(entries[index].word, *times[at : at + 2]) for at, index in enumerate(run)]
+        words += [
+            Stretch(entries[index].word, times[at], times[at + 1], token=entries[index].token)
+            for at, index in enumerate(run)
+        ]
     return words

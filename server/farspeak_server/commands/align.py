@@ -32,6 +32,14 @@ def align(
     level: Annotated[
         Literal["word", "phone", "state"], typer.Option(help="The finest times to give.")
     ] = "word",
+    written: Annotated[
+        bool | None,
+        typer.Option(
+            "--written/--spoken",
+            help="Give the text's own spelling and punctuation, as subtitles do by default, or "
+            "the words as they are said.",
+        ),
+    ] = None,
     cut: Annotated[
         Path | None,
         typer.Option(help="A folder for the passages that match the text, and their manifest."),
@@ -39,7 +47,7 @@ def align(
     speaker: Annotated[str, typer.Option(help="The speaker's name in that manifest.")] = "",
 ) -> None:
     """Find when each word of a transcript is said."""
-    from farspeak_server.alignment import aligner, output
+    from farspeak_server.alignment import aligner, output, spelling
     from farspeak_server.alignment.graph import transcript_graph
     from farspeak_server.language.request import Text
     from farspeak_server.store.store import Store
@@ -62,11 +70,14 @@ def align(
         message = f"{text}: {unheard} of {len(found.words)} words were not heard (confidence 0)"
         warnings.warn(message, FarspeakWarning, stacklevel=1)
 
-    transcript = output.to_transcript(found, str(audio), recording.seconds)
+    if written is None:
+        written = output_format in ("srt", "vtt")
+    shown = spelling.as_written(found, graph) if written else found
+    transcript = output.to_transcript(shown, str(audio), recording.seconds)
     if output_format == "jsonl":
-        sys.stdout.write(formats.json_line(output.to_json(found, transcript, level)))
+        sys.stdout.write(formats.json_line(output.to_json(shown, transcript, level)))
     elif output_format == "textgrid":
-        sys.stdout.write(output.to_textgrid(found, recording.seconds, level))
+        sys.stdout.write(output.to_textgrid(shown, recording.seconds, level))
     else:
         sys.stdout.write(formats.render(transcript, output_format))
     if cut:
