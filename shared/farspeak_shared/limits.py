@@ -51,4 +51,5 @@ class Limit:
 
 TEXT = Limit("max-text-mb", 64)  # one text file, unpacked
 LANGUAGE_MODEL = Limit("max-lm-mb", 128)  # one ARPA file, unpacked
+AUDIO = Limit("max-audio-mb", 200)  # one recording that is held whole, as 16-bit mono
 BINARY = Limit("max-binary-mb", 2048)  # one file of a model, a graph or features, read whole

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_shared.audio import Converter, Samples
+from farspeak_shared.audio import MOST_CHANNELS, Converter, Samples
 from farspeak_shared.errors import InputError
 
-_MAX_CHANNELS = 64
 _MAX_HEADER_BYTES = 1 << 16
 _WAV_INTEGER_TAGS = (1, 0xFFFE)
 
@@ -27,7 +26,7 @@ class PcmFormat:
             and isinstance(self.width, int)
             and isinstance(self.channels, int)
             and 1 <= self.width <= 4
-            and 1 <= self.channels <= _MAX_CHANNELS
+            and 1 <= self.channels <= MOST_CHANNELS
         ):
             raise InputError(f"unsupported sound: {self!r:.100}")
 

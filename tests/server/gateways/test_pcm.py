@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from farspeak_server.gateways.pcm import PcmFormat, PcmReader, split_wav_header
 from farspeak_shared.errors import InputError
+from support.channels import HARD_TO_MIX, RATE, likeness
 
 STATED = PcmFormat(8000)
 SAMPLES = np.arange(-32768, 32768, 256, dtype=np.int16)
@@ -27,6 +28,16 @@ def test_every_width_gives_the_same_samples_however_it_is_cut(subtype, channels)
     reader = PcmReader(pcm_format, 16000)
     pieces = [reader.push(data[at : at + 7]) for at in range(0, len(data), 7)]
     assert np.array_equal(np.concatenate(pieces), SAMPLES)
+
+
+@pytest.mark.parametrize("kind", HARD_TO_MIX)
+def test_mixing_loses_no_speech(kind):
+    data, reader = (
+        HARD_TO_MIX[kind].tobytes(),
+        PcmReader(PcmFormat(RATE, 2, HARD_TO_MIX[kind].shape[1]), RATE),
+    )
+    pieces = [reader.push(data[at : at + 4099]) for at in range(0, len(data), 4099)]
+    assert likeness(np.concatenate([*pieces, reader.flush()])) > 0.99
 
 
 def test_part_of_a_header_waits_and_plain_sound_does_not():

@@ -1,0 +1,58 @@
+"""Open files, as the decoding libraries need to see them, and what those libraries give back."""
+
+import io
+import warnings
+from typing import Any, BinaryIO
+
+from numpy.typing import NDArray
+
+from farspeak_shared.errors import FarspeakWarning
+
+# A sample rate, and samples as [n, channels] or [n].
+Block = tuple[int, NDArray[Any]]
+
+_BLOCK_SECONDS = 8
+
+
+def block_length(rate: int, channel_count: int) -> int:
+    """Long enough that later stages run seldom, and never more than a few megabytes."""
+    return min(_BLOCK_SECONDS * rate, 2**20 // channel_count)
+
+
+class Pipe(io.RawIOBase):
+    """A pipe with the bytes put back that were read to recognise it."""
+
+    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+        self.head = head
+        self._read = getattr(rest, "read1", rest.read)
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        head, self.head = self.head, b""
+        return head or self._read(size)
+
+
+class Nameless:
+    """Hides a file's name, from which both libraries would guess the format."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.read, self.tell = file, file.read, file.tell
+        if hasattr(file, "readinto"):
+            self.readinto = file.readinto
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """A damaged header may point anywhere, and C callers expect -1, not an exception."""
+        try:
+            return self._file.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):
+            return -1
+
+
+def warn(name: str, message: str) -> None:
+    warnings.warn(f"{name}: {message}", FarspeakWarning, stacklevel=2)
+
+
+def warn_truncated(name: str, seconds: float) -> None:
+    warn(name, f"truncated; only its first {seconds:.1f} s could be read")
