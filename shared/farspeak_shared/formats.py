@@ -2,93 +2,98 @@
 
 import html
 import json
-import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Literal
 
-from farspeak_shared.results import Transcript, Word
+from farspeak_shared.results import Segment, Transcript
+from farspeak_shared.subtitles import Cue, CueMaker, CueStyle
 
 Format = Literal["text", "jsonl", "srt", "vtt", "ctm"]
 
-# Usual subtitling practice: two lines of 42 characters, shown for at most 7 s.
-_LINE_CHARACTERS = 42
-_CUE_SECONDS = 7
 
-
-def render(transcript: Transcript, output_format: Format) -> str:
+def render(transcript: Transcript, output_format: Format, style: CueStyle | None = None) -> str:
     """Whole lines, each with its line feed."""
-    return _RENDERERS[output_format](transcript)
+    if output_format == "jsonl":
+        return json_line(transcript.to_json())
+    renderer = Renderer(transcript.file, output_format, style or CueStyle())
+    return renderer.add(transcript.segments) + renderer.finish()
 
 
 def json_line(value: object) -> str:
     return json.dumps(value, ensure_ascii=False) + "\n"
 
 
-def _srt(transcript: Transcript) -> str:
-    return "".join(
-        f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{text}\n\n"
-        for number, (start, end, text) in enumerate(_cues(transcript), 1)
-    )
+class Renderer:
+    """Any format but JSON, piece by piece as the segments come. `heading` starts lines of text."""
+
+    def __init__(
+        self, file: str, output_format: Format, style: CueStyle, heading: str = ""
+    ) -> None:
+        assert output_format != "jsonl"
+        self.is_in_line = False
+        self._recording = _one_field(PurePath(file).stem)
+        self._format, self._style, self._heading = output_format, style, heading
+        self._makers: dict[int | None, CueMaker] = {}
+        self._header = "WEBVTT\n\n" if output_format == "vtt" else ""
+        self._count = 0  # of the segments of text, or the cues, so far
+
+    def add(self, segments: Sequence[Segment]) -> str:
+        accepted = [segment for segment in segments if segment.text and not segment.rejected]
+        if self._format == "text":
+            return "".join(map(self._text, accepted))
+        if self._format == "ctm":
+            return "".join(map(self._ctm, accepted))
+        header, self._header = self._header, ""
+        return header + "".join(map(self._subtitle, self._cues(accepted)))
+
+    def end_line(self) -> str:
+        was_in_line, self.is_in_line = self.is_in_line, False
+        return "\n" if was_in_line else ""
+
+    def finish(self) -> str:
+        if self._format == "text" and not self._count:
+            return self._heading + "\n"
+        return self._header + self.end_line()
+
+    def _text(self, segment: Segment) -> str:
+        self._count += 1
+        if segment.channel:
+            return f"{self._heading}{_label(segment.channel)}{segment.text}\n"
+        lead, self.is_in_line = " " if self.is_in_line else self._heading, True
+        return lead + segment.text
+
+    def _ctm(self, segment: Segment) -> str:
+        return "".join(
+            f"{self._recording} {segment.channel or 1} {w.start:.2f} {w.end - w.start:.2f} "
+            f"{_one_field(w.word)} {w.confidence:.3f}\n"
+            for w in segment.words
+        )
+
+    def _cues(self, segments: list[Segment]) -> list[Cue]:
+        cues: list[Cue] = []
+        for channel in dict.fromkeys(segment.channel for segment in segments):
+            maker = self._makers.setdefault(channel, CueMaker(self._style, _label(channel)))
+            cues += maker.cues([segment for segment in segments if segment.channel == channel])
+        return sorted(cues, key=lambda cue: cue.start)
+
+    def _subtitle(self, cue: Cue) -> str:
+        self._count += 1
+        if self._format == "srt":
+            times = f"{_clock(cue.start, ',')} --> {_clock(cue.end, ',')}"
+            return f"{self._count}\n{times}\n{cue.text}\n\n"
+        times = f"{_clock(cue.start, '.')} --> {_clock(cue.end, '.')}"
+        return f"{times}\n{html.escape(cue.text, quote=False)}\n\n"
 
 
-def _vtt(transcript: Transcript) -> str:
-    return "WEBVTT\n\n" + "".join(
-        f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
-        for start, end, text in _cues(transcript)
-    )
-
-
-def _ctm(transcript: Transcript) -> str:
-    recording = _one_field(PurePath(transcript.file).stem)
-    return "".join(
-        f"{recording} 1 {w.start:.2f} {w.end - w.start:.2f} {_one_field(w.word)} "
-        f"{w.confidence:.3f}\n"
-        for segment in transcript.accepted
-        for w in segment.words
-    )
+def _label(channel: int | None) -> str:
+    return f"Channel {channel}: " if channel else ""
 
 
 def _one_field(text: str) -> str:
     return "_".join(text.split()) or "-"
 
 
-def _cues(transcript: Transcript) -> Iterator[tuple[float, float, str]]:
-    for segment in transcript.accepted:
-        whole = Word(segment.text, segment.start, segment.end, segment.confidence)
-        for words in _split(list(segment.words or [whole])):
-            yield words[0].start, words[-1].end, "\n".join(_lines(words))
-
-
-def _split(words: list[Word]) -> Iterator[list[Word]]:
-    """Halves until each part fits a cue, at the longest pause near the middle."""
-    fits = len(_lines(words)) <= 2 and words[-1].end - words[0].start <= _CUE_SECONDS
-    if fits or len(words) == 1:
-        yield words
-        return
-    margin = max(1, len(words) // 3)
-    cut = max(
-        range(margin, len(words) - margin + 1),
-        key=lambda i: (round(words[i].start - words[i - 1].end, 2), -abs(2 * i - len(words))),
-    )
-    yield from _split(words[:cut])
-    yield from _split(words[cut:])
-
-
-def _lines(words: list[Word]) -> list[str]:
-    text = " ".join(word.word for word in words)
-    return textwrap.wrap(text, _LINE_CHARACTERS, break_long_words=False, break_on_hyphens=False)
-
-
 def _clock(seconds: float, decimal_mark: str) -> str:
     whole, ms = divmod(round(seconds * 1000), 1000)
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{decimal_mark}{ms:03}"
-
-
-_RENDERERS: dict[Format, Callable[[Transcript], str]] = {
-    "text": lambda transcript: transcript.text + "\n",
-    "jsonl": lambda transcript: json_line(transcript.to_json()),
-    "srt": _srt,
-    "vtt": _vtt,
-    "ctm": _ctm,
-}

@@ -44,6 +44,8 @@ class Segment:
     refined: bool | None = None
     # What was listened for: "dictation", "grammar" or "keyword".
     mode: str = ""
+    # From 1, if the channels were recognised apart.
+    channel: int | None = None
 
     @classmethod
     def from_message(cls, message: "pb.Segment") -> "Segment":
@@ -70,6 +72,7 @@ class Segment:
             "alternatives": [other.to_json() for other in self.alternatives] or None,
             "refined": self.refined,
             "mode": self.mode or None,
+            "channel": self.channel,
         }
         return {
             **_span(self),

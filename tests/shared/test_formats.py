@@ -1,7 +1,12 @@
+import itertools
 import json
+
+from hypothesis import given
+from hypothesis import strategies as st
 
 from farspeak_shared.formats import render
 from farspeak_shared.results import Segment, Transcript, Word
+from farspeak_shared.subtitles import CueMaker, CueStyle
 
 TRANSCRIPT = Transcript(
     "in/a b.wav",
@@ -54,3 +59,39 @@ def test_a_long_utterance_becomes_readable_cues():
     cues = [cue.split("\n")[2:] for cue in subtitles.strip().split("\n\n")]
     assert all(len(lines) <= 2 and max(map(len, lines)) <= 42 for lines in cues)
     assert " ".join(line for lines in cues for line in lines) == text
+
+
+def spoken(text, start, end, channel=None):
+    return Segment(start, end, text, 1, words=(Word(text, start, end, 1),), channel=channel)
+
+
+def test_a_short_cue_stays_up_or_joins_the_next():
+    segments = (spoken("yes", 0, 0.2), spoken("go", 0.7, 1), spoken("stop", 5, 5.3))
+    assert render(Transcript("a", 9, segments), "vtt").split("\n\n")[1:-1] == [
+        "00:00:00.000 --> 00:00:01.000\nyes go",
+        "00:00:05.000 --> 00:00:05.850\nstop",
+    ]
+    as_said = render(Transcript("a", 9, segments), "vtt", CueStyle(min_seconds=0))
+    assert as_said.count("-->") == 3 and "05.300" in as_said
+
+
+@given(st.lists(st.tuples(st.integers(1, 20), st.integers(1, 9), st.integers(0, 20))), st.data())
+def test_cues_keep_every_word_fit_and_never_overlap(shapes, data):
+    style = CueStyle(data.draw(st.integers(20, 60)), data.draw(st.integers(0, 30)) / 10)
+    segments, now = [], 0
+    for letters, tenths, pause in shapes:
+        segments.append(spoken("x" * letters, now / 10, (now + tenths) / 10))
+        now += tenths + pause
+    at_once, maker = CueMaker(style, "").cues(segments), CueMaker(style, "")
+    for cues in list(at_once), [cue for segment in segments for cue in maker.cues([segment])]:
+        assert " ".join(cue.text for cue in cues).split() == [x.text for x in segments]
+        assert all(a.start < a.end <= b.start for a, b in itertools.pairwise(cues))
+        assert all(cue.text.count("\n") <= 1 for cue in cues)
+        assert all(len(line) <= style.line_width for x in cues for line in x.text.split("\n"))
+
+
+def test_channels_are_labelled():
+    call = Transcript("a", 9, (spoken("hello", 0, 2, channel=2), spoken("hi", 1, 3, channel=1)))
+    assert render(call, "text") == "Channel 2: hello\nChannel 1: hi\n"
+    assert render(call, "srt").splitlines()[2::4] == ["Channel 2: hello", "Channel 1: hi"]
+    assert [line.split()[1] for line in render(call, "ctm").splitlines()] == ["2", "1"]
