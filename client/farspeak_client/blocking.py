@@ -14,6 +14,7 @@ from farspeak_client.options import File, Mode, Options
 from farspeak_client.recordings import Recording
 from farspeak_client.session import AsyncSession, Audio, Event
 from farspeak_shared.errors import FarspeakError
+from farspeak_shared.media.selection import Channels
 from farspeak_shared.results import Transcript
 
 Result = TypeVar("Result")
@@ -133,19 +134,38 @@ class Client:
         *,
         on_event: Callable[[Event], None] | None = None,
         real_time: bool = False,
+        track: int | None = None,
+        channels: Channels = "mix",
+        raw: int | None = None,
         **options: Unpack[Options],
     ) -> Transcript:
         """`on_event` runs on the client's own thread, so it must not call the client."""
         return _wait(
             self._client.transcribe(
-                recording, sample_rate, on_event=on_event, real_time=real_time, **options
+                recording,
+                sample_rate,
+                on_event=on_event,
+                real_time=real_time,
+                track=track,
+                channels=channels,
+                raw=raw,
+                **options,
             )
         )
 
     def transcribe_many(
-        self, files: Iterable[File], *, jobs: int = 4, **options: Unpack[Options]
+        self,
+        files: Iterable[File],
+        *,
+        jobs: int = 4,
+        track: int | None = None,
+        channels: Channels = "mix",
+        raw: int | None = None,
+        **options: Unpack[Options],
     ) -> Iterator[Transcript | FarspeakError]:
-        results = self._client.transcribe_many(files, jobs=jobs, **options)
+        results = self._client.transcribe_many(
+            files, jobs=jobs, track=track, channels=channels, raw=raw, **options
+        )
         try:
             while (result := _wait(anext(results, None))) is not None:
                 yield result
@@ -156,7 +176,15 @@ class Client:
                     _wait(results.aclose())
 
 
-def transcribe(recording: Recording, sample_rate: int | None = None, **settings: Any) -> Transcript:
+def transcribe(
+    recording: Recording,
+    sample_rate: int | None = None,
+    *,
+    track: int | None = None,
+    channels: Channels = "mix",
+    raw: int | None = None,
+    **settings: Any,
+) -> Transcript:
     """One recording, with any of Client's arguments. For several, keep a Client."""
     with Client(**settings) as client:
-        return client.transcribe(recording, sample_rate)
+        return client.transcribe(recording, sample_rate, track=track, channels=channels, raw=raw)

@@ -10,10 +10,11 @@ from typing import Self, Unpack
 from farspeak_client.connection import Connection
 from farspeak_client.embedded import EmbeddedServer
 from farspeak_client.options import File, Options, to_message
-from farspeak_client.recordings import Recording, RecordingSession, UnreadableError
+from farspeak_client.recordings import Recognition, Recording, UnreadableError
 from farspeak_client.retry import call_with_retries
 from farspeak_client.session import AsyncSession, Event, Notice
 from farspeak_shared.errors import FarspeakError, FarspeakWarning, UnavailableError
+from farspeak_shared.media.selection import Channels, Selection
 from farspeak_shared.results import Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -87,6 +88,9 @@ class AsyncClient:
         *,
         on_event: Callable[[Event], None] | None = None,
         real_time: bool = False,
+        track: int | None = None,
+        channels: Channels = "mix",
+        raw: int | None = None,
         **options: Unpack[Options],
     ) -> Transcript:
         """`on_event` sees partials, segments and notices as they come; else notices are warnings.
@@ -95,8 +99,10 @@ class AsyncClient:
         """
         message = self._message(options)
         message.bulk, message.no_partials = not real_time, on_event is None
-        async with RecordingSession(self._connection, message, recording, sample_rate) as session:
-            return await session.run(on_event or _warn_of_notice, real_time)
+        selection = Selection(track, channels, raw)
+        recognition = Recognition(self._connection, message, selection, recording, sample_rate)
+        async with recognition:
+            return await recognition.run(on_event or _warn_of_notice, real_time)
 
     async def transcribe_many(
         self,
@@ -105,12 +111,17 @@ class AsyncClient:
         jobs: int = 4,
         on_event: Callable[[Event], None] | None = None,
         real_time: bool = False,
+        track: int | None = None,
+        channels: Channels = "mix",
+        raw: int | None = None,
         **options: Unpack[Options],
     ) -> AsyncGenerator[Transcript | FarspeakError]:
         """Works on `jobs` files at a time, and yields each one's result or error in order."""
         message = self._message(options)
         message.bulk, message.no_partials = not real_time, on_event is None
-        places = asyncio.Semaphore(max(1, jobs))
+        selection = Selection(track, channels, raw)
+        # Files that each held one channel's session could fill a server, and wait for ever.
+        places = asyncio.Semaphore(1 if channels == "split" else max(1, jobs))
         common_error: FarspeakError | None = None
 
         async def one(file: File) -> Transcript | FarspeakError:
@@ -118,12 +129,12 @@ class AsyncClient:
             has_opened = False
             try:
                 async with places:
-                    session = RecordingSession(self._connection, message, file)
+                    recognition = Recognition(self._connection, message, selection, file)
                     if common_error:
                         return common_error
-                    async with session:
+                    async with recognition:
                         has_opened = True
-                        return await session.run(on_event or _warn_of_notice, real_time)
+                        return await recognition.run(on_event or _warn_of_notice, real_time)
             except UnreadableError as error:
                 return error
             except FarspeakError as error:

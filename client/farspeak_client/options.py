@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
@@ -28,12 +28,12 @@ class Options(TypedDict, total=False):
     decoder: Decoder | None
     graph: str | None
     mode: Mode | None
-    grammar: File | None
+    grammar: File | Sequence[str] | None
     keyword: str | Sequence[str] | None
     sensitivity: float | None
     lm: File | None
     lm_share: float | None
-    words: File | None
+    words: File | Sequence[str] | None
     boost: str | Sequence[str] | None
     refine: str | None
     refine_together: bool
@@ -74,12 +74,32 @@ def _field(name: str, value: Any) -> dict[str, Any]:
         case "keyword" | "boost":
             phrases = [value] if isinstance(value, str) else list(value)
             return {"keywords" if name == "keyword" else name: phrases}
+        case "grammar" | "words" if not isinstance(value, str | bytes | os.PathLike):
+            file = _text_file(name, _lines(name, value))
+            return {name: [file] if name == "grammar" else file}
         case "grammar":
             return {name: [_text_file(*file) for file in read_grammar(Path(value)).items()]}
         case "lm" | "words":
             content = read_packed(Path(value), LANGUAGE_MODEL if name == "lm" else TEXT)
             return {name: _text_file(Path(value).name, content)}
     return {name: value}
+
+
+def _lines(option: str, entries: object) -> bytes:
+    """A list of phrases, or of words with or without their phones, as the file that holds it."""
+    if isinstance(entries, Mapping) or not isinstance(entries, Iterable):
+        kind = type(entries).__name__
+        raise InputError(f"{option} takes a file or a list of strings, not {kind}")
+    lines = []
+    for entry in entries:
+        if not isinstance(entry, str):
+            raise InputError(f"{option} takes one file or a list of strings, not one of {entry!r}")
+        lines.append(" ".join(entry.split()))
+    if option == "grammar" and not any(lines):
+        raise InputError("grammar is a list with no phrase in it")
+    content = "\n".join(lines).encode()
+    TEXT.check(len(content), option)
+    return content
 
 
 def _text_file(name: str, content: bytes) -> dict[str, Any]:

@@ -1,97 +1,146 @@
-"""A whole recording through one session."""
+"""A whole recording through one session, or through one for each of its channels."""
 
 import asyncio
+import dataclasses
+import io
 import os
 import stat
 from collections.abc import Callable, Iterator
+from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_client.arrays import whole_recording
 from farspeak_client.connection import Connection
 from farspeak_client.encoders import SpeechEncoder
-from farspeak_client.session import AsyncSession, Event
+from farspeak_client.session import AsyncSession, Event, Notice
 from farspeak_client.threads import in_daemon_thread
 from farspeak_shared import audio, capture, htk_features
-from farspeak_shared.errors import InputError
+from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.media.selection import Selection
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-# A path, "-" for standard input, an open binary file, or samples.
-Recording = audio.Source | NDArray[Any]
+# A path, "-" for standard input, an open binary file, a file's bytes, or samples.
+Recording = audio.Source | bytes | bytearray | memoryview | NDArray[Any]
 
 _PACED_BLOCK_SECONDS = 0.04
 _FEATURE_BLOCK_FRAMES = 1000
+_ARRAY_BLOCK_LENGTH = 2**17
 
 
 class UnreadableError(InputError):
     """The fault is one recording's own; others may succeed."""
 
 
-class RecordingSession(AsyncSession):
-    """Checks the recording before it troubles the server."""
+class Recognition:
+    """Checks the recording before it troubles the server. Use `async with`, and then `run`."""
 
     def __init__(
         self,
         connection: Connection,
         options: pb.Options,
+        selection: Selection,
         recording: Recording,
         sample_rate: int | None = None,
     ) -> None:
-        if isinstance(recording, np.ndarray) == (sample_rate is None):
-            raise InputError("give sample_rate with an array of samples, and only then")
-        super().__init__(connection, options, sample_rate)
-        self._recording = recording
-        self._name = "-" if isinstance(recording, np.ndarray) else audio.source_name(recording)
-        self._is_features = _holds_features(recording)
-        if self._is_features and options.send == pb.SEND_AUDIO:
-            raise UnreadableError(f"{self._name}: holds features, so it cannot be sent as audio")
+        self._connection, self._options = connection, options
+        self._input = _Input(recording, sample_rate, selection)
+        if self._input.is_features and options.send == pb.SEND_AUDIO:
+            name = self._input.name
+            raise UnreadableError(f"{name}: holds features, so it cannot be sent as audio")
+        self._is_split = selection.channels == "split"
+        self._sessions: list[_ChannelSession] = []
+        self._open_sessions = AsyncExitStack()
+        self._segments: list[Segment] = []
+        self._first_notices: set[Notice] = set()
+
+    async def __aenter__(self) -> Self:
+        await self._open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._open_sessions.aclose()
 
     async def run(self, on_event: Callable[[Event], None], real_time: bool = False) -> Transcript:
-        segments = []
-        sending = asyncio.create_task(self._send_all(real_time))
-        sending.add_done_callback(self._stop_if_failed)
+        first = self._sessions[0]
         try:
-            async for event in self:
-                if isinstance(event, Segment):
-                    segments.append(event)
-                on_event(event)
-            await sending
-        finally:
-            sending.cancel()
-        return Transcript(self._name, self.duration, tuple(segments), self.bytes_sent)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._listen(first, 1, on_event))
+                if self._input.is_features:
+                    await first.send_features(Path(self._input.name))
+                else:
+                    await self._send_audio(tasks, on_event, real_time)
+                for session in self._sessions:
+                    await session.finish()
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+        if self._is_split:
+            self._segments.sort(key=lambda segment: (segment.start, segment.channel))
+        bytes_sent = sum(session.bytes_sent for session in self._sessions)
+        return Transcript(self._input.name, first.duration, tuple(self._segments), bytes_sent)
 
-    def _stop_if_failed(self, sending: asyncio.Task[None]) -> None:
-        if not sending.cancelled() and sending.exception():
-            self._link.ended.cancel()
+    async def _open(self) -> "_ChannelSession":
+        session = _ChannelSession(self._connection, self._options)
+        self._sessions.append(await self._open_sessions.enter_async_context(session))
+        return session
 
-    async def _send_all(self, real_time: bool) -> None:
-        if self._is_features:
-            await self._send_features()
-        elif isinstance(self._recording, np.ndarray):
-            await self.send(self._recording)
-        else:
-            blocks = audio.read_blocks(self._recording, self._rate)
-            while (block := await in_daemon_thread(lambda: _next_block(blocks))) is not None:
-                await (self._send_paced(block) if real_time else self.send(block))
-        await self.finish()
+    async def _listen(
+        self, session: AsyncSession, channel: int, on_event: Callable[[Event], None]
+    ) -> None:
+        async for event in session:
+            if isinstance(event, Segment):
+                event = dataclasses.replace(event, channel=channel if self._is_split else None)
+                self._segments.append(event)
+            elif isinstance(event, Notice) and channel == 1:
+                self._first_notices.add(event)
+            elif event in self._first_notices:
+                continue
+            on_event(event)
 
-    async def _send_paced(self, block: audio.Samples) -> None:
-        length = round(_PACED_BLOCK_SECONDS * self._rate)
-        for start in range(0, len(block), length):
-            piece = block[start : start + length]
-            due_time = self._start_time + self.duration + len(piece) / self._rate
-            await asyncio.sleep(due_time - asyncio.get_running_loop().time())
-            await self.send(piece)
+    async def _send_audio(
+        self, tasks: asyncio.TaskGroup, on_event: Callable[[Event], None], real_time: bool
+    ) -> None:
+        rate, count = self._sessions[0].rate, 0
+        blocks = self._input.blocks(rate)
+        start_time = asyncio.get_running_loop().time()
+        while (channels := await in_daemon_thread(lambda: _next_block(blocks))) is not None:
+            # The number of channels may change within a broadcast.
+            while len(self._sessions) < len(channels):
+                session = await self._open()
+                tasks.create_task(self._listen(session, len(self._sessions), on_event))
+                await session.skip(count)
+            length = len(channels[0])
+            channels += [np.zeros(length, np.int16)] * (len(self._sessions) - len(channels))
+            step = round(_PACED_BLOCK_SECONDS * rate) if real_time else max(1, length)
+            for start in range(0, length, step):
+                count += min(step, length - start)
+                if real_time:
+                    due_time = start_time + count / rate
+                    await asyncio.sleep(due_time - asyncio.get_running_loop().time())
+                for session, samples in zip(self._sessions, channels, strict=True):
+                    await session.send(samples[start : start + step])
 
-    async def _send_features(self) -> None:
+
+class _ChannelSession(AsyncSession):
+    @property
+    def rate(self) -> int:
+        return self._rate
+
+    async def skip(self, sample_count: int) -> None:
+        if sample_count:
+            self._queue(self._encoder.discard(sample_count))
+            self._sample_count += sample_count
+
+    async def send_features(self, path: Path) -> None:
         """With no samples there is no VAD: the whole file is one passage of speech."""
         assert isinstance(self._encoder, SpeechEncoder)
         try:
-            frames = htk_features.read(Path(self._name), self._front_end)
-        except InputError as error:
+            frames = htk_features.read(path, self._front_end)
+        except (InputError, LimitError) as error:
             raise UnreadableError(str(error)) from None
         self._queue(self._encoder.encode([capture.SpeechStart()]))
         for start in range(0, len(frames), _FEATURE_BLOCK_FRAMES):
@@ -102,7 +151,34 @@ class RecordingSession(AsyncSession):
         self._sample_count = len(frames) * self._front_end.frame_step
 
 
-def _next_block(blocks: Iterator[audio.Samples]) -> audio.Samples | None:
+class _Input:
+    """Any kind of recording, as blocks of samples."""
+
+    def __init__(self, recording: Any, sample_rate: int | None, selection: Selection) -> None:
+        if isinstance(recording, memoryview) and recording.itemsize > 1:
+            recording = np.asarray(recording)
+        if isinstance(recording, bytes | bytearray | memoryview):
+            selection = dataclasses.replace(selection, raw=sample_rate or selection.raw)
+            recording, sample_rate = io.BytesIO(recording), None
+        if isinstance(recording, io.TextIOBase):
+            raise InputError("the recording is open as text; open it with 'rb'")
+        is_file = isinstance(recording, str | os.PathLike) or hasattr(recording, "read")
+        self._source: Any = recording if is_file else whole_recording(recording)
+        if is_file != (sample_rate is None):
+            raise InputError("give sample_rate with an array or bytes of samples, and only then")
+        self._sample_rate, self._selection = sample_rate, selection
+        self.name = audio.source_name(recording) if is_file else "-"
+        self.is_features = not selection.raw and _holds_features(recording)
+
+    def blocks(self, rate: int) -> Iterator[list[audio.Samples]]:
+        if self._sample_rate is None:
+            return audio.read_channels(self._source, rate, self._selection)
+        starts = range(0, max(1, len(self._source)), _ARRAY_BLOCK_LENGTH)
+        pieces = ((self._sample_rate, self._source[at : at + _ARRAY_BLOCK_LENGTH]) for at in starts)
+        return audio.convert(pieces, rate, self._selection, "the recording")
+
+
+def _next_block(blocks: Iterator[list[audio.Samples]]) -> list[audio.Samples] | None:
     try:
         return next(blocks, None)
     except InputError as error:

@@ -6,9 +6,9 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_client.arrays import LiveSamples
 from farspeak_client.connection import Connection
 from farspeak_client.encoders import Encoder, make_encoder
 from farspeak_client.link import FINISH, Link
@@ -24,6 +24,7 @@ Audio = bytes | bytearray | memoryview | NDArray[Any]
 _RECORDING_AHEAD_SECONDS = 30
 # What a message of marks and skips counts for, so that endless silence is bounded too.
 _LEAST_MESSAGE_SECONDS = 0.02
+_DOUBT_SECONDS = 3
 _MODES: Any = pb.Mode
 
 
@@ -56,7 +57,7 @@ class AsyncSession:
         self._input_rate, self._buffer_seconds = sample_rate, buffer_seconds
         self._events: deque[Event] = deque()
         self._has_events = asyncio.Event()
-        self._odd_byte = b""
+        self._samples = LiveSamples()
         self._sample_count = self._lost_count = 0
         self._is_paused = self._is_finished = self._partial_stands = False
 
@@ -95,13 +96,8 @@ class AsyncSession:
     async def send(self, audio: Audio) -> None:
         """Takes any amount. It waits only while the audio is far ahead of the server."""
         self._check_open()
-        if not isinstance(audio, np.ndarray):
-            data = self._odd_byte + bytes(audio)
-            self._odd_byte = data[len(data) & ~1 :]
-            audio = np.frombuffer(data, "<i2", len(data) // 2)
-        elif audio.ndim not in (1, 2) or audio.dtype.kind not in "iuf" or 0 in audio.shape[1:]:
-            raise InputError("audio must be numbers, shaped [samples] or [samples, channels]")
-        await self._push(self._converter.push(audio))
+        await self._push(self._converter.push(self._samples.read(audio)))
+        self._tell_doubt(_DOUBT_SECONDS * self._rate)
 
     async def set_mode(self, mode: Mode) -> None:
         """Ends any utterance, and listens for something else from the next sample on."""
@@ -128,6 +124,7 @@ class AsyncSession:
     async def finish(self) -> None:
         """Says that there is no more audio. Iterate to get the remaining results."""
         if not self._is_finished:
+            self._tell_doubt(1)
             await self._mark(FINISH)
             self._is_finished = True
 
@@ -153,6 +150,10 @@ class AsyncSession:
     def _check_open(self) -> None:
         if self._is_finished:
             raise InputError("the session is finished")
+
+    def _tell_doubt(self, least_count: int) -> None:
+        if doubt := self._samples.take_doubt(least_count):
+            self._deliver(Notice(doubt))
 
     async def _mark(self, mark: pb.Item) -> None:
         self._check_open()
