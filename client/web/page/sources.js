@@ -2,6 +2,7 @@
 
 import { createEncoder } from "./encoder.js";
 import { openMicrophone } from "./microphone.js";
+import { mixDown } from "./mixing.js";
 import { Resampler } from "./resampler.js";
 
 // What is kept while the server is out of reach: hours of features, or 8 minutes of audio.
@@ -110,11 +111,9 @@ async function decode(file, sampleRate) {
   } catch {
     throw new Error(`${file.name} is not a recording that this browser can read.`);
   }
-  const mono = new Float32Array(audio.length);
-  for (let channel = 0; channel < audio.numberOfChannels; channel++) {
-    audio.getChannelData(channel).forEach((x, at) => (mono[at] += x / audio.numberOfChannels));
-  }
-  return mono;
+  const { numberOfChannels: length } = audio;
+  const channels = Array.from({ length }, (_, channel) => audio.getChannelData(channel));
+  return mixDown(channels, sampleRate);
 }
 
 function pause(ms) {
