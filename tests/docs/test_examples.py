@@ -68,7 +68,7 @@ def write_sound(path):
 # The first pattern that fits a word of a command says how to make that file.
 FILES = {
     r"speech/\*\.flac": lambda path: shutil.copy(CLIP, path.parent),
-    r"adverts/": lambda path: (path.mkdir(), shutil.copy(CLIP, path)),
+    r"adverts/|interviews/": lambda path: (path.mkdir(), shutil.copy(CLIP, path)),
     r"[\w/]+\.(wav|flac|mp3|m4a)": write_sound,
     r".*\.tsv": write_corpus,
     r".*\.dict": write_dictionary,

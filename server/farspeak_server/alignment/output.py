@@ -12,6 +12,7 @@ from farspeak_server.alignment.aligner import Alignment, Stretch
 from farspeak_shared import audio
 from farspeak_shared.errors import InputError
 from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.media.selection import DEFAULT_SELECTION, Selection
 from farspeak_shared.results import Segment, Transcript, Word
 
 Level = Literal["word", "phone", "state"]
@@ -98,7 +99,14 @@ def check_cut_folder(folder: Path) -> None:
         raise InputError(f"{folder} exists and is not an empty folder")
 
 
-def cut(alignment: Alignment, path: Path, sample_rate: int, folder: Path, speaker: str) -> float:
+def cut(
+    alignment: Alignment,
+    path: Path,
+    sample_rate: int,
+    folder: Path,
+    speaker: str,
+    selection: Selection = DEFAULT_SELECTION,
+) -> float:
     """Writes the passages that surely match the text, and their manifest. Returns their seconds."""
     import soundfile
 
@@ -106,7 +114,7 @@ def cut(alignment: Alignment, path: Path, sample_rate: int, folder: Path, speake
     if not clips:
         raise InputError(f"{path}: no passage matches the transcript well enough to be cut")
     folder.mkdir(parents=True, exist_ok=True)
-    blocks = audio.read_blocks(path, sample_rate)
+    blocks = audio.read_blocks(path, sample_rate, selection)
     held, held_from, entries, sample_count = np.zeros(0, np.int16), 0, [], 0
     for number, clip in enumerate(clips, 1):
         first, stop = round(clip.start * sample_rate), round(clip.end * sample_rate)

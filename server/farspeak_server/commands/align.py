@@ -9,6 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from farspeak_shared.errors import FarspeakWarning
+from farspeak_shared.media.selection import Selection
+from farspeak_shared.recording_flags import (
+    LineWidth,
+    MinCueSeconds,
+    MixOrChannel,
+    Raw,
+    Track,
+    parse_channels,
+)
+from farspeak_shared.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
 
 if TYPE_CHECKING:
     from farspeak_server.acoustic.seam import Features
@@ -45,6 +55,11 @@ def align(
         typer.Option(help="A folder for the passages that match the text, and their manifest."),
     ] = None,
     speaker: Annotated[str, typer.Option(help="The speaker's name in that manifest.")] = "",
+    track: Track = None,
+    channels: MixOrChannel = "mix",
+    raw: Raw = None,
+    line_width: LineWidth = LINE_WIDTH,
+    min_cue_seconds: MinCueSeconds = MIN_CUE_SECONDS,
 ) -> None:
     """Find when each word of a transcript is said."""
     from farspeak_server.alignment import aligner, output, spelling
@@ -54,6 +69,7 @@ def align(
     from farspeak_shared import formats
     from farspeak_shared.text_files import read_text
 
+    selection = Selection(track, parse_channels(channels, "mix"), raw)
     if cut:
         output.check_cut_folder(cut)
     said = Text(str(text), read_text(text))
@@ -64,7 +80,7 @@ def align(
     graph = transcript_graph(model, said, own_words)
     for notice in graph.notices:
         warnings.warn(notice, FarspeakWarning, stacklevel=1)
-    recording = _Recording(audio, model.front_end)
+    recording = _Recording(audio, selection, model.front_end)
     found = aligner.align(model, graph, recording.features())
     if unheard := sum(not word.parts for word in found.words):
         message = f"{text}: {unheard} of {len(found.words)} words were not heard (confidence 0)"
@@ -79,17 +95,18 @@ def align(
     elif output_format == "textgrid":
         sys.stdout.write(output.to_textgrid(shown, recording.seconds, level))
     else:
-        sys.stdout.write(formats.render(transcript, output_format))
+        style = CueStyle(line_width, min_cue_seconds)
+        sys.stdout.write(formats.render(transcript, output_format, style))
     if cut:
         rate = model.front_end.sample_rate
-        seconds = output.cut(found, audio, rate, cut, speaker or audio.stem)
+        seconds = output.cut(found, audio, rate, cut, speaker or audio.stem, selection)
         manifest = cut / output.MANIFEST_NAME
         print(f"Cut {seconds:.0f} of {recording.seconds:.0f} s: {manifest}", file=sys.stderr)
 
 
 class _Recording:
-    def __init__(self, path: Path, description: "FrontEnd") -> None:
-        self._path = path
+    def __init__(self, path: Path, selection: Selection, description: "FrontEnd") -> None:
+        self._path, self._selection = path, selection
         self._description = description
         self.seconds = 0.0  # read so far
 
@@ -99,7 +116,7 @@ class _Recording:
 
         description, sample_count = self._description, 0
         front_end, size = FrontEnd(description), _BLOCK_FRAMES * description.frame_step
-        for samples in read_blocks(self._path, description.sample_rate):
+        for samples in read_blocks(self._path, description.sample_rate, self._selection):
             sample_count += len(samples)
             self.seconds = sample_count / description.sample_rate
             for first in range(0, len(samples), size):

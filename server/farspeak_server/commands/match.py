@@ -6,6 +6,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from farspeak_shared.media.selection import Selection
+from farspeak_shared.recording_flags import MixOrChannel, Raw, Track, parse_channels
+
 app = typer.Typer()
 
 
@@ -22,6 +25,9 @@ def match(
     min_score: Annotated[
         float, typer.Option(min=0, max=1, help="Higher finds only the cleaner copies.")
     ] = 0,
+    track: Track = None,
+    channels: MixOrChannel = "mix",
+    raw: Raw = None,
 ) -> None:
     """Find where known clips, such as adverts or jingles, occur in a long recording."""
     from farspeak_server.matching.detector import find_matches
@@ -34,13 +40,14 @@ def match(
 
     if recording is None and save_index is None:
         raise InputError("name a RECORDING to search, or give --save-index")
+    selection = Selection(track, parse_channels(channels, "mix"), raw, favours_centre=False)
     index = open_clips(clips)
     if save_index is not None:
         index.save(save_index)
     if recording is None:
         return
     found = None
-    for found in find_matches(index, read_blocks(recording, SAMPLE_RATE), min_score):
+    for found in find_matches(index, read_blocks(recording, SAMPLE_RATE, selection), min_score):
         if output_format == "jsonl":
             numbers = {name: round(getattr(found, name), 3) for name in ("start", "end", "score")}
             line = json_line({"clip": found.clip, **numbers})

@@ -15,6 +15,7 @@ from farspeak_server.matching import fingerprints
 from farspeak_server.matching.fingerprints import Frames, Keys
 from farspeak_shared.audio import Samples, read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.media.selection import Selection
 from farspeak_shared.progress import progress
 
 _KIND = "clip-index"
@@ -117,7 +118,7 @@ def open_clips(path: Path) -> Index:
     if (path / DESCRIPTION_FILE).is_file():
         return Index.load(path)
     if not path.is_dir():
-        return Index.build([(path.name, read_samples(path, fingerprints.SAMPLE_RATE))])
+        return Index.build([(path.name, _read_clip(path))])
     return Index.build(_read_folder(path))
 
 
@@ -131,10 +132,14 @@ def _read_folder(folder: Path) -> Iterable[tuple[str, Samples]]:
     with progress("Reading the clips", len(names)) as advance:
         for name in names:
             try:
-                yield name.as_posix(), read_samples(folder / name, fingerprints.SAMPLE_RATE)
+                yield name.as_posix(), _read_clip(folder / name)
             except InputError as error:
                 _leave_out(str(error))
             advance(1)
+
+
+def _read_clip(path: Path) -> Samples:
+    return read_samples(path, fingerprints.SAMPLE_RATE, Selection(favours_centre=False))
 
 
 def _leave_out(reason: str) -> None:
