@@ -1,6 +1,7 @@
 #include "link.h"
 
 #include <errno.h>
+#include <openssl/err.h>
 #include <openssl/x509.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,7 +12,7 @@ enum { MAX_MESSAGE_BYTES = 1 << 20, MAX_DOWNLOAD_BYTES = 1 << 27, CHUNK_BYTES = 
 static const char PROTOCOL[] = "farspeak.v1";
 
 static void go_down(fs_link *link, const char *problem) {
-  if (link->state != FS_DOWN && !link->is_untrusted)
+  if (link->state != FS_DOWN && !link->is_untrusted && !link->is_stranger)
     snprintf(link->problem, sizeof link->problem, "%s", problem);
   link->state = FS_DOWN;
   link->socket = NULL;
@@ -30,6 +31,28 @@ static void distrust(fs_link *link, X509_STORE_CTX *check) {
   link->is_untrusted = 1;
   snprintf(link->problem, sizeof link->problem, "the server's certificate is not trusted (%s)",
            X509_verify_cert_error_string(X509_STORE_CTX_get_error(check)));
+}
+
+static void name_stranger(fs_link *link, const char *sign) {
+  link->is_stranger = 1;
+  snprintf(link->problem, sizeof link->problem,
+           "not the web gateway (%s); give the port of farspeak serve --web", sign);
+}
+
+/* libwebsockets reports a peer that speaks no TLS just as it does a cut. */
+static void watch_handshake(const SSL *tls, int where, int result) {
+  fs_link *link = SSL_CTX_get_app_data(SSL_get_SSL_CTX(tls));
+  if (!(where & SSL_CB_EXIT) || result > 0 || link->state != FS_CONNECTING) return;
+  const int reason = ERR_GET_REASON(ERR_peek_error());
+  if (reason == SSL_R_WRONG_VERSION_NUMBER || reason == SSL_R_PACKET_LENGTH_TOO_LONG)
+    name_stranger(link, "it does not speak TLS");
+  if (reason == SSL_R_TLSV1_ALERT_NO_APPLICATION_PROTOCOL)
+    name_stranger(link, "it does not speak HTTP/1.1");
+}
+
+/* A proxy answers 429 or 5xx while the gateway behind it is full or starting. */
+static int is_lasting_refusal(unsigned http_status) {
+  return http_status >= 200 && http_status < 500 && http_status != 429;
 }
 
 static int on_socket_event(fs_link *link, enum lws_callback_reasons event, void *in, size_t size) {
@@ -52,6 +75,9 @@ static int on_socket_event(fs_link *link, enum lws_callback_reasons event, void 
       out->size = 0;
       return lws_write(link->socket, out->data + LWS_PRE, size, LWS_WRITE_BINARY) < 0 ? -1 : 0;
     case LWS_CALLBACK_CLIENT_CONNECTION_ERROR:
+      if (is_lasting_refusal(lws_http_client_http_response(link->socket)))
+        name_stranger(link, "it is another web server");
+      /* fall through */
     case LWS_CALLBACK_CLIENT_CLOSED:
     case LWS_CALLBACK_WSI_DESTROY:
       go_down(link, link->state == FS_UP ? "the connection was lost" : "no web gateway answers");
@@ -90,8 +116,13 @@ static int on_download_event(fs_link *link, enum lws_callback_reasons event, voi
 
 static int on_event(struct lws *wsi, enum lws_callback_reasons event, void *user, void *in,
                     size_t size) {
-  if (!wsi || (event == LWS_CALLBACK_OPENSSL_LOAD_EXTRA_CLIENT_VERIFY_CERTS)) return 0;
+  if (!wsi) return 0;
   fs_link *link = lws_context_user(lws_get_context(wsi));
+  if (event == LWS_CALLBACK_OPENSSL_LOAD_EXTRA_CLIENT_VERIFY_CERTS) {
+    SSL_CTX_set_app_data(user, link);
+    SSL_CTX_set_info_callback(user, watch_handshake);
+    return 0;
+  }
   if (event == LWS_CALLBACK_CLIENT_APPEND_HANDSHAKE_HEADER) return add_token(link, wsi, in, size);
   if (event == LWS_CALLBACK_OPENSSL_PERFORM_SERVER_CERT_VERIFICATION) {
     const int is_verified = size != 0;
@@ -171,6 +202,7 @@ static int request(fs_link *link, const char *method, const char *path, struct l
 
 void fs_link_connect(fs_link *link) {
   link->state = FS_CONNECTING;
+  link->is_stranger = 0;
   link->incoming.size = link->outgoing.size = 0;
   if (!request(link, NULL, "/v1/session", &link->socket)) go_down(link, "no web gateway answers");
 }

@@ -17,6 +17,7 @@ typedef struct {
   fs_link_state state;
   char problem[160]; /* why it went down */
   int is_untrusted;  /* the certificate was refused, so trying again is no use */
+  int is_stranger;   /* what answered last was plainly some other service */
   int is_downloading;
   unsigned download_status; /* HTTP's, or 0 if the download broke off */
   fs_buffer download;

@@ -8,6 +8,7 @@
 enum { FIRST_BACK_OFF_MS = 100, LONGEST_BACK_OFF_MS = 4000, LONGEST_WAIT_MS = 100 };
 /* The gateway sends something every 5 s, so a connection that is this quiet has died. */
 enum { SILENT_LINK_MS = 12000 };
+enum { NOTICEABLE_WAIT_MS = 2000 };
 enum { STATUS_UNAVAILABLE = 14 };
 
 int64_t fs_now_ms(void) {
@@ -125,7 +126,9 @@ static void plan_retry(fs_session *session) {
   const int64_t now = fs_now_ms();
   if (session->stage == FS_OPEN) session->lost_at = now;
   const int is_too_late = now - session->lost_at >= 1000LL * session->config.retry_seconds;
-  if (session->link.is_untrusted || is_too_late)
+  /* Where a session has been open, the gateway may yet come back. */
+  const int is_wrong_port = session->link.is_stranger && !session->opened_bytes.size;
+  if (session->link.is_untrusted || is_wrong_port || is_too_late)
     fs_fail(session, "%s: %s", session->config.server, session->link.problem);
   /* The jitter keeps the clients of a failed server from all coming back at once. */
   uint8_t jitter = 0;
@@ -135,6 +138,20 @@ static void plan_retry(fs_session *session) {
   session->back_off *= 2;
   if (session->back_off > LONGEST_BACK_OFF_MS) session->back_off = LONGEST_BACK_OFF_MS;
   session->stage = FS_WAITING;
+}
+
+/* A board may start before its server, so an address that gives no answer is only named. */
+static void tell_of_long_wait(fs_session *session) {
+  const int64_t waited = fs_now_ms() - session->lost_at;
+  if (session->is_wait_told || session->error[0] || waited < NOTICEABLE_WAIT_MS ||
+      waited >= 1000LL * session->config.retry_seconds)
+    return;
+  char message[400];
+  snprintf(message, sizeof message,
+           "%s: no web gateway answers; is that the port of farspeak serve --web? Trying for %u s",
+           session->config.server, session->config.retry_seconds);
+  fs_notify(session, message);
+  session->is_wait_told = 1;
 }
 
 static int write_next(fs_session *session, fs_buffer *message) {
@@ -163,5 +180,7 @@ int fs_session_step(fs_session *session, unsigned timeout_ms) {
     if (fs_now_ms() - session->heard_at > SILENT_LINK_MS) fs_link_drop(link, "it does not answer");
     if (link->state == FS_DOWN) plan_retry(session);
   }
+  session->is_wait_told |= link->state == FS_UP;
+  tell_of_long_wait(session);
   return !session->error[0];
 }

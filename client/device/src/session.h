@@ -18,7 +18,8 @@ typedef struct {
   enum { FS_WAITING, FS_DIALLING, FS_OPENING, FS_OPEN, FS_FINISHED } stage;
   /* In milliseconds. `lost_at` is when a session was last open, or else the start. */
   int64_t heard_at, lost_at, retry_at, back_off, retry_hint;
-  char error[512]; /* empty until it fails */
+  int is_wait_told; /* or need not be, since the gateway has answered */
+  char error[512];  /* empty until it fails */
 } fs_session;
 
 int64_t fs_now_ms(void);

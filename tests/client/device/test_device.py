@@ -14,6 +14,7 @@ import trustme
 from filelock import FileLock
 
 from farspeak_shared.scoring import score
+from support.audio_files import save_as
 from support.cutting_proxy import CuttingProxy
 from support.gateways import RATE, TOKEN, Gateways, sentences, speech
 from support.material import ROOT, need_path, need_program
@@ -134,6 +135,44 @@ def refused(process, reason):
     [line] = messages.decode().splitlines()
     assert (process.returncode, output) == (1, b"")
     assert reason in line
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        ("a.flac", "FLAC"),
+        ("a.mp3", "MP3"),
+        ("a.m4a", "M4A"),
+        ("a.opus", "Ogg"),
+        ("a.webm", "WebM"),
+        ("float.wav", "floating-point"),
+        ("mu-law.wav", "compressed"),
+    ],
+)
+def test_a_file_that_is_not_pcm_is_named(native, gateways, kind, name, tmp_path):
+    content = save_as(kind, speech()[:RATE], tmp_path).read_bytes()
+    untagged = content[content.index(b"\xff\xfb") :] if name == "MP3" else content
+    for data in {content, untagged}:
+        process = start(native, gateways)
+        output, messages = process.communicate(data)
+        assert (process.returncode, output) == (2, b"")
+        assert name in messages.decode() and b"ffmpeg" in messages
+
+
+@pytest.mark.parametrize("port", ["listen", "vosk", "wyoming"])
+def test_another_port_of_the_server_is_named_without_retries(native, gateways, port):
+    refused(start(native, gateways, address=gateways.addresses[port]), "not the web gateway")
+
+
+def test_an_address_that_does_not_answer_is_named_while_it_waits(native, gateways):
+    with CuttingProxy(gateways.web) as proxy:
+        proxy.go_offline()
+        process = start(native, gateways, address=proxy.address)
+        process.stdin.write(bytes(8000))
+        process.stdin.flush()
+        assert b"is that the port of farspeak serve --web?" in process.stderr.readline()
+        proxy.go_online()
+        assert finish(process, b"")[0] == []
 
 
 def test_it_checks_the_certificate_and_gives_up_on_an_absent_server(native, gateways, tmp_path):
