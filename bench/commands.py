@@ -1,110 +1,228 @@
-"""Grammars, rejection and keywords on real speech, and how soon a large grammar is ready.
+"""Grammars, rejection and keywords: on real speech, over music and voices, and by telephone.
 
-python bench/commands.py [--model NAME] [--every N] [--sensitivity 0..1]
+python bench/commands.py [PART...] [--model NAME] [--every N] [--sensitivity 0..1 | --thresholds]
+
+With no part it runs them all. --thresholds prints a column for each of ten thresholds instead: see
+thresholds.py. `music` is not among the shared sets: FARSPEAK_MORE_SPEECH names the folder that
+holds it.
 """
 
 import argparse
 import random
+import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import soundfile
 
+import conditions
 import peers
 import sets
+import thresholds
 from farspeak_client import Client, FarspeakError, Transcript
+from farspeak_server.models.model import Model
+from farspeak_server.store.store import Store
+
+ALL, HALF = (sets.SPEECH / "words" / name for name in ("all.gram", "half.gram"))
+DIGITS = sets.SPEECH / "digits-8k" / "digits.gram"
+KEYWORD = "computer"
+
+Recordings = Sequence[tuple[Path, str]]
+# Takes each recording's text with the segments accepted in it, and the minutes of them all.
+Heard = Sequence[tuple[str, list[str]]]
+Judge = Callable[[Heard, float], dict[str, float]]
 
 
-def transcribe(client: Client, paths: Sequence[Path], **options: Any) -> list[Transcript]:
-    results = list(client.transcribe_many(paths, **options))
-    for result in results:
-        if isinstance(result, FarspeakError):
-            raise result
-    return results
+@dataclass
+class Bench:
+    client: Client
+    folder: Path
+    every: int
+    under_db: float
+    swept: Model | None  # whose thresholds are to be shown
+
+    def measure(self, name: str, recordings: Recordings, judge: Judge, **options: Any) -> None:
+        paths, texts = zip(*recordings, strict=True)
+        minutes = sum(soundfile.info(path).duration for path in paths) / 60
+
+        def judged(accepted: Iterable[list[str]]) -> dict[str, float]:
+            return judge(list(zip(texts, accepted, strict=True)), minutes)
+
+        if not self.swept:
+            results = self._transcribe(paths, options)
+            figures = judged([each.text for each in result.accepted] for result in results)
+            sets.report(name, **figures, files=len(paths), minutes=minutes)
+            return
+        if "lm" in options:
+            return
+        if options:
+            rows = map(thresholds.commands, self._transcribe(paths, options | thresholds.LENIENT))
+        else:
+            rows = (thresholds.dictation(self.swept, path) for path in paths)
+        columns = [judged(column) for column in zip(*rows, strict=True)]
+        for figure in columns[0]:
+            thresholds.print_row(f"{name}: {figure}", (column[figure] for column in columns))
+
+    def _transcribe(self, paths: Sequence[Path], options: dict[str, Any]) -> Iterator[Transcript]:
+        for result in self.client.transcribe_many(paths, **options):
+            if isinstance(result, FarspeakError):
+                raise result
+            yield result
 
 
 def per_cent(truths: Sequence[bool]) -> float:
     return 100 * float(np.mean(truths))
 
 
-def grammars(client: Client, every: int) -> None:
-    for folder, grammar in (("words", "all.gram"), ("digits-8k", "digits.gram")):
-        paths, texts = zip(*sets.recordings(folder, every), strict=True)
-        results = transcribe(client, paths, grammar=sets.SPEECH / folder / grammar)
-        sets.report(
-            f"{folder} {grammar}",
-            errors=per_cent([x.text != text for x, text in zip(results, texts, strict=True)]),
-            of_which_rejected=per_cent([not result.text for result in results]),
-        )
+def right(heard: Heard, _: float) -> dict[str, float]:
+    """In per cent. A right command with a false one beside it is not right, but `with_extra`."""
+    return {
+        "right": per_cent([found == [text] for text, found in heard]),
+        "rejected": per_cent([not found for _, found in heard]),
+        "with_extra": per_cent([text in found and len(found) > 1 for text, found in heard]),
+    }
 
 
-def spelling(client: Client, every: int) -> None:
-    paths, texts = zip(*sets.recordings("spelling", every), strict=True)
-    with tempfile.TemporaryDirectory() as folder:
-        lm = Path(folder) / "domain.arpa"
-        peers.run(*peers.FARSPEAK, "lm", "build", sets.SPEECH / "spelling/domain.txt", "-o", lm)
-        results = transcribe(client, paths, lm=lm)
-    sets.report("spelling", wer=sets.wer(texts, [result.text for result in results]))
+def right_of_half(heard: Heard, _: float) -> dict[str, float]:
+    inside = sets.plain(HALF.read_text()).split()
+    return {
+        "inside_right": per_cent([found == [text] for text, found in heard if text in inside]),
+        "false_accepts": per_cent([bool(found) for text, found in heard if text not in inside]),
+    }
 
 
-def rejection(client: Client, every: int) -> None:
-    grammar = sets.SPEECH / "words" / "half.gram"
-    inside = grammar.read_text().replace(";", " ").split()
-    paths, texts = zip(*sets.recordings("words", every), strict=True)
-    pairs = list(zip(transcribe(client, paths, grammar=grammar), texts, strict=True))
-    noises = transcribe(
-        client, [path for path, _ in sets.recordings("noise", every)], grammar=grammar
-    )
-    sets.report(
-        "words half.gram",
-        inside_right=per_cent([result.text == text for result, text in pairs if text in inside]),
-        outside_rejected=per_cent(
-            [not result.text for result, text in pairs if text not in inside]
-        ),
-        noise_rejected=per_cent([not result.text for result in noises]),
-    )
+def hits(heard: Heard, _: float) -> dict[str, float]:
+    return {"found": sum(bool(found) for _, found in heard)}
 
 
-def keywords(client: Client, every: int) -> None:
-    paths = [path for path, _ in sets.recordings("wake", every)]
-    found = sum(bool(result.text) for result in transcribe(client, paths, keyword="computer"))
-    others = [path for folder in ("read", "noise") for path, _ in sets.recordings(folder, every)]
-    others += sorted((sets.SPEECH / "meetings").glob("*.flac"))[::every]
-    results = transcribe(client, others, keyword="computer")
-    sets.report(
-        "wake",
-        found=found,
-        of=len(paths),
-        false_alarms=sum(len(result.accepted) for result in results),
-        in_minutes=sum(result.duration for result in results) / 60,
-    )
+def false_alarms(heard: Heard, minutes: float) -> dict[str, float]:
+    count = sum(len(text.split()) for _, found in heard for text in found)
+    return {"count": count, "per_10_minutes": 10 * count / minutes}
 
 
-def readiness(client: Client) -> None:
+def word_errors(heard: Heard, _: float) -> dict[str, float]:
+    return {"wer": sets.wer([text for text, _ in heard], [" ".join(found) for _, found in heard])}
+
+
+def words(bench: Bench) -> None:
+    recordings = sets.recordings("words", bench.every)
+    bench.measure("words all.gram", recordings, right, grammar=ALL)
+    bench.measure("words half.gram", recordings, right_of_half, grammar=HALF)
+
+
+def wake(bench: Bench) -> None:
+    bench.measure("wake", sets.recordings("wake", bench.every), hits, keyword=KEYWORD)
+
+
+def digits(bench: Bench) -> None:
+    bench.measure("digits-8k", sets.recordings("digits-8k", bench.every), right, grammar=DIGITS)
+
+
+def dictation(bench: Bench) -> None:
+    """What the noise threshold must let through: single words, and poor microphones."""
+    bench.measure("words dictated", sets.recordings("words", bench.every), right)
+    bench.measure("crowd dictated", sets.recordings("crowd", bench.every), word_errors)
+
+
+def spelling(bench: Bench) -> None:
+    recordings = sets.recordings("spelling", bench.every)
+    bench.measure("spelling", recordings, word_errors, lm=spelling_lm(bench))
+
+
+def spelling_lm(bench: Bench) -> Path:
+    if not (path := bench.folder / "domain.arpa").exists():
+        peers.run(*peers.FARSPEAK, "lm", "build", sets.SPEECH / "spelling/domain.txt", "-o", path)
+    return path
+
+
+def telephone(bench: Bench) -> None:
+    def dialled(name: str, sounds: conditions.Sounds) -> Recordings:
+        return conditions.saved(sounds, bench.folder / name, telephone=True)
+
+    recordings = dialled("words", conditions.sounds("words", bench.every))
+    bench.measure("telephone words all.gram", recordings, right, grammar=ALL)
+    bench.measure("telephone words half.gram", recordings, right_of_half, grammar=HALF)
+    recordings = dialled("digits", conditions.cut_digits(bench.client, bench.folder, bench.every))
+    bench.measure("telephone digits of spelling", recordings, right, grammar=DIGITS)
+    recordings = dialled("spelling", conditions.sounds("spelling", bench.every))
+    bench.measure("telephone spelling", recordings, word_errors, lm=spelling_lm(bench))
+
+
+def over(background: str, bench: Bench) -> None:
+    commands = conditions.sounds("words", bench.every)
+    scenes = conditions.over_background(commands, background, bench.under_db)
+    recordings = conditions.saved(scenes, bench.folder / f"over-{background}")
+    bench.measure(f"words over {background}", recordings, right, grammar=ALL)
+
+
+def unaddressed(name: str, bench: Bench) -> None:
+    """Sound in which nobody gives a command or says the keyword."""
+    if name == "babble":
+        recordings = conditions.saved(conditions.babble(bench.every), bench.folder / name)
+    else:
+        recordings = sets.recordings(name, bench.every)
+    bench.measure(f"{name} commands", recordings, false_alarms, grammar=ALL)
+    bench.measure(f"{name} wake words", recordings, false_alarms, keyword=KEYWORD)
+    if name in ("music", "noise"):
+        bench.measure(f"{name} dictated words", recordings, false_alarms)
+
+
+def readiness(bench: Bench) -> None:
     """From opening a session with a grammar that the server has not seen to its result."""
-    words = sorted({word for _, text in sets.recordings("read") for word in text.split()})
-    choose = random.Random(0).choices
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "phrases.txt"
-        path.write_text("".join(f"{' '.join(choose(words, k=4))}\n" for _ in range(1000)))
-        started = time.perf_counter()
-        client.transcribe(np.zeros(1600, np.int16), 16000, grammar=path, on_event=lambda _: None)
+    if bench.swept:
+        return
+    vocabulary = sorted({word for _, text in sets.recordings("read") for word in text.split()})
+    choose, path = random.Random(0).choices, bench.folder / "phrases.txt"
+    path.write_text("".join(f"{' '.join(choose(vocabulary, k=4))}\n" for _ in range(1000)))
+    silence = np.zeros(1600, np.int16)
+    bench.client.transcribe(silence, 16000)  # starts the server and loads the model
+    started = time.perf_counter()
+    bench.client.transcribe(silence, 16000, grammar=path, on_event=lambda _: None)
     sets.report("1,000 phrases", ready_seconds=time.perf_counter() - started)
 
 
+PARTS: dict[str, Callable[[Bench], None]] = {
+    **{part.__name__: part for part in (words, wake, digits, dictation, spelling, telephone)},
+    **{f"over-{name}": partial(over, name) for name in ("read", "music")},
+    **{x: partial(unaddressed, x) for x in ("music", "babble", "meetings", "read", "noise")},
+    "readiness": readiness,
+}
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model")
-    parser.add_argument("--every", type=int, default=1)
-    parser.add_argument("--sensitivity", type=float)
-    arguments = parser.parse_args()
-    with Client(model=arguments.model, sensitivity=arguments.sensitivity) as client:
-        for measure in (grammars, spelling, rejection, keywords):
-            measure(client, arguments.every)
-        readiness(client)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--model", default="en-us")
+    parser.add_argument("--every", type=int, default=1, help="take one recording in so many")
+    parser.add_argument("--under-db", type=float, default=25, help="the background's level")
+    strictness = parser.add_mutually_exclusive_group()
+    strictness.add_argument("--sensitivity", type=float)
+    strictness.add_argument("--thresholds", action="store_true")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(PARTS):
+        parser.error(f"no part named {min(unknown)}; there are {', '.join(PARTS)}")
+    if swept := Store().model(given.model) if given.thresholds else None:
+        thresholds.print_head(swept)
+    with (
+        Client(model=given.model, sensitivity=given.sensitivity) as client,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        bench = Bench(client, Path(folder), given.every, given.under_db, swept)
+        for name in dict.fromkeys(given.parts or PARTS):
+            try:
+                PARTS[name](bench)
+            except SystemExit as missing_set:
+                if given.parts:
+                    raise
+                print(f"{name} is left out: {missing_set}", file=sys.stderr)
 
 
 if __name__ == "__main__":
