@@ -1,15 +1,14 @@
 """Frame errors of the energy VAD and the learnt one, beside WebRTC's and Silero's.
 
-python bench/vad.py [--every N]
+python bench/vad.py [--sets noise meetings rooms] [--every N]
 
-`rooms` stands in for far-field speech: sentences of `read` with pauses between them, reverberated
-and mixed with clips of `noise`. Its labels come from the energy of the dry speech.
+`meetings` is real far-field speech. `rooms` is sentences of `read` with pauses around them,
+reverberated and mixed with clips of `noise`. Its labels come from the dry speech's energy.
 Silero needs `pip install --no-deps silero-vad`.
 """
 
 import argparse
 import importlib.util
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -43,9 +42,6 @@ def meetings(every: int) -> Labelled:
     turns = [line.split() for line in (sets.SPEECH / "meetings/speech.rttm").open()]
     for path in sorted((sets.SPEECH / "meetings").glob("*.flac"))[::every]:
         samples = read_samples(path, RATE)
-        if not samples.any():
-            print(f"meetings/{path.name} is digital silence, and is left out", file=sys.stderr)
-            continue
         labels = np.zeros(len(samples) // FRAME, bool)
         for start, length in (map(float, turn[3:5]) for turn in turns if turn[1] == path.stem):
             labels[round(start * 100) : round((start + length) * 100)] = True
@@ -118,16 +114,18 @@ def silero(folder: Path):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1)
-    every = parser.parse_args().every
+    sources = {source.__name__: source for source in (noise, meetings, rooms)}
+    parser.add_argument("--sets", nargs="+", choices=sources, default=list(sources))
+    given = parser.parse_args()
     judges = {f"webrtc {mode}": webrtc(mode) for mode in range(4)}
     for name, timing in MARGINS.items():
         judges[f"energy, {name}"] = ours(False, **timing)
         judges[f"learnt, {name}"] = ours(True, **timing)
     if package := importlib.util.find_spec("silero_vad"):
         judges["silero"] = silero(Path(package.origin).parent)
-    for source in (noise, meetings, rooms):
-        recordings = list(source(every))
-        for name, judge in judges.items() if recordings else ():
+    for source in map(sources.get, given.sets):
+        recordings = list(source(given.every))
+        for name, judge in judges.items():
             labels = np.concatenate([marks for _, marks in recordings])
             said = np.concatenate([judge(samples)[: len(marks)] for samples, marks in recordings])
             figures = {"frame_errors_percent": 100 * float(np.mean(said != labels))}
