@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 from farspeak_shared.audio import Converter, read_blocks, read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
 from support.audio_files import KINDS, save_as
-from support.material import recordings
+from support.material import short_sentences
 
 pytestmark = pytest.mark.filterwarnings("error::farspeak_shared.errors.FarspeakWarning")
 
 
 @pytest.fixture(scope="module")
 def speech():
-    return soundfile.read(recordings("read")[0][0], dtype="int16")[0]
+    return np.concatenate([soundfile.read(path, dtype="int16")[0] for path, _ in short_sentences()])
 
 
 @pytest.fixture(scope="module")
