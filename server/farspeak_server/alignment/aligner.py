@@ -19,9 +19,8 @@ from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import Span, probability
 from farspeak_server.search.garbage import Background, GarbageModel, endless
 from farspeak_server.search.graph_search import hmm_graph
-from farspeak_server.search.native import FILLER, Settings
+from farspeak_server.search.native import FILLER, TRACED_STAGES, Settings
 
-_STAGES = 64  # a mark on the path is FILLER - (phone * _STAGES + state), as in hmm_graph.h
 _WILDCARD_COST_PER_SECOND = 10.0  # beyond the garbage model's own
 
 
@@ -107,7 +106,7 @@ def _phones(model: Model, marks: list[Span]) -> Iterator[Stretch]:
     runs: list[tuple[int, list[Stretch]]] = []
     last_stage = 0
     for mark in marks:
-        phone, stage = divmod(FILLER - mark.label, _STAGES)
+        phone, stage = divmod(FILLER - mark.label, TRACED_STAGES)
         if not runs or phone != runs[-1][0] or stage <= last_stage:
             runs.append((phone, []))
         runs[-1][1].append(

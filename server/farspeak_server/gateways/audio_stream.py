@@ -1,6 +1,7 @@
 """A session for a client that sends plain sound and cannot choose its options."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 
 from farspeak_server.gateways.pcm import PcmFormat, PcmReader
 from farspeak_server.gateways.waiting import first_to_end
+from farspeak_server.service import logs
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.session import Session
 from farspeak_server.service.settings import Settings
@@ -112,6 +114,8 @@ async def open_stream(hub: Hub, options: pb.Options) -> AsyncIterator[AudioStrea
         async for response in session.responses():
             if session.error:
                 raise session.error
+            if response.HasField("notice"):  # neither protocol has a message for it
+                logs.event("gateway notice", logging.WARNING, message=response.notice.message)
             if response.HasField("opened"):
                 break
         yield AudioStream(session, response.opened.front_end.sample_rate)

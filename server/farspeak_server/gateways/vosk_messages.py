@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from farspeak_server.language.grammars.phrase_list import UNKNOWN, packed
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_UNKNOWN = "[unk]"
 _COMMANDS = {"config", "eof", "reset"}
 _MAX_BINARY_COMMAND_BYTES = 100
 _MAX_ALTERNATIVES = 50
@@ -57,9 +57,9 @@ class Config:
         # vosk-server takes this for a path. Here, all but a name in the store means the default.
         if self.model in model_names:
             options.model = self.model
-        if grammar := _grammar(self.phrase_list):
+        if any(word != UNKNOWN for phrase in self.phrase_list for word in phrase.split()):
             del options.grammar[:]
-            options.grammar.add(name="phrase_list", content=grammar.encode(errors="replace"))
+            options.grammar.add(name="phrase_list", content=packed(self.phrase_list))
             options.refine = ""
             if not self._marks_unknown:
                 options.sensitivity = 1
@@ -90,7 +90,7 @@ class Config:
 
     @property
     def _marks_unknown(self) -> bool:
-        return any(_UNKNOWN in phrase.split() for phrase in self.phrase_list)
+        return any(UNKNOWN in phrase.split() for phrase in self.phrase_list)
 
 
 def _phrases(value: Any) -> list[str]:
@@ -101,21 +101,9 @@ def _phrases(value: Any) -> list[str]:
     return value
 
 
-def _grammar(phrase_list: Sequence[str]) -> str:
-    """Vosk allows the list's words in any order, and favours its phrases. So does this JSGF."""
-    phrases = [
-        ['"' + word.replace("\\", "\\\\").replace('"', '\\"') + '"' for word in words]
-        for phrase in phrase_list
-        if (words := [word for word in phrase.split() if word != _UNKNOWN])
-    ]
-    choices = [" ".join(phrase) for phrase in phrases] + [w for phrase in phrases for w in phrase]
-    rule = " | ".join(dict.fromkeys(choices))
-    return rule and f"#JSGF V1.0;\ngrammar phrases;\npublic <speech> = ({rule})+;\n"
-
-
 def _as_unknown(segment: pb.Segment) -> pb.Segment:
-    word = pb.Word(word=_UNKNOWN, start=segment.start, end=segment.end, confidence=1)
-    return pb.Segment(text=_UNKNOWN, confidence=1, words=[word])
+    word = pb.Word(word=UNKNOWN, start=segment.start, end=segment.end, confidence=1)
+    return pb.Segment(text=UNKNOWN, confidence=1, words=[word])
 
 
 def _word(word: pb.Word) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import importlib
 from dataclasses import dataclass
 from typing import cast
 
+from farspeak_server.language.grammars.phrase_list import PHRASE_LIST_HEADER
 from farspeak_server.language.ngrams.arpa import decode_arpa
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
@@ -121,6 +122,8 @@ def prepare(
 
 
 def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
+    if mode == pb.MODE_GRAMMAR and options.grammar[0].content.startswith(PHRASE_LIST_HEADER):
+        return "phrase_list"
     if mode != pb.MODE_DICTATION:
         return "grammar" if mode == pb.MODE_GRAMMAR else "keyword"
     decoders = model.kind.decoders

@@ -1,5 +1,6 @@
 """A grammar's graph of words, made ready for the search."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from farspeak_server.graphs import storage
 from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.phones import PhoneGraph
 from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.language.grammars.phrase_list import UNKNOWN
 from farspeak_server.language.grammars.word_graph import START_STATE, WordGraph
 from farspeak_server.language.request import Request
 from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
-from farspeak_server.models.vocabulary import language_of, reader_for
+from farspeak_server.models.vocabulary import language_of, pronounce, reader_for
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings
 from farspeak_shared.errors import InputError
@@ -32,6 +34,13 @@ def grammar_reader(model: Model) -> Reader:
         return reader_for(model)
     label_of = _labels(model)
     return Reader(language_of(model), lambda word: [(word,)] * (word in label_of), closed=True)
+
+
+def usable_words(model: Model, words: Iterable[str], request: Request) -> set[str]:
+    """Those that `grammar_graph` takes."""
+    if _is_composed(model):
+        return _labels(model).keys() & words
+    return set(pronounce(model, words, request, skip_impossible=True).pronunciations)
 
 
 def grammar_graph(
@@ -62,7 +71,8 @@ def _labels(model: Model) -> dict[str, int]:
     def read() -> dict[str, int]:
         known = model.bundle.strings("graph.words")
         pairs = storage.load_fst(model.bundle, "grammar").pairs.tolist()
-        return {known[word].lower(): label for label, word in pairs if label and word}
+        # A label that gives no word is a filler. In a language model, that is the unknown word.
+        return {known[word].lower() if word else UNKNOWN: label for label, word in pairs if label}
 
     return model.part("graph labels", read)
 

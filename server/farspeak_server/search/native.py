@@ -24,6 +24,8 @@ from farspeak_server.search.confidence import (
 from farspeak_server.search.seam import Advance, Partial, Reading, TimedWord
 
 FILLER = -1  # the label of silence and noise
+# With `trace_units`, a state's mark is FILLER - (phone * TRACED_STAGES + state), as in hmm_graph.h.
+TRACED_STAGES = 64
 
 
 @dataclass(frozen=True)

@@ -104,12 +104,40 @@ def test_unk_stands_for_what_is_not_in_the_list(gateways):
 
 
 @pytest.mark.parametrize(
+    ("phrases", "expected"),
+    [
+        (["station", "xylophone", "[unk]"], "[unk] station [unk]"),
+        (["dinner station [unk]"], "[unk] station [unk] dinner"),
+        (["we can walk to the station", "after dinner", "[unk]"], sentences()[1][1]),
+    ],
+)
+def test_listed_words_are_found_between_unks(gateways, phrases, expected):
+    config, data = {"sample_rate": RATE, "phrase_list": phrases}, sentences()[1][0].tobytes()
+    answers = replies(gateways, data, config)
+    assert text_of(answers) == expected
+    assert not any(answer.get("partial") for answer in answers)
+    words = [word for answer in answers for word in answer.get("result", [])]
+    times = [word[end] for word in words for end in ("start", "end")]
+    assert [word["word"] for word in words] == expected.split() and times == sorted(times)
+    assert text_of(replies(gateways, data, config, chunk_bytes=len(data))) == expected
+
+
+def test_a_listed_word_that_cannot_be_heard_is_only_logged(gateways):
+    samples, text = sentences()[1]
+    config = {"sample_rate": RATE, "phrase_list": [text, "창문", 'the "☃"']}
+    assert text_of(replies(gateways, samples.tobytes(), config)) == text
+    messages = [json.loads(line)["message"] for line in gateways.log if "gateway notice" in line]
+    assert """phrase_list: left out '창문', '"☃"', which the model cannot hear""" in messages
+
+
+@pytest.mark.parametrize(
     ("messages", "reason"),
     [
         (["hello"], "must be JSON"),
         (['{"config": 3}'], "must be a JSON object"),
         (['{"config": {"sample_rate": "fast"}}'], "sample_rate"),
         (['{"config": {"phrase_list": [1]}}'], "phrase_list"),
+        (['{"config": {"phrase_list": ["창문"]}}', bytes(200)], "none of its words"),
         (['{"config": {"sample_rate": NaN}}', bytes(200)], "sample rate"),
     ],
 )

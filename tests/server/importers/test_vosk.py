@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from farspeak_server.bundles.foreign_files import Cursor
 from farspeak_server.importers import vosk
 from farspeak_server.importers.vosk.ngram_fst import read_ngram_fst
-from farspeak_server.language.request import Request
+from farspeak_server.language.grammars.phrase_list import packed
+from farspeak_server.language.request import Request, Text
 from farspeak_server.recognition.utterance import Step, Utterance, run
-from farspeak_server.search import wfst
+from farspeak_server.search import phrase_list, wfst
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -81,6 +82,14 @@ def test_the_whole_real_model_gives_the_words_times_and_posteriors_of_vosk(tmp_p
         assert searched(model, samples, [7, 8, 50, 111]) == (result, words)
     # A rival at the edge of a beam, which only one of the two keeps, moves a few of them.
     assert np.quantile(errors, 0.75) < 0.02
+
+    # Here too, since converting the model is slow: a phrase list uses its own unknown word.
+    listed = Text("list", packed(["편지를", "zzzq", "[unk]"]).decode())
+    prepared = phrase_list.prepare(model, Request(grammar=(listed,), endpoint_ms=30_000))
+    assert prepared.notices == ("list: left out 'zzzq', which the model cannot hear",)
+    search = prepared.start()
+    search.advance(scores_of(model.acoustic, features_of(model, clips[3])))
+    assert {word.word for word in search.finish()[0].words} == {"[unk]", "편지를"}
 
 
 @pytest.mark.parametrize("frame_values", ["quiet", "loud"])

@@ -1,0 +1,160 @@
+"""Vosk's kind of grammar: the words of a list in any order, with [unk] for all other speech.
+
+The list first runs as an ordinary grammar, which is lenient with an utterance that holds nothing
+else. If that is rejected, a second search gives the result. There the garbage model competes with
+each word, and what it wins becomes [unk]. A model from Vosk has an [unk] of its own instead.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Protocol, cast
+
+import numpy as np
+
+from farspeak_server import _graphs
+from farspeak_server.acoustic.seam import Scores
+from farspeak_server.graphs.phones import WILDCARD, PhoneGraph
+from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.language.grammars.phrase_list import UNKNOWN, as_jsgf, unpacked
+from farspeak_server.language.grammars.word_graph import START_STATE, Arc, WordGraph
+from farspeak_server.language.request import Request, Text
+from farspeak_server.language.written.reader import Reader
+from farspeak_server.models.model import Model
+from farspeak_server.search import grammar
+from farspeak_server.search.confidence import Span, probability
+from farspeak_server.search.garbage import Background, GarbageModel, endless
+from farspeak_server.search.grammar_graph import grammar_graph, grammar_reader, usable_words
+from farspeak_server.search.graph_search import hmm_graph, spell
+from farspeak_server.search.native import FILLER, TRACED_STAGES, Settings, WordSearch
+from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
+from farspeak_shared.errors import InputError
+
+_WORD_COST = 4.0  # more finds fewer of the listed words, and invents fewer
+_UNKNOWN_COST = 1.0
+_UNKNOWN_COST_PER_SECOND = 8.0  # beyond the garbage model's own
+_OWN_WORD_COST = 2.0  # of each word and of [unk], where the model has its own
+_SHORTEST_UNKNOWN_MS = 100
+_MOST_NAMED = 10
+
+
+class _Loop(Protocol):
+    """Searches one utterance for the listed words and [unk], in any order."""
+
+    def advance(self, scores: Scores) -> object: ...
+
+    def heard(self) -> Iterable[TimedWord]: ...
+
+
+def prepare(model: Model, request: Request) -> Prepared:
+    name, phrases = request.grammar[0].name, unpacked(request.grammar[0])
+    listed, reader = dict.fromkeys(x for phrase in phrases for x in phrase), grammar_reader(model)
+    said = {word: reader.usual_words(word) for word in listed if word != UNKNOWN}
+    usable = usable_words(model, [UNKNOWN, *(x for parts in said.values() for x in parts)], request)
+    kept = {word for word, parts in said.items() if parts and usable.issuperset(parts)}
+    if not kept:
+        raise InputError(f"{name}: model {model.name} can hear none of its words")
+    rules = Text(name, as_jsgf([[word for word in each if word in kept] for each in phrases]))
+    whole = grammar.prepare(model, replace(request, grammar=(rules,)))
+    notices = _left_out(name, [word for word in said if word not in kept]) + whole.notices
+    if UNKNOWN not in listed or not (model.kind.has_units or UNKNOWN in usable):
+        return replace(whole, notices=notices)
+    words = sorted({part for word in kept for part in said[word]})
+    prepare_loop = _with_garbage if model.kind.has_units else _with_own_unknown
+    loop = prepare_loop(model, request, words, reader)
+    return Prepared(lambda: _Search(cast(grammar.GrammarSearch, whole.start()), loop()), notices)
+
+
+def _left_out(name: str, words: Sequence[str]) -> tuple[str, ...]:
+    named = ", ".join(repr(word[:40]) for word in words[:_MOST_NAMED])
+    more = f" and {count} more" if (count := len(words) - _MOST_NAMED) > 0 else ""
+    return (f"{name}: left out {named}{more}, which the model cannot hear",) if words else ()
+
+
+class _Search:
+    def __init__(self, whole: grammar.GrammarSearch, loop: _Loop) -> None:
+        self._whole, self._loop = whole, loop
+        self._frame_count = 0
+        self._length: int | None = None
+
+    def advance(self, scores: Scores) -> int | None:
+        self._length = self._whole.advance(scores)
+        taken = len(self._whole.native.frame_costs(self._frame_count))
+        self._loop.advance(scores[:taken])
+        self._frame_count += taken
+        return self._length
+
+    def partial(self) -> Partial:
+        return self._whole.partial()
+
+    def finish(self) -> list[Reading]:
+        readings = self._whole.finish()
+        if not (readings and readings[0].rejected):
+            return readings
+        length = self._length or self._frame_count
+        words: list[TimedWord] = []
+        for word in self._loop.heard():
+            if word.start_frame >= length:
+                break
+            if words and words[-1].word == word.word == UNKNOWN:
+                word = replace(word, start_frame=words.pop().start_frame)
+            words.append(replace(word, end_frame=min(word.end_frame, length)))
+        if all(word.word == UNKNOWN for word in words):
+            return readings
+        return [Reading(tuple(words), min(word.confidence for word in words))]
+
+
+def _with_garbage(
+    model: Model, request: Request, listed: Sequence[str], reader: Reader
+) -> Callable[[], _Loop]:
+    # As with keywords, a listed word that is common could hardly lead a garbage model of words.
+    words, garbage = [NO_WORD, *listed], GarbageModel(model, request, common_words=False)
+    settings = endless(Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0))
+    phones, labels = PhoneGraph(1), np.arange(1, len(words))
+    phones.add_words(0, 0, labels, _WORD_COST, spell(model, listed, request, reader)[0])
+    phones.add_arcs(0, 0, WILDCARD, _UNKNOWN_COST)
+    phones.add_pauses(0)
+    graph = hmm_graph(model, settings, pack(phones.finish(0, {0: 0.0})), len(words))
+    return lambda: _GarbageLoop(model, graph.search(settings, trace_units=True), words, garbage)
+
+
+class _GarbageLoop:
+    def __init__(
+        self, model: Model, native: "_graphs._Search", words: list[str], garbage: GarbageModel
+    ) -> None:
+        self._model, self._native, self._words = model, native, words
+        self._slope = garbage.rejection.slope
+        self._background = Background(garbage, _UNKNOWN_COST_PER_SECOND * model.frame_ms / 1000)
+
+    def advance(self, scores: Scores) -> None:
+        self._native.advance(self._background.add_to(scores))
+
+    def heard(self) -> Iterator[TimedWord]:
+        """On the path, each word or filler follows the marks of its HMM states."""
+        path = [Span(*span) for span in self._native.finish(0)[0]]
+        leads = self._background.costs()[[span.end_frame for span in path]]
+        leads -= self._native.span_costs()
+        ends = [at for at, span in enumerate(path) if span.label >= FILLER]
+        for before, at in zip([-1, *ends], ends, strict=False):
+            first, label = path[before + 1], path[at].label
+            start, end = first.start_frame, path[at].end_frame
+            is_wildcard = (FILLER - first.label) // TRACED_STAGES == len(self._model.units.phones)
+            if label > 0:
+                lead = leads[at] - (leads[before] if before >= 0 else 0.0)
+                yield TimedWord(self._words[label], start, end, probability(self._slope * lead))
+            elif is_wildcard and (end - start) * self._model.frame_ms >= _SHORTEST_UNKNOWN_MS:
+                yield TimedWord(UNKNOWN, start, end, 1.0)
+
+
+def _with_own_unknown(
+    model: Model, request: Request, listed: Sequence[str], reader: Reader
+) -> Callable[[], _Loop]:
+    settings = endless(Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500))
+    arcs = [Arc(START_STATE, START_STATE, word, _OWN_WORD_COST) for word in [*listed, UNKNOWN]]
+    loop = WordGraph(2, 1, (*arcs, Arc(START_STATE, 1)))
+    graph, words, _ = grammar_graph(model, loop, request, settings, reader)
+    return lambda: _OwnLoop(graph.search(settings), words, settings)
+
+
+class _OwnLoop(WordSearch):
+    def heard(self) -> Iterable[TimedWord]:
+        return [word for reading in self.finish() for word in reading.words]
