@@ -34,7 +34,7 @@ class Hmms:
     def __init__(
         self,
         units: Units,
-        filler_costs: list[tuple[int, float]],
+        filler_costs: list[float],
         acoustic_scale: float,
         word_cost: float,
         /,

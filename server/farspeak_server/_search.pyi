@@ -3,6 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server.acoustic.units import Units
+
 class LanguageModel:
     def start(self) -> int: ...
     def score(self, state: int, word: int, /) -> tuple[float, int]: ...
@@ -23,16 +25,7 @@ class Ngrams(LanguageModel):
     ) -> None: ...
 
 class PhoneModels:
-    def __init__(
-        self,
-        hmm_of: NDArray[np.int32],
-        outputs: NDArray[np.int32],
-        transitions_of: NDArray[np.int32],
-        transitions: NDArray[np.float32],
-        fillers: list[int],
-        acoustic_scale: float,
-        /,
-    ) -> None: ...
+    def __init__(self, units: Units, acoustic_scale: float, /) -> None: ...
 
 class LexicalTrees:
     def __init__(

@@ -67,8 +67,11 @@ class Units:
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
         described = bundle.description["units"]
-        tables = [bundle.array(f"units.{name}") for name in _TABLES]
+        tables = [
+            np.ascontiguousarray(bundle.array(f"units.{name}"), native_type)
+            for name, native_type in _TABLES.items()
+        ]
         return cls(described["phones"], described["fillers"], *tables)
 
 
-_TABLES = ("hmm_of", "outputs", "transitions_of", "transitions")
+_TABLES = {"hmm_of": "i4", "outputs": "i4", "transitions_of": "i4", "transitions": "f4"}

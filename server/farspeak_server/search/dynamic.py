@@ -51,9 +51,7 @@ def prepare(model: Model, request: Request) -> Prepared:
 
 
 def phone_models(units: Units, settings: Settings) -> _search.PhoneModels:
-    fillers = [units.phones.index(filler) for filler in units.fillers]
-    tables = units.hmm_of, units.outputs, units.transitions_of, units.transitions
-    return _search.PhoneModels(*tables, fillers, 1 / settings.lm_weight)
+    return _search.PhoneModels(units, 1 / settings.lm_weight)
 
 
 @dataclass
@@ -66,7 +64,7 @@ class Decoder:
 
     def __post_init__(self) -> None:
         settings = self.settings
-        filler_costs = [settings.silence_cost] + [settings.noise_cost] * len(self.units.fillers[1:])
+        filler_costs = settings.filler_costs(self.units)
         self.network = _search.Network(
             self.models, settings.word_cost, settings.word_beam, filler_costs
         )

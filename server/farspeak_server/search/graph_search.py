@@ -34,9 +34,7 @@ def hmm_graph(
     """`word_count` counts NO_WORD too."""
 
     def load() -> _graphs.Hmms:
-        fillers = list(map(model.units.phones.index, model.units.fillers))
-        costs = [(phone, settings.noise_cost) for phone in fillers]
-        costs[0] = (fillers[0], settings.silence_cost)
+        costs = settings.filler_costs(model.units)
         return _graphs.Hmms(model.units, costs, 1 / settings.lm_weight, settings.word_cost)
 
     key = ("hmms", settings.lm_weight, settings.word_cost, settings.silence_cost)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol, Self
 
 from farspeak_server.acoustic.seam import Scores
+from farspeak_server.acoustic.units import Units
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import (
@@ -75,6 +76,9 @@ class Settings:
         values["alternatives"] = request.alternatives
         values["noise_threshold"] = values.get("noise_threshold", 0) * 2 * (1 - request.sensitivity)
         return cls(**values)
+
+    def filler_costs(self, units: Units) -> list[float]:
+        return [self.silence_cost] + [self.noise_cost] * (len(units.fillers) - 1)
 
     def __post_init__(self) -> None:
         for name in ("lm_weight", "beam", "max_tokens", "word_beam", "posterior_scale"):

@@ -121,7 +121,7 @@ class HmmGraph {
     if (step == Step::kEpsilon || label == kEnd) return;  // a filler of no frames is none
     const uint8_t silence = hmms_.silence();
     next.marks = kEnds | kInFiller;
-    for (const Hmms::Filler& filler : hmms_.fillers) {
+    for (const Hmms::Filler& filler : hmms_.fillers()) {
       next.phone = filler.phone;
       if (label == kWildcard) {
         next.hmm = hmms_.wildcard();

@@ -10,16 +10,6 @@
 namespace farspeak {
 namespace {
 
-// An attribute that is an array of `Number`, read as `Value`s. The caller keeps the owner alive.
-template <class Value, class Number = Value>
-View<Value> view_of(nb::handle owner, const char* name) {
-  nb::ndarray<const Number, nb::c_contig, nb::device::cpu> array;
-  require(nb::try_cast(owner.attr(name), array, false) &&
-              reinterpret_cast<uintptr_t>(array.data()) % alignof(Value) == 0,
-          "an array of the graph has the wrong type");
-  return {reinterpret_cast<const Value*>(array.data()), array.nbytes() / sizeof(Value)};
-}
-
 PackedFst fst_from(nb::handle packed, size_t word_count) {
   const auto first_arc = view_of<uint32_t>(packed, "first_arc");
   const auto arcs = view_of<PackedFst::Stored, uint32_t>(packed, "arcs");
@@ -79,15 +69,9 @@ nb::class_<Graph> bind_graph(nb::module_& module, const char* name, const char* 
       });
 }
 
-void init_hmms(Hmms* self, nb::handle units, const std::vector<std::pair<uint8_t, float>>& costs,
+void init_hmms(Hmms* self, nb::handle units, const std::vector<float>& filler_costs,
                float acoustic_scale, float word_cost) {
-  std::vector<Hmms::Filler> fillers;
-  for (const auto& [phone, cost] : costs) fillers.push_back({phone, cost});
-  new (self) Hmms(nb::len(nb::object(units.attr("phones"))),
-                  nb::cast<size_t>(units.attr("outputs").attr("shape")[1]),
-                  view_of<int32_t>(units, "hmm_of"), view_of<int32_t>(units, "outputs"),
-                  view_of<int32_t>(units, "transitions_of"), view_of<float>(units, "transitions"),
-                  std::move(fillers), acoustic_scale, word_cost);
+  new (self) Hmms(unit_tables_from(units), filler_costs, acoustic_scale, word_cost);
 }
 
 void init_hmm_graph(HmmGraph* self, nb::handle packed, const Hmms& hmms, size_t word_count,

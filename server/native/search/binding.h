@@ -12,8 +12,10 @@
 #include <nanobind/stl/vector.h>
 
 #include <ctime>
+#include <string>
 
 #include "search/search.h"
+#include "search/unit_tables.h"
 
 namespace farspeak {
 
@@ -21,6 +23,33 @@ namespace nb = nanobind;
 
 template <class Value, size_t Dimensions = 1>
 using Array = nb::ndarray<const Value, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+
+// An attribute that is an array of `Number`, read as `Value`s. The caller keeps the owner alive.
+template <class Value, class Number = Value>
+View<Value> view_of(nb::handle owner, const char* name) {
+  nb::ndarray<const Number, nb::c_contig, nb::device::cpu> array;
+  if (!nb::try_cast(owner.attr(name), array, false) ||
+      reinterpret_cast<uintptr_t>(array.data()) % alignof(Value) != 0) {
+    throw std::invalid_argument(std::string("the array ") + name + " has the wrong type");
+  }
+  return {reinterpret_cast<const Value*>(array.data()), array.nbytes() / sizeof(Value)};
+}
+
+// From the `Units` of acoustic/units.py, which the caller keeps alive.
+inline UnitTables unit_tables_from(nb::handle units) {
+  const nb::object phones = units.attr("phones");
+  std::vector<int32_t> fillers;
+  for (const nb::handle filler : nb::object(units.attr("fillers"))) {
+    fillers.push_back(nb::cast<int32_t>(phones.attr("index")(filler)));
+  }
+  return {nb::len(phones),
+          nb::cast<size_t>(units.attr("outputs").attr("shape")[1]),
+          view_of<int32_t>(units, "hmm_of"),
+          view_of<int32_t>(units, "outputs"),
+          view_of<int32_t>(units, "transitions_of"),
+          view_of<float>(units, "transitions"),
+          std::move(fillers)};
+}
 
 inline Settings settings_from(nb::handle settings) {
   const auto number = [&](const char* name) { return nb::cast<float>(settings.attr(name)); };

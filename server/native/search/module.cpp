@@ -43,11 +43,8 @@ void bind_language(nb::module_& module) {
 
 void bind_network(nb::module_& module) {
   nb::class_<PhoneModels>(module, "PhoneModels")
-      .def("__init__", [](PhoneModels* self, Array<int32_t, 4> hmm_of, Array<int32_t, 2> outputs,
-                          Array<int32_t> transitions_of, Array<float, 3> transitions,
-                          std::vector<int32_t> fillers, float acoustic_scale) {
-        const UnitTables tables{hmm_of.shape(1),      outputs.shape(1),  view(hmm_of), view(outputs),
-                                view(transitions_of), view(transitions), fillers};
+      .def("__init__", [](PhoneModels* self, nb::handle units, float acoustic_scale) {
+        const UnitTables tables = unit_tables_from(units);
         without_gil([&] { new (self) PhoneModels(tables, acoustic_scale); });
       });
 

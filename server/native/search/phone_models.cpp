@@ -9,25 +9,8 @@
 namespace farspeak {
 namespace {
 
-enum Position { kInternal, kBegin, kEnd, kSingle, kPositionCount };
+using Position = UnitTables::Position;
 constexpr uint32_t kUnset = UINT32_MAX;
-
-bool all_within(View<int32_t> values, int64_t low, int64_t stop) {
-  return std::all_of(values.begin(), values.end(), [&](int32_t x) { return low <= x && x < stop; });
-}
-
-void check(const UnitTables& tables) {
-  const size_t phones = tables.phone_count, hmms = tables.transitions_of.size;
-  const size_t matrix_size = (tables.state_count + 2) * (tables.state_count + 2);
-  if (tables.fillers.empty() || phones > UINT16_MAX || tables.state_count == 0 ||
-      tables.hmm_of.size != kPositionCount * phones * phones * phones ||
-      tables.outputs.size != hmms * tables.state_count ||
-      !all_within({tables.fillers.data(), tables.fillers.size()}, 0, phones) ||
-      !all_within(tables.hmm_of, 0, hmms) || !all_within(tables.outputs, -1, INT32_MAX) ||
-      !all_within(tables.transitions_of, 0, tables.transitions.size / matrix_size)) {
-    throw std::invalid_argument("the tables of the units do not fit together");
-  }
-}
 
 }  // namespace
 
@@ -36,19 +19,18 @@ class PhoneModels::Builder {
   Builder(const UnitTables& tables, PhoneModels& models)
       : tables_(tables),
         models_(models),
-        count_(tables.phone_count),
-        plain_variants_(tables.transitions_of.size, kUnset),
-        inner_units_(tables.transitions_of.size, kUnset) {}
+        count_(tables.phone_count()),
+        plain_variants_(tables.hmm_count(), kUnset),
+        inner_units_(tables.hmm_count(), kUnset) {}
 
   void add_matrices(float acoustic_scale) {
-    const size_t states = tables_.state_count, side = states + 2, size = models_.size_;
-    for (size_t first = 0; first + side * side <= tables_.transitions.size; first += side * side) {
+    const size_t states = tables_.state_count(), size = models_.size_;
+    for (size_t matrix = 0; matrix < tables_.matrix_count(); ++matrix) {
       for (size_t from = 0; from <= size; ++from) {
         for (size_t to = 0; to <= size; ++to) {
           float cost = kInfinity;
           if (from <= states && (to < states || to == size)) {
-            const size_t column = std::min(to, states) + 1;
-            cost = -acoustic_scale * tables_.transitions[first + from * side + column];
+            cost = tables_.cost(matrix, from, std::min(to, states) + 1, acoustic_scale);
           }
           models_.matrices_.push_back(cost > -1e4f && cost < 1e4f ? cost : kInfinity);
         }
@@ -56,40 +38,30 @@ class PhoneModels::Builder {
     }
   }
 
-  bool looks_right() const {
-    for (size_t at = index(kEnd, 0, 0, 0); at < tables_.hmm_of.size; ++at) {
-      if (tables_.hmm_of[at] != tables_.hmm_of[at - at % count_]) return true;
-    }
-    return false;
-  }
-
   void add_units() {
-    const uint32_t silence = tables_.fillers[0];
+    const uint32_t silence = tables_.silence();
     std::vector<uint16_t> all(models_.right_class_count());
     for (size_t right = 0; right < all.size(); ++right) all[right] = right;
     boundary(silence, all);
-    for (const int32_t filler : tables_.fillers) {
-      models_.filler_variants_.push_back(add_variant(hmm(kSingle, silence, filler, silence), 0));
+    for (const int32_t filler : tables_.fillers()) {
+      const uint32_t alone = hmm(Position::kSingle, silence, filler, silence);
+      models_.filler_variants_.push_back(add_variant(alone, 0));
     }
     for (uint32_t one = 0; one < count_; ++one) {
       models_.only_units_.push_back(only_unit(one));
       for (uint32_t two = 0; two < count_; ++two) {
         models_.first_units_.push_back(first_unit(one, two));
-        models_.last_units_.push_back(add_choices({fan_out(kEnd, one, two)}));
+        models_.last_units_.push_back(add_choices({fan_out(Position::kEnd, one, two)}));
         for (uint32_t three = 0; three < count_; ++three) {
-          models_.inner_units_.push_back(inner_unit(hmm(kInternal, one, two, three)));
+          models_.inner_units_.push_back(inner_unit(hmm(Position::kInternal, one, two, three)));
         }
       }
     }
   }
 
  private:
-  size_t index(Position position, size_t left, size_t phone, size_t right) const {
-    return ((position * count_ + left) * count_ + phone) * count_ + right;
-  }
-
   uint32_t hmm(Position position, uint32_t left, uint32_t phone, uint32_t right) const {
-    return tables_.hmm_of[index(position, models_.context_[left], phone, models_.context_[right])];
+    return tables_.hmm(position, models_.context_[left], phone, models_.context_[right]);
   }
 
   uint32_t variant_count() const { return models_.variants_.size() / (2 + models_.size_); }
@@ -98,11 +70,10 @@ class PhoneModels::Builder {
     const uint32_t variant = variant_count();
     if (variant >> kVariantBits) throw std::invalid_argument("too many phones in context");
     models_.variants_.insert(models_.variants_.end(),
-                             {static_cast<uint32_t>(tables_.transitions_of[hmm]), boundary});
+                             {static_cast<uint32_t>(tables_.matrix_of(hmm)), boundary});
     for (int state = 0; state < models_.size_; ++state) {
       const bool is_real = state < models_.state_count_;
-      const uint32_t output =
-          is_real ? std::max(0, tables_.outputs[hmm * tables_.state_count + state]) : 0;
+      const uint32_t output = is_real ? std::max(0, tables_.output(hmm, state)) : 0;
       models_.variants_.push_back(output);
       models_.output_count_ = std::max<size_t>(models_.output_count_, output + 1);
     }
@@ -117,7 +88,7 @@ class PhoneModels::Builder {
   uint32_t boundary(uint32_t left, const std::vector<uint16_t>& rights) {
     const auto [known, is_new] = boundaries_.try_emplace({left, rights}, boundaries_.size());
     if (is_new) {
-      const uint32_t silence = models_.right_class(tables_.fillers[0]);
+      const uint32_t silence = models_.right_class(tables_.silence());
       const bool before_silence = std::count(rights.begin(), rights.end(), silence) > 0;
       models_.boundaries_.push_back({left, rights, before_silence});
     }
@@ -159,7 +130,7 @@ class PhoneModels::Builder {
     std::vector<uint32_t> key;
     std::vector<Variants> choices;
     for (uint32_t left = 0; left < count_; ++left) {
-      key.push_back(hmm(kBegin, left, phone, right));
+      key.push_back(hmm(Position::kBegin, left, phone, right));
       choices.push_back(plain(key.back()));
     }
     const auto [known, is_new] = first_units_.try_emplace(key);
@@ -169,7 +140,9 @@ class PhoneModels::Builder {
 
   uint32_t only_unit(uint32_t phone) {
     std::vector<Variants> choices;
-    for (uint32_t left = 0; left < count_; ++left) choices.push_back(fan_out(kSingle, left, phone));
+    for (uint32_t left = 0; left < count_; ++left) {
+      choices.push_back(fan_out(Position::kSingle, left, phone));
+    }
     return add_choices(choices);
   }
 
@@ -183,17 +156,17 @@ class PhoneModels::Builder {
 };
 
 PhoneModels::PhoneModels(const UnitTables& tables, float acoustic_scale)
-    : phone_count_(tables.phone_count), state_count_(static_cast<int>(tables.state_count)) {
-  check(tables);
+    : phone_count_(tables.phone_count()), state_count_(static_cast<int>(tables.state_count())) {
   const int* size = std::lower_bound(std::begin(kSizes), std::end(kSizes), state_count_);
   if (size == std::end(kSizes)) {
     throw std::invalid_argument("an HMM has more than " + std::to_string(size[-1]) + " states");
   }
   size_ = *size;
-  for (uint32_t phone = 0; phone < phone_count_; ++phone) context_.push_back(phone);
-  for (const int32_t filler : tables.fillers) context_[filler] = tables.fillers[0];
+  for (uint32_t phone = 0; phone < phone_count_; ++phone) {
+    context_.push_back(tables.as_context(phone));
+  }
+  looks_right_ = tables.looks_right(Position::kEnd);
   Builder builder(tables, *this);
-  looks_right_ = builder.looks_right();
   builder.add_matrices(acoustic_scale);
   builder.add_units();
 }

@@ -1,4 +1,4 @@
-// The tables of acoustic/units.py, arranged for a search that does not know a word's neighbours.
+// The HMMs, arranged for a search that does not know a word's neighbours.
 //
 // A *unit* is a phone at one place in a word, with as much context as the word itself gives. Units
 // that sound alike are the same number, and that is what lets words share a tree. A *variant* is
@@ -9,16 +9,10 @@
 #include <cstdint>
 #include <vector>
 
+#include "search/unit_tables.h"
 #include "search/view.h"
 
 namespace farspeak {
-
-struct UnitTables {
-  size_t phone_count, state_count;
-  View<int32_t> hmm_of, outputs, transitions_of;
-  View<float> transitions;
-  std::vector<int32_t> fillers;  // silence first
-};
 
 class PhoneModels {
  public:

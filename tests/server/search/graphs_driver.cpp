@@ -80,8 +80,9 @@ size_t run_phone_graphs() {
   const auto matrices = many<int32_t>(kHmms, [] { return below(2); });
   auto transitions = many<float>(2 * 16, [] { return -cost(); });
   if (generator() % 4 != 0) transitions[3] = transitions[19] = -kInfinity;  // no tee models
-  const Hmms hmms(kPhones, kStates, view(hmm_of), view(outputs), view(matrices), view(transitions),
-                  {{0, 1}, {uint8_t(below(kPhones)), 2}}, 1, 0.5);
+  const UnitTables tables(kPhones, kStates, view(hmm_of), view(outputs), view(matrices),
+                          view(transitions), {0, below(kPhones)});
+  const Hmms hmms(tables, {1, 2}, 1, 0.5);
   const RandomFst fst(5, kLabels), guide(1, kLabels, true);
   const HmmGraph graph(fst.packed(), hmms, guide.packed());
   size_t count = run(WfstSearch<HmmGraph>(graph, kSettings, true)) +
