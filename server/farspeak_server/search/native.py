@@ -61,21 +61,18 @@ class Settings:
     def of(cls, model: Model, request: Request, section: str = "", **defaults: Any) -> Self:
         """The tuning's common values yield to `defaults`, which suit this search, and those to the
         dictionary in the tuning that `section` names."""
+        known, frame_ms = {each.name for each in fields(cls)}, model.frame_ms
         with model.bundle.reading():
             tuning = model.tuning | defaults | model.tuning.get(section, {})
-            return cls.tuned(tuning, model.frame_ms, request)
-
-    @classmethod
-    def tuned(cls, tuning: Mapping[str, Any], frame_ms: float, request: Request) -> Self:
-        known = {each.name for each in fields(cls)}
-        # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
-        values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
-        values |= {name: value for name, value in tuning.items() if name in known}
-        values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
-        values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
-        values["alternatives"] = request.alternatives
-        values["noise_threshold"] = values.get("noise_threshold", 0) * 2 * (1 - request.sensitivity)
-        return cls(**values)
+            # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
+            values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
+            values |= {name: value for name, value in tuning.items() if name in known}
+            values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
+            values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
+            values["alternatives"] = request.alternatives
+            strictness = 2 * (1 - request.sensitivity)
+            values["noise_threshold"] = values.get("noise_threshold", 0) * strictness
+            return cls(**values)
 
     def filler_costs(self, units: Units) -> list[float]:
         return [self.silence_cost] + [self.noise_cost] * (len(units.fillers) - 1)
