@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sets import SPEECH
-
 FARSPEAK = [sys.executable, "-m", "farspeak_client"]
 
 
@@ -38,8 +36,10 @@ def farspeak(files: Sequence[Path], *options: object) -> Run:
 
 
 def pocketsphinx(folder: str, *options: object) -> dict[str, Any]:
-    """What the baseline script reports, its own count of CPU time included."""
-    return run(sys.executable, SPEECH / "peer.py", SPEECH / folder, *options).results[-1]
+    """What baseline.py reports, its own count of CPU time included."""
+    return run(sys.executable, Path(__file__).with_name("baseline.py"), folder, *options).results[
+        -1
+    ]
 
 
 def _children_cpu_seconds() -> float:
