@@ -16,23 +16,23 @@ enum { MAX_PHRASES = 64, INPUT_WAIT_MS = 20 };
 static const char USAGE[] =
     "Usage: arecord -q -f S16_LE -r 16000 | farspeak-device --server HOST:PORT [OPTIONS]\n"
     "\n"
-    "Prints the words of mono 16-bit sound, raw or WAV, one utterance a line.\n"
+    "Transcribes mono 16-bit PCM, raw or WAV, and prints one line per utterance.\n"
     "\n"
     "  --server HOST:PORT   the address of farspeak serve --web\n"
     "  --token TOKEN        the server's token; or set FARSPEAK_TOKEN\n"
     "  --tls-ca FILE        trust this PEM certificate; or set FARSPEAK_TLS_CA\n"
-    "  --rate HZ            the rate of raw sound (16000)\n"
+    "  --rate HZ            the sample rate of raw PCM (16000)\n"
     "  --format text|jsonl\n"
     "  --model NAME\n"
     "  --send features|posteriors\n"
-    "  --cache FOLDER       keep the network for posteriors there\n"
-    "  --low-bitrate        send coarser features\n"
-    "  --grammar FILE       hear only these commands\n"
-    "  --keyword PHRASE     spot this phrase; with --grammar, wake on it; repeatable\n"
-    "  --boost PHRASE       favour this phrase; repeatable\n"
-    "  --refine NAME        a Whisper model that reads each utterance again\n"
+    "  --cache FOLDER       cache the acoustic network for --send posteriors there\n"
+    "  --low-bitrate        quantise features more coarsely\n"
+    "  --grammar FILE       recognise only what this grammar allows\n"
+    "  --keyword PHRASE     spot this keyword, the wake word of --grammar; repeatable\n"
+    "  --boost PHRASE       favour this phrase (a hotword); repeatable\n"
+    "  --refine NAME        a Whisper model for a second pass\n"
     "  --retry-seconds N    how long to wait for a server that is gone or full (60)\n"
-    "  --keep-kb N          how much to keep meanwhile (1024)\n";
+    "  --keep-kb N          how much speech to buffer meanwhile (1024)\n";
 
 static const struct option OPTIONS[] = {
     {"server", 1, NULL, 's'},        {"token", 1, NULL, 't'},   {"tls-ca", 1, NULL, 'a'},

@@ -30,18 +30,19 @@ Outcome = Transcript | FarspeakError
 def evaluate(
     flags: Flags,
     manifest: Annotated[
-        Path, typer.Argument(help="TSV or CSV with the columns path, text and maybe speaker.")
+        Path, typer.Argument(help="TSV or CSV with the columns path, text and optionally speaker.")
     ],
     output_format: Annotated[
         Literal["text", "json", "jsonl"],
         typer.Option("--format", help="jsonl gives a line for each file, then the totals."),
     ] = "text",
     show_errors: Annotated[
-        bool, typer.Option("--show-errors", help="Print each recording that came out wrong.")
+        bool,
+        typer.Option("--show-errors", help="Print the reference and hypothesis where they differ."),
     ] = False,
     jobs: Jobs = 4,
 ) -> None:
-    """Measure the word error rate on recordings whose text is known."""
+    """Measure the word error rate (WER) on transcribed recordings."""
     import asyncio
 
     entries = read_manifest(manifest)

@@ -24,12 +24,12 @@ def _flag(name: str, metavar: str | None, explanation: str, **settings: Any) -> 
 # fmt: off
 _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
     "server": (str | None, None, _flag(
-        "--server", "HOST:PORT", "A server, or replicas with commas between. "
+        "--server", "HOST:PORT", "A server, or a comma-separated list of replicas. "
         "Without one, a private server runs for this command.", envvar="FARSPEAK_SERVER")),
     "token": (str | None, None, _flag(
         "--token", "TOKEN", "The server's bearer token.", envvar="FARSPEAK_TOKEN")),
     "tls": (bool, False, _flag(
-        "--tls", None, "Use TLS and trust the public authorities.", envvar="FARSPEAK_TLS")),
+        "--tls", None, "Use TLS and trust the public CAs.", envvar="FARSPEAK_TLS")),
     "tls_ca": (Path | None, None, _flag(
         "--tls-ca", "FILE", "Use TLS and trust this PEM certificate.", envvar="FARSPEAK_TLS_CA")),
     "retry_seconds": (float, 60, _flag(
@@ -39,41 +39,52 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "model": (str | None, None, _flag("--model", "NAME", "One of `farspeak model list`.")),
     "send": (Send | None, None, _flag(
-        "--send", None, "Audio spares the device, posteriors spare the server, and features, "
-        "the default, spare the network.")),
+        "--send", None, "What to upload. Features, the default, take the least bandwidth, audio "
+        "the least CPU time on the client, and posteriors the least on the server.")),
     "decoder": (Decoder | None, None, _flag(
-        "--decoder", None, "The search; by default the one that suits the model.")),
-    "graph": (str | None, None, _flag("--graph", "NAME", "A graph from `farspeak graph build`.")),
+        "--decoder", None, "The search algorithm for dictation. By default the model chooses.")),
+    "graph": (str | None, None, _flag(
+        "--graph", "NAME", "A decoding graph (WFST) from `farspeak graph build`.")),
     "grammar": (Path | None, None, _flag(
-        "--grammar", "FILE", "Hear only these commands: JSGF, Sphinx FSG or one phrase a line.")),
+        "--grammar", "FILE", "Recognise only what this grammar allows. It is JSGF, Sphinx FSG or "
+        "one phrase per line.")),
     "keyword": (list[str] | None, None, _flag(
-        "--keyword", "PHRASE", "Spot this phrase; with --grammar, wake on it. Repeatable.")),
+        "--keyword", "PHRASE", "Spot this keyword. With --grammar, it is the wake word. "
+        "Repeatable.")),
     "mode": (Mode | None, None, _flag(
         "--mode", None, "What to listen for, if not what --grammar and --keyword imply.")),
     "sensitivity": (float | None, None, _flag(
-        "--sensitivity", "0..1", "Higher misses fewer commands and keywords, and accepts more "
-        "other sounds. Default 0.5.", min=0, max=1)),
-    "lm": (Path | None, None, _flag("--lm", "FILE", "An ARPA language model, maybe gzipped.")),
+        "--sensitivity", "0..1", "A higher value gives fewer false rejections of commands and "
+        "keywords, and more false alarms. Default 0.5.", min=0, max=1)),
+    "lm": (Path | None, None, _flag(
+        "--lm", "FILE", "An n-gram language model in ARPA format, plain or gzipped.")),
     "lm_share": (float | None, None, _flag(
-        "--lm-share", "0..1", "Mix --lm with the general model, at this share.", min=0, max=1)),
+        "--lm-share", "0..1", "Interpolate --lm with the general language model. This is the "
+        "interpolation weight of --lm.", min=0, max=1)),
     "words": (Path | None, None, _flag(
-        "--words", "FILE", "Words to add, one a line, with or without their phones.")),
+        "--words", "FILE", "Words to add to the lexicon, one per line, with optional phones.")),
     "boost": (list[str] | None, None, _flag(
-        "--boost", "PHRASE", "Favour this phrase without forbidding others. Repeatable.")),
+        "--boost", "PHRASE", "Favour this phrase (a hotword) without forbidding others. "
+        "Repeatable.")),
     "refine": (str | None, None, _flag(
-        "--refine", "NAME", "A Whisper model that reads each final again: better, but slower.")),
+        "--refine", "NAME", "A Whisper model for a second pass over each utterance, which is more "
+        "accurate and slower.")),
     "refine_together": (bool, False, _flag(
-        "--refine-together", None, "Refine several utterances at once: cheaper, but later.")),
+        "--refine-together", None, "Batch several utterances in the second pass. It takes less CPU "
+        "time, and the results come later.")),
     "alternatives": (int | None, None, _flag(
-        "--alternatives", "N", "List up to N other readings of each segment in JSON.", min=0)),
+        "--alternatives", "N", "Add an n-best list of up to N other hypotheses to each segment in "
+        "JSON.", min=0)),
     "endpoint_ms": (int | None, None, _flag(
-        "--endpoint-ms", "MS", "The silence that ends an utterance: less answers sooner, and "
-        "splits more sentences.", min=1)),
+        "--endpoint-ms", "MS", "The silence that ends an utterance (endpointing). A shorter one "
+        "gives final results sooner, and splits more sentences. Default 500.", min=1)),
     "low_bitrate": (bool, False, _flag(
-        "--low-bitrate", None, "Send coarser features, at a small cost in accuracy.")),
-    "no_vad": (bool, False, _flag("--no-vad", None, "Treat all audio as speech.")),
+        "--low-bitrate", None, "Quantise features more coarsely, at a small cost in accuracy.")),
+    "no_vad": (bool, False, _flag(
+        "--no-vad", None, "Turn off voice activity detection (VAD), and send all audio.")),
     "learnt_vad": (bool, False, _flag(
-        "--learnt-vad", None, "Send less noise, at some risk of missing a short word.")),
+        "--learnt-vad", None, "Use the neural VAD instead of the energy VAD. It sends less noise, "
+        "but may miss a short word.")),
 }
 # fmt: on
 

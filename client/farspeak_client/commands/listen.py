@@ -34,16 +34,18 @@ def listen(
         bool, typer.Option("--list-devices", help="List the microphones.")
     ] = False,
     output_format: Annotated[
-        Literal["text", "jsonl"], typer.Option("--format", help="A line for each segment.")
+        Literal["text", "jsonl"],
+        typer.Option("--format", help="Either prints one line per segment."),
     ] = "text",
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
     buffer_seconds: Annotated[
-        float, typer.Option(min=1, help="How much speech to keep while the server is away.")
+        float,
+        typer.Option(min=1, help="How much speech to buffer while the server is unreachable."),
     ] = 300,
 ) -> None:
-    """Print what the microphone hears, until Ctrl-C.
+    """Transcribe the microphone live, until Ctrl-C.
 
-    Type pause, resume, dictation, grammar, keyword or wake, and Enter, to steer it.
+    While it runs, type pause or resume, or a mode (dictation, grammar, keyword, wake), and Enter.
     """
     import asyncio
 

@@ -20,7 +20,9 @@ app = typer.Typer(help="List and import models.", no_args_is_help=True)
 @with_connection_flags
 def list_(
     flags: Flags,
-    output_format: Annotated[Literal["text", "jsonl"], typer.Option("--format")] = "text",
+    output_format: Annotated[
+        Literal["text", "jsonl"], typer.Option("--format", help="The output format.")
+    ] = "text",
 ) -> None:
     """List the models of this machine, or of a server."""
     import asyncio

@@ -36,7 +36,7 @@ def transcribe(
             metavar="FILE...", help="Audio, video, HTK features or folders; - is standard input."
         ),
     ],
-    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = "text",
+    output_format: Annotated[Format, typer.Option("--format", help="The output format.")] = "text",
     output_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a file there for each recording.")
     ] = None,
@@ -54,14 +54,14 @@ def transcribe(
     line_width: LineWidth = LINE_WIDTH,
     min_cue_seconds: MinCueSeconds = MIN_CUE_SECONDS,
     partials: Annotated[
-        bool, typer.Option("--partials", help="Show the words on standard error as they form.")
+        bool, typer.Option("--partials", help="Show partial results on standard error.")
     ] = False,
     real_time: Annotated[
         bool, typer.Option("--real-time", help="Send at the pace of speech, as a live session.")
     ] = False,
     jobs: Jobs = 4,
 ) -> None:
-    """Print the words of recordings."""
+    """Transcribe recordings."""
     import asyncio
 
     chosen = parse_channels(channels, "mix", "split")

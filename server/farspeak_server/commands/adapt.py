@@ -15,14 +15,18 @@ app = typer.Typer()
 @app.command()
 def adapt(
     manifest: Annotated[
-        Path, typer.Argument(help="A few minutes of one speaker or microphone, with their text.")
+        Path, typer.Argument(help="A manifest of a few minutes of one speaker or microphone.")
     ],
-    name: Annotated[str, typer.Option(help="What --model will call the result.")],
-    model: Annotated[str, typer.Option(help="The model to start from; the default if none.")] = "",
-    threads: Annotated[int | None, typer.Option(min=1, help="All cores if none.")] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace one of that name.")] = False,
+    name: Annotated[str, typer.Option(help="The new model's name, for --model.")],
+    model: Annotated[str, typer.Option(help="The base model, if not the default one.")] = "",
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="CPU threads. Default: all cores.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite a model of that name.")
+    ] = False,
 ) -> None:
-    """Make a model that suits one speaker or microphone."""
+    """Adapt an acoustic model to one speaker or microphone."""
     from farspeak_server.bundles.bundle import BundleWriter
     from farspeak_server.store.store import Store, free_model_folder
     from farspeak_server.training.adaptation import Adaptation

@@ -32,15 +32,15 @@ _BLOCK_FRAMES = 500  # bounds the scores that are held at once
 @app.command()
 def align(
     audio: Annotated[Path, typer.Argument(help="The recording, of any length.")],
-    text: Annotated[Path, typer.Argument(help="A file with what is said; it may have mistakes.")],
-    model_name: Annotated[str, typer.Option("--model", help="A model of this machine.")] = "",
-    words: Annotated[Path | None, typer.Option(help="Pronunciations, one word a line.")] = None,
+    text: Annotated[Path, typer.Argument(help="The transcript, which may have mistakes.")],
+    model_name: Annotated[str, typer.Option("--model", help="A model in the local store.")] = "",
+    words: Annotated[Path | None, typer.Option(help="Pronunciations, one per line.")] = None,
     output_format: Annotated[
         Literal["jsonl", "textgrid", "text", "srt", "vtt", "ctm"],
-        typer.Option("--format", case_sensitive=False),
+        typer.Option("--format", case_sensitive=False, help="The output format."),
     ] = "jsonl",
     level: Annotated[
-        Literal["word", "phone", "state"], typer.Option(help="The finest times to give.")
+        Literal["word", "phone", "state"], typer.Option(help="The smallest unit to time.")
     ] = "word",
     written: Annotated[
         bool | None,
@@ -52,16 +52,16 @@ def align(
     ] = None,
     cut: Annotated[
         Path | None,
-        typer.Option(help="A folder for the passages that match the text, and their manifest."),
+        typer.Option(help="Write the parts that match the text to this folder, as a training set."),
     ] = None,
-    speaker: Annotated[str, typer.Option(help="The speaker's name in that manifest.")] = "",
+    speaker: Annotated[str, typer.Option(help="The speaker's name in the manifest of --cut.")] = "",
     track: Track = None,
     channels: MixOrChannel = "mix",
     raw: Raw = None,
     line_width: LineWidth = LINE_WIDTH,
     min_cue_seconds: MinCueSeconds = MIN_CUE_SECONDS,
 ) -> None:
-    """Find when each word of a transcript is said."""
+    """Find when each word of a transcript is said (forced alignment)."""
     from farspeak_server.alignment import aligner, output, spelling
     from farspeak_server.alignment.graph import transcript_graph
     from farspeak_server.language.request import Text

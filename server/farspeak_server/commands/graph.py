@@ -11,12 +11,12 @@ from farspeak_shared.errors import FarspeakWarning, InputError
 if TYPE_CHECKING:
     from farspeak_server.language.request import Text
 
-app = typer.Typer(help="Build graphs for --decoder wfst and astar.", no_args_is_help=True)
+app = typer.Typer(help="Build WFSTs for --decoder wfst and astar.", no_args_is_help=True)
 
 _Model = Annotated[str, typer.Option("--model", help="The model; the default one if not given.")]
-_Replace = Annotated[bool, typer.Option("--replace", help="Replace one of that name.")]
+_Replace = Annotated[bool, typer.Option("--replace", help="Overwrite a graph of that name.")]
 _Symbols = Annotated[
-    Path | None, typer.Option(help="The words of an OpenFst file that has no symbol table.")
+    Path | None, typer.Option(help="The word symbol table, for an OpenFst file that holds none.")
 ]
 
 
@@ -24,27 +24,31 @@ _Symbols = Annotated[
 def build(
     model_name: _Model = "",
     name: Annotated[
-        str, typer.Option(help="What --graph will call it. With none, --decoder wfst finds it.")
+        str, typer.Option(help="Its name, for --graph. Without one, --decoder wfst finds it.")
     ] = "",
     lm: Annotated[
-        Path | None, typer.Option(help="ARPA, Sphinx or OpenFst, in place of the model's own.")
+        Path | None, typer.Option(help="Another language model: ARPA, Sphinx binary or G.fst.")
     ] = None,
     symbols: _Symbols = None,
     words: Annotated[
-        Path | None, typer.Option(help="Words to add, with or without phones.")
+        Path | None, typer.Option(help="Words to add to the lexicon, with optional phones.")
     ] = None,
     rules: Annotated[Path | None, typer.Option(help="Phonological rules.")] = None,
     vocabulary: Annotated[
         int | None,
-        typer.Option(min=1, help="Keep so many of the likeliest words: 20000, or all of --lm."),
+        typer.Option(min=1, help="Keep this many frequent words. Default: 20000, or all of --lm."),
     ] = None,
     max_ngrams: Annotated[
         int | None,
-        typer.Option(min=0, help="Fewer make a smaller graph and more errors. Default: 4000000."),
+        typer.Option(
+            min=0,
+            help="Prune the language model to this many n-grams. Fewer give a smaller graph "
+            "and more errors. Default: 4000000.",
+        ),
     ] = None,
     replace: _Replace = False,
 ) -> None:
-    """Compose the lexicon and a language model into a graph in this machine's store."""
+    """Compose the lexicon and a language model into a decoding graph (LG), and store it."""
     from farspeak_server.bundles import folders
     from farspeak_server.graphs import building, exchange, fst, lookup
     from farspeak_server.language.ngrams.arpa import decode_arpa, parse_arpa
@@ -82,12 +86,12 @@ def build(
 @app.command("import")
 def import_(
     path: Annotated[Path, typer.Argument(help="An OpenFst graph from HMM states to words.")],
-    name: Annotated[str, typer.Option(help="What --graph will call it.")],
+    name: Annotated[str, typer.Option(help="Its name, for --graph.")],
     model_name: _Model = "",
     symbols: _Symbols = None,
     replace: _Replace = False,
 ) -> None:
-    """Add a whole graph (HCLG) to the store. Input label i stands for the model's output i - 1."""
+    """Add a full graph (HCLG) to the store. Input label i stands for output (pdf-id) i - 1."""
     from farspeak_server.graphs.exchange import import_graph
     from farspeak_server.store import store
 
@@ -102,7 +106,7 @@ def export(
     name: Annotated[str, typer.Option(help="The graph; the default one if not given.")] = "",
     model_name: _Model = "",
 ) -> None:
-    """Write a graph with its contexts and HMMs (HCLG), and its words in a file beside it."""
+    """Write a graph with its contexts and HMMs (HCLG), and its word symbol table beside it."""
     from farspeak_server.graphs.lookup import find_graph
     from farspeak_server.language.request import Request
     from farspeak_server.search.graph_export import export_graph

@@ -18,17 +18,19 @@ app = typer.Typer(help="Make language models.", no_args_is_help=True)
 def build(
     texts: Annotated[
         list[Path],
-        typer.Argument(metavar="TEXT...", help="Prose, or a sentence a line; - is standard input."),
+        typer.Argument(
+            metavar="TEXT...", help="Prose, or one sentence per line; - is standard input."
+        ),
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The ARPA file; gzipped if it ends in .gz.")
     ],
     order: Annotated[
-        int, typer.Option(min=1, max=6, help="Words in an n-gram: more need more text.")
+        int, typer.Option(min=1, max=6, help="The n-gram order. A higher one needs more text.")
     ] = 3,
     language: Annotated[str, typer.Option(help="The language in which digits are read.")] = "en",
 ) -> None:
-    """Make a Kneser-Ney language model from text, for --lm."""
+    """Estimate an n-gram language model with Kneser-Ney smoothing, for --lm."""
     from farspeak_server.language.ngrams.arpa import write_arpa
     from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
 

@@ -16,20 +16,22 @@ app = typer.Typer()
 def match(
     clips: Annotated[Path, typer.Argument(help="A folder of recordings, or a saved index.")],
     recording: Annotated[
-        str | None, typer.Argument(help="Where to look; - for standard input.")
+        str | None, typer.Argument(help="The recording to search; - is standard input.")
     ] = None,
-    output_format: Annotated[Literal["text", "jsonl"], typer.Option("--format")] = "text",
+    output_format: Annotated[
+        Literal["text", "jsonl"], typer.Option("--format", help="The output format.")
+    ] = "text",
     save_index: Annotated[
         Path | None, typer.Option(help="Save the clips' index in this folder, to give as CLIPS.")
     ] = None,
     min_score: Annotated[
-        float, typer.Option(min=0, max=1, help="Higher finds only the cleaner copies.")
+        float, typer.Option(min=0, max=1, help="Drop matches that score below this.")
     ] = 0,
     track: Track = None,
     channels: MixOrChannel = "mix",
     raw: Raw = None,
 ) -> None:
-    """Find where known clips, such as adverts or jingles, occur in a long recording."""
+    """Find known clips, such as adverts or jingles, in a recording by audio fingerprinting."""
     from farspeak_server.matching.detector import find_matches
     from farspeak_server.matching.fingerprints import SAMPLE_RATE
     from farspeak_server.matching.index import open_clips

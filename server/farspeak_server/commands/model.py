@@ -15,10 +15,12 @@ _LANGUAGE_HELP = "Its language, such as de or pt-BR."
 @app.command("import")
 def import_(
     path: Annotated[Path, typer.Argument(help="A Sphinx, HTK, Vosk, Whisper or Farspeak model.")],
-    name: Annotated[str, typer.Option(help="What --model or --refine will call it.")],
-    replace: Annotated[bool, typer.Option("--replace", help="Replace one of that name.")] = False,
+    name: Annotated[str, typer.Option(help="Its name, for --model or --refine.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite a model of that name.")
+    ] = False,
     language: Annotated[
-        str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} By default its name tells.")
+        str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} The default comes from its name.")
     ] = "",
 ) -> None:
     """Add a model to the store. A running server offers it at once."""

@@ -17,47 +17,61 @@ app = typer.Typer()
 
 @app.command()
 def train(
-    manifest: Annotated[Path, typer.Argument(help="Recordings and their text; noise has no text.")],
+    manifest: Annotated[
+        Path, typer.Argument(help="A manifest of recordings. Noise has an empty text.")
+    ],
     name: Annotated[
-        str | None, typer.Option(help="What --model will call it; the manifest's name if none.")
+        str | None, typer.Option(help="Its name, for --model. Default: the manifest's name.")
     ] = None,
     dictionary: Annotated[
-        Path | None, typer.Option(help="A word and its phones on each line; English if none.")
+        Path | None, typer.Option(help="The pronunciation lexicon. Default: CMU's English one.")
     ] = None,
     lm: Annotated[
         Path | None,
-        typer.Option(help="An ARPA model. With --dictionary, one is otherwise made of the text."),
+        typer.Option(
+            help="An ARPA language model. With --dictionary, the default is estimated from the "
+            "transcripts."
+        ),
     ] = None,
     language: Annotated[
-        str, typer.Option(help="Its tag, which says how digits are read.")
+        str, typer.Option(help="The language tag, which decides how digits are read.")
     ] = "en-US",
     noise: Annotated[
-        Path | None, typer.Option(help="A manifest of noise: mixed in, and learnt as silence.")
+        Path | None,
+        typer.Option(help="A manifest of noise, for augmentation and as examples of silence."),
     ] = None,
     front_end: Annotated[
-        str, typer.Option(help="log-mel, mfcc, plp, rasta-plp, or a model that has the one wanted.")
+        str,
+        typer.Option(
+            help="The features: log-mel, mfcc, plp, rasta-plp, or those of a named model."
+        ),
     ] = "log-mel",
     stop_at: Annotated[
-        Literal["check", "mixtures", "network"], typer.Option(help="The last stage to run.")
+        Literal["check", "mixtures", "network"],
+        typer.Option(help="The last stage to run; mixtures is the GMM-HMM."),
     ] = "network",
     align_with: Annotated[
         str | None, typer.Option(help="A model whose alignments replace the flat start.")
     ] = None,
     size: Annotated[
         Literal["tiny", "small", "standard"],
-        typer.Option(help="Of the network: a larger one needs more speech and more time."),
+        typer.Option(help="The network's size. A larger one needs more speech and more time."),
     ] = "standard",
     epochs: Annotated[float, typer.Option(min=0.01, help="Passes over the corpus.")] = 20,
     minutes: Annotated[
         float | None, typer.Option(min=0.01, help="Fit the network's training into this time.")
     ] = None,
-    threads: Annotated[int | None, typer.Option(min=1, help="All cores if none.")] = None,
-    work: Annotated[
-        Path | None, typer.Option(help="Keep the stages here, also after the run has ended.")
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="CPU threads. Default: all cores.")
     ] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace one of that name.")] = False,
+    work: Annotated[
+        Path | None, typer.Option(help="A folder for intermediate files, kept after the run.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite a model of that name.")
+    ] = False,
 ) -> None:
-    """Train a model from transcribed speech. After a kill, the same command goes on."""
+    """Train an acoustic model on transcribed speech. Run it again to resume an interrupted run."""
     from farspeak_server.bundles import folders
     from farspeak_server.bundles.bundle import BundleWriter
     from farspeak_server.store import store
