@@ -1,6 +1,7 @@
 """English readings of what is written with several numbers: fractions, times, dates, versions."""
 
 import functools
+import itertools
 import re
 import unicodedata
 
@@ -19,9 +20,11 @@ MONTHS = (
 )
 _FORMS = {
     "date": r"\d{4}-[01]\d-[0-3]\d|[0-3]?\d/[0-3]?\d/(?:\d\d){1,2}",
+    "telephone": r"(?:1-)?\d{3}(?:-|\) ?)\d{3}-\d{4}",
     "dotted": r"\d{1,4}(?:\.\d{1,4}){2,5}",
     "clock": r"\d{1,2}(?::[0-5]\d){1,2}",
-    "fraction": r"(?:\d{1,3}[ -](?=\d{1,2}[/⁄]))?\d{1,3}[/⁄]\d{1,3}(?!/\d)|(?:\d{1,3} ?)?[¼-¾⅐-⅞]",
+    "fraction": r"(?:\d{1,3}[ -](?=\d{1,2}[/⁄]))?\d{1,3}[/⁄]\d{1,3}(?!/\d)(?:(?:rd|th|nd)s?\b)?"
+    r"|(?:\d{1,3} ?)?[¼-¾⅐-⅞]",
 }
 FIGURE = rf"(?:{'|'.join(_FORMS.values())})(?!\d)"
 _USUAL_DENOMINATORS = (*range(2, 11), 16, 32, 64, 100)
@@ -32,8 +35,9 @@ def figure_readings(written: str) -> tuple[Reading, ...]:
     """For text that FIGURE matches."""
     form = next(name for name, pattern in _FORMS.items() if re.fullmatch(pattern, written))
     runs = re.findall(r"\d+", unicodedata.normalize("NFKC", re.sub("(?=[¼-¾⅐-⅞])", " ", written)))
-    say = {"date": _date, "dotted": _dotted, "clock": _clock, "fraction": _fraction}[form]
-    return as_readings(say(runs) if written[-1].isdecimal() else _proper_fraction(runs))
+    say = {"date": _date, "telephone": _telephone, "dotted": _dotted, "clock": _clock}
+    fraction = _fraction if written[-1].isdecimal() else _proper_fraction
+    return as_readings(say.get(form, fraction)(runs))
 
 
 def day_readings(day: int, before_month: bool) -> tuple[Reading, ...]:
@@ -44,6 +48,18 @@ def day_readings(day: int, before_month: bool) -> tuple[Reading, ...]:
 
 def _plainly(runs: list[str], link: str = "") -> str:
     return f" {link} ".join(integer(run)[0] for run in runs)
+
+
+def _telephone(runs: list[str]) -> list[str]:
+    """Digit by digit, but for a code such as 800, and the last four, which may go in pairs."""
+    digits = [" ".join(integer(digit)[0] for digit in run) for run in runs]
+    *codes, last = (
+        [by_digit, integer(run)[0]] if run.endswith("00") else [by_digit]
+        for run, by_digit in zip(runs, digits, strict=True)
+    )
+    last.append(f"{two_digits(int(runs[-1][:2]))} {two_digits(int(runs[-1][2:]))}")
+    said = [" ".join(parts) for parts in itertools.product(*codes, last)]
+    return said + [each.replace("zero", "oh") for each in said]
 
 
 def _dotted(runs: list[str]) -> list[str]:

@@ -34,6 +34,7 @@ _CLEAR = _table("""
 """) | {sign: [one, many] for sign, (one, many, _) in CURRENCIES.items()}
 # These are units only after a number.
 _AFTER_NUMBER = _table("""
+    cc: cubic centimeter*, c c
     mi: mile*; ms: millisecond*; gal: gallon*; Mb: megabit*, megabyte*; Gb: gigabit*, gigabyte*
     pt: pint*, point*; qt: quart*; cal: calorie*; hp: horsepower; wh: watt hour*; mA: milliamp*
     MW: megawatt*; mW: milliwatt*; Ω: ohm*; lm: lumen*; ha: hectare*; pcs: piece*; doz: dozen
@@ -81,6 +82,8 @@ def measure_readings(
         said = [f"{_POWERS[power]} {each}" for each in said]
     if divisor:
         name = f"{_POWERS.get(divisor_power, '')} {per[0].replace('*', '')}".strip()
+        if name == "square second":
+            name = "second squared"
         links = ("per", "an" if name == "hour" else "a")
         said = [f"{each} {link} {name}" for link in links for each in said]
     if is_compound:

@@ -45,6 +45,7 @@ _SYMBOLS = [
         r"³": "cubed",
         r"(?<=\d)[-–—][$£€]?\d|(?<=\d )[-–] [$£€]?\d": ",to,through,dash,minus",
         r"(?<=\d):\d": ",to",
+        r",": ",point",  # only between digits is it a mark
         r"(?<=\w)\.[a-z]{2}": ",dot",
     }.items()
 ]
@@ -63,10 +64,10 @@ _ABBREVIATIONS = {
     "tue": "tuesday", "tues": "tuesday", "thu": "thursday", "thurs": "thursday", "fri": "friday",
     "mon": "monday", "sept": "september",
 } | {month[:3]: month for month in MONTHS if len(month) > 3}  # fmt: skip
-# Words as well, so only with a full stop and a number after them.
+# Words as well, so only with a number after them, and a full stop or a capital.
 _BEFORE_NUMBER = {"no": "number", "nos": "numbers", "fig": "figure", "p": "page", "art": "article"}
 _SCALES = {"C": "celsius", "F": "fahrenheit"}
-_STOP_AND_NUMBER = re.compile(r"\. ?\d")
+_STOP_AND_NUMBER = re.compile(r"\. ?\d|(?:(?<=No)|(?<=Fig)) \d")
 
 _ROMAN = re.compile(r"M{0,3}(CM|CD|D?C{0,3})(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100, "D": 500, "M": 1000}

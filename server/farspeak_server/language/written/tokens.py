@@ -20,7 +20,10 @@ _LETTER = (
 )
 # The digits of "mp3" belong to the word, and those of "PM2.5" do not.
 _WORD = rf"{_LETTER}(?:{_LETTER}++|(?:['_-]?\d++(?!\.\d))|['_-](?={_LETTER}))*+"
-_MARK = r"(?P<rule>(?P<repeated>[^\w\s])(?P=repeated){2,}+)|(?P<mark>[^\s,;!?()\[\]])"
+_MARK = (
+    r"(?P<rule>(?P<repeated>[^\w\s])(?P=repeated){2,}+)"
+    r"|(?P<mark>[^\s,;!?()\[\]]|(?<=\d),(?=\d\d?(?![\d,])))"
+)
 _ANY_LANGUAGE = re.compile(rf"(?P<word>{_WORD})|(?P<number>{NUMBER})|{_MARK}")
 _ENGLISH = re.compile(
     rf"(?P<elsewhere>{SAID_ELSEWHERE})"
@@ -97,6 +100,10 @@ def _token(piece: re.Match[str], before: re.Match[str] | None) -> Token | None:
     if piece["number"]:
         return Token(start, end, number_readings(written, "en") + _as_day(piece, before))
     amount = before[0] if before and _is_amount(before, written) else ""
+    if "㎀" <= written <= "㏟" and len(written) == 1:  # one character for a unit, such as ㎡
+        spelt = unicodedata.normalize("NFKC", written).replace("∕", "/")
+        if unit := _measure(spelt, 0, amount or "some"):
+            return Token(start, end, unit.readings)
     may_be_unit = amount or piece["mark"] or written.lower() in UNIT_WORDS
     if may_be_unit or text.startswith(("²", "³", "/"), end):
         unit = _measure(text, start, amount)
