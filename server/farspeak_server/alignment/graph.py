@@ -13,7 +13,7 @@ import numpy as np
 from farspeak_server.alignment.transcript import said_in
 from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.phones import WILDCARD, PhoneGraph, Spellings, phone_ids
-from farspeak_server.language.request import Request, Text
+from farspeak_server.language.request import LOCAL_MAX_WORDS, Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import pronounce, reader_for
 from farspeak_shared.errors import InputError
@@ -67,7 +67,7 @@ def transcript_graph(model: Model, transcript: Text, words_file: Text | None) ->
         for source, target, word, label, _ in arcs
         if source < hub and counts[word] <= _MAX_JUMP_TARGETS
     ]
-    request = Request(words=words_file, max_words=2**31)
+    request = Request(words=words_file, max_words=LOCAL_MAX_WORDS.most)
     found = pronounce(model, list(counts), request, skip_impossible=True, reader=reader)
     known = [word for word in counts if word in found.pronunciations]
     if not known:

@@ -20,7 +20,7 @@ from farspeak_server.graphs.phones import PAUSE, Spellings, labels_of, phone_ids
 from farspeak_server.graphs.rules import Variant, parse_rules, variants_of
 from farspeak_server.language.lexicon import Pronunciation
 from farspeak_server.language.ngrams.table import END, START, Ngrams, NgramTable
-from farspeak_server.language.request import Request, Text
+from farspeak_server.language.request import LOCAL_MAX_WORDS, Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import pronounce
 from farspeak_shared.errors import InputError
@@ -110,7 +110,7 @@ def chosen_ngrams(table: NgramTable, vocabulary: int, keep: tuple[str, ...] = ()
 
 def _from_ngrams(model: Model, recipe: Recipe, own: NgramTable | None) -> _Language:
     table = own or model.ngrams.table()
-    request = Request(words=recipe.words, max_words=_NO_LIMIT)
+    request = Request(words=recipe.words, max_words=LOCAL_MAX_WORDS.most)
     added = pronounce(model, [], request).added
     size = recipe.vocabulary or (_NO_LIMIT if own else DEFAULT_VOCABULARY)
     table = chosen_ngrams(table, size, added)
@@ -144,7 +144,7 @@ def _from_acceptor(model: Model, recipe: Recipe, acceptor: Acceptor) -> _Languag
         for label, word in enumerate(acceptor.words)
     ]
     used = sorted({names[label] for label in np.unique(fst.arcs["input"])} - {""})
-    request = Request(words=recipe.words, max_words=_NO_LIMIT)
+    request = Request(words=recipe.words, max_words=LOCAL_MAX_WORDS.most)
     found = pronounce(model, used, request, skip_impossible=True)
     words = [word for word in used if word in found.pronunciations]
     label_of = {word: label for label, word in enumerate(["", *words])}

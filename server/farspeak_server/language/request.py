@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from farspeak_shared.limits import Limit
 
+# For commands that run with no server, and so may take a whole dictionary.
+LOCAL_MAX_WORDS = Limit("max-words", 1_000_000)
+
 
 @dataclass(frozen=True)
 class Text:

@@ -12,8 +12,10 @@ from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
+from farspeak_shared.text_files import numbered_lines
 
 _MAX_LETTERS = 100
+_USUAL_LETTERS = 10
 _MAX_PHONES = 200
 _MAX_NOTICES = 20
 _MAX_VARIANTS = 4
@@ -79,7 +81,7 @@ def _read_words(
 ) -> tuple[dict[str, list[Pronunciation]], tuple[str, ...]]:
     """The entries, and notices."""
     max_words, reader = limit.most, Reader(language_of(model))
-    if len(file.content) > (_MAX_LETTERS + _MAX_PHONES) * max_words:
+    if not _may_fit(file.content, max_words):
         raise limit.refusal(f"{file.name}: too long for", "added words")
     names = model.lexicon.phones
     phone_of = {phone.lower(): phone for phone in names} | {phone: phone for phone in names}
@@ -97,12 +99,23 @@ def _read_words(
         elif len(phones) > _MAX_PHONES or len(word) > _MAX_LETTERS:
             raise LimitError(f"{place}: the limit is {_MAX_LETTERS} letters, {_MAX_PHONES} phones")
         else:
-            entries.setdefault(word, []).append(tuple(phones))
-        if len(entries) > max_words or number > _MAX_VARIANTS * max_words:
+            entries.setdefault(word.replace("’", "'"), []).append(tuple(phones))
+        if len(entries) > max_words:
             raise limit.refusal(f"{place}: past", "added words")
     if not entries:
         raise InputError(f"{file.name}: holds no words")
     return entries, reader.notices(file.name)
+
+
+def _may_fit(words_file: str, max_words: int) -> bool:
+    """Judged by its size, its lines and its longest line, before any is split into words."""
+    if len(words_file) > (_MAX_LETTERS + _MAX_PHONES) * max_words:
+        return False
+    longest = _MAX_LETTERS + 4 * _MAX_PHONES + _USUAL_LETTERS * max_words
+    return all(
+        number <= _MAX_VARIANTS * max_words and len(line) <= longest
+        for number, line in numbered_lines(words_file)
+    )
 
 
 def _guess(model: Model, words: list[str], reader: Reader) -> dict[str, list[Pronunciation]]:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from farspeak_client import Client
+from farspeak_server.alignment.graph import transcript_graph
 from farspeak_server.commands import graph, lm
 from farspeak_server.graphs.exchange import read_acceptor
 from farspeak_server.importers.vosk.archive import unpacked
@@ -76,6 +77,15 @@ def test_local_commands_have_limits(tmp_path, monkeypatch, store, read, setting)
     monkeypatch.setenv(f"FARSPEAK_MAX_{setting}_MB", "1")
     with pytest.raises(LimitError, match=f"big.gz: .* raise FARSPEAK_MAX_{setting}_MB"):
         read(path)
+
+
+@pytest.mark.parametrize("words", ["go " * MB, "go\n" * MB], ids=["one line", "many lines"])
+def test_a_word_list_is_measured_before_it_is_read(store, monkeypatch, words):
+    model = store.model()
+    transcript_graph(model, Text("text", "go"), None)  # loads the lexicon
+    monkeypatch.setenv("FARSPEAK_MAX_WORDS", "20000")
+    with refused_in_little_memory(LimitError, "20000 added words; raise FARSPEAK_MAX_WORDS"):
+        transcript_graph(model, Text("text", "go"), Text("words", words))
 
 
 def test_graphs_and_archives_have_limits(tmp_path, monkeypatch):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from farspeak_server.language.request import Request
+from farspeak_server.language.request import Request, Text
 from farspeak_server.language.spoken import spoken_words
 from farspeak_server.language.written.reader import Reader
 from farspeak_server.language.written.tokens import normalised, tokens
@@ -75,6 +75,17 @@ def phrases(text, reader=None):
         ("tea w/ milk", "tea w milk", "tea with milk"),
         ("2^8", "two to the power of eight", ""),
         ("Type-II", "type two", ""),
+        ("24 ㎡", "twenty four square meters", ""),
+        ("9.8 m/s²", "nine point eight meters per second squared", ""),
+        ("2/3rds", "two thirds", ""),
+        ("1,5 km", "one five kilometers", "one point five kilometers"),
+        ("No 5", "no five", "number five"),
+        ("5 cc", "five cubic centimeters", "five c c"),
+        (
+            "(800) 555-0134",
+            "eight zero zero five five five zero one three four",
+            "eight hundred five five five oh one thirty four",
+        ),
         ("Chapter L", "chapter l", "chapter fifty"),
     ],
 )
@@ -112,6 +123,12 @@ def test_capitals_may_be_spelt_out_and_stay_one_word(store):
     assert "AY OW T IY" in said["iot"]
     assert "OW EH N" not in said["on"]
     assert not any("'km'" in notice for notice in found.notices)
+
+
+def test_a_listed_word_may_have_a_curly_apostrophe(store):
+    request = Request(words=Text("words", "o’xx OW K S"))
+    found = pronounce(store.model(), spoken_words("O’xx"), request)
+    assert found.pronunciations == {"o'xx": [("OW", "K", "S")]}
 
 
 def test_a_reading_that_the_dictionary_has_already_is_not_doubled(store):
