@@ -5,6 +5,7 @@ import gzip
 import io
 import itertools
 import os
+import re
 import stat
 import unicodedata
 import warnings
@@ -30,6 +31,8 @@ _MARKS = [
 ]
 _GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 18
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,40}[mK]")  # as a terminal's saved output has
+_OPENING_FENCE = re.compile(r"\A(\n{0,10})```[\w-]{0,20} *+(?=\n)")
 
 
 def read_bytes(path: Path, limit: Limit = BINARY) -> bytes:
@@ -76,10 +79,14 @@ def decode_text(
     _check_cheaply(content, source, limit, check_start)
     with _unpacking(content, source) as file:
         content = read_stream(file, source, limit) if content.startswith(_GZIP_MARK) else content
+    if _marked_encoding(content) in (None, "utf-8"):
+        # One emoji makes a string four times the size of its bytes, so spare it the copies.
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = _decode(content, source).removesuffix("\x1a")
+    del content
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
-    return _uniform(text)
+    return _without_fence(_uniform(text))
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -131,7 +138,14 @@ def _check_cheaply(content: bytes, source: str, limit: Limit, check: StartCheck 
 
 def _uniform(text: str) -> str:
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
+
+
+def _without_fence(text: str) -> str:
+    """Text copied from Markdown. Its lines keep their numbers."""
+    if _OPENING_FENCE.match(text) and text.rstrip().endswith("\n```"):
+        return _OPENING_FENCE.sub(r"\1", text.rstrip().removesuffix("```"))
+    return text
 
 
 def _decode(content: bytes, source: str) -> str:

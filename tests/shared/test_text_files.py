@@ -18,6 +18,12 @@ def test_every_usual_form_gives_the_same_text(encoding, newline):
     assert starts == [TEXT]
 
 
+def test_what_comes_along_from_a_terminal_or_markdown_is_dropped():
+    assert decode_text(b"\x1b[01;32m\x1b[Kgo\x1b[0m left", "a") == "go left"
+    assert decode_text(b"```csv\r\ngo\r\n```\r\n", "a") == "\ngo\n"
+    assert decode_text(b"```\ngo\n```\nstop", "a") == "```\ngo\n```\nstop"
+
+
 def test_accents_are_composed():
     assert decode_text("cafe\u0301".encode(), "a") == "café"
 

@@ -139,3 +139,9 @@ def test_refusals_name_their_cause(small, tmp_path, name, old, new, message):
     (small / name).write_text((small / name).read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         converted(htk, small, tmp_path / "model")
+
+
+@pytest.mark.parametrize("name", ["Config", "MFCC.CFG"])
+def test_the_configuration_is_found_in_any_case(small, tmp_path, name):
+    (small / "config").rename(small / name)
+    assert converted(htk, small, tmp_path / "model").front_end.sample_rate == 8000

@@ -25,7 +25,7 @@ _DEFAULTS = {
     "MATTRANFN": "",
 }  # fmt: skip
 _SETTING = re.compile(r"^[ \t]*(?:\w+[ \t]*:[ \t]*)?(\w+)[ \t]*=[ \t]*['\"]?([^\s#'\"]+)", re.M)
-_FILES = ("*config*", "*CONFIG*", "*.conf", "*.cfg")
+_FILE_NAME = re.compile(r"config|\.conf$|\.cfg$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def read_features(folder: Path, kind: str) -> Features:
 def _read_settings(folder: Path) -> dict[str, str]:
     """From all the configuration files, since recipes often split them between coding and use."""
     settings: dict[str, str] = {}
-    for path in sorted({path for name in _FILES for path in folder.glob(name) if path.is_file()}):
+    for path in sorted(x for x in folder.glob("*") if _FILE_NAME.search(x.name) and x.is_file()):
         for name, value in _SETTING.findall(read_text(path)):
             if name.upper() in _DEFAULTS and settings.setdefault(name.upper(), value) != value:
                 raise InputError(f"{path}: {name} was set to {settings[name.upper()]} before")
