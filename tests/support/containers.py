@@ -7,7 +7,7 @@ import av
 import numpy as np
 
 RATE = 16000
-_CODECS = {".mp4": "aac", ".mkv": "flac", ".webm": "libopus", ".ts": "aac"}
+_CODECS = {".mp4": "aac", ".mkv": "flac", ".webm": "libopus", ".ts": "aac", ".flv": "aac"}
 
 
 @dataclass
@@ -17,10 +17,11 @@ class Track:
     is_default: bool = False
 
 
-def write_container(path, *tracks, picture=range(0)):
+def write_container(path, *tracks, picture=range(0), kind=None):
     """`picture` has the timestamps of a video's frames, in seconds."""
-    with av.open(str(path), "w") as file:
-        video = file.add_stream("mpeg4", rate=1, width=16, height=16) if picture else None
+    with av.open(str(path), "w", format=kind) as file:
+        codec = "flv" if path.suffix == ".flv" else "mpeg4"
+        video = file.add_stream(codec, rate=1, width=16, height=16) if picture else None
         streams = [file.add_stream(_CODECS[path.suffix], RATE, layout="mono") for _ in tracks]
         packets = []
         for stream, track in zip(streams, tracks, strict=True):

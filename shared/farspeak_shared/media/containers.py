@@ -14,7 +14,8 @@ from farspeak_shared.media.streams import Block, Nameless, Pipe, block_length, w
 from farspeak_shared.media.timeline import Frame, Timeline
 
 _BROADCAST_KINDS = ("mpegts", "mpeg")
-_PROGRAM_STREAM_MARK = b"\0\0\1\xba"
+# An MPEG program stream and FLV have no list of their tracks; each shows with its first packet.
+_UNLISTED_MARKS = (b"\0\0\1\xba", b"FLV")
 _RAW_HINT = "for 16-bit PCM with no header, give --raw RATE"
 
 
@@ -42,8 +43,8 @@ def decode_container(file: BinaryIO | Pipe, name: str, track: int | None) -> Ite
 def _open(file: BinaryIO | Pipe) -> "av.container.InputContainer":
     # With no protocol allowed, a playlist cannot make FFmpeg open other files or addresses.
     options = {"protocol_whitelist": "none"}
-    # Looking ahead would hold up a live pipe, but a program stream has no list of its tracks.
-    if isinstance(file, Pipe) and not file.head.startswith(_PROGRAM_STREAM_MARK):
+    # Looking ahead would hold up a live pipe, so it is done only to find the tracks.
+    if isinstance(file, Pipe) and not file.head.startswith(_UNLISTED_MARKS):
         options |= {"analyzeduration": "1", "max_probe_packets": "1"}
     reader: Any = file if isinstance(file, Pipe) else Nameless(file)
     # Before PyAV 19, a tag that is not UTF-8 is an error unless this is given.
@@ -63,7 +64,9 @@ def _choose_track(
     tracks = dict(enumerate(container.streams.audio, 1))
     readable = [number for number, stream in tracks.items() if stream.codec_context is not None]
     if not readable:
-        raise InputError("holds no audio that can be decoded")
+        # Bare samples may pass for a bare video stream, which has no length either.
+        hint = "" if container.duration else f"; {_RAW_HINT}"
+        raise InputError(f"holds no audio that can be decoded{hint}")
     labels = {number: _label(number, stream) for number, stream in tracks.items()}
     if track is None:
         track = next((n for n in readable if _has(tracks[n], "default")), readable[0])

@@ -32,7 +32,9 @@ def start_of(clip, samples):
 
 
 @pytest.mark.parametrize("is_piped", [False, True])
-@pytest.mark.parametrize(("name", "origin"), [("a.mp4", 0), ("a.mkv", 0), ("a.ts", 500)])
+@pytest.mark.parametrize(
+    ("name", "origin"), [("a.mp4", 0), ("a.mkv", 0), ("a.flv", 0), ("a.ts", 500)]
+)
 def test_sound_that_starts_after_the_picture_keeps_its_time(name, origin, is_piped, tmp_path):
     track = Track({origin + 4: FIRST})
     path = write_container(tmp_path / name, track, picture=range(origin, origin + 9))
@@ -85,13 +87,16 @@ def test_the_default_track_is_read_and_the_others_are_named(tmp_path):
 
 
 def test_a_video_with_no_sound_says_so(tmp_path):
-    with pytest.raises(InputError, match="holds no audio"):
+    with pytest.raises(InputError, match=r"holds no audio that can be decoded$"):
         read_samples(write_container(tmp_path / "a.mp4", picture=range(3)), RATE)
 
 
 def test_samples_with_no_header_need_their_rate(tmp_path):
     with pytest.raises(InputError, match="--raw RATE"):
         read_samples(Piped(FIRST.tobytes()), RATE)
+    bare_video = write_container(tmp_path / "a.m4v", picture=range(3), kind="m4v")
+    with pytest.raises(InputError, match=r"no audio.*--raw RATE"):
+        read_samples(bare_video, RATE)
     raw = Selection(raw=RATE)
     assert np.array_equal(read_samples(Piped(FIRST.tobytes() + b"\0"), RATE, raw), FIRST)
     assert len(read_samples(Piped(FIRST.tobytes()), RATE, Selection(raw=8000))) == 2 * len(FIRST)
