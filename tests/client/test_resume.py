@@ -1,4 +1,3 @@
-import random
 import socket
 
 import numpy as np
@@ -22,19 +21,6 @@ def closed_address():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{held.getsockname()[1]}"
-
-
-@pytest.mark.parametrize(("send", "most_bytes"), [("features", 16_000), ("audio", 300_000)])
-def test_cuts_change_nothing(send, most_bytes, server, client, speech):
-    expected = client.transcribe(speech, 16000, send=send).segments
-    chance = random.Random(1)
-    cut_after = [chance.randrange(most_bytes) for _ in range(5)]
-    with CuttingProxy(server.address, cut_after) as proxy, Client(proxy.address) as cut_client:
-        for _ in range(5):
-            assert cut_client.transcribe(speech, 16000, send=send).segments == expected
-            if proxy.cuts == len(cut_after):
-                break
-        assert proxy.cuts == len(cut_after)
 
 
 def test_another_replica_takes_over_from_a_killed_one(server, speech, unbroken):

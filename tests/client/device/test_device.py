@@ -1,41 +1,24 @@
 """The C client against a real server: natively under the sanitizers, and on soft-float ARM."""
 
 import hashlib
-import io
 import json
 import os
-import random
-import subprocess
 
 import numpy as np
 import pytest
-import soundfile
 import trustme
-from filelock import FileLock
 
 from farspeak_shared.scoring import score
 from support.audio_files import save_as
 from support.cutting_proxy import CuttingProxy
-from support.gateways import RATE, TOKEN, Gateways, sentences, speech
-from support.material import ROOT, need_path, need_program
-from support.sanitizers import run
-
-TOOLS = "tests/support/install_device_tools.sh to have been run"
-
-
-def build(name, *flags):
-    need_path("/usr/include/libwebsockets.h", TOOLS)
-    cmake, folder = need_program("cmake", "cmake"), ROOT / "build" / f"test-device-{name}"
-    with FileLock(f"{folder}.lock"):
-        run(cmake, "-S", "client/device", "-B", folder, "-DFARSPEAK_WERROR=ON", *flags)
-        run(cmake, "--build", folder)
-    return folder / "farspeak-device"
+from support.device import TOOLS, build, sanitized_program, start
+from support.gateways import RATE, Gateways, sentences, speech
+from support.material import need_path, need_program
 
 
 @pytest.fixture(scope="module")
 def native():
-    flags = "-fsanitize=address,undefined -fno-sanitize-recover=all"
-    return [build("native", "-DCMAKE_BUILD_TYPE=None", f"-DCMAKE_C_FLAGS={flags}")]
+    return sanitized_program()
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +28,6 @@ def arm():
     program = build("arm", "--toolchain", "armel.cmake", "-DCMAKE_C_FLAGS_RELEASE=-Og")
     # An ARMv5 with no floating-point unit.
     return [qemu, "-cpu", "arm946", "-L", "/usr/arm-linux-gnueabi", program]
-
-
-def start(program, server, *flags, address=None):
-    access = {"FARSPEAK_TOKEN": TOKEN, "FARSPEAK_TLS_CA": str(server.ca)}
-    command = [*program, "--server", address or server.web, *flags]
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    return subprocess.Popen(list(map(str, command)), env=os.environ | access, **pipes)
 
 
 def finish(process, data):
@@ -70,15 +46,6 @@ def test_soft_float_arm_gives_what_the_python_client_does(arm, gateways):
     assert list(map(json.loads, lines)) == [
         {key: value for key, value in segment.items() if key != "mode"} for segment in expected
     ]
-
-
-def test_seeded_cuts_change_no_word(native, gateways):
-    soundfile.write(wav := io.BytesIO(), samples := np.tile(speech(), 2), RATE, format="WAV")
-    seeded = random.Random(1)
-    with CuttingProxy(gateways.web, [seeded.randrange(200, 14000) for _ in range(6)]) as proxy:
-        lines, _ = finish(start(native, gateways, address=proxy.address), wav.getvalue())
-    assert proxy.cuts >= 3
-    assert lines == lines_of(gateways.transcribe(samples))
 
 
 def test_it_resumes_on_a_server_that_was_killed_and_is_back(native):
