@@ -125,6 +125,8 @@ class Link:
     async def _attempt(self, stub: Any, metadata: Metadata) -> None:
         session_id = secrets.token_urlsafe(16)
         opening = pb.Open(session_id=session_id, options=self._options, checkpoint=self._checkpoint)
+        if self._opened:  # the next replica may have another default
+            opening.options.model = self._opened.model.name
         control = stub.Control(iter([pb.ControlRequest(open=opening)]), metadata=metadata)
         while not (response := await _next_response(control)).HasField("opened"):
             if self._opened is None:

@@ -1,5 +1,4 @@
 /* The public functions: they join the core's sender to a session. */
-#include <pb_encode.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +16,6 @@ struct farspeak {
   fs_sender *sender;
   size_t max_kept_bytes;
   uint64_t lost_samples;
-  int is_finishing;
 };
 
 static void keep_item(void *context, const uint8_t *item, size_t size) {
@@ -111,7 +109,8 @@ static int make_room(farspeak *client) {
 
 int farspeak_send(farspeak *client, const int16_t *samples, size_t sample_count) {
   if (farspeak_error(client)) return 0;
-  if (client->is_finishing) return fs_fail(&client->session, "samples came after the finish");
+  if (client->session.is_finishing)
+    return fs_fail(&client->session, "samples came after the finish");
   for (size_t at = 0, count; at < sample_count; at += count) {
     count = sample_count - at < PUSH_SAMPLES ? sample_count - at : PUSH_SAMPLES;
     if (!make_room(client)) client->lost_samples += count;
@@ -128,14 +127,7 @@ int farspeak_poll(farspeak *client, unsigned timeout_ms) {
 
 int farspeak_finish(farspeak *client) {
   if (farspeak_error(client)) return 0;
-  if (!client->is_finishing && cut(client)) {
-    const farspeak_v1_Item finish = {.which_kind = farspeak_v1_Item_finish_tag};
-    uint8_t item[8];
-    pb_ostream_t stream = pb_ostream_from_buffer(item, sizeof item);
-    pb_encode(&stream, farspeak_v1_Item_fields, &finish);
-    keep_item(&client->session, item, stream.bytes_written);
-  }
-  client->is_finishing = 1;
+  if (!client->session.is_finishing && cut(client)) fs_session_finish(&client->session);
   while (client->session.stage != FS_FINISHED && fs_session_step(&client->session, WAIT_MS)) {
   }
   return !farspeak_error(client);

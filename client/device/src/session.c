@@ -1,8 +1,10 @@
 #include "session.h"
 
 #include <pb_decode.h>
+#include <pb_encode.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 
 enum { FIRST_BACK_OFF_MS = 100, LONGEST_BACK_OFF_MS = 4000, LONGEST_WAIT_MS = 100 };
@@ -29,11 +31,35 @@ void fs_notify(const fs_session *session, const char *message) {
   if (session->config.on_notice) session->config.on_notice(session->config.context, message);
 }
 
+void fs_session_finish(fs_session *session) {
+  const farspeak_v1_Item finish = {.which_kind = farspeak_v1_Item_finish_tag};
+  uint8_t item[8];
+  pb_ostream_t stream = pb_ostream_from_buffer(item, sizeof item);
+  pb_encode(&stream, farspeak_v1_Item_fields, &finish);
+  if (!fs_backlog_add(&session->backlog, item, stream.bytes_written))
+    fs_fail(session, "out of memory");
+  session->is_finishing = 1;
+}
+
+static void check_same_model(fs_session *session, pb_istream_t *stream) {
+  farspeak_v1_Opened again = farspeak_v1_Opened_init_zero;
+  if (!pb_decode(stream, farspeak_v1_Opened_fields, &again) ||
+      strcmp(fs_text(again.model.hash), fs_text(session->opened.model.hash)))
+    fs_fail(session, "the server's model %s changed during the session",
+            fs_text(session->opened.model.name));
+  pb_release(farspeak_v1_Opened_fields, &again);
+}
+
 static void take_opened(fs_session *session, const pb_bytes_array_t *bytes) {
   session->stage = FS_OPEN;
   fs_backlog_rewind(&session->backlog);
-  if (session->opened_bytes.size) return;
+  /* If all was decoded and only the word Finished was lost, this session needs a finish too. */
+  if (session->is_finishing && !session->backlog.items.size) fs_session_finish(session);
   pb_istream_t stream = pb_istream_from_buffer(bytes->bytes, bytes->size);
+  if (session->opened_bytes.size) {
+    check_same_model(session, &stream);
+    return;
+  }
   if (!pb_decode(&stream, farspeak_v1_Opened_fields, &session->opened) ||
       !fs_buffer_append(&session->opened_bytes, bytes->bytes, bytes->size) || !bytes->size)
     fs_fail(session, "the server's description of the model cannot be read");
@@ -60,6 +86,9 @@ static void take_response(fs_session *session, farspeak_v1_ControlResponse *resp
       take_opened(session, response->kind.opened);
       break;
     case farspeak_v1_ControlResponse_partial_tag:
+      /* After a resume the server goes over old ground again. */
+      if (response->kind.partial.end < session->partial_end) break;
+      session->partial_end = response->kind.partial.end;
       if (config->on_partial)
         config->on_partial(config->context, fs_text(response->kind.partial.text));
       break;

@@ -18,6 +18,8 @@ typedef struct {
   enum { FS_WAITING, FS_DIALLING, FS_OPENING, FS_OPEN, FS_FINISHED } stage;
   /* In milliseconds. `lost_at` is when a session was last open, or else the start. */
   int64_t heard_at, lost_at, retry_at, back_off, retry_hint;
+  double partial_end; /* of the newest partial result, in seconds */
+  int is_finishing;
   int is_wait_told; /* or need not be, since the gateway has answered */
   char error[512];  /* empty until it fails */
 } fs_session;
@@ -25,6 +27,8 @@ typedef struct {
 int64_t fs_now_ms(void);
 void fs_session_start(fs_session *session, const farspeak_config *config);
 void fs_session_free(fs_session *session);
+/* Queues the item that says that there are no more. */
+void fs_session_finish(fs_session *session);
 /* Does what is due, waiting at most that long. Returns 0 once the session has failed. */
 int fs_session_step(fs_session *session, unsigned timeout_ms);
 /* The first failure is the one that is kept. It returns 0. */

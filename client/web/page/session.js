@@ -3,6 +3,7 @@
 
 import { hex } from "./server.js";
 
+const FAILED_PRECONDITION = 9;
 const UNAVAILABLE = 14;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 4000;
@@ -14,7 +15,10 @@ export class Session {
   bytesSent = 0;
   keptBytes = 0;
   #kept = [];
+  #lastItem;
   #checkpoint;
+  #model; // as the first Opened gave it
+  #partialEnd = 0;
   #sentCount = 0; // how many of the kept items this connection has had
   #socket;
   #isOpen = false;
@@ -39,6 +43,7 @@ export class Session {
     for (const item of items) {
       this.#kept.push(item);
       this.keptBytes += item.length;
+      this.#lastItem = item;
     }
     this.#upload();
   }
@@ -91,25 +96,39 @@ export class Session {
   }
 
   #receive({ opened, partial, final, acknowledged, notice, error, finished }) {
-    if (opened) {
-      // The server's default may differ on the next replica.
-      this.options = { ...this.options, model: opened.model.name };
-      this.#isOpen = true;
-      this.#sentCount = 0;
-      this.#opened.resolve(opened);
-      this.listener.onConnection(true);
-      this.#upload();
+    if (opened) this.#accept(opened);
+    // After a resume the server goes over old ground again.
+    if (partial && (partial.end ?? 0) >= this.#partialEnd) {
+      this.#partialEnd = partial.end ?? 0;
+      this.listener.onPartial(partial.text ?? "");
     }
-    if (partial) this.listener.onPartial(partial.text ?? "");
     if (final) this.listener.onFinal(final.segments);
     if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
-    if (notice) this.listener.onNotice(notice.message);
+    // Each resumed session would repeat the notices of the first.
+    if (notice && (this.#isOpen || !this.#model)) this.listener.onNotice(notice.message);
     if (finished) this.close();
     if (error?.code === UNAVAILABLE || error?.retry_after_ms) {
       this.#retry(error.message, error.retry_after_ms);
     } else if (error) {
       this.close(error);
     }
+  }
+
+  #accept(opened) {
+    this.#model ??= opened.model;
+    if (opened.model.hash !== this.#model.hash) {
+      const message = `The server's model ${opened.model.name} changed during the session.`;
+      return this.close({ code: FAILED_PRECONDITION, message });
+    }
+    // The server's default may differ on the next replica.
+    this.options = { ...this.options, model: opened.model.name };
+    this.#isOpen = true;
+    this.#sentCount = 0;
+    this.#opened.resolve(opened);
+    this.listener.onConnection(true);
+    // If all was decoded and only the word Finished was lost, this session needs a finish too.
+    const last = !this.#kept.length && this.#lastItem;
+    this.send(last && this.server.protocol.decode("Item", last).finish ? [last] : []);
   }
 
   get #firstKeptIndex() {
