@@ -29,6 +29,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as failed")
+    parser.addoption("--record", action="store_true", help="rewrite tests/accuracy/rates.tsv")
     parser.addoption(
         "--passed",
         type=Path,
