@@ -81,14 +81,15 @@ FILES = {
     r"my-model": write_vosk,
     r"my-htk-model": lambda path: shutil.copytree(shared("htk"), path),
     r"faster-whisper-base": copy_whisper_base,
-    r"/usr/share/pocketsphinx/.*": lambda _: sphinx_test_data(),
 }
 
 
 def with_files(words):
     for word in words:
         make = next((make for pattern, make in FILES.items() if re.fullmatch(pattern, word)), None)
-        if make and not Path(word).exists():
+        if word.startswith("/usr/share/pocketsphinx/"):
+            sphinx_test_data()
+        elif make and not Path(word).exists():
             Path(word).parent.mkdir(parents=True, exist_ok=True)
             make(Path(word))
         yield from glob.glob(word) if "*" in word else [word]  # noqa: PTH207
