@@ -43,11 +43,12 @@ class Determiniser {
 
   TextGraph run() {
     state_of(follow({{kEmptyHistory, 0, 0, 0, false}}), 0);
-    while (!tasks_.empty() && (work_ < kMostWork || tasks_.top().total_cost < kNegligible)) {
+    while (!tasks_.empty() && work_ < kMostWork) {
       const Task task = tasks_.top();
       tasks_.pop();
       add_arc(task);
     }
+    if (!tasks_.empty()) complete_best_text();
     return in_order();
   }
 
@@ -69,6 +70,8 @@ class Determiniser {
   struct State {
     std::vector<Member> members;  // by node
     float cost;                   // of the cheapest way here
+    uint32_t best_member;
+    uint32_t best_target = 0;  // 0 until the arc of that member is made
   };
   struct Task {
     float total_cost;
@@ -124,10 +127,12 @@ class Determiniser {
       Task& best = by_label.emplace(label_of(member), task).first->second;
       if (task.total_cost < best.total_cost) best = task;
     }
+    Task cheapest{kInfinity, 0, 0};
     for (const auto& [label, task] : by_label) {
       if (task.total_cost < lattice_.beam() + kNegligible) tasks_.push(task);
+      if (task.total_cost < cheapest.total_cost) cheapest = task;
     }
-    states_.push_back({std::move(members), cost});
+    states_.push_back({std::move(members), cost, cheapest.best_member});
     return known->second;
   }
 
@@ -152,7 +157,16 @@ class Determiniser {
     // Each state stands for two: the second is reached by a pause.
     arcs_.push_back({2 * task.state + best.after_pause, 2 * target, label, best.start_frame,
                      end_frame, paid.cost, paid.graph_cost});
+    State& source = states_[task.state];
+    if (task.best_member == source.best_member) source.best_target = target;
     work_ += kWorkPerArc;
+  }
+
+  // Texts that tie for best, as homophones do, can use up the work before any of them has ended.
+  void complete_best_text() {
+    for (uint32_t at = 0; !states_[at].members.empty(); at = states_[at].best_target) {
+      if (states_[at].best_target == 0) add_arc({0, at, states_[at].best_member});
+    }
   }
 
   // Every arc leaves the first node of its source behind, so those nodes give the order.

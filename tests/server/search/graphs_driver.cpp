@@ -18,7 +18,7 @@ std::mt19937 generator(1);
 bool damaging = false;
 
 int below(int stop) { return damaging && generator() % 150 == 0 ? generator() : generator() % stop; }
-float cost() { return damaging && generator() % 300 == 0 ? NAN : generator() % 40 / 10.0f - 0.3f; }
+float cost() { return damaging && generator() % 300 == 0 ? NAN : generator() % 400 / 1e2f - 0.3f; }
 
 template <class Value, class Make>
 std::vector<Value> many(size_t count, Make make) {
@@ -72,7 +72,7 @@ size_t run(Native&& search, bool is_best_path = true) {
 }
 
 const Settings kSettings{1, 8, 40, 5, 1, {5, 35}};
-const Settings kConsensus{1, 8, 40, 5, 1, {5, 35}, 0, 10, 0.9f};
+const Settings kConsensus{1, 8, 40, 1, 1, {5, 35}, 0, 10, 0.9f};
 
 size_t run_phone_graphs() {
   const auto hmm_of = many<int32_t>(4 * kPhones * kPhones * kPhones, [] { return generator() % kHmms; });

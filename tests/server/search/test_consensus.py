@@ -64,3 +64,12 @@ def test_independent_choices_get_their_own_odds_with_the_graph_scaled(seed):
         for t, row in enumerate(odds)
     ]
     assert heard(search_of(arcs, scores, graph_scale=0.5).result()) == expected
+
+
+def test_a_whole_text_comes_of_more_ties_than_can_be_determinised():
+    """A state counts the words since some "a", so a determinised one must know the last 30."""
+    arcs = [(0, 0, "a", 0, 0), (0, 0, "b", 0, 0), (0, 0, "a", 0, 1)]
+    arcs += [(state, 0, word, 0, (state + 1) % 31) for state in range(1, 31) for word in "ab"]
+    arcs += [(state, 0, "c", 0, 31) for state in range(31)]
+    path = search_of(arcs, np.zeros((80, 8))).result().path
+    assert len(path) == 80 and WORDS[path[-1].label] == "c"
