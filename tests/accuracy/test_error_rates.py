@@ -20,7 +20,6 @@ from support.material import ROOT, recordings, shared
 from support.servers import farspeak
 from support.whisper import copy_whisper_base
 
-
 TABLE = Path(__file__).with_name("rates.tsv")
 MARGIN = 0.9  # in percentage points
 

@@ -107,7 +107,7 @@ class CClient:
 
     def _read(self, screen):
         shown = b""
-        with open(screen, "rb", buffering=0) as file, suppress(OSError):  # how a terminal ends
+        with os.fdopen(screen, "rb", buffering=0) as file, suppress(OSError):  # how a terminal ends
             while more := file.read(4096):
                 shown += more
         return shown.decode()
