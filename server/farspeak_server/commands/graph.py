@@ -112,7 +112,8 @@ def export(
     from farspeak_server.search.graph_export import export_graph
     from farspeak_server.store.store import Store
 
-    model = Store().model(model_name)
+    store = Store()
+    model = store.model(*store.model_of_graph(name, model_name))
     bundle, _ = find_graph(model, Request(graph=name, may_build=True))
     symbols = path.with_name(f"{path.stem}.words.txt")
     export_graph(model, bundle, path, symbols)

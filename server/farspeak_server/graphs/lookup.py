@@ -1,5 +1,6 @@
 """Which stored graph a session gets, and building it where that is allowed."""
 
+import contextlib
 import hashlib
 import json
 from pathlib import Path
@@ -13,12 +14,7 @@ from farspeak_shared.errors import InputError, NotFoundError, SetupError
 
 def automatic_name(model: Model, lm: Text | None, words: Text | None) -> str:
     """Follows from the words alone, so models that share those, adapted ones too, share a graph."""
-    with model.bundle.reading():
-        files = sorted(model.bundle.description["files"].items())
-    hashes = [digest for name, digest in files if name.startswith(("lexicon.", "ngrams."))]
-    sources = json.dumps([hashes, lm and lm.content, words and words.content])
-    kind = "custom" if lm or words else "default"
-    return f"{kind}-{hashlib.sha256(sources.encode()).hexdigest()[:12]}"
+    return _name(_language_hashes(model.bundle), lm, words)
 
 
 def open_named(name: str) -> Bundle:
@@ -43,14 +39,42 @@ def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]
         return open_named(request.graph) if request.graph else model.bundle, notices
     folder = folders.graph_folder(automatic_name(model, request.lm, request.words))
     if not folder.is_dir():
+        files = " --lm FILE" * bool(request.lm) + " --words FILE" * bool(request.words)
+        command = f"`farspeak graph build --model {model.name}{files}`"
+        if inherited := _from_another_release(model, request):
+            advice = f"the graph has the words of another release: {command} renews it"
+            return Bundle(inherited), (*notices, advice)
         if not request.may_build:
-            files = " --lm FILE" * bool(request.lm) + " --words FILE" * bool(request.words)
-            raise SetupError(
-                f"the server has no graph for this: on its machine, run "
-                f"`farspeak graph build --model {model.name}{files}`"
-            )
+            raise SetupError(f"the server has no graph for this: on its machine, run {command}")
         notices += _build_once(model, request, folder)
     return Bundle(folder), notices
+
+
+def _language_hashes(bundle: Bundle) -> list[str]:
+    with bundle.reading():
+        files = sorted(bundle.description["files"].items())
+    return [digest for name, digest in files if name.startswith(("lexicon.", "ngrams."))]
+
+
+def _name(language_hashes: list[str], lm: Text | None, words: Text | None) -> str:
+    sources = json.dumps([language_hashes, lm and lm.content, words and words.content])
+    kind = "custom" if lm or words else "default"
+    return f"{kind}-{hashlib.sha256(sources.encode()).hexdigest()[:12]}"
+
+
+def _from_another_release(model: Model, request: Request) -> Path | None:
+    """The newest graph that was built for this request with another version of built-in English.
+
+    It is not built again unasked: a shared server may not, and its rules and sizes are not known.
+    """
+    versions = []
+    for path in folders.home().glob("builtin/*/english"):
+        with contextlib.suppress(InputError):
+            versions.append(_language_hashes(Bundle(path)))
+    if _language_hashes(model.bundle) not in versions:
+        return None
+    graphs = (folders.graph_folder(_name(each, request.lm, request.words)) for each in versions)
+    return max(filter(Path.is_dir, graphs), key=lambda path: path.stat().st_mtime, default=None)
 
 
 def _build_once(model: Model, request: Request, folder: Path) -> tuple[str, ...]:

@@ -123,8 +123,9 @@ class Session:
             if request.HasField("checkpoint"):
                 resumed = checkpoint.unpack(request.checkpoint)
                 metrics.RESUMED.inc()
-            content_hash = resumed.model_hash if resumed else ""
-            self._model: Model = await services.library.model(options.model, content_hash)
+            name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
+            content_hash = resumed.model_hash if resumed else content_hash
+            self._model: Model = await services.library.model(name, content_hash)
             wire = await services.library.wire(self._model, options)
             cores = self._model.kind.live_cores
             if not options.bulk:

@@ -56,6 +56,18 @@ class Store:
                 model = self._models[bundle.folder] = Model(bundle, self._provider)
         return model
 
+    def model_of_graph(self, graph: str, name: str) -> tuple[str, str]:
+        """The name and hash to give to `model`, where `name` was asked for with this graph.
+
+        An imported graph fits one version of one model, which an upgrade may have superseded.
+        """
+        if graph and graph_folder(graph).is_dir():
+            with (bundle := self._open(graph_folder(graph))).reading():
+                owner = bundle.description["model"]
+                if bundle.description["graph"]["kind"] != "phones" and name in ("", owner["name"]):
+                    return owner["name"], owner["hash"]
+        return name, ""
+
     def english(self) -> Bundle:
         """The dictionary and language model that the English models share."""
         return self._set_up(builtin.ENGLISH)
