@@ -14,6 +14,7 @@ from farspeak_server.language.letter_to_sound import LetterToSound
 from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngrams.table import END, START, NgramTable
 from farspeak_server.language.request import Request, Text
+from farspeak_server.language.spoken import spoken_words
 from farspeak_server.store import english
 from farspeak_server.store.store import Store
 
@@ -39,8 +40,8 @@ def compile_times() -> None:
 def perplexities() -> None:
     tables = {"CMU": english.cmu_trigram(), "ours": Store().model().ngrams.table()}
     common = set.intersection(*(set(table.words) for table in tables.values()))
-    for folder in ("read", "crowd"):
-        sentences = [text.split() for _, text in sets.recordings(folder)]
+    for folder in ("notes", "calls", "crowd", "read"):
+        sentences = [spoken_words(text) for _, text in sets.recordings(folder)]
         for name, table in tables.items():
             known = set(table.words)
             sets.report(

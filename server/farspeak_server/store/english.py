@@ -7,7 +7,7 @@ from farspeak_server.store.builtin import SHIPPED, pocketsphinx_data
 from farspeak_shared.progress import progress
 from farspeak_shared.text_files import read_text
 
-REVISION = "3"
+REVISION = "4"
 
 _DICTIONARY = "cmudict-en-us.dict"
 
@@ -24,7 +24,7 @@ def cmu_trigram() -> NgramTable:
 
 
 def build(writer: BundleWriter) -> None:
-    """From what recipes/language-model made: CMU's trigram mixed with others, and further words."""
+    """From what recipes/language-model made: a mixed 4-gram, and the words that CMU lacks."""
     from farspeak_server.language.ngrams.packed import unpack
     from farspeak_server.language.saving import add_language
 

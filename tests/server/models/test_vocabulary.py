@@ -38,12 +38,12 @@ def test_an_unknown_word_is_guessed_and_the_user_told(model, word, phones):
 
 
 def test_a_word_list_may_give_phones_or_leave_them_out(model):
-    lines = "# ours\nNginx eh1 n jh ah0 n eh k s\ntomato T OW M AE T OW\nGrafana\nNew Zorbia\n"
+    lines = "# ours\nNginx eh1 n jh ah0 n eh k s\ntomato T OW M AE T OW\nGrovnik\nNew Zorbia\n"
     found = pronounce(model, [], with_words(lines))
-    assert found.added == ("nginx", "tomato", "grafana", "new", "zorbia")
+    assert found.added == ("nginx", "tomato", "grovnik", "new", "zorbia")
     assert found.pronunciations["nginx"] == [("EH", "N", "JH", "AH", "N", "EH", "K", "S")]
     assert found.pronunciations["tomato"][1:] == model.lexicon.pronunciations("tomato")
-    assert [notice.split("'")[1] for notice in found.notices] == ["grafana", "zorbia"]
+    assert [notice.split("'")[1] for notice in found.notices] == ["grovnik", "zorbia"]
 
 
 @pytest.mark.parametrize("line", ["nginx EH QQ", "nginx QQ"])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.ngrams.table import Ngrams, NgramTable
 
-_STEP_NATS = 1 / 12
+_STEP_NATS = 1 / 8
 
 
 def pack(table: NgramTable, writer: BundleWriter) -> None:
