@@ -36,14 +36,14 @@ def build(
     rules: Annotated[Path | None, typer.Option(help="Phonological rules.")] = None,
     vocabulary: Annotated[
         int | None,
-        typer.Option(min=1, help="Keep this many frequent words. Default: 20000, or all of --lm."),
+        typer.Option(min=1, help="Keep this many frequent words. Default: 60000, or all of --lm."),
     ] = None,
     max_ngrams: Annotated[
         int | None,
         typer.Option(
             min=0,
             help="Prune the language model to this many n-grams. Fewer give a smaller graph "
-            "and more errors. Default: 4000000.",
+            "and more errors. Default: 3000000.",
         ),
     ] = None,
     replace: _Replace = False,

@@ -26,8 +26,8 @@ from farspeak_server.models.vocabulary import pronounce
 from farspeak_shared.errors import InputError
 from farspeak_shared.progress import progress
 
-DEFAULT_VOCABULARY = 20_000
-DEFAULT_MAX_NGRAMS = 4_000_000
+DEFAULT_VOCABULARY = 60_000
+DEFAULT_MAX_NGRAMS = 3_000_000
 
 # Labels that only keep paths apart while the graph is determinised: multiples of this are added to
 # the last phone of words that sound alike, and it stands alone for the language model's epsilon.
