@@ -32,6 +32,7 @@ WEIGHTS = {
 }
 NGRAM_COUNT = 7_800_000
 LEAST_GAIN = 2.5e-9
+STEP_NATS = 1 / 8  # coarse, so that more n-grams fit in 20 MB
 LICENCE = "CC BY-SA 4.0: Farspeak's English language model"  # since some of its texts are
 
 
@@ -50,7 +51,7 @@ def write(model, work, output):
     words = (work / "words.txt").read_text("utf-8").split("\n")
     table = model.table(words).restricted_to(set(words[:-1]))  # all but the unknown word
     with BundleWriter(output, kind="language", replace=True) as writer:
-        pack(table, writer)
+        pack(table, writer, STEP_NATS)
         writer.add_strings("guessed", (work / "guessed.txt").read_text("utf-8").split("\n"))
         base = written.bundle(work).description
         sources = [source.credit for source in (BOOKS, *SOURCES)]

@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.ngrams.table import Ngrams, NgramTable
 
-_STEP_NATS = 1 / 8
 
-
-def pack(table: NgramTable, writer: BundleWriter) -> None:
+def pack(table: NgramTable, writer: BundleWriter, step_nats: float = 1 / 12) -> None:
     """Smallest if the words are in order of frequency."""
-    writer.description["packed_ngrams"] = {"order": table.order, "step_nats": _STEP_NATS}
+    writer.description["packed_ngrams"] = {"order": table.order, "step_nats": step_nats}
     writer.add_strings("words", table.words)
     history_count = 1
     for order, ngrams in enumerate(table.orders, 1):
@@ -24,8 +22,8 @@ def pack(table: NgramTable, writer: BundleWriter) -> None:
         columns = {
             "sizes": np.bincount(histories, minlength=history_count),
             "gaps": np.where(opens_history, words, np.diff(words, prepend=0)),
-            "costs": np.rint(-ngrams.log_probs / _STEP_NATS),
-            "backoffs": np.rint(-ngrams.backoffs / _STEP_NATS),
+            "costs": np.rint(-ngrams.log_probs / step_nats),
+            "backoffs": np.rint(-ngrams.backoffs / step_nats),
         }
         for name, values in columns.items():
             writer.file(f"{order}.{name}.z").write_bytes(_deflate(values))
