@@ -240,7 +240,8 @@ def test_cuts_at_any_byte_change_nothing(any_client, scripted, samples, uncut):
         with CuttingProxy(any_client.target, cut_after) as proxy:
             any_client.connect(proxy.address)
             for _ in range(8):  # a connection may do its work before its cut is due
-                planned[:] = [chance.randrange(200, most) for _ in range(5 - proxy.cuts)]
+                # One more than is missing, since Chromium may open a connection that it never uses.
+                planned[:] = [chance.randrange(200, most) for _ in range(6 - proxy.cuts)]
                 assert words_of(any_client.hear(samples, send)) == uncut[send]
                 if proxy.cuts >= 5:
                     break

@@ -7,7 +7,8 @@ const PUSH_SAMPLES = 4096;
 export async function createEncoder(server, opened, send) {
   const finish = server.protocol.encode("Item", { finish: {} });
   if (send === "SEND_AUDIO") {
-    const item = ({ buffer }) => server.protocol.encode("Item", { audio: new Uint8Array(buffer) });
+    const item = ({ buffer, byteOffset, byteLength }) =>
+      server.protocol.encode("Item", { audio: new Uint8Array(buffer, byteOffset, byteLength) });
     return { push: (samples) => (samples.length ? [item(samples)] : []), finish: () => [finish] };
   }
   const network = send === "SEND_POSTERIORS" ? await server.network(opened) : new Uint8Array();
