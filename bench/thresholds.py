@@ -60,6 +60,7 @@ def print_head(model: Model) -> None:
     print_row("--sensitivity", SENSITIVITIES)
     print_row("rejection.threshold", (rejection.threshold - step for step in steps))
     print_row("rejection.lead_over_silence", (rejection.lead_over_silence + step for step in steps))
+    print_row("rejection.least_distinctness", (rejection.least_distinctness + x for x in SHIFTS))
     print_row("spotting.lead", (spotting.lead + shift / spotting.slope for shift in SHIFTS))
     print_row("noise_threshold", _noise_thresholds(model))
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 # For a model that has not been tuned: only the evidence that means the same for every model.
 DEFAULT_WEIGHTS = {"bias": -0.1, "odds": 0.27, "posterior": 1.8, "neighbour_odds": 0.18}
 _CLARITY_OF_CERTAINTY = 4.0
+_CLARITY_OF_MISFIT = -4.0
 
 
 class Span(NamedTuple):
@@ -49,9 +50,19 @@ def evidence(spans: Sequence[Span], words: Sequence[str]) -> list[dict[str, floa
 
 def speech_likeness(spans: Sequence[Span], confidences: Sequence[float]) -> float:
     """Low where a bark or a cry was read as words: silence nearly fits, and no word does."""
+    clarity = _frame_mean(spans, [span.clarity for span in spans])
+    return clarity + _CLARITY_OF_CERTAINTY * sum(confidences) / len(spans)
+
+
+def distinctness(spans: Sequence[Span]) -> float:
+    """Low where music was read as a command: its phones neither stand out nor follow in order."""
+    return _frame_mean(spans, [span.clarity + _CLARITY_OF_MISFIT * span.misfit for span in spans])
+
+
+def _frame_mean(spans: Sequence[Span], values: Sequence[float]) -> float:
     lengths = [span.end_frame - span.start_frame for span in spans]
-    total = sum(span.clarity * length for span, length in zip(spans, lengths, strict=True))
-    return total / max(1, sum(lengths)) + _CLARITY_OF_CERTAINTY * sum(confidences) / len(spans)
+    total = sum(value * length for value, length in zip(values, lengths, strict=True))
+    return total / max(1, sum(lengths))
 
 
 def word_confidence(evidence: Mapping[str, float], weights: Mapping[str, float]) -> float:

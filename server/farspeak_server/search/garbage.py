@@ -47,9 +47,13 @@ class Rejection:
     rest_share: float = 0.4
     most_support: float = 6.0  # that the rest can give
     lead_over_silence: float = 10.0  # a phrase with less than this is more likely noise
+    least_distinctness: float = -math.inf  # one with less is more likely music
 
-    def log_odds(self, misfit: float, lead: float = math.inf) -> float:
-        return self.slope * min(self.threshold - misfit, lead - self.lead_over_silence)
+    def log_odds(
+        self, misfit: float, lead: float = math.inf, distinctness: float = math.inf
+    ) -> float:
+        margin = min(self.threshold - misfit, lead - self.lead_over_silence)
+        return min(self.slope * margin, distinctness - self.least_distinctness)
 
 
 class GarbageModel:

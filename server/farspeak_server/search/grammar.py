@@ -8,7 +8,7 @@ from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.search.confidence import probability
+from farspeak_server.search.confidence import distinctness, probability
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import grammar_graph, grammar_reader
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
@@ -72,11 +72,12 @@ class GrammarSearch(WordSearch):
         if not frame_count:
             return []
         result, paths, sensitivity = self.result(), self._grammar.paths, self._grammar.sensitivity
-        words = [self.words[span.label] for span in result.path if span.label >= 0]
+        spans = [span for span in result.path if span.label >= 0]
+        words = [self.words[span.label] for span in spans]
         path = paths.follow(words) if paths.has_tags or not result.complete else Path((), ())
         wordless_cost = self.native.wordless_cost()
         log_odds = self._grammar.garbage.rejection.log_odds(
-            self._misfit(result), wordless_cost - result.cost
+            self._misfit(result), wordless_cost - result.cost, distinctness(spans)
         )
         fits = bool(words) and not path.missing and log_odds >= needed_log_odds(sensitivity)
         garbage_cost = self._garbage.frame_costs(frame_count - 1)[0]
