@@ -5,7 +5,7 @@ import soxr
 from features import ROW_FRAMES, log2_bands
 from scipy import ndimage, signal
 
-from farspeak_server.training.network.rooms import record_again
+from farspeak_server.training.network.rooms import Surroundings, record_again
 
 RATE = 16000
 FRAME_SAMPLES = 160
@@ -44,7 +44,7 @@ def scene(speech: list, noises: list, random: np.random.Generator) -> tuple[np.n
         at += count + int(random.integers(10, 200))
     if not has_speech or random.random() < 0.55:
         sound += _noise(noises, random) * 10 ** (-random.uniform(2, 25) / 20)
-    samples, speed = record_again(sound * 1000, RATE, [], random)
+    samples, speed = record_again(sound * 1000, RATE, Surroundings(), random)
     if random.random() < 0.15:  # so quiet that rounding is the loudest noise
         samples = np.rint(samples * 10 ** random.uniform(-2, -1)).astype(np.int16)
     # A row is judged by its second frame, since its last has only just begun to count.

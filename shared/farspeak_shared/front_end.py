@@ -63,3 +63,9 @@ def frames_of(description: pb.FrontEnd, samples: Samples) -> IntegerFrames:
 
 def to_float(description: pb.FrontEnd, frames: IntegerFrames) -> NDArray[np.float32]:
     return np.multiply(frames, np.float32(2.0**-description.fraction_bits), dtype=np.float32)
+
+
+def gives_bands(description: pb.FrontEnd) -> bool:
+    """Whether its features are plain logarithms of band energies."""
+    is_cepstral = description.transform or description.HasField("linear_prediction")
+    return not (is_cepstral or description.rasta_pole)

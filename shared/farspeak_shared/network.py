@@ -61,11 +61,18 @@ class Settings:
 
 
 @dataclass(slots=True)
+class History:
+    """What the layers keep of one stream."""
+
+    context: Floats  # [context_rows, the input of each layer]
+    rows_to_drop: int
+
+
+@dataclass(slots=True)
 class Stream:
     carry: Floats
     held: Floats  # the normalised frames that the next window begins with
-    context: Floats  # [context_rows, the input of each layer]
-    rows_to_drop: int
+    history: History
 
 
 class Chunk(NamedTuple):
@@ -83,17 +90,53 @@ class ChunkLike(Protocol):
     def last(self) -> bool: ...
 
 
+class RowScorer:
+    """The layers alone: a row of inputs in, a row of scores out, `delay_rows` later."""
+
+    def __init__(self, model: bytes, delay_rows: int, reach: int, provider: str | None) -> None:
+        self._session = open_session(model, provider)
+        widths = {each.name: each.shape[-1] for each in self._session.get_inputs()}
+        self.input_size: int | None = widths.get("windows")
+        self.output_count: int = self._session.get_outputs()[0].shape[1]
+        self.delay_rows = delay_rows
+        self._no_context = np.zeros((reach, widths.get("context", 0)), np.float32)
+
+    def open(self) -> History:
+        return History(self._no_context, self.delay_rows)
+
+    def score(self, histories: Sequence[History], windows: Sequence[Floats]) -> list[Floats]:
+        counts = tuple(map(len, windows))
+        if not any(counts):
+            return [np.zeros((0, self.output_count), np.float32) for _ in windows]
+        reach = len(self._no_context)
+        earlier, kept = _row_indexes(counts, reach)
+        inputs = {
+            "windows": np.concatenate(windows),
+            "context": np.concatenate([history.context for history in histories]),
+            "earlier": earlier,
+            "kept": kept,
+        }
+        scores, context = self._session.run(["scores", "next_context"], inputs)
+        results, first = [], 0
+        for index, (history, count) in enumerate(zip(histories, counts, strict=True)):
+            # A view would keep the whole batch alive while this stream is idle.
+            history.context = context[index * reach : (index + 1) * reach].copy()
+            dropped = min(history.rows_to_drop, count)
+            history.rows_to_drop -= dropped
+            results.append(scores[first + dropped : first + count])
+            first += count
+        return results
+
+
 class Network:
     def __init__(self, model: bytes, settings: Settings, provider: str | None = None) -> None:
         self.settings = settings
         self.subsampling = settings.subsampling
         self._normaliser = settings.normaliser()
-        self._session = open_session(model, provider or _CPU)
-        widths = {each.name: each.shape[-1] for each in self._session.get_inputs()}
-        if widths.get("windows") != WINDOW_ROWS * self.subsampling * len(settings.means):
+        self._scorer = RowScorer(model, settings.delay_rows, settings.context_rows, provider)
+        if self._scorer.input_size != WINDOW_ROWS * self.subsampling * len(settings.means):
             raise InputError("the network does not fit its settings")
-        self._no_context = np.zeros((settings.context_rows, widths["context"]), np.float32)
-        self.output_count: int = self._session.get_outputs()[0].shape[1]
+        self.output_count = self._scorer.output_count
 
     def initial_carry(self) -> Floats:
         return self._normaliser.initial_carry()
@@ -103,33 +146,12 @@ class Network:
 
     def open(self, carry: Floats) -> Stream:
         held = np.zeros(((WINDOW_ROWS - 1) * self.subsampling, len(carry) - 1), np.float32)
-        return Stream(carry, held, self._no_context, self.settings.delay_rows)
+        return Stream(carry, held, self._scorer.open())
 
     def score(self, batch: Sequence[ChunkLike]) -> list[Floats]:
         """The rows of log-likelihoods that each chunk completes."""
-        windows = [self._windows(chunk) for chunk in batch]
-        counts = tuple(map(len, windows))
-        if not any(counts):
-            return [np.zeros((0, self.output_count), np.float32) for _ in batch]
-        reach = self.settings.context_rows
-        earlier, kept = _row_indexes(counts, reach)
-        inputs = {
-            "windows": np.concatenate(windows),
-            "context": np.concatenate([chunk.stream.context for chunk in batch]),
-            "earlier": earlier,
-            "kept": kept,
-        }
-        scores, context = self._session.run(["scores", "next_context"], inputs)
-        results, first = [], 0
-        for index, (chunk, count) in enumerate(zip(batch, counts, strict=True)):
-            stream = chunk.stream
-            # A view would keep the whole batch alive while this stream is idle.
-            stream.context = context[index * reach : (index + 1) * reach].copy()
-            dropped = min(stream.rows_to_drop, count)
-            stream.rows_to_drop -= dropped
-            results.append(scores[first + dropped : first + count])
-            first += count
-        return results
+        histories = [chunk.stream.history for chunk in batch]
+        return self._scorer.score(histories, [self._windows(chunk) for chunk in batch])
 
     def _windows(self, chunk: ChunkLike) -> Floats:
         stream, step = chunk.stream, self.subsampling
@@ -159,15 +181,17 @@ def _row_indexes(counts: tuple[int, ...], reach: int) -> tuple[NDArray[np.intp],
     return earlier, in_table[ends[:, None] + np.arange(-reach, 0)].ravel()
 
 
-def open_session(model: bytes, provider: str) -> Any:
+def open_session(model: bytes, provider: str | None, keeps_memory: bool = False) -> Any:
+    """Keeping memory from call to call is quicker, and suits inputs whose size is bounded."""
     import onnxruntime
 
+    provider = provider or _CPU
     if provider not in (available := onnxruntime.get_available_providers()):
         raise SetupError(f"onnxruntime has no provider {provider}, only {', '.join(available)}")
     options = onnxruntime.SessionOptions()
-    # The caller's threads are the parallelism, and an arena would keep the largest batch's memory.
+    # The caller's threads are the parallelism.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.enable_cpu_mem_arena, options.enable_mem_pattern = keeps_memory, False
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.log_severity_level = 4
     try:

@@ -29,7 +29,7 @@ class Kind:
     # them, a model has to bring its own graph.
     has_units: bool = False
     can_align: bool = False
-    adapted_as: Literal["mixtures", "network"] | None = None  # a method of training/adaptation.py
+    adapted_as: Literal["mixtures", "network", "encoder"] | None = None  # training/adaptation.py
     # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.network`.
     device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
     # As a second pass, given the front end and the language of the first.

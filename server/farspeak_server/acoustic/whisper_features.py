@@ -19,12 +19,12 @@ _CORRELATION_HZ = 200.0
 _NOISE_SHARE = 0.005
 
 
-def suitable_design(front_end: FrontEnd) -> Design:
+def suitable_design(front_end: FrontEnd, option: str) -> Design:
     design = design_of(front_end)
     harmless = {name: getattr(design, name) for name in ("band_count", "dc_removal", "dither")}
     if design != dataclasses.replace(LOG_MEL_40, **harmless) or design.band_count < 40:
         raise InputError(
-            "--refine needs a model whose features are Whisper's log-mel bands, such as en-us"
+            f"{option} needs a model whose features are Whisper's log-mel bands, such as en-us"
         )
     return design
 

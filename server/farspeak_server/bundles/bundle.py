@@ -15,7 +15,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
@@ -61,6 +61,9 @@ class Bundle:
         with self.reading():
             return np.asarray(np.load(self.file(f"{name}.npy"), mmap_mode="r", allow_pickle=False))
 
+    def arrays(self, name: str) -> list[NDArray[Any]]:
+        return np.split(self.array(name), self.array(f"{name}.ends")[:-1])
+
     def strings(self, name: str) -> list[str]:
         with self.reading():
             return self.file(f"{name}.txt").read_bytes().decode().split("\n")[:-1]
@@ -95,6 +98,11 @@ class BundleWriter:
 
     def add_array(self, name: str, array: NDArray[Any]) -> None:
         np.save(self.file(f"{name}.npy"), np.ascontiguousarray(array), allow_pickle=False)
+
+    def add_arrays(self, name: str, arrays: Sequence[NDArray[Any]]) -> None:
+        """They may differ in length."""
+        self.add_array(name, np.concatenate(arrays))
+        self.add_array(f"{name}.ends", np.cumsum([len(each) for each in arrays]))
 
     def add_strings(self, name: str, strings: list[str]) -> None:
         self.file(f"{name}.txt").write_bytes("".join(f"{text}\n" for text in strings).encode())

@@ -40,6 +40,32 @@ def train(
         Path | None,
         typer.Option(help="A manifest of noise, for augmentation and as examples of silence."),
     ] = None,
+    rooms: Annotated[
+        Path | None, typer.Option(help="A manifest of room impulse responses, for reverberation.")
+    ] = None,
+    encoder: Annotated[
+        str | None,
+        typer.Option(
+            help="Build on Whisper's encoder: whisper-base, a hub id or a folder. It needs far "
+            "less speech, and takes several times the CPU to run."
+        ),
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(help="A neural model to fine-tune. With --encoder it is kept for partials."),
+    ] = None,
+    teacher: Annotated[
+        str | None,
+        typer.Option(help="With --start-from: a model with an encoder, to distil knowledge from."),
+    ] = None,
+    keep_base: Annotated[
+        float,
+        typer.Option(
+            min=0,
+            max=1,
+            help="With --start-from: that model's share in an average of the old and new weights.",
+        ),
+    ] = 0,
     front_end: Annotated[
         str,
         typer.Option(
@@ -83,27 +109,45 @@ def train(
 
     if align_with and stop_at == "mixtures":
         raise InputError("--align-with takes the place of the mixtures, so it cannot stop at them")
+    if (encoder or start_from) and stop_at == "mixtures":
+        raise InputError("--encoder and --start-from need a network, so it cannot stop at mixtures")
+    if (teacher or keep_base) and (encoder or not start_from):
+        option = "--teacher" if teacher else "--keep-base"
+        raise InputError(f"{option} goes with --start-from, and not with --encoder")
     entries = read_manifest(manifest)
     entries += [Entry(each.path, "") for each in read_manifest(noise)] if noise else []
     name = name or re.sub(r"[^A-Za-z0-9._-]+", "-", manifest.stem).strip("._-") or "trained"
     folder = store.free_model_folder(name, replace or stop_at == "check")
     aligning = store.Store().model(align_with) if align_with else None
+    base = store.Store().model(start_from) if start_from else None
+    if base and base.kind.adapted_as != "network":
+        raise base.cannot("be trained further")
+    features = base.front_end if base else _front_end(front_end)
+    responses = [each.path for each in read_manifest(rooms)] if rooms else []
     if stop_at == "network":
         start_torch(threads)
+        from farspeak_server.training import network_stages
+        from farspeak_server.training.network.network_training import Budget
+
+        budget = Budget(epochs, minutes or float("inf"))
+        plan = network_stages.Plan(SHAPES[size], budget, base_share=keep_base)
+        if encoder:
+            plan = network_stages.with_encoder(plan, encoder, features)
+        if teacher and base:
+            plan = network_stages.with_teacher(plan, store.Store().model(teacher), base)
     workspace = Workspace(work or folders.home() / "training" / name)
     with workspace.held():
-        pipeline = Pipeline(
-            entries, Language(language, dictionary, lm), _front_end(front_end), workspace
-        )
+        spoken = Language(language, dictionary, lm)
+        pipeline = Pipeline(entries, spoken, features, workspace, responses)
         if stop_at == "check":
-            aligned, _ = pipeline.align(aligning)
+            aligned, _ = pipeline.align(aligning or base)
             print(f"{len(aligned)} of {len(entries)} recordings can be trained on.")
             return
         with BundleWriter(folder, replace=replace) as writer:
             if stop_at == "mixtures":
                 pipeline.write_mixtures(writer)
             else:
-                pipeline.write_network(writer, aligning, SHAPES[size], epochs, minutes or 1e9)
+                network_stages.write_model(writer, pipeline, plan, aligning, base)
             writer.description["description"] = f"Trained on {manifest.name}"
     if not work:
         shutil.rmtree(workspace.folder)

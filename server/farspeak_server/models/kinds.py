@@ -1,12 +1,13 @@
 """The kinds of model that this release knows."""
 
 from farspeak_server import whisper
-from farspeak_server.acoustic import kaldi, mixtures, network
+from farspeak_server.acoustic import encoder, kaldi, mixtures, network
 from farspeak_server.acoustic.kind import Kind
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_shared.errors import InputError
 
 KINDS = [
+    encoder.KIND,
     kaldi.KIND,
     mixtures.KIND,
     network.KIND,

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from farspeak_server.acoustic.seam import Carry
+from farspeak_server.language.request import Request
 from farspeak_server.recognition import checkpoint
 from farspeak_server.recognition.checkpoint import Place, State
 from farspeak_server.recognition.intake import Break, Intake, Speech
@@ -51,6 +52,8 @@ class Stream:
         self.intake = Intake(wire, options, start.place)
         self._searches = searches
         self._wants_partials = not options.no_partials
+        endpoint_seconds = (options.endpoint_ms or Request.endpoint_ms) / 1000
+        self._pause_frames = round(endpoint_seconds / wire.seconds(1))
         self._answered = start  # the newest checkpoint
         self._woke_at_frame = start.woke_at_frame
         self._places = deque([self.intake.place()])
@@ -107,6 +110,8 @@ class Stream:
         if utterance is None:
             mode = self._listens_for(passage)
             utterance = Utterance(mode, self._searches[mode], passage.carry)
+            if mode == pb.MODE_GRAMMAR and self.wire.has_bands:
+                utterance.pause_frames = self._pause_frames
         is_first = passage is next(iter(self._passages))
         return passage.start_step(utterance, max_frames, self._wants_partials and is_first)
 

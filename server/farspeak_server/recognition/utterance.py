@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from farspeak_server.acoustic.feedback import FollowsSearch, Pauses, TellsPauses
+from farspeak_server.acoustic.late import ScoresLate
 from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
+from farspeak_server.recognition import foreground
+from farspeak_server.recognition.rereading import Rereading
 from farspeak_server.search.seam import Partial, Prepared, Reading, Search
 from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_UNSURE_SCORES = 6  # a search usually puts the end no further back than this
 
 
 @dataclass
@@ -21,11 +26,14 @@ class Utterance:
     mode: pb.Mode  # dictation, grammar or keyword
     prepared: Prepared
     carry: Carry
+    # For a command whose rows are logarithms of band energies: see foreground.py.
+    pause_frames: int | None = None
     rows: list[Features] = field(default_factory=list)  # all that steps have been given
     score_count: int = 0  # that the search has been given
     stream: Any = None
     _search: Search | None = None
     length: int | None = None  # in score frames, once the search has found the end
+    late: Rereading | None = None  # for a model that `ScoresLate`
 
     @property
     def search(self) -> Search:
@@ -59,9 +67,10 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     """A fault in the scoring is raised. One in a search is the outcome of the steps that shared
     its call, which are at most those with the same options."""
     started = time.thread_time()
+    quick = acoustic.quick if isinstance(acoustic, ScoresLate) else acoustic
     for utterance in (step.utterance for step in steps if step.utterance.stream is None):
-        utterance.stream = acoustic.open(utterance.carry)
-    batch = _score(acoustic, steps)
+        utterance.stream = quick.open(utterance.carry)
+    batch = _score(quick, steps)
     seconds = time.thread_time() - started - sum(step.search_seconds for step in steps)
     seconds_per_row = seconds / max(1, sum(len(step.rows) for step in steps))
     alike: dict[int, list[tuple[Step, Scores]]] = {}
@@ -70,7 +79,7 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
         alike.setdefault(id(step.utterance.prepared), []).append((step, scores))
     for group in alike.values():
         try:
-            _advance(group)
+            _advance([(step, _up_to_last_pause(quick, step, scores)) for step, scores in group])
         except Exception as error:
             for step, _ in group:
                 step.outcome = error
@@ -81,7 +90,9 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
         except Exception as error:
             step.outcome = error
         started, now = now, time.thread_time()
-        step.search_seconds += now - started
+        late_seconds = step.utterance.late.take_acoustic_seconds() if step.utterance.late else 0.0
+        step.acoustic_seconds += late_seconds
+        step.search_seconds += now - started - late_seconds
 
 
 def _score(acoustic: AcousticModel, steps: Sequence[Step]) -> list[Scores]:
@@ -100,6 +111,26 @@ def _follow(step: Step, scores: Scores) -> Pauses:
     return search.pauses() if isinstance(search, TellsPauses) else ()
 
 
+def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Scores:
+    """Ends a command whose speaker has finished, though others talk on. Gives the scores left."""
+    utterance = step.utterance
+    if utterance.pause_frames is None or not len(scores):
+        return scores
+    rows = np.concatenate(utterance.rows)
+    for frame in foreground.pauses(rows, utterance.pause_frames):
+        length = frame // acoustic.subsampling + 1
+        if 0 < (count := length - utterance.score_count) <= len(scores):
+            _advance([(step, scores[:count])])
+            if utterance.length is not None:
+                break
+            scores = scores[count:]
+            heard = rows[: length * acoustic.subsampling]
+            if foreground.command_in(heard, acoustic, utterance.prepared):
+                utterance.length = length
+                break
+    return scores
+
+
 def _advance(group: Sequence[tuple[Step, Scores]]) -> None:
     """The steps' searches were prepared together."""
     group = [(x, scores) for x, scores in group if len(scores) and x.utterance.length is None]
@@ -116,9 +147,35 @@ def _advance(group: Sequence[tuple[Step, Scores]]) -> None:
 
 def _outcome(acoustic: AcousticModel, step: Step) -> Ending | Partial | None:
     utterance = step.utterance
-    if utterance.length is None and not step.last:
-        return utterance.search.partial() if step.wants_partial and step.has_searched else None
+    # A keyword is wanted at once, and is listened for all day.
+    if isinstance(acoustic, ScoresLate) and utterance.mode != pb.MODE_KEYWORD:
+        utterance.late = utterance.late or Rereading(acoustic, utterance.prepared, utterance.carry)
+        if utterance.length is None and not step.last:
+            _catch_up(acoustic, utterance, utterance.late)
+    if utterance.length is not None or step.last:
+        return _ending(acoustic, utterance)
+    if not (step.wants_partial and step.has_searched):
+        return None
+    partial = utterance.search.partial()
+    return utterance.late.continued(partial) if utterance.late else partial
+
+
+def _catch_up(acoustic: ScoresLate, utterance: Utterance, late: Rereading) -> None:
+    sure_count = (utterance.score_count - _UNSURE_SCORES) * acoustic.subsampling
+    while (stop := late.row_count + acoustic.frames_awaited(late.stream)) <= sure_count:
+        late.read(np.concatenate(utterance.rows)[late.row_count : stop])
+
+
+def _ending(acoustic: AcousticModel, utterance: Utterance) -> Ending:
     rows = np.concatenate(utterance.rows)
     cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
-    carry = acoustic.carry_over(utterance.carry, rows[:cut])
-    return Ending(utterance.search.finish(), rows[:cut], rows[cut:].copy(), carry)
+    rows, leftover = rows[:cut], rows[cut:].copy()
+    if (late := utterance.late) is None:
+        readings = utterance.search.finish()
+    else:
+        if late.row_count > len(rows):  # or its words would depend on how far it had come
+            late = utterance.late = Rereading(acoustic, utterance.prepared, utterance.carry)
+        readings = late.finish(rows[late.row_count :])
+    if utterance.pause_frames is not None and len(rows) and all(x.rejected for x in readings):
+        readings = foreground.command_in(rows, acoustic, utterance.prepared) or readings
+    return Ending(readings, rows, leftover, acoustic.carry_over(utterance.carry, rows))

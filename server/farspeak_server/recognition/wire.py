@@ -10,6 +10,7 @@ from farspeak_server.models.on_device import device_network, integer_network
 from farspeak_server.store.listing import describe
 from farspeak_shared import capture, codec
 from farspeak_shared.errors import InputError, SetupError
+from farspeak_shared.front_end import gives_bands
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _DEVICE_POSTERIORS = DevicePosteriors()
@@ -21,6 +22,7 @@ class Wire:
     opened: pb.Opened
     acoustic: AcousticModel  # for the rows that arrive
     frames_per_row: int  # 1, unless the rows are posteriors
+    has_bands: bool = False  # the rows are logarithms of band energies
 
     @property
     def frames_per_score(self) -> int:
@@ -44,7 +46,8 @@ def agree(model: Model, options: pb.Options) -> Wire:
         ),
     )
     if options.send != pb.SEND_POSTERIORS:
-        return Wire(options.send or pb.SEND_FEATURES, opened, model.acoustic, 1)
+        send = options.send or pb.SEND_FEATURES
+        return Wire(send, opened, model.acoustic, 1, gives_bands(model.front_end))
     opened.network.CopyFrom(model.part("network description", lambda: _describe_network(model)))
     return Wire(options.send, opened, _DEVICE_POSTERIORS, opened.network.subsampling)
 

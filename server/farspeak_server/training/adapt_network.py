@@ -1,19 +1,18 @@
 """Moves a network towards a speaker: a short, gentle run of its own training."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from farspeak_server.acoustic.network import stored
-from farspeak_server.acoustic.network.layers import Layers
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.models.model import Model
 from farspeak_server.training.corpus import Corpus
-from farspeak_server.training.network.batches import Batches
+from farspeak_server.training.encoder.head import HeadTraining, encode_corpus
 from farspeak_server.training.network.learner import Schedule
-from farspeak_server.training.network.network_training import Budget, NetworkTraining
-from farspeak_server.training.network.quantise import dequantise
+from farspeak_server.training.network.network_training import Budget
+from farspeak_server.training.network.on_features import FeatureTraining
 from farspeak_server.training.network.variation import Strength, Variation
-from farspeak_server.training.topology import Aligned, Topology
-from farspeak_shared.network import Settings
+from farspeak_server.training.topology import Aligned
+from farspeak_server.training.workspace import Workspace
 
 _EPOCHS = 8
 _MOST_ROWS = 200_000  # in all passes together
@@ -28,18 +27,32 @@ _SCHEDULE = Schedule(
     cross_entropy=(0.1, 0.1),
 )
 # The voice and the microphone are what is to be learnt, so they vary little.
-_STRENGTH = Strength(room_share=0.1, voices=False, band_masks=3, masked_time_share=0.2)
+_STRENGTH = Strength(
+    room_share=0.1, voices=False, tempo=(-0.15, 0.15), band_masks=3, masked_time_share=0.2
+)
 
 
 def adapt_network(
     model: Model, corpus: Corpus, aligned: Sequence[Aligned], writer: BundleWriter
 ) -> None:
-    onnx_bytes, settings_json = stored.read(model.bundle)
-    normaliser = Settings.from_json(settings_json).normaliser()
-    with model.bundle.reading():
-        topology = Topology.load(model.bundle)
-        network = dequantise(Layers.from_onnx(onnx_bytes), topology.priors)
-    batches = Batches(aligned, topology.units, normaliser, Variation(corpus, _STRENGTH))
-    training = NetworkTraining(network, normaliser, topology, batches, _SCHEDULE)
-    training.run(Budget(max(min(_EPOCHS, _MOST_ROWS / batches.corpus_rows), 1)))
+    variation = Variation(corpus, _STRENGTH)
+    _run(FeatureTraining.from_stored(model.bundle, aligned, variation, _SCHEDULE), writer)
+
+
+def adapt_head(
+    model: Model,
+    corpus: Corpus,
+    aligned: Sequence[Aligned],
+    workspace: Workspace,
+    writer: BundleWriter,
+) -> None:
+    """The encoder stays as it is, and so does the quick network, which gives no final words."""
+    variation = Variation(corpus, replace(_STRENGTH, tempo=(-0.05, 0.05)))
+    paths = [utterance.path for utterance, _ in aligned]
+    pieces = encode_corpus(model.bundle, aligned, variation, 1, workspace, paths)
+    _run(HeadTraining(model.bundle, pieces, _SCHEDULE), writer)
+
+
+def _run(training: FeatureTraining | HeadTraining, writer: BundleWriter) -> None:
+    training.run(Budget(max(min(_EPOCHS, _MOST_ROWS / training.corpus_rows), 1)))
     training.save(writer)

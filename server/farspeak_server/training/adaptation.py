@@ -73,9 +73,12 @@ class Adaptation:
         if base.kind.adapted_as == "mixtures":
             with progress("Adapting the mixtures"):
                 adapt_mixtures(MixtureTables.load(base.bundle), base.units, aligned).save(writer)
-        else:
-            from farspeak_server.training.adapt_network import adapt_network
+            return
+        from farspeak_server.training.adapt_network import adapt_head, adapt_network
 
+        if base.kind.adapted_as == "encoder":
+            adapt_head(base, self._corpus, aligned, self._workspace, writer)
+        else:
             adapt_network(base, self._corpus, aligned, writer)
 
     def _prepare(self) -> Prepared:

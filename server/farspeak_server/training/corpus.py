@@ -18,8 +18,7 @@ from farspeak_server.training.workspace import Workspace
 from farspeak_shared import codec
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.front_end import IntegerFrames, frames_of, to_float
-from farspeak_shared.front_end_design import design_of
+from farspeak_shared.front_end import IntegerFrames, frames_of, gives_bands, to_float
 from farspeak_shared.manifest import Entry
 from farspeak_shared.normaliser import Floats
 from farspeak_shared.progress import progress
@@ -46,12 +45,12 @@ class Corpus:
     pronunciations: Pronunciations
     front_end: FrontEnd
     identity: str  # changes with any recording, word or pronunciation
+    responses: Sequence[Path] = ()  # the impulse responses of rooms to say it again in
 
     @property
     def has_bands(self) -> bool:
         """Whether the features are logarithms of band energies."""
-        design = design_of(self.front_end)
-        return not (design.cepstrum_count or design.rasta_pole)
+        return gives_bands(self.front_end)
 
 
 def load_corpus(entries: Sequence[Entry], model: Model, workspace: Workspace) -> Corpus:

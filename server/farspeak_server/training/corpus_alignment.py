@@ -45,9 +45,7 @@ def with_mixtures(corpus: Corpus, mixtures: flat_start.MixtureModel) -> Align:
 def with_model(corpus: Corpus, model: Model, phones: list[str]) -> Align:
     """The alignments are in the corpus's frames and in `phones`, where noise is the first."""
     units = model.units
-    used = {phone for each in corpus.pronunciations.values() for said in each for phone in said}
-    if lacking := sorted(used - set(units.phones)):
-        raise InputError(f"model {model.name} lacks the dictionary's phones {' '.join(lacking)}")
+    check_phones(corpus, model)
     aligner = Aligner(units, corpus.pronunciations)
     renumbered = np.array([phones.index(each) if each in phones else 0 for each in units.phones])
     step_ms = 1000 * corpus.front_end.frame_step / corpus.front_end.sample_rate
@@ -69,6 +67,12 @@ def with_model(corpus: Corpus, model: Model, phones: list[str]) -> Align:
         )
 
     return align
+
+
+def check_phones(corpus: Corpus, model: Model) -> None:
+    used = {phone for each in corpus.pronunciations.values() for said in each for phone in said}
+    if lacking := sorted(used - set(model.units.phones)):
+        raise InputError(f"model {model.name} lacks the dictionary's phones {' '.join(lacking)}")
 
 
 def whole_scores(model: Model, frames: Floats) -> Floats:
@@ -95,12 +99,10 @@ def align_corpus(
             del found[index]
         writer.add_array("utterances", np.array(list(found)))
         for part in _PARTS:
-            arrays = [getattr(each, part) for each in found.values()]
-            writer.add_array(part, np.concatenate(arrays))
-            writer.add_array(f"{part}.ends", np.cumsum([len(each) for each in arrays]))
+            writer.add_arrays(part, [getattr(each, part) for each in found.values()])
 
     stored = workspace.bundle("alignments", (corpus.identity, aligned_by), make)
-    columns = [np.split(stored.array(part), stored.array(f"{part}.ends")[:-1]) for part in _PARTS]
+    columns = [stored.arrays(part) for part in _PARTS]
     utterances = [corpus.utterances[index] for index in stored.array("utterances")]
     kept = set(utterances)
     failed = [each.path for each in corpus.utterances if each not in kept]

@@ -1,8 +1,8 @@
-"""`farspeak train` from end to end: audio, text and a dictionary in, a bundle out."""
+"""The stages of `farspeak train` that need no PyTorch: the corpus, mixtures and alignments."""
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from farspeak_server.acoustic.mixtures.channel_mixture import with_channel
@@ -17,15 +17,13 @@ from farspeak_server.store.store import Store
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.corpus import Corpus, load_corpus, transcript_words
 from farspeak_server.training.flat_start import train_mixtures
-from farspeak_server.training.network.shapes import Shape
-from farspeak_server.training.topology import Aligned, Topology, build_topology
+from farspeak_server.training.topology import Aligned
 from farspeak_server.training.workspace import Workspace
 from farspeak_shared.manifest import Entry
 from farspeak_shared.text_files import read_bytes
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _SILENCE = "SIL"
-_REALIGN_AT = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,60 +43,38 @@ class Pipeline:
         language: Language,
         front_end: FrontEnd,
         workspace: Workspace,
+        rooms: Sequence[Path] = (),
     ) -> None:
-        self._workspace = workspace
-        self._language = _language_bundle(entries, language, front_end, workspace)
-        model = Model(self._language)
-        self._phones = [_SILENCE, *(each for each in model.lexicon.phones if each != _SILENCE)]
-        self.corpus = load_corpus(entries, model, workspace)
+        self.workspace = workspace
+        self.language = _language_bundle(entries, language, front_end, workspace)
+        model = Model(self.language)
+        self.phones = [_SILENCE, *(each for each in model.lexicon.phones if each != _SILENCE)]
+        self.corpus = replace(load_corpus(entries, model, workspace), responses=rooms)
         print(_summary(self.corpus), file=sys.stderr)
 
     def write_mixtures(self, writer: BundleWriter) -> None:
-        mixtures = train_mixtures(self.corpus, self._phones)
+        mixtures = train_mixtures(self.corpus, self.phones)
         align = corpus_alignment.with_mixtures(self.corpus, mixtures)
-        corpus_alignment.align_corpus(self.corpus, self._workspace, "mixtures", lambda: align)
-        writer.include(self._language)
+        corpus_alignment.align_corpus(self.corpus, self.workspace, "mixtures", lambda: align)
+        writer.include(self.language)
         mixtures.units.save(writer)
         with_channel(mixtures.tables, mixtures.units, self.corpus.front_end).save(writer)
 
-    def align(self, model: Model | None) -> tuple[list[Aligned], str]:
+    def align(
+        self, model: Model | None, phones: list[str] | None = None
+    ) -> tuple[list[Aligned], str]:
         """With that model, or else from a flat start. Also gives a name for the result."""
-        corpus = self.corpus
+        corpus, phones = self.corpus, phones or self.phones
 
         def make_align() -> corpus_alignment.Align:
             if model:
-                return corpus_alignment.with_model(corpus, model, self._phones)
-            return corpus_alignment.with_mixtures(corpus, train_mixtures(corpus, self._phones))
+                return corpus_alignment.with_model(corpus, model, phones)
+            return corpus_alignment.with_mixtures(corpus, train_mixtures(corpus, self.phones))
 
         aligned_by = model.bundle.hash if model else "mixtures"
-        aligned = corpus_alignment.align_corpus(corpus, self._workspace, aligned_by, make_align)
+        aligned_by += "" if phones == self.phones else " ".join(phones)
+        aligned = corpus_alignment.align_corpus(corpus, self.workspace, aligned_by, make_align)
         return aligned, corpus.identity + aligned_by
-
-    def write_network(
-        self, writer: BundleWriter, model: Model | None, shape: Shape, epochs: float, minutes: float
-    ) -> None:
-        from farspeak_server.training.network.network_training import Budget, NetworkTraining
-
-        aligned, identity = self.align(model)
-
-        def write_topology(to: BundleWriter) -> None:
-            build_topology(self.corpus, aligned, self._phones, shape.output_count).save(to)
-
-        def write_model(to: BundleWriter) -> None:
-            to.include(self._language)
-            training.save(to)
-
-        stored = self._workspace.bundle("topology", (identity, shape.output_count), write_topology)
-        training = NetworkTraining.from_nothing(self.corpus, aligned, Topology.load(stored), shape)
-        checkpoint = self._workspace.place("network", stored.hash, identity, shape)
-        if checkpoint.exists():
-            training.resume(checkpoint)
-        if model is None:  # by then the network knows better than the mixtures
-            training.run(Budget(epochs, minutes), checkpoint, until=_REALIGN_AT)
-            early = self._workspace.bundle("early", checkpoint.name, write_model)
-            training.realign(self.align(Model(early))[0])
-        training.run(Budget(epochs, minutes), checkpoint)
-        write_model(writer)
 
 
 def _language_bundle(

@@ -35,7 +35,7 @@ def load(bundle: Bundle, front_end: FrontEnd, language: str = "") -> Refiner:
 
 class _Whisper:
     def __init__(self, bundle: Bundle, front_end: FrontEnd, language: str) -> None:
-        design = whisper_features.suitable_design(front_end)
+        design = whisper_features.suitable_design(front_end, "--refine")
         self._decoder = WhisperDecoder(bundle.folder)
         self._widening = whisper_features.widening(design, self._decoder.band_count)
         self._language = language

@@ -3,10 +3,15 @@
 import re
 import subprocess
 
+import numpy as np
 import pytest
 
 import farspeak_client
+from farspeak_server.acoustic.network.layers import Layers
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.store.store import Store
+from farspeak_server.training.network.quantise import dequantise
+from farspeak_server.training.topology import Topology
 from farspeak_shared.manifest import Entry, write_manifest
 from support.material import recordings
 from support.servers import COMMAND, farspeak
@@ -41,6 +46,12 @@ def share_right(model, entries):
     with farspeak_client.Client() as client:
         right = [client.transcribe(each.path, model=model).text == each.text for each in entries]
     return sum(right) / len(right)
+
+
+def first_weights(name):
+    bundle = Store().bundle(name)
+    layers = Layers.from_onnx(bundle.file("network.onnx").read_bytes())
+    return dequantise(layers, Topology.load(bundle).priors).dense[0].weight.detach().numpy()
 
 
 def test_a_network_goes_on_after_a_kill_and_recognises_held_back_speech(digits, private_home):
@@ -103,8 +114,28 @@ def test_the_check_names_every_fault(digits, tmp_path):
         (["--front-end", "ear"], "neither a model nor"),
         (["--name", "../up"], "not a name"),
         (["--align-with", "en-us-gmm"], "lacks the dictionary's phones"),
+        (["--start-from", "en-us-gmm"], "cannot be trained further"),
+        (["--teacher", "en-us-large"], "goes with --start-from"),
+        (["--keep-base", "0.5"], "--keep-base goes with --start-from"),
     ],
 )
 def test_bad_options_are_named(digits, options, expected):
     done = farspeak(*digits[0], "--stop-at", "check", *options)
     assert done.returncode == 1 and expected in done.stderr
+
+
+def test_an_encoder_makes_a_model_of_little_speech_and_teaches_a_small_one(digits, tmp_path):
+    train, _, held_back = digits
+    train += ["--size", "tiny", "--threads", "1", "--work", tmp_path / "work"]
+    for name, options in {
+        "first": ["--epochs", "20"],
+        "large": ["--epochs", "20", "--start-from", "first", "--encoder", "whisper-tiny"],
+        "taught": ["--epochs", "20", "--start-from", "first", "--teacher", "large"],
+        "kept": ["--epochs", "20", "--start-from", "first", "--teacher", "large", "--keep-base=1"],
+    }.items():
+        done = farspeak(*train, "--name", name, *options)
+        assert done.returncode == 0, done.stderr
+    first, large, taught = (share_right(name, held_back) for name in ("first", "large", "taught"))
+    assert large >= max(first, 0.85) and taught >= 0.75
+    first, taught, kept = (first_weights(name) for name in ("first", "taught", "kept"))
+    assert np.abs(kept - first).mean() < np.abs(taught - first).mean() / 3

@@ -71,7 +71,9 @@ class Layers:
 
     def to_onnx(self) -> bytes:
         """The inputs and outputs are those that `farspeak_shared.network` uses."""
-        graph = _Graph(self.dense())
+        graph = Graph()
+        for layer in self.dense():
+            graph.keep(layer)
         graph.constant("offsets", np.array(self.offsets, np.int32))
         contexts = [f"context.{index}" for index in range(len(self.blocks))]
         graph.add("Split", ["context"], contexts, axis=1, num_outputs=len(contexts))
@@ -101,24 +103,37 @@ class Layers:
             value("scores", TensorProto.FLOAT, ["rows", len(self.last.biases)]),
             value("next_context", TensorProto.FLOAT, context),
         ]
-        model = helper.make_model(
-            helper.make_graph(graph.nodes, "farspeak", inputs, outputs, graph.constants),
-            opset_imports=[helper.make_opsetid("", 18), helper.make_opsetid("com.microsoft", 1)],
-            ir_version=9,
-        )
-        return bytes(model.SerializeToString())
+        return graph.serialised(inputs, outputs)
 
 
-class _Graph:
-    def __init__(self, dense: list[Dense]) -> None:
+class Graph:
+    """An ONNX graph in the making."""
+
+    def __init__(self) -> None:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
         self.constant("middle", np.array(128, np.uint8))
         self.constant("zero", np.array(0, np.uint8))
-        for index, layer in enumerate(dense):
-            for part in _PARTS:
-                self.constant(f"{part}.{index}", getattr(layer, part))
-            self.constant(f"weight_zeros.{index}", np.zeros(len(layer.scales), np.int8))
+        self._dense_count = 0
+
+    def keep(self, layer: Dense) -> int:
+        """Stores its weights, and gives the index by which `dense` and `block` know it."""
+        index = self._dense_count
+        for part in _PARTS:
+            self.constant(f"{part}.{index}", getattr(layer, part))
+        self.constant(f"weight_zeros.{index}", np.zeros(len(layer.scales), np.int8))
+        self._dense_count += 1
+        return index
+
+    def serialised(
+        self, inputs: list[onnx.ValueInfoProto], outputs: list[onnx.ValueInfoProto]
+    ) -> bytes:
+        model = helper.make_model(
+            helper.make_graph(self.nodes, "farspeak", inputs, outputs, self.constants),
+            opset_imports=[helper.make_opsetid("", 18), helper.make_opsetid("com.microsoft", 1)],
+            ir_version=9,
+        )
+        return bytes(model.SerializeToString())
 
     def constant(self, name: str, array: NDArray[Any]) -> str:
         self.constants.append(numpy_helper.from_array(np.asarray(array), name))

@@ -13,6 +13,7 @@ from farspeak_server.training.network.tdnn import Tdnn
 from farspeak_server.training.topology import Topology
 
 _TOLERANCE_ROWS = 2
+_TEACHER_WEIGHT = 1.0
 _AVERAGE_EVERY_STEPS = 4
 _LARGEST_GRADIENT_RATIO = 1.5  # to the usual norm
 
@@ -57,10 +58,17 @@ class Learner:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._is_bfloat16):
             logits = self.network(torch.from_numpy(batch.windows))
         values = logits.detach().softmax(2, torch.float32)
+        gaps = {  # the gradient of the cross-entropy with a teacher
+            index: values[: len(taught), index] - torch.from_numpy(taught)
+            for index, taught in enumerate(batch.posteriors)
+            if taught is not None
+        }
         weight = self.schedule.cross_entropy_weight(progress)
         objective = self._loss.differentiate(
             values.numpy(), batch.row_counts, batch.segments, _TOLERANCE_ROWS, weight
         )
+        for index, gap in gaps.items():
+            values[: len(gap), index] += _TEACHER_WEIGHT * gap
         self.network.zero_grad()
         logits.backward(values.to(logits.dtype))
         self._descend(self.schedule.rate_share(self.step_count, progress))

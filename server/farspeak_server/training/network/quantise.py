@@ -10,6 +10,7 @@ from farspeak_server.acoustic.network.layers import LARGEST_WEIGHT, Dense, Layer
 from farspeak_server.training.network.batches import Batch
 from farspeak_server.training.network.shapes import Shape
 from farspeak_server.training.network.tdnn import Tdnn
+from farspeak_shared.network import WINDOW_ROWS
 from farspeak_shared.normaliser import Floats
 
 _CLIPPED_SHARE = 1e-5  # of the inputs: clipping the rarest gives the others finer steps
@@ -26,24 +27,30 @@ def quantise(network: Tdnn, priors: Floats, batches: Iterable[Batch]) -> Layers:
             biases = biases - torch.tensor(priors).log()
         largest = np.quantile(seen.abs().numpy().ravel()[::3], 1 - _CLIPPED_SHARE)
         input_scale = np.float32(max(largest, 1e-3) / (255 if index % 2 else 127))
-        scales = weights.abs().amax(1).clamp(min=1e-4) / LARGEST_WEIGHT
-        rounded = _rounded(weights / scales[:, None], torch.cov(seen.T).double())
-        biases = biases + (weights - rounded * scales[:, None]) @ seen.mean(0).double()
-        dense.append(
-            Dense(
-                np.ascontiguousarray(rounded.T.numpy(), np.int8),
-                np.rint((biases / scales).numpy() / input_scale).astype(np.int32),
-                scales.float().numpy(),
-                np.array(input_scale),
-            )
-        )
+        dense.append(quantise_dense(weights, biases, seen, input_scale))
     return Layers.from_dense(dense, list(network.shape.offsets))
 
 
-def dequantise(layers: Layers, priors: Floats) -> Tdnn:
+def quantise_dense(
+    weights: torch.Tensor, biases: torch.Tensor, seen: torch.Tensor, input_scale: np.float32
+) -> Dense:
+    """`weights` are [output, input], and `seen` holds rows of typical inputs."""
+    scales = weights.abs().amax(1).clamp(min=1e-4) / LARGEST_WEIGHT
+    rounded = _rounded(weights / scales[:, None], torch.cov(seen.T).double())
+    biases = biases + (weights - rounded * scales[:, None]) @ seen.mean(0).double()
+    return Dense(
+        np.ascontiguousarray(rounded.T.numpy(), np.int8),
+        np.rint((biases / scales).numpy() / input_scale).astype(np.int32),
+        scales.float().numpy(),
+        np.array(input_scale),
+    )
+
+
+def dequantise(layers: Layers, priors: Floats, window_rows: int = WINDOW_ROWS) -> Tdnn:
     window_size, hidden = layers.first[0].weights.shape
     width, output_count = layers.last.weights.shape
-    network = Tdnn(window_size, Shape(width, hidden, tuple(layers.offsets), output_count))
+    shape = Shape(width, hidden, tuple(layers.offsets), output_count, window_rows=window_rows)
+    network = Tdnn(window_size, shape)
     with torch.no_grad():
         for layer, stored in zip(network.dense, layers.dense(), strict=True):
             layer.weight.copy_(torch.tensor((stored.weights * stored.scales).T))

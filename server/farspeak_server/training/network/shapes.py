@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from farspeak_shared.network import WINDOW_ROWS
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -10,10 +12,15 @@ class Shape:
     offsets: tuple[int, ...]  # the row that each block pairs with its own: ahead if positive
     output_count: int  # at most; a small corpus gets fewer
     room_share: float = 0.4  # of its training speech that is made noisy or reverberant
+    window_rows: int = WINDOW_ROWS  # that the first block sees, around its own
 
     @property
     def delay_rows(self) -> int:
-        return 1 + sum(offset for offset in self.offsets if offset > 0)
+        return self.window_rows // 2 + sum(offset for offset in self.offsets if offset > 0)
+
+    @property
+    def context_rows(self) -> int:
+        return max(map(abs, self.offsets))
 
 
 SHAPES = {
@@ -21,3 +28,5 @@ SHAPES = {
     "small": Shape(128, 288, (1, -1, 2, -2, 3, -3, -4), 560, room_share=0.2),
     "tiny": Shape(64, 128, (1, -1, 2, -3), 200),
 }
+# On top of an encoder, whose rows know their context already.
+HEAD = Shape(192, 448, (1, -1, 2), 800, window_rows=1)

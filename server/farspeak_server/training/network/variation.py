@@ -5,7 +5,7 @@ and used a few times. What can be varied in the features themselves is varied an
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,18 +17,21 @@ from farspeak_shared.front_end import IntegerFrames, frames_of, to_float
 from farspeak_shared.normaliser import Floats
 
 _RENEWAL_SHARE = 0.35
-_MOST_NOISE_FRAMES = 360_000
+_MOST_NOISE_FRAMES = 720_000
 _MOST_DECODED_BYTES = 2**30
 _WARP_SHARE = 0.7
 _WARP = 0.12
 _BAND_NOISE_SHARE = 0.15
+_VOICE_FRAMES = 60_000
+_LEVEL_CHANGE_SHARE = 0.4
+_LEVEL_CHANGE = (-6, 8.5)  # in natural logarithms of energy: from 26 dB up to 37 dB down
 
 
 @dataclass(frozen=True)
 class Strength:
     room_share: float  # of the renderings that go through `rooms`
     voices: bool = True  # whether the length of the vocal tract varies
-    tempo: float = 0.15
+    tempo: tuple[float, float] = (-0.12, 0.26)  # logarithms; people talk faster than they read
     band_masks: int = 2
     masked_time_share: float = 0.06
 
@@ -39,7 +42,13 @@ class Variation:
         self._has_bands = corpus.has_bands
         self.strength = strength
         self._noises = sample([x for x in corpus.utterances if not x.words], _MOST_NOISE_FRAMES)
-        self._noise_samples = [read_samples(x.path, front_end.sample_rate) for x in self._noises]
+        voices = sample([x for x in corpus.utterances if x.words], _VOICE_FRAMES)
+        rate = front_end.sample_rate
+        self._around = rooms.Surroundings(
+            [read_samples(x.path, rate) for x in self._noises],
+            [read_samples(path, rate) for path in corpus.responses],
+            [read_samples(x.path, rate) for x in voices] if strength.voices else [],
+        )
         self._codecs = [
             codec.Codec(front_end, codec.settings(front_end, quality))
             for quality in ("standard", "low")
@@ -52,7 +61,7 @@ class Variation:
         """Static features, and by how much they are faster than the utterance."""
         in_room = random.random() < self.strength.room_share
         features, speed = self._in_room(utterance, random) if in_room else (utterance.features, 1)
-        tempo = float(np.exp(random.uniform(-1, 1) * self.strength.tempo))
+        tempo = float(np.exp(random.uniform(*self.strength.tempo)))
         picked = np.arange(0, len(features) - 0.5, tempo).round().astype(np.intp)
         frames = to_float(self._front_end, features[picked])
         if self._has_bands:
@@ -61,6 +70,12 @@ class Variation:
             if not in_room:
                 frames = self._coloured(frames, random)
         return frames, speed * tempo
+
+    def at_another_level(self, frames: Floats, random: np.random.Generator) -> Floats:
+        """For what came before an utterance: a speaker may turn away, or hand the phone on."""
+        if self._has_bands and random.random() < _LEVEL_CHANGE_SHARE:
+            return frames + np.float32(random.uniform(*_LEVEL_CHANGE))
+        return frames
 
     def mask(self, normalised: Floats, random: np.random.Generator) -> None:
         """SpecAugment (Park and others, 2019), in place."""
@@ -79,7 +94,9 @@ class Variation:
         if utterance not in self._kept or random.random() < _RENEWAL_SHARE:
             rate = self._front_end.sample_rate
             samples = self._samples(utterance)
-            samples, speed = rooms.record_again(samples, rate, self._noise_samples, random)
+            # With no speaker in front of it, a voice is not background.
+            around = self._around if utterance.words else replace(self._around, voices=())
+            samples, speed = rooms.record_again(samples, rate, around, random)
             features = frames_of(self._front_end, samples)
             if (quality := random.choice(3, p=[0.5, 0.25, 0.25])) < len(self._codecs):
                 features = self._codecs[quality].round_trip(features)

@@ -1,0 +1,22 @@
+"""A pretrained speech encoder under a small network of our own, its head."""
+
+from farspeak_server.acoustic.kind import ALL_DECODERS, Kind
+from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.bundles.bundle import Bundle
+
+
+def _load(bundle: Bundle, provider: str | None) -> AcousticModel:
+    from farspeak_server.acoustic.encoder.stored import load
+
+    return load(bundle, provider)
+
+
+KIND = Kind(
+    name="encoder",
+    load=_load,
+    live_cores=0.05,
+    decoders=ALL_DECODERS,
+    has_units=True,
+    can_align=True,
+    adapted_as="encoder",
+)

@@ -1,0 +1,18 @@
+"""For a model that looks seconds ahead, so that its scores come too late to answer a speaker.
+
+A quick model with the same outputs and the same carry stands beside it. The search of the quick
+scores gives the partials and ends the utterance; that of the late scores gives the final.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from farspeak_server.acoustic.seam import AcousticModel
+
+
+class ScoresLate(AcousticModel, ABC):
+    quick: AcousticModel
+
+    @abstractmethod
+    def frames_awaited(self, stream: Any) -> int:
+        """How many more the stream needs before it gives any scores."""
