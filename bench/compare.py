@@ -20,6 +20,7 @@ from farspeak_shared.audio import read_samples
 
 OUTPUT = sets.ROOT / "build" / "bench"
 BASELINE = "PocketSphinx"
+NETWORKS = ("en-us-large", "en-us")
 
 # Given a set's name and files, the texts and the CPU seconds that they took.
 System = Callable[[str, tuple[Path, ...]], tuple[list[str], float]]
@@ -62,13 +63,14 @@ def vosk(folder: Path) -> System:
     return run
 
 
-def telephone_wer(every: int, scratch: Path) -> float:
+def telephone_wer(model: str, every: int, scratch: Path) -> float:
     """Of `read`, after an 8 kHz µ-law channel."""
     files, texts = zip(*sets.recordings("read", every), strict=True)
     copies = [scratch / f"{path.stem}.wav" for path in files]
     for path, copy in zip(files, copies, strict=True):
         soundfile.write(copy, read_samples(path, 8000), 8000, "ULAW")
-    return sets.wer(texts, [result["text"] for result in peers.farspeak(copies).results])
+    results = peers.farspeak(copies, "--model", model).results
+    return sets.wer(texts, [result["text"] for result in results])
 
 
 def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figure]:
@@ -77,7 +79,7 @@ def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figu
     figures = {}
     for system, run in systems.items():
         heard, cpu_seconds = run(name, files)
-        figures[system] = Figure(sets.wer(texts, heard), cpu_seconds / seconds)
+        figures[system] = Figure(sets.wer(texts, heard, name), cpu_seconds / seconds)
         sets.report(system, set=name, **vars(figures[system]))
     return figures
 
@@ -85,7 +87,14 @@ def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figu
 def table(results: dict[str, dict[str, Figure]]) -> str:
     """CPU time is that on the first set."""
     first = next(iter(results.values()))
-    rows = [["System", *(f"WER, `{name}`" for name in results), "CPU s per s", f"of {BASELINE}'s"]]
+    rows = [
+        [
+            "System",
+            *(f"WER, `{name}`" for name in results),
+            "CPU real-time factor",
+            f"of {BASELINE}'s",
+        ]
+    ]
     rows.append(["---"] * len(rows[0]))
     for system, figure in first.items():
         rates = (f"{each[system].wer:.1f} %" for each in results.values())
@@ -105,7 +114,7 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
         axes.plot(*point, "o", color="tab:blue" if system.startswith("Farspeak") else "tab:gray")
         offset = (0, 7 if index % 2 else -14)  # so that neighbours' names do not overlap
         axes.annotate(system, point, offset, textcoords="offset points", ha="center", size=9)
-    axes.set(xscale="log", xlabel="CPU seconds for each second of audio")
+    axes.set(xscale="log", xlabel="Real-time factor: CPU seconds for each second of audio")
     axes.set(ylabel=f"Word error rate on {name}, %")
     axes.margins(0.2)
     axes.set_ylim(bottom=0)
@@ -116,27 +125,29 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, help="use one recording in so many")
-    parser.add_argument("--sets", nargs="+", default=["read", "crowd", "adapt-1255", "adapt-1701"])
+    parser.add_argument("--sets", nargs="+", default=["read", "crowd", "notes"])
     parser.add_argument("--vosk", type=Path, help="an English Vosk model, to measure vosk too")
     parser.add_argument("--no-whisper", action="store_true", help="leave out the slow Whisper runs")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as scratch:
         systems = {BASELINE: pocketsphinx(options.every)}
-        for model in ("en-us", "en-us-device", "en-us-gmm"):
+        for model in (*NETWORKS, "en-us-device", "en-us-gmm"):
             systems[f"Farspeak {model}"] = farspeak("--model", model)
         if options.vosk:
             systems["vosk"] = vosk(options.vosk)
         if not options.no_whisper:
             base = refine.whisper_base(Path(scratch) / "base")
             peers.run(*peers.FARSPEAK, "model", "import", base, "--name", refine.NAME, "--replace")
-            systems["Farspeak en-us, --refine base"] = farspeak("--refine", refine.NAME)
+            refined = farspeak("--model", "en-us", "--refine", refine.NAME)
+            systems["Farspeak en-us, --refine base"] = refined
             systems["faster-whisper base"] = lambda _, files: refine.faster_whisper(base, files)
         results = {name: measure(name, options.every, systems) for name in options.sets}
-        sets.report(
-            "Farspeak en-us", set="telephone", wer=telephone_wer(options.every, Path(scratch))
-        )
-    noise = peers.farspeak([path for path, _ in sets.recordings("noise")]).results
-    sets.report("Farspeak en-us", set="noise", with_words=sum(bool(x["text"]) for x in noise))
+        for model in NETWORKS:
+            wer = telephone_wer(model, options.every, Path(scratch))
+            sets.report(f"Farspeak {model}", set="telephone", wer=wer)
+            noise = peers.farspeak([x for x, _ in sets.recordings("noise")], "--model", model)
+            with_words = sum(bool(result["text"]) for result in noise.results)
+            sets.report(f"Farspeak {model}", set="noise", with_words=with_words)
     OUTPUT.mkdir(parents=True, exist_ok=True)
     (OUTPUT / "table.md").write_text(table(results))
     plot(options.sets[0], results[options.sets[0]], OUTPUT / "accuracy-and-cpu.png")

@@ -205,7 +205,7 @@ def cores() -> None:
         hour = long_file(folder, 3600)
         for count in (1, 2):
             os.sched_setaffinity(0, usable[:count])
-            runs.append(farspeak([hour]))
+            runs.append(farspeak([hour], "--model", "en-us"))
         os.sched_setaffinity(0, usable)
     one, two = runs
     report(

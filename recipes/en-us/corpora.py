@@ -1,9 +1,11 @@
-"""Fetches the corpora of the English models and writes speech.tsv and noise.tsv beside them.
+"""Fetches the corpora of the English models and writes manifests of speech, noise and rooms.
 
     python recipes/en-us/corpora.py FOLDER [MANIFEST]
 
 Every speaker of the sets that the benchmarks use is left out. Common Voice names no speakers, so
 give the manifest of `crowd`: whatever says one of its sentences is left out instead.
+
+The music needs Debian's fluidsynth, fluid-soundfont-gm, and NAME-data for each name in GAMES.
 """
 
 import csv
@@ -13,6 +15,10 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import music
+import soundfile
+
+from farspeak_shared.audio import read_samples
 from farspeak_shared.manifest import Entry, read_manifest, write_manifest
 from farspeak_shared.scoring import plain_words
 
@@ -23,6 +29,12 @@ TEST_SPEAKERS = set(f"{READ_SPEAKERS} {ADAPT_SPEAKERS} {SPELLING_SPEAKERS}".spli
 
 # Eight words would otherwise fill an hour and a half, and the model would hear them everywhere.
 COMMANDS_PER_SPEAKER = 2
+
+# Kenta Cho's games, whose music Debian packages under a BSD licence as NAME-data.
+GAMES = "a7xpg gunroar mu-cade parsec47 titanion torus-trooper tumiki-fighters"
+AMBIENCES = "birds boat city coffee-shop fireplace rain storm summer-night train waves wind"
+TUNE_COUNT = 336
+RATE = 16000
 
 
 def librispeech(folder: Path) -> Iterator[Entry]:
@@ -83,6 +95,48 @@ def backgrounds(folder: Path) -> Iterator[Entry]:
     return (Entry(path, "") for path in sorted(folder.glob("data/_background_noise_/*.wav")))
 
 
+def ambiences(folder: Path) -> Iterator[Entry]:
+    sounds = folder / "data" / "resources" / "sounds"
+    return excerpts([sounds / f"{name}.ogg" for name in AMBIENCES.split()], folder, 3)
+
+
+def music_pack(folder: Path) -> Iterator[Entry]:
+    names = ("Gamer Guy", "Sports Spirit", "lunatic", "technologist")
+    return excerpts([folder / f"{name}.mp3" for name in names], folder, 10)
+
+
+def game_music(parent: Path) -> Iterator[Entry]:
+    folders = [Path("/usr/share/games", game) for game in GAMES.split()]
+    paths = [path for folder in folders for path in sorted(folder.rglob("*.ogg"))]
+    return excerpts([path for path in paths if path.stat().st_size > 300_000], parent / "games", 5)
+
+
+def tunes(parent: Path) -> Iterator[Entry]:
+    if not (path := parent / "tunes.wav").exists():
+        music.play_tunes(TUNE_COUNT, parent / "playing.wav")
+        (parent / "playing.wav").rename(path)
+    return excerpts([path], parent / "tunes", TUNE_COUNT)
+
+
+def excerpts(paths: list[Path], folder: Path, count: int) -> Iterator[Entry]:
+    """Up to so many from all over each, since the trainer gives every file an equal chance."""
+    (folder / "excerpts").mkdir(parents=True, exist_ok=True)
+    length = music.TUNE_SECONDS * RATE
+    for path in paths:
+        samples = read_samples(path, RATE)
+        starts = range(0, len(samples) - length + 1, length)
+        for start in starts[:: max(len(starts) // count, 1)][:count]:
+            excerpt = folder / "excerpts" / f"{path.stem}-{start}.flac"
+            if not excerpt.exists():
+                soundfile.write(excerpt, samples[start : start + length], RATE)
+            yield Entry(excerpt, "")
+
+
+def rooms(folder: Path) -> Iterator[Entry]:
+    paths = sorted(folder.glob("Rooms/**/*.wav"))
+    return (Entry(path, "") for path in paths if path.stat().st_size < 4 << 20)
+
+
 Source = tuple[str, str, Callable[[Path], Iterator[Entry]]]  # repository, commit, reader
 
 SPEECH: list[Source] = [
@@ -102,7 +156,10 @@ SPEECH: list[Source] = [
 NOISE: list[Source] = [
     ("karolpiczak/ESC-10", "553c8f1743b9", esc),
     ("chaeyoung-lee/wids_tutorial", "7d028e7211c8", backgrounds),
+    ("rafaelmardojai/blanket", "8b1c27aedde1", ambiences),
+    ("effacestudios/Royalty-Free-Music-Pack", "2ce8458293fe", music_pack),
 ]
+ROOMS: list[Source] = [("itsmusician/IR-Library", "07cbb6f8779a", rooms)]
 
 
 def fetch(repository: str, commit: str, parent: Path) -> Path:
@@ -133,4 +190,6 @@ if __name__ == "__main__":
     tested = [plain_words(each.text) for path in sys.argv[2:] for each in read_manifest(Path(path))]
     speech = [each for each in gather(SPEECH, corpora) if plain_words(each.text) not in tested]
     write_manifest(corpora / "speech.tsv", speech)
-    write_manifest(corpora / "noise.tsv", gather(NOISE, corpora))
+    noise = [*gather(NOISE, corpora), *game_music(corpora), *tunes(corpora)]
+    write_manifest(corpora / "noise.tsv", noise)
+    write_manifest(corpora / "rooms.tsv", gather(ROOMS, corpora))

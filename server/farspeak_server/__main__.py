@@ -41,7 +41,7 @@ async def _serve() -> None:
         idle_seconds=0,
         **limits,
     )
-    server, address = listener.create(Hub(settings, may_build=True))
+    server, address = listener.create(Hub(settings, is_private=True))
     await server.start()
     print(json.dumps({"address": address, "token": settings.token}), flush=True)
     listener.tune_interpreter()

@@ -16,12 +16,18 @@ def segments(events):
     return tuple(event for event in events if isinstance(event, Segment))
 
 
-def test_one_call_transcribes_with_a_private_server(speech_file, clips, unbroken):
+def test_one_call_transcribes_with_a_private_server(speech_file, clips, client):
     transcript = farspeak_client.transcribe(speech_file)
     assert score(" ".join(text for _, text in clips), transcript.text).wer < 40
-    assert transcript.segments == unbroken.segments
+    assert transcript.segments == client.transcribe(speech_file, model="en-us-large").segments
     assert transcript.duration == soundfile.info(speech_file).duration
     assert 0 < transcript.bytes_sent * 8 / transcript.duration < 8000
+
+
+def test_a_shared_server_and_posteriors_keep_to_the_small_model(speech_file, client, unbroken):
+    assert unbroken.segments == client.transcribe(speech_file, model="en-us").segments
+    sent = client.transcribe(speech_file, model="en-us", send="posteriors")
+    assert farspeak_client.transcribe(speech_file, send="posteriors").segments == sent.segments
 
 
 def test_every_public_name_exists():

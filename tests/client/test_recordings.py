@@ -32,7 +32,7 @@ def test_three_commands_give_a_players_times_on_the_chosen_track(transcribe, tmp
     for done in transcribe(video, *flags), farspeak("align", video, text, *flags):
         [segment] = json.loads(done.stdout)["segments"]
         assert (segment["text"], done.stderr) == (SAID, "")
-        assert 4.5 <= segment["start"] < 4.9
+        assert 4.3 <= segment["start"] < 4.9
     assert 4 <= json.loads(farspeak("match", clip, video, *flags).stdout)["start"] < 4.7
 
 

@@ -41,10 +41,11 @@ _STALLED = "internal error: the session stalled, with results due and no work qu
 
 
 class Hub:
-    def __init__(self, settings: Settings, may_build: bool = False) -> None:
-        """`may_build` lets a session start a long job, such as building a missing graph."""
+    def __init__(self, settings: Settings, is_private: bool = False) -> None:
+        """A private server has one user. It may start a long job for them, such as building a
+        missing graph, and its default model is chosen for accuracy rather than for capacity."""
         self.settings = settings
-        self.library = Library(settings, may_build)
+        self.library = Library(settings, is_private)
         self.stopping = False
         self._tokens = [token.encode() for token in settings.read_tokens()]
         self._admission = Admission(settings)
@@ -68,10 +69,11 @@ class Hub:
             raise AccessError("the token is wrong" if token else "this server needs a token")
 
     async def models(self) -> list[pb.Model]:
-        return list_models(self.library.store, self.settings.model)
+        return list_models(self.library.store, self.library.default_name())
 
     async def network(self, model: str, file_format: pb.NetworkFormat) -> bytes:
-        return await self.library.network(await self.library.model(model), file_format)
+        name = model or self.library.default_name(pb.SEND_POSTERIORS)
+        return await self.library.network(await self.library.model(name), file_format)
 
     def find(self, session_id: str) -> Session | None:
         return self._sessions.get(session_id)

@@ -32,16 +32,21 @@ _MAX_WAITING = 64
 
 
 class Library:
-    def __init__(self, settings: Settings, may_build: bool) -> None:
+    def __init__(self, settings: Settings, is_private: bool) -> None:
         self.store = Store(settings.provider or None)
         self._settings = settings
-        self._may_build = may_build
+        self._is_private = is_private
         self._threads = ThreadPoolExecutor(_THREADS, "prepare")
         self._pending: dict[Hashable, asyncio.Future[Any]] = {}
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
+    def default_name(self, send: pb.Send = pb.SEND_FEATURES) -> str:
+        if self._is_private and send != pb.SEND_POSTERIORS:
+            return self.store.most_accurate_name()
+        return self._settings.model or self.store.default_name()
+
     async def model(self, name: str, content_hash: str = "") -> Model:
-        name = name or self._settings.model or self.store.default_name()
+        name = name or self.default_name()
         if self.store.peek(name) is None:
             await self._share(("set up", name), lambda: self.store.bundle(name), keep=False)
         return self.store.model(name, content_hash)
@@ -59,7 +64,7 @@ class Library:
         def prepare() -> Prepared:
             limits = self._settings.limits
             with logs.collected_warnings() as warned:
-                prepared = session_options.prepare(model, options, mode, limits, self._may_build)
+                prepared = session_options.prepare(model, options, mode, limits, self._is_private)
             return replace(prepared, notices=(*warned, *prepared.notices))
 
         digest = session_options.search_digest(options)

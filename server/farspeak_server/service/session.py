@@ -125,6 +125,7 @@ class Session:
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
+            name = name or services.library.default_name(options.send)
             self._model: Model = await services.library.model(name, content_hash)
             wire = await services.library.wire(self._model, options)
             cores = self._model.kind.live_cores

@@ -11,11 +11,12 @@ from farspeak_shared.errors import SetupError
 from farspeak_shared.progress import progress
 
 ENGLISH = "english"
-_MIXTURES = "en-us-gmm"
+SMALL, LARGE, _MIXTURES = "en-us", "en-us-large", "en-us-gmm"
 SHIPPED = Path(__file__).parent / "shipped"
 
 DESCRIPTIONS = {
-    "en-us": "English: Farspeak's neural model",
+    SMALL: "English: Farspeak's neural model",
+    LARGE: "English: the most accurate, on Whisper's encoder, for four times the CPU",
     "en-us-device": "English: a small PLP network that can run on the device",
     _MIXTURES: "English: CMU's mixture model",
 }
@@ -37,7 +38,7 @@ def stamp(name: str) -> str:
 
         sources.append(sphinx.REVISION)
     elif name != ENGLISH:
-        sources.append(Bundle(SHIPPED / name).hash)
+        sources += [part.hash for part in _shipped_parts(name)]
     return hashlib.sha256(" ".join(sources).encode()).hexdigest()[:12]
 
 
@@ -55,8 +56,14 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
 
             sphinx.convert_acoustic(pocketsphinx_data() / "en-us", writer)
         else:
-            writer.include(Bundle(SHIPPED / name), link=False)
+            for part in _shipped_parts(name):
+                writer.include(part, link=False)
     writer.description |= {"description": DESCRIPTIONS[name], "language": "en-US"}
+
+
+def _shipped_parts(name: str) -> list[Bundle]:
+    """The large model gives its partials with the small one, which is shipped only once."""
+    return [Bundle(SHIPPED / each) for each in ([SMALL, LARGE] if name == LARGE else [name])]
 
 
 def pocketsphinx_data() -> Path:

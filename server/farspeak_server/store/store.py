@@ -29,6 +29,11 @@ class Store:
     def default_name(self) -> str:
         return builtin.model_names()[0]
 
+    def most_accurate_name(self) -> str:
+        """Whoever has put a model of their own in the default's place keeps that."""
+        is_replaced = model_folder(self.default_name()).is_dir()
+        return self.default_name() if is_replaced else builtin.LARGE
+
     def graph_version(self, name: str) -> tuple[int, int] | None:
         """Changes when the graph of that name is built again."""
         if name and graph_folder(name).is_dir():

@@ -65,23 +65,40 @@ def speech():
     return joined_samples(path for path, _ in short_sentences())
 
 
+@pytest.mark.parametrize("model", ["en-us", "en-us-large"])
 @pytest.mark.parametrize("no_vad", [False, True])
-def test_chunks_and_the_order_of_steps_change_nothing(store, speech, no_vad):
-    rig = Rig(store.model(), no_vad=no_vad)
+def test_chunks_and_the_order_of_steps_change_nothing(store, speech, no_vad, model):
+    rig = Rig(store.model(model), no_vad=no_vad)
     expected = segments(rig.run([*audio_items(speech), FINISH]))
     assert len(expected) >= 3
     for seed, size in enumerate([333, 40_000]):
         assert segments(rig.run([*audio_items(speech, size), FINISH], seed)) == expected
 
 
+@pytest.mark.parametrize("model", ["en-us", "en-us-large"])
 @pytest.mark.parametrize("no_vad", [False, True])
-def test_every_checkpoint_leads_to_the_rest_of_an_unbroken_run(store, speech, no_vad):
-    rig = Rig(store.model(), no_vad=no_vad)
+def test_every_checkpoint_leads_to_the_rest_of_an_unbroken_run(store, speech, no_vad, model):
+    rig = Rig(store.model(model), no_vad=no_vad)
     items = [*audio_items(speech, 4321), FINISH]
     unbroken = finals(rig.run(items))
     for index, final in enumerate(unbroken):
         resumed = rig.run(items, resume_from=final.checkpoint)
         assert segments(resumed) == segments(unbroken[index + 1 :])
+
+
+def test_an_utterance_of_several_windows_gets_partials_and_the_same_final_in_any_steps(store):
+    clips = [audio.read_samples(path, 16000) for path, _ in short_sentences() * 2]
+    rig = Rig(store.model("en-us-large"), no_vad=True, endpoint_ms=3000)
+    said = " ".join(text for _, text in short_sentences() * 2)
+    plain, shuffled = (
+        rig.run([*audio_items(np.concatenate(clips), size), FINISH], seed)
+        for size, seed in ((1600, None), (777, 1))
+    )
+    [segment] = segments(plain)
+    assert segment.text == said and segment.end > 12
+    assert segments(shuffled) == [segment]
+    newest = [each for each in plain if isinstance(each, pb.Partial)][-1]
+    assert newest.text.split()[:30] == said.split()[:30]
 
 
 def test_silence_is_acknowledged_and_moves_the_clock(store, speech):

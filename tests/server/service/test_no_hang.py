@@ -28,7 +28,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import kept_clip, shared
 from support.protocol import FINISH, audio_items, joined_samples
 
-SEEDS = os.environ.get("FARSPEAK_TEST_SEEDS", "en-us=16")
+SEEDS = os.environ.get("FARSPEAK_TEST_SEEDS", "en-us=16,en-us-large=4")
 MODELS = {name: int(count) for name, count in (each.split("=") for each in SEEDS.split(","))}
 RATE = 16000
 SAID = ["computer", "computer", "open the window", "close the door", "thank you very much"]

@@ -34,7 +34,7 @@ def errors(model, entries):
     return score_all([each.text for each in entries], texts).errors
 
 
-@pytest.mark.parametrize("model", ["en-us-device", "en-us-gmm"])
+@pytest.mark.parametrize("model", ["en-us-device", "en-us-gmm", "en-us-large"])
 def test_adapting_helps_and_outlives_its_base(model, squeaky, store, private_home):
     manifest, unseen = squeaky
     base = shutil.copytree(store.bundle(model).folder, private_home / "models" / "base")
