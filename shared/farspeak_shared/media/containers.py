@@ -51,7 +51,10 @@ def _open(file: BinaryIO | Pipe) -> "av.container.InputContainer":
     is_strict = int(av.__version__.partition(".")[0]) < 19
     lenience: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
     try:
-        container: av.container.InputContainer = av.open(reader, "r", options=options, **lenience)
+        # As `options` they would go to each track too, and one that is found late crashes PyAV.
+        container: av.container.InputContainer = av.open(
+            reader, "r", container_options=options, **lenience
+        )
     except (av.FFmpegError, OSError):
         cause = "not audio in any known format, or cut short before its sound"
         raise InputError(f"{cause}; {_RAW_HINT}") from None
