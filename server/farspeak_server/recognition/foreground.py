@@ -7,6 +7,7 @@ a slammed door would hide the words after it.
 
 import numpy as np
 
+from farspeak_server.acoustic.late import ScoresLate
 from farspeak_server.acoustic.seam import AcousticModel, Features, Floats
 from farspeak_server.recognition.rereading import Rereading
 from farspeak_server.search.seam import Prepared, Reading
@@ -27,8 +28,11 @@ def command_in(
     rows = log_bands[first_score * step : int(loud[-1]) + 1 + _FRAMES_AFTER]
     if len(rows) == len(log_bands):
         return None
-    readings = Rereading(acoustic, prepared, acoustic.initial_carry()).finish(rows, first_score)
-    return None if all(reading.rejected for reading in readings) else readings
+    for each in (acoustic.quick, acoustic) if isinstance(acoustic, ScoresLate) else (acoustic,):
+        readings = Rereading(each, prepared, each.initial_carry()).finish(rows, first_score)
+        if all(reading.rejected for reading in readings):
+            return None
+    return readings
 
 
 def pauses(log_bands: Features, pause_frames: int) -> list[int]:

@@ -166,16 +166,25 @@ def _catch_up(acoustic: ScoresLate, utterance: Utterance, late: Rereading) -> No
         late.read(np.concatenate(utterance.rows)[late.row_count : stop])
 
 
+def _readings(acoustic: AcousticModel, utterance: Utterance, rows: Features) -> list[Reading]:
+    if (late := utterance.late) is None:
+        return utterance.search.finish()
+    # The late scores know nothing of the level before the utterance, and would take a scrap of a
+    # voice in the background for a command. So the first search must have heard one too.
+    if utterance.mode == pb.MODE_GRAMMAR:
+        first = utterance.search.finish()
+        if all(reading.rejected for reading in first):
+            return first
+    if late.row_count > len(rows):  # or its words would depend on how far it had come
+        late = utterance.late = Rereading(acoustic, utterance.prepared, utterance.carry)
+    return late.finish(rows[late.row_count :])
+
+
 def _ending(acoustic: AcousticModel, utterance: Utterance) -> Ending:
     rows = np.concatenate(utterance.rows)
     cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
     rows, leftover = rows[:cut], rows[cut:].copy()
-    if (late := utterance.late) is None:
-        readings = utterance.search.finish()
-    else:
-        if late.row_count > len(rows):  # or its words would depend on how far it had come
-            late = utterance.late = Rereading(acoustic, utterance.prepared, utterance.carry)
-        readings = late.finish(rows[late.row_count :])
+    readings = _readings(acoustic, utterance, rows)
     if utterance.pause_frames is not None and len(rows) and all(x.rejected for x in readings):
         readings = foreground.command_in(rows, acoustic, utterance.prepared) or readings
     return Ending(readings, rows, leftover, acoustic.carry_over(utterance.carry, rows))
