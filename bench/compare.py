@@ -112,7 +112,7 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
     for index, (system, figure) in enumerate(by_error):
         point = (figure.cpu_per_second, figure.wer)
         axes.plot(*point, "o", color="tab:blue" if system.startswith("Farspeak") else "tab:gray")
-        offset = (0, 7 if index % 2 else -14)  # so that neighbours' names do not overlap
+        offset = (0, -14 if index % 2 else 7)  # so that neighbours' names do not overlap
         axes.annotate(system, point, offset, textcoords="offset points", ha="center", size=9)
     axes.set(xscale="log", xlabel="Real-time factor: CPU seconds for each second of audio")
     axes.set(ylabel=f"Word error rate on {name}, %")
