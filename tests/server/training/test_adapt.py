@@ -8,7 +8,7 @@ import soxr
 
 import farspeak_client
 from farspeak_shared.audio import read_samples
-from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.manifest import Entry, read_manifest, write_manifest
 from farspeak_shared.scoring import score_all
 from support.material import recordings
 from support.servers import farspeak
@@ -34,7 +34,7 @@ def errors(model, entries):
     return score_all([each.text for each in entries], texts).errors
 
 
-@pytest.mark.parametrize("model", ["en-us-device", "en-us-gmm", "en-us-large"])
+@pytest.mark.parametrize("model", ["en-us-device", "en-us-gmm"])
 def test_adapting_helps_and_outlives_its_base(model, squeaky, store, private_home):
     manifest, unseen = squeaky
     base = shutil.copytree(store.bundle(model).folder, private_home / "models" / "base")
@@ -44,6 +44,15 @@ def test_adapting_helps_and_outlives_its_base(model, squeaky, store, private_hom
     assert ("did not help" in done.stderr) == (after >= before)
     shutil.rmtree(base)
     assert errors("mine", unseen) < errors(model, unseen)
+
+
+def test_an_encoders_head_learns_the_enrolled_speech(squeaky, private_home):
+    """It makes too few errors in the unseen sentences to show a gain: bench/adapt.py does that."""
+    manifest, _ = squeaky
+    done = farspeak("adapt", manifest, "--model", "en-us-large", "--name", "mine", "--threads", "1")
+    assert done.returncode == 0, done.stderr
+    enrolled = read_manifest(manifest)
+    assert errors("mine", enrolled) < errors("en-us-large", enrolled)
 
 
 def test_too_little_speech_is_refused(squeaky, private_home, tmp_path):
