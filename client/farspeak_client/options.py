@@ -37,6 +37,12 @@ class Options(TypedDict, total=False):
     boost: str | Sequence[str] | None
     refine: str | None
     refine_together: bool
+    refine_wait: bool
+    language: str | None
+    translate: bool
+    prompt: str | None
+    written: bool
+    spoken_punctuation: bool
     alternatives: int | None
     endpoint_ms: int | None
     low_bitrate: bool

@@ -46,6 +46,8 @@ class Segment:
     mode: str = ""
     # From 1, if the channels were recognised apart.
     channel: int | None = None
+    # The language that Whisper heard.
+    language: str = ""
 
     @classmethod
     def from_message(cls, message: "pb.Segment") -> "Segment":
@@ -62,6 +64,7 @@ class Segment:
             alternatives=tuple(Alternative(a.text, a.confidence) for a in message.alternatives),
             refined=message.refined if message.HasField("refined") else None,
             mode=mode.name.removeprefix("MODE_").lower() if mode and mode.number else "",
+            language=message.language,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -73,6 +76,7 @@ class Segment:
             "refined": self.refined,
             "mode": self.mode or None,
             "channel": self.channel,
+            "language": self.language or None,
         }
         return {
             **_span(self),

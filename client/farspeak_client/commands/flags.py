@@ -72,6 +72,21 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "refine_together": (bool, False, _flag(
         "--refine-together", None, "Batch several utterances in the second pass. It takes less CPU "
         "time, and the results come later.")),
+    "refine_wait": (bool, False, _flag(
+        "--refine-wait", None, "Wait for the second pass of live speech however busy the server "
+        "is, instead of keeping the first pass's text.")),
+    "language": (str | None, None, _flag(
+        "--language", "TAG", "The language that is spoken, such as pt, for a Whisper model. "
+        "Default auto.")),
+    "translate": (bool, False, _flag(
+        "--translate", None, "Have a Whisper model give the text in English.")),
+    "prompt": (str | None, None, _flag(
+        "--prompt", "TEXT", "Text that Whisper continues in style and spelling.")),
+    "written": (bool, False, _flag(
+        "--written", None, "Write dictation with capitals, punctuation and digits.")),
+    "spoken_punctuation": (bool, False, _flag(
+        "--spoken-punctuation", None, 'Obey "comma", "full stop", "question mark" and '
+        '"new line".')),
     "alternatives": (int | None, None, _flag(
         "--alternatives", "N", "Add an n-best list of up to N other hypotheses to each segment in "
         "JSON.", min=0)),
