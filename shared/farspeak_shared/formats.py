@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Literal
 
 from farspeak_shared.results import Segment, Transcript
+from farspeak_shared.spacing import gap
 from farspeak_shared.subtitles import Cue, CueMaker, CueStyle
 
 Format = Literal["text", "jsonl", "srt", "vtt", "ctm"]
@@ -32,6 +33,7 @@ class Renderer:
     ) -> None:
         assert output_format != "jsonl"
         self.is_in_line = False
+        self._last_text = ""
         self._recording = _one_field(PurePath(file).stem)
         self._format, self._style, self._heading = output_format, style, heading
         self._makers: dict[int | None, CueMaker] = {}
@@ -60,7 +62,8 @@ class Renderer:
         self._count += 1
         if segment.channel:
             return f"{self._heading}{_label(segment.channel)}{segment.text}\n"
-        lead, self.is_in_line = " " if self.is_in_line else self._heading, True
+        lead = gap(self._last_text, segment.text) if self.is_in_line else self._heading
+        self._last_text, self.is_in_line = segment.text, not segment.text.endswith("\n")
         return lead + segment.text
 
     def _ctm(self, segment: Segment) -> str:
@@ -68,6 +71,7 @@ class Renderer:
             f"{self._recording} {segment.channel or 1} {w.start:.2f} {w.end - w.start:.2f} "
             f"{_one_field(w.word)} {w.confidence:.3f}\n"
             for w in segment.words
+            if w.word.strip()
         )
 
     def _cues(self, segments: list[Segment]) -> list[Cue]:

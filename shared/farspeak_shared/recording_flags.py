@@ -18,7 +18,12 @@ MixOrChannel = Annotated[
     str, typer.Option(metavar="mix|N", help="Mix the channels, or take one, counted from 1.")
 ]
 LineWidth = Annotated[
-    int, typer.Option(metavar="N", min=1, help="The most characters in a line of subtitles.")
+    int,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="The most characters in a line of subtitles; a wide one counts twice.",
+    ),
 ]
 MinCueSeconds = Annotated[
     float,

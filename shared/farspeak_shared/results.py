@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from farspeak_shared.spacing import joined
+
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -113,7 +115,7 @@ class Transcript:
 
     @property
     def text(self) -> str:
-        return " ".join(segment.text for segment in self.accepted)
+        return joined(segment.text for segment in self.accepted)
 
     def __str__(self) -> str:
         return self.text

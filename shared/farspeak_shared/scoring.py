@@ -1,8 +1,13 @@
-"""Word error rates, in lower case and without punctuation."""
+"""Word error rates, in lower case and without punctuation.
+
+In a script without spaces each character counts as a word, which gives the character error rate.
+"""
 
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+
+from farspeak_shared.spacing import UNSPACED
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,16 @@ def plain_words(text: str) -> list[str]:
     return [word for token in "".join(kept).split() if (word := token.strip("'"))]
 
 
+def _units(text: str) -> list[str]:
+    # A Turkish capital I stands for either of two small letters, depending on its dot.
+    folded = " ".join(plain_words(text)).casefold().replace("i\u0307", "i").replace("ı", "i")
+    return UNSPACED.sub(r" \g<0> ", folded).split()
+
+
 def score(reference: str, hypothesis: str) -> Score:
     import jiwer
 
-    said, heard = plain_words(reference), plain_words(hypothesis)
+    said, heard = _units(reference), _units(hypothesis)
     if not said:
         return Score(insertions=len(heard))
     counts = jiwer.process_words(" ".join(said), " ".join(heard))

@@ -1,14 +1,23 @@
 """Segments as the cues of subtitles: short enough to fit, and shown long enough to read."""
 
-import textwrap
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from farspeak_shared.results import Segment, Word
+from farspeak_shared.spacing import UNSPACED, gap, joined
 
 # Usual subtitling practice: two lines of 42 characters, shown for about 0.85 s to 7 s.
 LINE_WIDTH, MIN_CUE_SECONDS = 42, 0.85
 _MAX_LINES, _MAX_CUE_SECONDS = 2, 7
+
+_CLOSERS = "\"'”’»)）」』】》"
+_SENTENCE_END = re.compile(rf"([.?!…。？！؟۔।။។།][{_CLOSERS}]*|\n)\s*$")
+_CLAUSE_END = re.compile(rf"[,;:，、；：،၊][{_CLOSERS}]*$")
+_ABBREVIATION = re.compile(r"(\w\.){2,}|([A-Z]|Mrs?|Ms|Dra?|Sra?|St|Prof|vs)\.")
+_NEVER_FIRST = "”’»)）」』】》,.?!:;%…。，、？！：；・ー々ぁぃぅぇぉっゃゅょァィゥェォッャュョะาำๆ"
+_NEVER_LAST = "“‘«(（「『【《เแโใไເແໂໃໄ\u17d2\u1039"
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,8 @@ class CueMaker:
         for segment in segments:
             whole = Word(segment.text, segment.start, segment.end, segment.confidence)
             for words in self._split(list(segment.words or [whole])):
+                if not any(word.word.strip() for word in words):
+                    continue
                 is_cut_short = (
                     parts and words[0].start - parts[-1][0].start < self._style.min_seconds
                 )
@@ -55,15 +66,11 @@ class CueMaker:
             yield Cue(start, self._shown_until, "\n".join(self._lines(words)))
 
     def _split(self, words: list[Word]) -> Iterator[list[Word]]:
-        """Halves until each part fits a cue, at the longest pause near the middle."""
+        """Halves until each part fits a cue."""
         if len(words) == 1 or self._fits(words):
             yield words
             return
-        margin = max(1, len(words) // 3)
-        cut = max(
-            range(margin, len(words) - margin + 1),
-            key=lambda i: (round(words[i].start - words[i - 1].end, 2), -abs(2 * i - len(words))),
-        )
+        cut = max(range(1, len(words)), key=lambda index: _merit_of_cut(words, index))
         yield from self._split(words[:cut])
         yield from self._split(words[cut:])
 
@@ -72,6 +79,53 @@ class CueMaker:
         return is_brief and len(self._lines(words)) <= _MAX_LINES
 
     def _lines(self, words: list[Word]) -> list[str]:
-        text = self._label + " ".join(word.word for word in words)
-        width = self._style.line_width
-        return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+        width, lines = self._style.line_width, [""]
+        for piece in _unbreakable([self._label, *(word.word for word in words)], width):
+            longer = joined([lines[-1], piece])
+            if not lines[-1] or _columns(longer) <= width:
+                lines[-1] = longer
+            else:
+                lines.append(piece)
+        return lines
+
+
+def _merit_of_cut(words: list[Word], index: int) -> tuple[float, ...]:
+    """Best is a sentence's end. Then, near the middle, a clause's end, then the longest pause."""
+    before, after = words[index - 1], words[index]
+    margin = max(1, len(words) // 3)
+    is_central = margin <= index <= len(words) - margin
+    ends_sentence = _SENTENCE_END.search(before.word) and not _ABBREVIATION.fullmatch(before.word)
+    return (
+        _may_break(before.word, after.word),
+        bool(ends_sentence),
+        is_central,
+        bool(_CLAUSE_END.search(before.word)),
+        round(after.start - before.end, 2),
+        -abs(2 * index - len(words)),
+    )
+
+
+def _unbreakable(texts: list[str], width: int) -> list[str]:
+    """The pieces between which a line may end."""
+    pieces: list[str] = []
+    for word in (word for text in texts for word in re.findall(r"[^ \t-\r]+", text)):
+        is_long_run = _columns(word) > width and UNSPACED.search(word)
+        for part in re.findall(r"[!-~]+|.", word) if is_long_run else [word]:
+            if pieces and not _may_break(pieces[-1], part):
+                pieces[-1] += part
+            else:
+                pieces.append(part)
+    return pieces
+
+
+def _may_break(before: str, after: str) -> bool:
+    if not (before and after) or gap(before, after):
+        return True
+    is_combining = unicodedata.category(after[0]).startswith("M")
+    return not (is_combining or after[0] in _NEVER_FIRST or before[-1] in _NEVER_LAST)
+
+
+def _columns(text: str) -> int:
+    """A Chinese, Japanese or Korean character takes two, and an accent none."""
+    shown = (each for each in text if unicodedata.category(each) not in ("Mn", "Me", "Cf"))
+    return sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in shown)

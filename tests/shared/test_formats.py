@@ -95,3 +95,41 @@ def test_channels_are_labelled():
     assert render(call, "text") == "Channel 2: hello\nChannel 1: hi\n"
     assert render(call, "srt").splitlines()[2::4] == ["Channel 2: hello", "Channel 1: hi"]
     assert [line.split()[1] for line in render(call, "ctm").splitlines()] == ["2", "1"]
+
+
+def cues_of(parts, width=42):
+    words = tuple(Word(part, i * 0.3, i * 0.3 + 0.3, 1) for i, part in enumerate(parts))
+    segment = Segment(0, words[-1].end, "any", 1, words=words)
+    return [cue.text for cue in CueMaker(CueStyle(width), "").cues([segment])]
+
+
+def test_a_cue_ends_where_a_sentence_does():
+    first = "We met Dr. Smith at noon."
+    second = "He had walked all the way from the station to tell us about Mr. Lee."
+    assert [cue.replace("\n", " ") for cue in cues_of(f"{first} {second}".split())] == [
+        *(first, second)
+    ]
+
+
+def test_chinese_cues_have_short_lines_that_never_start_with_a_mark():
+    text = "今天的天气非常好，我们去公园散步吧。他说：「明天可能会下雨。」"
+    assert cues_of(list(text), width=18) == [
+        "今天的天气非常好，\n我们去公园散步吧。",
+        "他说：「明天可能会\n下雨。」",
+    ]
+    for width in range(8, 30):
+        for parts in (list(text), [text]):
+            lines = "\n".join(cues_of(parts, width)).split("\n")
+            assert "".join(lines) == text
+            assert all(2 * len(x) <= width and x[0] not in "，。：」" for x in lines)
+
+
+def test_text_follows_the_script_and_its_line_breaks():
+    def printed(*texts):
+        transcript = Transcript("a", 9, tuple(spoken(x, i, i + 1) for i, x in enumerate(texts)))
+        assert render(transcript, "text") == transcript.text.removesuffix("\n") + "\n"
+        assert "\n\n\n" not in render(transcript, "srt")
+        return transcript.text
+
+    assert printed("你好。", "再见") == "你好。再见"
+    assert printed("Dear Ann,\n\n", "Hello.", "\n") == "Dear Ann,\n\nHello.\n"

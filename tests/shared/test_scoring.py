@@ -17,3 +17,13 @@ def test_each_kind_of_error_is_counted():
 def test_the_rate_is_over_all_words():
     assert score_all(["a b c", "d"], ["a b c", "x"]).wer == 25
     assert score_all([""], ["x"]).wer is None
+
+
+def test_a_script_without_spaces_is_scored_by_character():
+    assert score("今天天气很好", "今天，天气 很差。") == Score(6, substitutions=1)
+    assert score("我用 iPhone", "我用iphone。") == Score(3)
+    assert score("안녕 하세요", "안녕 하세요.") == Score(2)
+
+
+def test_capitals_do_not_count_in_any_language():
+    assert score("ışık için straße não", "Işık İçin STRASSE, ¿NÃO?").errors == 0

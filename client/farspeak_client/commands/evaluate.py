@@ -19,6 +19,7 @@ from farspeak_shared.manifest import Entry, read_manifest
 from farspeak_shared.progress import progress
 from farspeak_shared.results import Transcript
 from farspeak_shared.scoring import Score, score
+from farspeak_shared.spacing import UNSPACED
 
 app = typer.Typer()
 
@@ -58,6 +59,8 @@ def evaluate(
         sys.stdout.writelines(map(json_line, [*rows, totals]))
     elif totals["failed"] < totals["files"]:
         _print_text(totals, rows if show_errors else [])
+        if any(UNSPACED.search(entry.text) for entry in entries):
+            print("Each character of a script without spaces counts as a word.")
     if totals["failed"]:
         raise typer.Exit(1)
 

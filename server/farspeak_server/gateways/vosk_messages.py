@@ -8,6 +8,7 @@ from typing import Any
 
 from farspeak_server.language.grammars.phrase_list import UNKNOWN, packed
 from farspeak_shared.errors import InputError
+from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _COMMANDS = {"config", "eof", "reset"}
@@ -76,14 +77,14 @@ class Config:
         best: dict[str, Any] = {}
         if self.words and segments:
             best["result"] = [_word(word) for segment in segments for word in segment.words]
-        best["text"] = " ".join(texts)
+        best["text"] = joined(texts)
         if not self.max_alternatives:
             return best
         if not segments:
             return {"alternatives": [{"confidence": 1.0, **best}]}
         readings = [{"confidence": round(segments[-1].confidence, 6), **best}]
         readings += [
-            {"confidence": round(other.confidence, 6), "text": " ".join([*texts[:-1], other.text])}
+            {"confidence": round(other.confidence, 6), "text": joined([*texts[:-1], other.text])}
             for other in segments[-1].alternatives
         ]
         return {"alternatives": readings[: self.max_alternatives]}

@@ -20,6 +20,7 @@ from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import MEBIBYTE
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError, NotFoundError
+from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Home Assistant reads nothing until it has sent all its audio, and a socket that is closed with
@@ -138,7 +139,7 @@ class _Conversation:
     async def _stream_text(self, stream: AudioStream) -> None:
         """A chunk is the whole text so far, and replaces the one before."""
         parts = [segment.text for segment in stream.segments] + [stream.partial.stable_text]
-        if (text := " ".join(filter(None, parts))) != self._streamed:
+        if (text := joined(parts)) != self._streamed:
             self._streamed = text
             await self._send(TranscriptChunk(text))
 

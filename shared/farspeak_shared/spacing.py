@@ -1,0 +1,49 @@
+"""Where text has spaces: not every script puts them between its words."""
+
+import re
+from collections.abc import Iterable
+
+# Unicode blocks. Hangul is not among them, since Korean is written with spaces.
+_CHINESE_AND_JAPANESE = (
+    "\u2e80-\u2fdf\u3005-\u3007\u3021-\u3029\u3031-\u3035\u3040-\u312f\u31a0-\u31ff"
+    "\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\uff66-\uff9f\U00020000-\U0003ffff"
+)
+_THAI_LAO_TIBETAN = "\u0e00-\u0fff"
+_BURMESE = "\u1000-\u109f\ua9e0-\ua9ff\uaa60-\uaa7f"
+_KHMER = "\u1780-\u17ff\u19e0-\u19ff"
+UNSPACED = re.compile(f"[{_CHINESE_AND_JAPANESE}{_THAI_LAO_TIBETAN}{_BURMESE}{_KHMER}]")
+
+# These marks hold their own room.
+_FULL_WIDTH = "[\u3001\u3002\u3008-\u301f\uff01-\uff0f\uff1a-\uff20\uff5b-\uff65]"
+_MARKS = "[,.?!:;%…“”]*"
+_TIGHT_JOINT = re.compile(  # a NUL stands for the joint
+    "|".join(
+        [
+            r"\s\0|\0\s",
+            f"{UNSPACED.pattern}{_MARKS}\0{_MARKS}{UNSPACED.pattern}",
+            rf"[{_CHINESE_AND_JAPANESE}]{_MARKS}\0\d|\d{_MARKS}\0[{_CHINESE_AND_JAPANESE}]",
+            f"{_FULL_WIDTH}\0|\0{_FULL_WIDTH}",
+            r"\0[,.?!:;]+(\s|$)",
+        ]
+    )
+)
+_CONTEXT_CHARACTERS = 4
+
+
+def gap(before: str, after: str) -> str:
+    """A space or nothing, whichever belongs between two words or segments."""
+    joint = f"{before[-_CONTEXT_CHARACTERS:]}\0{after[:_CONTEXT_CHARACTERS]}"
+    return " " if before and after and not _TIGHT_JOINT.search(joint) else ""
+
+
+def joined(parts: Iterable[str]) -> str:
+    """Words or segments as running text. Empty ones are left out.
+
+    No space is added within a script that uses none, around full-width punctuation, before a
+    mark that stands alone, or next to white space such as a line break.
+    """
+    pieces, end = [], ""
+    for part in parts:
+        pieces.append(gap(end, part) + part)
+        end = (end + pieces[-1])[-_CONTEXT_CHARACTERS:]
+    return "".join(pieces)
