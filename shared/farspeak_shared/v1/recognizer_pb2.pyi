@@ -65,7 +65,7 @@ class ListModelsResponse(_message.Message):
     def __init__(self, models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ...) -> None: ...
 
 class Model(_message.Message):
-    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined")
+    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "dictation_only")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
@@ -75,6 +75,9 @@ class Model(_message.Message):
     LANGUAGES_FIELD_NUMBER: _ClassVar[int]
     RANK_FIELD_NUMBER: _ClassVar[int]
     CAN_BE_REFINED_FIELD_NUMBER: _ClassVar[int]
+    CAN_SEND_POSTERIORS_FIELD_NUMBER: _ClassVar[int]
+    NEEDS_LM_FIELD_NUMBER: _ClassVar[int]
+    DICTATION_ONLY_FIELD_NUMBER: _ClassVar[int]
     name: str
     description: str
     language: str
@@ -84,7 +87,10 @@ class Model(_message.Message):
     languages: _containers.RepeatedScalarFieldContainer[str]
     rank: int
     can_be_refined: bool
-    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ...) -> None: ...
+    can_send_posteriors: bool
+    needs_lm: bool
+    dictation_only: bool
+    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., dictation_only: _Optional[bool] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
     __slots__ = ("model", "format")
