@@ -65,7 +65,7 @@ class ListModelsResponse(_message.Message):
     def __init__(self, models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ...) -> None: ...
 
 class Model(_message.Message):
-    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "dictation_only")
+    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
@@ -77,7 +77,8 @@ class Model(_message.Message):
     CAN_BE_REFINED_FIELD_NUMBER: _ClassVar[int]
     CAN_SEND_POSTERIORS_FIELD_NUMBER: _ClassVar[int]
     NEEDS_LM_FIELD_NUMBER: _ClassVar[int]
-    DICTATION_ONLY_FIELD_NUMBER: _ClassVar[int]
+    NO_GRAMMARS_FIELD_NUMBER: _ClassVar[int]
+    NO_KEYWORDS_FIELD_NUMBER: _ClassVar[int]
     name: str
     description: str
     language: str
@@ -89,8 +90,9 @@ class Model(_message.Message):
     can_be_refined: bool
     can_send_posteriors: bool
     needs_lm: bool
-    dictation_only: bool
-    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., dictation_only: _Optional[bool] = ...) -> None: ...
+    no_grammars: bool
+    no_keywords: bool
+    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
     __slots__ = ("model", "format")
