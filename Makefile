@@ -26,7 +26,7 @@ install: .venv/installed
 .venv/tools: .venv/installed
 	$(BIN)/pip install --quiet --no-compile torch==2.13.0 || echo "Taking a later torch instead."
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-compile $(BUILD) \
-		--editable '.[refine,train,test]'
+		--editable '.[train,test]'
 	touch $@
 
 # The file's name travels in the environment, so that the shell never reads it as code.

@@ -5,7 +5,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 COPY . /source
 RUN python -m venv /opt/farspeak \
-    && /opt/farspeak/bin/pip install --no-cache-dir "/source[refine]"
+    && /opt/farspeak/bin/pip install --no-cache-dir /source
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/farspeak farspeak

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from farspeak_client import Client
 from support.material import ROOT
 from support.servers import Server
+from support.whisper import add_whisper
 
 # Setting up the built-in models takes a while, so all tests and all runs share one store.
 HOME = ROOT / "build" / "test-home"
@@ -89,12 +90,32 @@ def gateways():
         yield running
 
 
+@pytest.fixture(scope="session")
+def whisper_home(tmp_path_factory):
+    """A shared store that also holds whisper-tiny. Do not change it."""
+    home = new_home(tmp_path_factory.mktemp("whisper"))
+    add_whisper(home)
+    return home
+
+
+@pytest.fixture(scope="session")
+def whisper_server(whisper_home):
+    with Server(env={"FARSPEAK_HOME": str(whisper_home)}) as running:
+        yield running
+
+
 @pytest.fixture
 def private_home(tmp_path, monkeypatch):
-    """A store for a test that adds models or graphs. The built-in models are still shared."""
-    home = tmp_path / "home"
+    """A store for a test that adds models or graphs."""
+    home = new_home(tmp_path)
+    monkeypatch.setenv("FARSPEAK_HOME", str(home))
+    return home
+
+
+def new_home(parent):
+    """The built-in models are still shared."""
+    home = parent / "home"
     home.mkdir()
     (HOME / "builtin").mkdir(parents=True, exist_ok=True)
     (home / "builtin").symlink_to(HOME / "builtin")
-    monkeypatch.setenv("FARSPEAK_HOME", str(home))
     return home

@@ -1,32 +1,50 @@
-"""OpenAI's Whisper base from Hugging Face, converted once with CTranslate2's own command."""
+"""OpenAI's Whisper models, pulled from the hub once and kept in build/.
+
+    def test_it(private_home):
+        add_whisper(private_home)  # the store now holds whisper-tiny
+
+The fixture `whisper_server` is a shared server on such a store.
+"""
 
 import functools
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from filelock import FileLock
 
-_FOLDER = Path(__file__).resolve().parents[2] / "build" / "whisper-base"
+_CACHE = Path(__file__).resolve().parents[2] / "build" / "whispers"
 
 
 @functools.cache
-def _convert() -> bool:
-    _FOLDER.parent.mkdir(exist_ok=True)
-    with FileLock(_FOLDER.with_suffix(".lock")):
-        if not _FOLDER.exists():
-            draft = _FOLDER.with_suffix(".draft")
-            command = [Path(sys.executable).with_name("ct2-transformers-converter"), "--force"]
-            command += ["--model", "openai/whisper-base", "--quantization", "float16"]
-            command += ["--copy_files", "tokenizer.json", "--output_dir", draft]
-            if subprocess.run(command, stdout=sys.stderr).returncode == 0:
-                draft.rename(_FOLDER)
-    return _FOLDER.exists()
+def _pull(name: str) -> bool:
+    command = [Path(sys.executable).with_name("farspeak"), "model", "pull", name]
+    environment = os.environ | {"FARSPEAK_HOME": str(_CACHE)}
+    return subprocess.run(command, env=environment, stdout=sys.stderr).returncode == 0
+
+
+def whisper_bundle(name: str = "whisper-tiny") -> Path:
+    """The folder of the bundle, which is also a model for CTranslate2. Do not change it."""
+    folder = _CACHE / "models" / name
+    if not folder.is_dir() and not _pull(name):
+        pytest.skip(f"needs {name}, which could not be pulled")
+    return folder
+
+
+def add_whisper(home: Path, name: str = "whisper-tiny") -> Path:
+    """Puts it into the store at `home`, at no cost in time or space."""
+    folder = home / "models" / name
+    folder.mkdir(parents=True)
+    for path in whisper_bundle(name).iterdir():
+        (folder / path.name).symlink_to(path)
+    return folder
 
 
 def copy_whisper_base(folder: Path) -> Path:
-    if not _convert():
-        pytest.skip("needs openai/whisper-base, which could not be downloaded or converted")
-    return shutil.copytree(_FOLDER, folder, dirs_exist_ok=True)
+    """In CTranslate2's form, as a user might have it."""
+    skipped = shutil.ignore_patterns("model.json")
+    return shutil.copytree(
+        whisper_bundle("whisper-base"), folder, ignore=skipped, dirs_exist_ok=True
+    )

@@ -37,5 +37,5 @@ def list_(
         if output_format == "jsonl":
             sys.stdout.write(json_line(asdict(model)))
         else:
-            role = " (default)" if model.is_default else " (for --refine)" * model.is_refiner
+            role = " (for --model or --refine)" * model.is_refiner + " (default)" * model.is_default
             print(printable(f"{model.name:{width}}  {model.description}{role}"))

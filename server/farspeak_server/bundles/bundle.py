@@ -87,13 +87,22 @@ class Bundle:
 class BundleWriter:
     """Writes under a temporary name and renames on success, so no reader sees half a bundle."""
 
-    def __init__(self, folder: Path, kind: str = "recogniser", replace: bool = False) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        kind: str = "recogniser",
+        replace: bool = False,
+        scratch: Path | None = None,
+    ) -> None:
+        """The draft lies beside `folder`, or in `scratch`, which must be on the same disk."""
         if folder.exists() and not (replace and (folder / DESCRIPTION_FILE).is_file()):
             raise InputError(f"{folder} exists already")
         self.folder = folder
         self.description: dict[str, Any] = {"kind": kind, "licences": [], "sources": []}
         folder.parent.mkdir(parents=True, exist_ok=True)
-        self._draft = Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
+        self._draft = Path(
+            tempfile.mkdtemp(prefix=f".{folder.name}.", dir=scratch or folder.parent)
+        )
         self._draft.chmod(0o755)
 
     def add_array(self, name: str, array: NDArray[Any]) -> None:

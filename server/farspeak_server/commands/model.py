@@ -1,24 +1,46 @@
 """`farspeak model import` and `set`. The client supplies `farspeak model list`."""
 
+import signal
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.command_line import print_warning
 
 app = typer.Typer(help="List, import and label models.", no_args_is_help=True)
 
 _LANGUAGE_HELP = "Its language, such as de or pt-BR."
+_Replace = Annotated[bool, typer.Option("--replace", help="Overwrite a model of that name.")]
+
+
+@app.command("pull")
+def pull(
+    source: Annotated[
+        str, typer.Argument(help=f"{', '.join(REPOSITORIES)}, or any Whisper model's hub id.")
+    ],
+    name: Annotated[
+        str, typer.Option(help="Its name in the store. The default is the last part of its id.")
+    ] = "",
+    revision: Annotated[str, typer.Option(help="A branch, tag or commit. Default main.")] = "",
+    replace: _Replace = False,
+) -> None:
+    """Download a Whisper model from the Hugging Face hub. A running server offers it at once."""
+    from farspeak_server.store.pulling import pull_model
+
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that these clean up, as Ctrl-C does
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    bundle = pull_model(source, name, revision, replace)
+    print(f"Stored in {bundle.folder}. {_how_to_use(bundle.folder.name, bundle.kind)}")
 
 
 @app.command("import")
 def import_(
     path: Annotated[Path, typer.Argument(help="A Sphinx, HTK, Vosk, Whisper or Farspeak model.")],
     name: Annotated[str, typer.Option(help="Its name, for --model or --refine.")],
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite a model of that name.")
-    ] = False,
+    replace: _Replace = False,
     language: Annotated[
         str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} The default comes from its name.")
     ] = "",
@@ -27,8 +49,7 @@ def import_(
     from farspeak_server.store.importing import import_model
 
     bundle = import_model(path, name, replace, language)
-    option = "--refine" if bundle.kind == "refiner" else "--model"
-    print(f"Imported into {bundle.folder}. Use it with {option} {name}.")
+    print(f"Imported into {bundle.folder}. {_how_to_use(name, bundle.kind)}")
     if language := bundle.description.get("language", ""):
         print(f"Its language is {language}.")
     elif bundle.kind == "recogniser":
@@ -47,3 +68,8 @@ def set_(
     from farspeak_server.store.importing import set_language
 
     print(f"The language of {name} is {set_language(name, language).description['language']}.")
+
+
+def _how_to_use(name: str, kind: str) -> str:
+    second_pass = f", or as a second pass with --refine {name}" if kind == "refiner" else ""
+    return f"Use it with --model {name}{second_pass}."

@@ -1,43 +1,75 @@
-"""Imports a Whisper model in CTranslate2's format, as faster-whisper uses, for --refine."""
+"""Imports a Whisper model in Transformers' form, or in CTranslate2's as faster-whisper uses."""
 
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from farspeak_server.bundles.bundle import BundleWriter
+from farspeak_server.importers.whisper_files import checkpoint
+from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
 from farspeak_shared.errors import InputError
 
-_WEIGHTS = "model.bin"
-_VOCABULARIES = ("vocabulary.json", "vocabulary.txt")
+_PICKLES = ("pytorch_model.bin", "pytorch_model.bin.index.json")
+_TELLING = (WEIGHTS, checkpoint.WEIGHTS, checkpoint.INDEX, *_PICKLES)
 
 
 def recognises(path: Path) -> bool:
-    return (_folder(path) / _WEIGHTS).is_file()
+    return any((_folder(path) / name).is_file() for name in _TELLING)
+
+
+def needed_files(source: Path | str, present: Collection[str]) -> list[str]:
+    """Those that `convert` reads, but for the shards that an index names."""
+    if WEIGHTS in present:
+        vocabulary = next((x for x in VOCABULARIES if x in present), VOCABULARIES[0])
+        names = ["config.json", "tokenizer.json", vocabulary, WEIGHTS]
+    elif checkpoint.WEIGHTS in present or checkpoint.INDEX in present:
+        names = checkpoint.needed_files(present)
+    elif any(name in present for name in _PICKLES):
+        raise InputError(
+            f"{source}: its weights are pickled ({_PICKLES[0]}), which is not safe to read; "
+            "save them as safetensors, or convert them with ct2-transformers-converter"
+        )
+    else:
+        raise InputError(f"{source}: has neither {checkpoint.WEIGHTS} nor {WEIGHTS}")
+    if missing := [name for name in names if name not in present]:
+        raise InputError(f"{source}: the Whisper model lacks {' and '.join(missing)}")
+    return names
 
 
 def convert(path: Path, writer: BundleWriter) -> None:
     from farspeak_server.whisper.decoder import WhisperDecoder
 
-    folder = _folder(path)
-    with (folder / _WEIGHTS).open("rb") as file:
-        header = file.read(64)
-    if header.startswith(b"version https://git-lfs"):
-        raise InputError(f"{folder / _WEIGHTS}: only a Git LFS pointer; run `git lfs pull`")
-    if b"WhisperSpec" not in header:
-        raise InputError(f"{folder / _WEIGHTS}: not a Whisper model in CTranslate2's format")
-    vocabulary = next((x for x in _VOCABULARIES if (folder / x).is_file()), _VOCABULARIES[0])
-    names = [_WEIGHTS, "config.json", "tokenizer.json", vocabulary]
-    if missing := [name for name in names if not (folder / name).is_file()]:
-        raise InputError(f"{folder}: the Whisper model lacks {' and '.join(missing)}")
-    decoder = WhisperDecoder(folder)  # so that a damaged model is refused now, not in a session
-    for name in names:
-        shutil.copyfile(folder / name, writer.file(name))
+    folder, draft = _folder(path), writer.file(WEIGHTS).parent
+    present = {each.name for each in folder.iterdir() if each.is_file()}
+    for name in sorted(name for name in present if name.startswith("model")):
+        if _header(folder / name).startswith(b"version https://git-lfs"):
+            raise InputError(f"{folder / name}: only a Git LFS pointer; run `git lfs pull`")
+    if WEIGHTS in present and b"WhisperSpec" not in _header(folder / WEIGHTS):
+        raise InputError(f"{folder / WEIGHTS}: not a Whisper model in CTranslate2's format")
+    names = needed_files(folder, present)
+    if WEIGHTS in names:
+        for name in names:
+            shutil.copyfile(folder / name, writer.file(name))
+    else:
+        from farspeak_server.importers.whisper_files import conversion
+
+        conversion.convert(folder, draft)
+    try:
+        decoder = WhisperDecoder(draft)  # so that a damaged model is refused now, not in a session
+    except InputError as error:
+        raise InputError(str(error).replace(str(draft), str(folder))) from None
     writer.description |= {
         "kind": "refiner",
         "description": f"Whisper, {'multilingual' if decoder.is_multilingual else 'English'}",
         "language": "" if decoder.is_multilingual else "en",
-        "sources": [f"Whisper for CTranslate2, imported from {folder.resolve().name}"],
+        "sources": [f"Whisper, imported from {folder.resolve().name}"],
     }
 
 
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(64)
+
+
 def _folder(path: Path) -> Path:
-    return path.parent if path.name == _WEIGHTS and path.is_file() else path
+    return path.parent if path.name in _TELLING and path.is_file() else path

@@ -12,6 +12,7 @@ from farspeak_shared.progress import progress
 
 ENGLISH = "english"
 SMALL, LARGE, _MIXTURES = "en-us", "en-us-large", "en-us-gmm"
+LANGUAGE = "en-US"
 SHIPPED = Path(__file__).parent / "shipped"
 
 DESCRIPTIONS = {
@@ -20,6 +21,8 @@ DESCRIPTIONS = {
     "en-us-device": "English: a small PLP network that can run on the device",
     _MIXTURES: "English: CMU's mixture model",
 }
+# By accuracy. A Whisper model's rank is its millions of weights, so it comes above these.
+RANKS = {_MIXTURES: 1, "en-us-device": 2, SMALL: 3, LARGE: 4}
 
 
 def model_names() -> list[str]:
@@ -58,7 +61,7 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
         else:
             for part in _shipped_parts(name):
                 writer.include(part, link=False)
-    writer.description |= {"description": DESCRIPTIONS[name], "language": "en-US"}
+    writer.description |= {"description": DESCRIPTIONS[name], "language": LANGUAGE}
 
 
 def _shipped_parts(name: str) -> list[Bundle]:

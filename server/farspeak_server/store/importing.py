@@ -14,7 +14,7 @@ _IMPORTERS = {
     "sphinx": "Sphinx (mdef, means)",
     "htk": "HTK (hmmdefs)",
     "vosk": "Vosk (final.mdl)",
-    "whisper": "Whisper for CTranslate2 (model.bin)",
+    "whisper": "Whisper (model.safetensors or model.bin)",
 }
 _PLAIN_FOLDERS = {"model", "models", "hmm", "am", "acoustic-model", "hmmdefs"}
 
@@ -47,7 +47,7 @@ def set_language(name: str, language: str) -> Bundle:
 
 def _check_takes_language(name: str, kind: str) -> None:
     if kind != "recogniser":
-        raise InputError(f"{name} is a second pass, which takes the language of the first")
+        raise InputError(f"{name} is a Whisper model: give --language where you use it")
 
 
 def _tag_in_names(path: Path, name: str) -> str:

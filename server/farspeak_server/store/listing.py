@@ -1,10 +1,16 @@
 """What the store holds, as clients and `farspeak model list` see it."""
 
+from farspeak_server.acoustic.whisper_features import suitable_design
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.bundles.folders import model_folder
+from farspeak_server.importers.whisper_files.stored import facts_of
 from farspeak_server.store import builtin
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
+from farspeak_shared.v1.front_end_pb2 import FrontEnd
+
+_WEIGHTS_PER_RANK = 1_000_000
 
 
 def list_models(store: Store, default: str = "") -> list[pb.Model]:
@@ -15,20 +21,46 @@ def list_models(store: Store, default: str = "") -> list[pb.Model]:
 
 
 def describe(bundle: Bundle) -> pb.Model:
-    return pb.Model(
+    model = pb.Model(
         name=bundle.folder.name,
         description=str(bundle.description.get("description", "")),
         language=str(bundle.description.get("language", "")),
         hash=bundle.hash,
         is_refiner=bundle.kind == "refiner",
     )
+    if model.is_refiner:
+        facts = facts_of(bundle)
+        model.languages.extend(facts.languages)
+        model.rank = facts.weight_count // _WEIGHTS_PER_RANK
+    else:
+        model.languages.extend([model.language] if model.language else [])
+        model.can_be_refined = _suits_whisper(bundle)
+        if model.name in builtin.RANKS and bundle.folder != model_folder(model.name):
+            model.rank = builtin.RANKS[model.name]
+    return model
+
+
+def _suits_whisper(bundle: Bundle) -> bool:
+    try:
+        with bundle.reading():
+            design = bundle.description["front_end"]["design_json"]
+            suitable_design(FrontEnd(design_json=design), "--refine")
+    except InputError:
+        return False
+    return True
 
 
 def _entry(store: Store, name: str) -> pb.Model:
     try:
-        bundle = store.peek(name)
+        if bundle := store.peek(name):
+            return describe(bundle)
     except InputError:
         return pb.Model(name=name, description="cannot be opened: damaged, or of a newer format")
-    if bundle is None:
-        return pb.Model(name=name, description=builtin.DESCRIPTIONS[name], language="en-US")
-    return describe(bundle)
+    return pb.Model(
+        name=name,
+        description=builtin.DESCRIPTIONS[name],
+        language=builtin.LANGUAGE,
+        languages=[builtin.LANGUAGE],
+        rank=builtin.RANKS[name],
+        can_be_refined=name in (builtin.SMALL, builtin.LARGE),
+    )

@@ -1,0 +1,1 @@
+"""Whisper's files, as Transformers and CTranslate2 write them."""
