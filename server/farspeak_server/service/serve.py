@@ -4,7 +4,9 @@ import asyncio
 import gc
 import importlib
 import logging
+import os
 import signal
+import threading
 from contextlib import AsyncExitStack, closing
 
 import prometheus_client
@@ -19,6 +21,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming"}
 _LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
+_EXIT_SECONDS = 0.5  # for threads to end by themselves
 
 
 async def serve(settings: Settings) -> None:
@@ -42,6 +45,7 @@ async def serve(settings: Settings) -> None:
 
         first_signal = await signals.get()
         logs.event("stopping")
+        _exit_within(settings.drain_seconds + _LAST_WORDS_SECONDS)
         await checks.enter_graceful_shutdown()
         draining = asyncio.create_task(hub.drain())
         impatient = asyncio.create_task(signals.get())
@@ -51,8 +55,17 @@ async def serve(settings: Settings) -> None:
         for task in (draining, impatient):
             task.cancel()
         await asyncio.wait([draining, impatient])
+        _exit_within(_LAST_WORDS_SECONDS + _EXIT_SECONDS)
     gc.unfreeze()  # or native objects outlive their modules, which nanobind reports as leaks
     logs.event("stopped")
+    _exit_within(_EXIT_SECONDS)
+
+
+def _exit_within(seconds: float) -> None:
+    """Python waits for every thread that loads or decodes, but nobody wants their results now."""
+    timer = threading.Timer(seconds, os._exit, [0])
+    timer.daemon = True
+    timer.start()
 
 
 async def _warm_up(hub: Hub) -> None:
