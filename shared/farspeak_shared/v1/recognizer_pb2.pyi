@@ -409,3 +409,55 @@ class Packet(_message.Message):
 class UploadResponse(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
+
+class GetStatusRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetStatusResponse(_message.Message):
+    __slots__ = ("version", "uptime_seconds", "stopping", "load", "max_sessions", "models", "processes", "sessions")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    UPTIME_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    STOPPING_FIELD_NUMBER: _ClassVar[int]
+    LOAD_FIELD_NUMBER: _ClassVar[int]
+    MAX_SESSIONS_FIELD_NUMBER: _ClassVar[int]
+    MODELS_FIELD_NUMBER: _ClassVar[int]
+    PROCESSES_FIELD_NUMBER: _ClassVar[int]
+    SESSIONS_FIELD_NUMBER: _ClassVar[int]
+    version: str
+    uptime_seconds: float
+    stopping: bool
+    load: float
+    max_sessions: int
+    models: _containers.RepeatedCompositeFieldContainer[Model]
+    processes: _containers.RepeatedCompositeFieldContainer[ProcessStatus]
+    sessions: _containers.RepeatedCompositeFieldContainer[SessionStatus]
+    def __init__(self, version: _Optional[str] = ..., uptime_seconds: _Optional[float] = ..., stopping: _Optional[bool] = ..., load: _Optional[float] = ..., max_sessions: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ..., processes: _Optional[_Iterable[_Union[ProcessStatus, _Mapping]]] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ...) -> None: ...
+
+class ProcessStatus(_message.Message):
+    __slots__ = ("pid", "busy_cores")
+    PID_FIELD_NUMBER: _ClassVar[int]
+    BUSY_CORES_FIELD_NUMBER: _ClassVar[int]
+    pid: int
+    busy_cores: float
+    def __init__(self, pid: _Optional[int] = ..., busy_cores: _Optional[float] = ...) -> None: ...
+
+class SessionStatus(_message.Message):
+    __slots__ = ("number", "name", "address", "model", "bulk", "open_seconds", "audio_seconds", "pid")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
+    BULK_FIELD_NUMBER: _ClassVar[int]
+    OPEN_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    AUDIO_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    PID_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    name: str
+    address: str
+    model: str
+    bulk: bool
+    open_seconds: float
+    audio_seconds: float
+    pid: int
+    def __init__(self, number: _Optional[int] = ..., name: _Optional[str] = ..., address: _Optional[str] = ..., model: _Optional[str] = ..., bulk: _Optional[bool] = ..., open_seconds: _Optional[float] = ..., audio_seconds: _Optional[float] = ..., pid: _Optional[int] = ...) -> None: ...

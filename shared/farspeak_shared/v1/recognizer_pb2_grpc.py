@@ -54,6 +54,11 @@ class RecognizerStub:
                 request_serializer=farspeak_dot_v1_dot_recognizer__pb2.UploadRequest.SerializeToString,
                 response_deserializer=farspeak_dot_v1_dot_recognizer__pb2.UploadResponse.FromString,
                 _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/farspeak.v1.Recognizer/GetStatus',
+                request_serializer=farspeak_dot_v1_dot_recognizer__pb2.GetStatusRequest.SerializeToString,
+                response_deserializer=farspeak_dot_v1_dot_recognizer__pb2.GetStatusResponse.FromString,
+                _registered_method=True)
 
 
 class RecognizerServicer:
@@ -86,6 +91,13 @@ class RecognizerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStatus(self, request, context):
+        """What the server is doing. Fails with UNAUTHENTICATED unless the host lets this token see it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_RecognizerServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -108,6 +120,11 @@ def add_RecognizerServicer_to_server(servicer, server):
                     servicer.Upload,
                     request_deserializer=farspeak_dot_v1_dot_recognizer__pb2.UploadRequest.FromString,
                     response_serializer=farspeak_dot_v1_dot_recognizer__pb2.UploadResponse.SerializeToString,
+            ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=farspeak_dot_v1_dot_recognizer__pb2.GetStatusRequest.FromString,
+                    response_serializer=farspeak_dot_v1_dot_recognizer__pb2.GetStatusResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -218,6 +235,33 @@ class Recognizer:
             '/farspeak.v1.Recognizer/Upload',
             farspeak_dot_v1_dot_recognizer__pb2.UploadRequest.SerializeToString,
             farspeak_dot_v1_dot_recognizer__pb2.UploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/farspeak.v1.Recognizer/GetStatus',
+            farspeak_dot_v1_dot_recognizer__pb2.GetStatusRequest.SerializeToString,
+            farspeak_dot_v1_dot_recognizer__pb2.GetStatusResponse.FromString,
             options,
             channel_credentials,
             insecure,
