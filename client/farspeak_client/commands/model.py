@@ -1,4 +1,4 @@
-"""`farspeak model list`. The server's package adds `farspeak model import`."""
+"""`farspeak model list`. The server's package adds the other `model` commands."""
 
 import sys
 from dataclasses import asdict
@@ -13,7 +13,7 @@ from farspeak_shared.formats import json_line
 if TYPE_CHECKING:
     from farspeak_client.client import ModelInfo
 
-app = typer.Typer(help="List and import models.", no_args_is_help=True)
+app = typer.Typer(help="List, pull, import and remove models.", no_args_is_help=True)
 
 
 @app.command("list")

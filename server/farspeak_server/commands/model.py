@@ -1,17 +1,20 @@
-"""`farspeak model import` and `set`. The client supplies `farspeak model list`."""
+"""The commands that change or describe the store. The client supplies `farspeak model list`."""
 
 import signal
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from farspeak_server.store.whispers import REPOSITORIES
-from farspeak_shared.command_line import print_warning
+from farspeak_shared.command_line import print_warning, printable
+from farspeak_shared.formats import json_line
 
-app = typer.Typer(help="List, import and label models.", no_args_is_help=True)
+app = typer.Typer(help="List, pull, import and remove models.", no_args_is_help=True)
 
 _LANGUAGE_HELP = "Its language, such as de or pt-BR."
+_PLAIN_FACTS = ("hash", "repository", "revision", "licences", "sources", "graphs")
 _Replace = Annotated[bool, typer.Option("--replace", help="Overwrite a model of that name.")]
 
 
@@ -68,6 +71,47 @@ def set_(
     from farspeak_server.store.importing import set_language
 
     print(f"The language of {name} is {set_language(name, language).description['language']}.")
+
+
+@app.command("info")
+def info(
+    name: Annotated[str, typer.Argument(help="A model in this machine's store.")],
+    output_format: Annotated[
+        Literal["text", "jsonl"], typer.Option("--format", help="The output format.")
+    ] = "text",
+) -> None:
+    """Show a model's languages, size, origin and licences."""
+    from farspeak_server.store.upkeep import model_info
+
+    facts = model_info(name)
+    if output_format == "jsonl":
+        sys.stdout.write(json_line(facts))
+        return
+    use = _how_to_use(name, "refiner" if facts["is_refiner"] else "recogniser")
+    lines = {
+        "Name": name,
+        "Description": facts["description"],
+        "Languages": " ".join(facts["languages"]) or "unknown",
+        "Folder": facts["folder"] or "none yet; it is set up on first use",
+        "Size": facts["bytes"] and f"{facts['bytes'] / 1e6:,.1f} MB",
+        **{key.title(): facts[key] for key in _PLAIN_FACTS},
+    }
+    for label, value in lines.items():
+        for place, each in enumerate(filter(None, value if isinstance(value, list) else [value])):
+            print(printable(f"{'' if place else label + ':':13}{each}"))
+    print(use + " A Whisper model can be its second pass." * facts["can_be_refined"])
+
+
+@app.command("remove")
+def remove(
+    name: Annotated[str, typer.Argument(help="A pulled, imported, trained or adapted model.")],
+) -> None:
+    """Delete a model from the store. A running server stops offering it at once."""
+    from farspeak_server.store.upkeep import remove_model
+
+    if graphs := remove_model(name):
+        print_warning(f"graphs that were built for it stay in the store: {', '.join(graphs)}")
+    print(f"Removed {name}.")
 
 
 def _how_to_use(name: str, kind: str) -> str:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from farspeak_server.acoustic.refining import Refiner
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.models.kinds import kind_of
 from farspeak_server.models.model import Model
 from farspeak_server.recognition import options as session_options
@@ -33,7 +34,7 @@ _MAX_WAITING = 64
 
 class Library:
     def __init__(self, settings: Settings, is_private: bool) -> None:
-        self.store = Store(settings.provider or None)
+        self.store = Store(settings.provider or None, may_pull=is_private)
         self._settings = settings
         self._is_private = is_private
         self._threads = ThreadPoolExecutor(_THREADS, "prepare")
@@ -47,9 +48,15 @@ class Library:
 
     async def model(self, name: str, content_hash: str = "") -> Model:
         name = name or self.default_name()
-        if self.store.peek(name) is None:
-            await self._share(("set up", name), lambda: self.store.bundle(name), keep=False)
+        await self.bundle(name)
         return self.store.model(name, content_hash)
+
+    async def bundle(self, name: str) -> Bundle:
+        """Its first use sets a built-in model up, and on a private server pulls a known Whisper."""
+        key = ("set up", name)
+        return self.store.peek(name) or await self._share(
+            key, lambda: self.store.bundle(name), keep=False
+        )
 
     async def wire(self, model: Model, options: pb.Options) -> wire.Wire:
         vad = (options.endpoint_ms, options.no_vad, options.learnt_vad)
@@ -72,9 +79,9 @@ class Library:
         return await self._share((model, mode, digest, graph), prepare)
 
     async def refiner(self, model: Model, name: str) -> Refiner:
-        bundle = self.store.peek(name)
-        if bundle is None or (load := kind_of(bundle).load_refiner) is None:
-            raise InputError(f"{name} is not a second pass: import a Whisper model for --refine")
+        bundle = await self.bundle(name)
+        if (load := kind_of(bundle).load_refiner) is None:
+            raise InputError(f"{name} is not a second pass: --refine takes a Whisper model")
         language = describe(model.bundle).language
 
         def load_meekly() -> Refiner:

@@ -14,7 +14,7 @@ _WEIGHTS_PER_RANK = 1_000_000
 
 
 def list_models(store: Store, default: str = "") -> list[pb.Model]:
-    models = [_entry(store, name) for name in store.names()]
+    models = [entry(store, name) for name in store.names()]
     for model in models:
         model.is_default = model.name == (default or models[0].name)
     return models
@@ -50,7 +50,7 @@ def _suits_whisper(bundle: Bundle) -> bool:
     return True
 
 
-def _entry(store: Store, name: str) -> pb.Model:
+def entry(store: Store, name: str) -> pb.Model:
     try:
         if bundle := store.peek(name):
             return describe(bundle)

@@ -7,14 +7,17 @@ from pathlib import Path
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_server.bundles.folders import NAME, graph_folder, home, model_folder
 from farspeak_server.models.model import Model
-from farspeak_server.store import builtin
+from farspeak_server.store import builtin, first_use
+from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
 
 
 class Store:
     """Reads the disk at each call, so that new models are seen, and loads each content once."""
 
-    def __init__(self, provider: str | None = None) -> None:
+    def __init__(self, provider: str | None = None, may_pull: bool = False) -> None:
+        """`may_pull` fetches a known Whisper model on first use. It is for private servers only."""
+        self._may_pull = may_pull
         self._provider = provider
         self._bundles: dict[Path, tuple[tuple[int, int], Bundle]] = {}
         self._models: dict[Path, Model] = {}
@@ -41,12 +44,17 @@ class Store:
         return None
 
     def peek(self, name: str) -> Bundle | None:
-        """The bundle, or None for a built-in model that is not set up yet."""
+        """The bundle, or None for a model that `bundle` has yet to set up or pull."""
         folder = self._folder(name)
         return self._open(folder) if folder.is_dir() else None
 
     def bundle(self, name: str) -> Bundle:
-        return self.peek(name) or self._set_up(name)
+        if bundle := self.peek(name):
+            return bundle
+        if name in REPOSITORIES:
+            first_use.pull(name)
+            return self._open(model_folder(name))
+        return self._set_up(name)
 
     def model(self, name: str = "", content_hash: str = "") -> Model:
         """With a hash, that very version of the model. An empty name means the default."""
@@ -78,11 +86,14 @@ class Store:
         return self._set_up(builtin.ENGLISH)
 
     def _folder(self, name: str) -> Path:
-        if model_folder(name).is_dir():
+        if model_folder(name).is_dir() or (self._may_pull and name in REPOSITORIES):
             return model_folder(name)
         if name in builtin.model_names():
             return _builtin_folder(name)
-        raise NotFoundError(f"no model named {name}; there are {', '.join(self.names())}")
+        message = f"no model named {name}; there are {', '.join(self.names())}"
+        if name in REPOSITORIES:
+            message += f"; the server's host can add it with: farspeak model pull {name}"
+        raise NotFoundError(message)
 
     def _open(self, folder: Path) -> Bundle:
         version = _version(folder)
