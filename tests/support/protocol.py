@@ -38,7 +38,8 @@ class RawSession:
     def __init__(self, address, token="", session_id=None, checkpoint=None, **options):
         self.id = session_id or secrets.token_hex(16)
         small_window = [("grpc.http2.bdp_probe", 0), ("grpc.http2.lookahead_bytes", 4096)]
-        self.channel = grpc.insecure_channel(address, small_window)
+        own_connection = [("grpc.use_local_subchannel_pool", 1)]
+        self.channel = grpc.insecure_channel(address, small_window + own_connection)
         self.stub = RecognizerStub(self.channel)
         self.metadata = [("authorization", f"Bearer {token}")] if token else []
         self.item_index = checkpoint.item_index if checkpoint else 0

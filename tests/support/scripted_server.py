@@ -37,9 +37,9 @@ class _ScriptedHub(Hub):
         self.requests = []
 
     @asynccontextmanager
-    async def session(self, request):
+    async def session(self, request, caller):
         self.requests.append(request)
-        async with super().session(request) as session:
+        async with super().session(request, caller) as session:
             responses = self._with_notice(self._until_cut(session.responses()))
             session.responses = lambda: responses
             session.upload = partial(self._one_by_one, session.upload)

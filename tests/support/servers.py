@@ -6,6 +6,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 
 COMMAND = [sys.executable, "-m", "farspeak_client"]
 
@@ -48,6 +49,17 @@ class Server:
                 if line.startswith("{") and (record := json.loads(line))["event"] == "ready":
                     self._ready.put(record)
         self._ready.put(None)
+
+    def events(self, name):
+        records = (json.loads(line) for line in list(self.log) if line.startswith("{"))
+        return [record for record in records if record["event"] == name]
+
+    def logged(self, name, count=1):
+        """Waits until the log has so many events of that name, and returns all."""
+        while len(found := self.events(name)) < count:
+            assert self._reader.is_alive() or len(self.events(name)) >= count, "".join(self.log)
+            time.sleep(0.02)
+        return found
 
     def kill(self):
         self.process.kill()

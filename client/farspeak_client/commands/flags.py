@@ -124,6 +124,13 @@ def with_connection_flags(command: Command) -> Command:
     return _with_flags(command, _CONNECTION)
 
 
+def with_shared_server_flags(command: Command) -> Command:
+    """For a command that has no use for a private server."""
+    explanation = "A server, or a comma-separated list of replicas."
+    flag = _flag("--server", "HOST:PORT", explanation, envvar="FARSPEAK_SERVER")
+    return _with_flags(command, _CONNECTION | {"server": (str, inspect.Parameter.empty, flag)})
+
+
 def with_recognition_flags(command: Command) -> Command:
     return _with_flags(command, _RECOGNITION | _CONNECTION)
 

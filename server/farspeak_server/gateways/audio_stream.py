@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from farspeak_server.gateways.pcm import PcmFormat, PcmReader
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service import logs
+from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.session import Session
 from farspeak_server.service.settings import Settings
@@ -22,6 +23,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _SETTLE_SECONDS = 0.2
 # A low sample rate makes a message grow many times over, so convert it bit by bit.
 _PIECE_BYTES = 1 << 15
+_NOTICES = logs.Frequent("gateway notice", burst=100, per_second=1, level=logging.WARNING)
 
 _Result = TypeVar("_Result")
 
@@ -109,13 +111,14 @@ class AudioStream:
 
 
 @asynccontextmanager
-async def open_stream(hub: Hub, options: pb.Options) -> AsyncIterator[AudioStream]:
-    async with hub.session(pb.Open(session_id=secrets.token_hex(16), options=options)) as session:
+async def open_stream(hub: Hub, options: pb.Options, caller: Caller) -> AsyncIterator[AudioStream]:
+    request = pb.Open(session_id=secrets.token_hex(16), options=options)
+    async with hub.session(request, caller) as session:
         async for response in session.responses():
             if session.error:
                 raise session.error
             if response.HasField("notice"):  # neither protocol has a message for it
-                logs.event("gateway notice", logging.WARNING, message=response.notice.message)
+                _NOTICES.log(message=response.notice.message)
             if response.HasField("opened"):
                 break
         yield AudioStream(session, response.opened.front_end.sample_rate)

@@ -18,6 +18,8 @@ from farspeak_server.gateways import pairing
 from farspeak_server.gateways.listening import Handler, accept_websocket, serve_http
 from farspeak_server.gateways.schema import describe_messages
 from farspeak_server.gateways.waiting import first_to_end, within_idle_limit
+from farspeak_server.service.access import Caller
+from farspeak_server.service.certificate import files_in
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.session import Session
 from farspeak_shared import status
@@ -40,18 +42,19 @@ _Request = TypeVar("_Request", pb.ControlRequest, pb.UploadRequest)
 
 @asynccontextmanager
 async def serve(hub: Hub) -> AsyncIterator[str]:
-    files, page = pairing.certificate_files(hub.settings), _page_folder()
+    certificate, page = hub.access.web_certificate, _page_folder()
+    authority = files_in(certificate.chain.parent).authority
     app = web.Application(middlewares=[_guard])
     app[_HUB] = hub
     app.router.add_get("/", _file(page / "index.html", "text/html"))
     # With this type, a phone offers to install it.
-    app.router.add_get("/ca.crt", _file(files.authority, "application/x-x509-ca-cert"))
+    app.router.add_get("/ca.crt", _file(authority, "application/x-x509-ca-cert"))
     app.router.add_get("/v1/schema", _schema)
     app.router.add_get("/v1/models", _models)
     app.router.add_get("/v1/network", _network)
     app.router.add_get("/v1/session", _session)
     app.router.add_static("/", page)
-    async with serve_http(app, hub.settings.web, pairing.tls_context(files)) as address:
+    async with serve_http(app, hub.settings.web, certificate.for_https()) as address:
         if hub.settings.log_format == "text":
             pairing.show_invitation(address, hub.settings)
         yield address
@@ -82,14 +85,13 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     return response
 
 
-def _authorised_hub(request: web.Request) -> Hub:
+def _authorise(request: web.Request) -> Caller:
     token = request.headers.get("Authorization", "").removeprefix("Bearer").strip()
     # A page cannot set a WebSocket's headers, so it offers the token as a subprotocol, in hex.
     for offer in request.headers.get("Sec-WebSocket-Protocol", "").split(","):
         with suppress(ValueError):
             token = bytes.fromhex(offer.partition("bearer.")[2]).decode() or token
-    request.app[_HUB].authorise(token)
-    return request.app[_HUB]
+    return request.app[_HUB].authorise(token, request.remote)
 
 
 def _file(path: Path, content_type: str) -> Handler:
@@ -104,13 +106,15 @@ async def _schema(_: web.Request) -> web.Response:
 
 
 async def _models(request: web.Request) -> web.Response:
-    models = await _authorised_hub(request).models()
+    _authorise(request)
+    models = await request.app[_HUB].models()
     return web.Response(body=pb.ListModelsResponse(models=models).SerializeToString())
 
 
 async def _network(request: web.Request) -> web.Response:
     model = request.query.get("model", "")
-    network = await _authorised_hub(request).network(model, pb.NETWORK_FORMAT_INTEGER)
+    _authorise(request)
+    network = await request.app[_HUB].network(model, pb.NETWORK_FORMAT_INTEGER)
     return web.Response(body=network)
 
 
@@ -119,7 +123,8 @@ async def _session(request: web.Request) -> web.StreamResponse:
     websocket = await accept_websocket(request, request.app[_HUB].settings, [_SUBPROTOCOL])
     with suppress(ConnectionError, TimeoutError):
         try:
-            await first_to_end(_recognise(_authorised_hub(request), websocket), _beat(websocket))
+            hub, caller = request.app[_HUB], _authorise(request)
+            await first_to_end(_recognise(hub, caller, websocket), _beat(websocket))
         except FarspeakError as error:
             refusal = pb.ControlResponse(error=status.to_message(error))
             await websocket.send_bytes(refusal.SerializeToString())
@@ -127,11 +132,11 @@ async def _session(request: web.Request) -> web.StreamResponse:
     return websocket
 
 
-async def _recognise(hub: Hub, websocket: web.WebSocketResponse) -> None:
+async def _recognise(hub: Hub, caller: Caller, websocket: web.WebSocketResponse) -> None:
     first = await within_idle_limit(hub.settings, _receive(websocket, pb.ControlRequest))
     if not first.HasField("open"):
         raise InputError("the first message must be Open")
-    async with hub.session(first.open) as session:
+    async with hub.session(first.open, caller) as session:
         await first_to_end(_respond(session, websocket), _upload(session, websocket))
 
 

@@ -21,25 +21,28 @@ from farspeak_server.gateways.pace import Pace
 from farspeak_server.gateways.pcm import PcmFormat, split_wav_header
 from farspeak_server.gateways.vosk_messages import Config, parse_command
 from farspeak_server.gateways.waiting import within_idle_limit
-from farspeak_server.service import logs
+from farspeak_server.service import addresses, logs
+from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
 from farspeak_shared.errors import FarspeakError, UnavailableError
 
 _ASTERISK_SUBPROTOCOL = "ws"
 _MAX_REASON_BYTES = 123
 _PING_SECONDS = 10  # Jigasi closes a socket that has been quiet for 30 s
+_REFUSALS = logs.Frequent("vosk client refused", burst=20, per_second=1)
 
 
 @asynccontextmanager
 async def serve(hub: Hub) -> AsyncIterator[str]:
     async def handle(request: web.Request) -> web.StreamResponse:
         websocket = await accept_websocket(request, hub.settings, [_ASTERISK_SUBPROTOCOL])
+        caller = Caller(addresses.plain_ip(request.remote))
         code, reason = WSCloseCode.OK, b""
         try:
             with suppress(ConnectionError, TimeoutError):
-                await _Conversation(hub, websocket).run()
+                await _Conversation(hub, caller, websocket).run()
         except FarspeakError as error:
-            logs.event("vosk client refused", reason=str(error))
+            _REFUSALS.log(address=caller.address, reason=str(error))
             is_passing = isinstance(error, UnavailableError)
             code = WSCloseCode.TRY_AGAIN_LATER if is_passing else WSCloseCode.POLICY_VIOLATION
             reason = str(error).encode("ascii", "replace")[:_MAX_REASON_BYTES]
@@ -54,8 +57,9 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
 
 
 class _Conversation:
-    def __init__(self, hub: Hub, websocket: web.WebSocketResponse) -> None:
+    def __init__(self, hub: Hub, caller: Caller, websocket: web.WebSocketResponse) -> None:
         self._hub = hub
+        self._caller = caller
         self._websocket = websocket
         self._config = Config(hub.settings.vosk_sample_rate)
         self._exits = AsyncExitStack()
@@ -124,7 +128,8 @@ class _Conversation:
         if self._stream is None:
             names = [model.name for model in await self._hub.models() if not model.is_refiner]
             options = self._config.options(server_options(self._hub.settings), names)
-            self._stream = await self._exits.enter_async_context(open_stream(self._hub, options))
+            opening = open_stream(self._hub, options, self._caller)
+            self._stream = await self._exits.enter_async_context(opening)
         if self._format is None:
             self._start += data
             if not (found := split_wav_header(self._start, PcmFormat(self._config.sample_rate))):

@@ -16,6 +16,7 @@ from farspeak_server.gateways.audio_stream import AudioStream, open_stream, serv
 from farspeak_server.gateways.pcm import PcmFormat
 from farspeak_server.gateways.waiting import within_idle_limit
 from farspeak_server.service import addresses, logs
+from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import MEBIBYTE
 from farspeak_shared import status
@@ -26,6 +27,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 # Home Assistant reads nothing until it has sent all its audio, and a socket that is closed with
 # data unread loses the error that was just written to it.
 _LINGER_SECONDS = 30
+_REFUSALS = logs.Frequent("wyoming client refused", burst=20, per_second=1)
 
 
 @asynccontextmanager
@@ -35,7 +37,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
             try:
                 await _Conversation(hub, reader, writer).run()
             except FarspeakError as error:
-                logs.event("wyoming client refused", reason=str(error))
+                _REFUSALS.log(address=_caller(writer).address, reason=str(error))
                 async with asyncio.timeout(_LINGER_SECONDS):
                     code = status.status_of(error).name.lower()
                     await async_write_event(Error(str(error), code).event(), writer)
@@ -47,6 +49,11 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
     listener, address = addresses.bind(hub.settings.wyoming)
     with closing(await asyncio.start_server(handle, sock=listener)):
         yield address
+
+
+def _caller(writer: asyncio.StreamWriter) -> Caller:
+    host, *_ = writer.get_extra_info("peername") or [""]
+    return Caller(addresses.plain_ip(host))
 
 
 class _LimitedReader:
@@ -116,7 +123,8 @@ class _Conversation:
         options.model, self._language = model.name, self._request.get("language") or model.language
         # A second pass may rewrite an utterance's words, and a grammar may reject them.
         options.no_partials = bool(options.refine or options.grammar)
-        self._stream = await self._exits.enter_async_context(open_stream(self._hub, options))
+        opening = open_stream(self._hub, options, _caller(self._writer))
+        self._stream = await self._exits.enter_async_context(opening)
         self._streamed = ""
         await self._send(TranscriptStart(language=self._language))
         return self._stream

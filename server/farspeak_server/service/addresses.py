@@ -42,6 +42,11 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def plain_ip(host: str | None) -> str:
+    """A client's address. A listener on [::] sees those of IPv4 in IPv6's form."""
+    return (host or "").removeprefix("::ffff:")
+
+
 def lan_addresses() -> list[str]:
     """The IPv4 addresses by which other machines may reach this one, likeliest first."""
     import psutil

@@ -51,9 +51,13 @@ class Admission:
         self._loop_seconds = time.thread_time()
 
     @property
+    def busy_cores(self) -> float:
+        return self._cpu.at(time.monotonic())
+
+    @property
     def load(self) -> float:
         """As a share of the cores."""
-        return self._cpu.at(time.monotonic()) / self._cores
+        return self.busy_cores / self._cores
 
     def worked(self, cpu_seconds: float, expected_seconds: float) -> None:
         before, self._loop_seconds = self._loop_seconds, time.thread_time()

@@ -1,28 +1,29 @@
 """The server as gRPC and the gateways see it.
 
-async with hub.session(request) as session:
+caller = hub.authorise(token, address)
+async with hub.session(request, caller) as session:
     await session.upload(0, items)              # usually from another task
     async for response in session.responses():
         ...
 """
 
 import asyncio
-import hmac
-import itertools
+import time
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from farspeak_server.recognition import options as session_options
-from farspeak_server.service import logs, metrics
-from farspeak_server.service.admission import RETRY_AFTER_MS, Admission
+from farspeak_server.service import addresses, logs, metrics
+from farspeak_server.service.access import Access, Caller
+from farspeak_server.service.admission import Admission
+from farspeak_server.service.ledger import Entry, Ledger
 from farspeak_server.service.library import Library
 from farspeak_server.service.scheduler import Scheduler
 from farspeak_server.service.session import Services, Session
 from farspeak_server.service.settings import Settings
 from farspeak_server.store.listing import list_models
 from farspeak_shared.errors import (
-    AccessError,
     BusyError,
     CancelledError,
     FarspeakError,
@@ -38,16 +39,29 @@ _STOPPING = "the server is stopping"
 _STOPPING_RETRY_MS = 200
 _WATCH_SECONDS = 1.0
 _STALLED = "internal error: the session stalled, with results due and no work queued"
+_STARTS = logs.Frequent("session started", burst=500, per_second=20)
+_ENDS = logs.Frequent("session", burst=500, per_second=20)
+_REFUSALS = logs.Frequent("session refused", burst=20, per_second=1)
+_NOBODY = Caller()
 
 
 class Hub:
-    def __init__(self, settings: Settings, is_private: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        is_private: bool = False,
+        access: Access | None = None,
+        ledger: Ledger | None = None,
+    ) -> None:
         """A private server has one user. It may start a long job for them, such as building a
-        missing graph, and its default model is chosen for accuracy rather than for capacity."""
+        missing graph, and its default model is chosen for accuracy rather than for capacity.
+
+        One of several processes is given the `access` and the `ledger` of their supervisor."""
         self.settings = settings
+        self.access = access or Access(settings)
+        self.ledger = ledger or Ledger(settings.max_sessions)
         self.library = Library(settings, is_private)
         self.stopping = False
-        self._tokens = [token.encode() for token in settings.read_tokens()]
         self._admission = Admission(settings)
         self._services = Services(
             settings,
@@ -58,15 +72,11 @@ class Hub:
             bulk_refining=ThreadPoolExecutor(settings.worker_count, "refine-bulk"),
         )
         self._sessions: dict[str, Session] = {}
-        self._numbers = itertools.count(1)
+        self._entries: dict[Session, Entry] = {}
         self._watch = asyncio.create_task(self._watch_sessions())
-        metrics.LOAD.set_function(lambda: self._admission.load)
 
-    def authorise(self, token: str) -> None:
-        given = token.encode(errors="replace")
-        if self._tokens and not any(hmac.compare_digest(given, each) for each in self._tokens):
-            metrics.DENIED.inc()
-            raise AccessError("the token is wrong" if token else "this server needs a token")
+    def authorise(self, token: str, address: str | None = None) -> Caller:
+        return self.access.authorise(token, addresses.plain_ip(address))
 
     async def models(self) -> list[pb.Model]:
         return list_models(self.library.store, self.library.default_name())
@@ -75,24 +85,39 @@ class Hub:
         name = model or self.library.default_name(pb.SEND_POSTERIORS)
         return await self.library.network(await self.library.model(name), file_format)
 
+    async def status(self) -> pb.GetStatusResponse:
+        from importlib.metadata import version
+
+        return pb.GetStatusResponse(
+            version=version("farspeak"),
+            uptime_seconds=time.monotonic() - self.ledger.started_at,
+            stopping=self.stopping,
+            load=self._report_progress(),
+            max_sessions=self.settings.max_sessions,
+            models=await self.models(),
+            processes=self.ledger.processes(),
+            sessions=self.ledger.sessions(),
+        )
+
     def find(self, session_id: str) -> Session | None:
         return self._sessions.get(session_id)
 
     @asynccontextmanager
-    async def session(self, request: pb.Open) -> AsyncIterator[Session]:
+    async def session(self, request: pb.Open, caller: Caller = _NOBODY) -> AsyncIterator[Session]:
         """Raises TimeoutError if the caller is still there long after the session has ended."""
-        self._check(request)
+        entry = self._enter(request, caller)
         gauge = metrics.SESSIONS.labels("bulk" if request.options.bulk else "live")
-        number = next(self._numbers)  # the id is a secret, so logs get this instead
         async with asyncio.timeout(None) as farewell:
 
             def on_end(session: Session) -> None:
                 del self._sessions[request.session_id]
+                self.ledger.close(self._entries.pop(session))
                 gauge.dec()
-                _report(number, session)
+                _report(entry, caller, session)
                 farewell.reschedule(asyncio.get_running_loop().time() + _FAREWELL_SECONDS)
 
             session = self._sessions[request.session_id] = Session(request, self._services, on_end)
+            self._entries[session] = entry
             gauge.inc()
             try:
                 yield session
@@ -105,7 +130,8 @@ class Hub:
         loop = asyncio.get_running_loop()
         deadline = loop.time() + self.settings.drain_seconds
         try:
-            while self._sessions and loop.time() < deadline:
+            # The sessions of other processes count too, since their Uploads may pass through here.
+            while self.ledger.session_count and loop.time() < deadline:
                 await asyncio.sleep(0.05)
         finally:
             for session in list(self._sessions.values()):
@@ -113,24 +139,42 @@ class Hub:
 
     def close(self) -> None:
         self._watch.cancel()
-        metrics.LOAD.set_function(lambda: 0.0)
+        logs.Frequent.summarise_all()
         self._services.scheduler.close()
         self.library.close()
         for threads in (self._services.live_refining, self._services.bulk_refining):
             threads.shutdown(wait=False, cancel_futures=True)
 
-    def _check(self, request: pb.Open) -> None:
-        if self.stopping or len(self._sessions) >= self.settings.max_sessions:
-            metrics.ENDED.labels("refused").inc()
+    def _enter(self, request: pb.Open, caller: Caller) -> Entry:
+        options = request.options
+        try:
             if self.stopping:
                 raise UnavailableError(_STOPPING, _STOPPING_RETRY_MS)
-            limit = self.settings.max_sessions
-            raise BusyError(f"the server is full, at its limit of {limit} sessions", RETRY_AFTER_MS)
-        if len(request.session_id) not in _ID_LENGTHS:
-            raise InputError("a session id must be 16 to 64 random characters")
-        if request.session_id in self._sessions:
-            raise InputError("that session id is in use")
-        session_options.check(request.options, self.settings.limits)
+            if len(request.session_id) not in _ID_LENGTHS:
+                raise InputError("a session id must be 16 to 64 random characters")
+            session_options.check(options, self.settings.limits)
+            model = options.model[:64] or self.library.default_name(options.send)
+            entry = self.ledger.open(request.session_id, caller, model, options.bulk)
+        except FarspeakError as error:
+            if isinstance(error, UnavailableError):
+                metrics.ENDED.labels("refused").inc()
+            _REFUSALS.log(address=caller.address, name=caller.name, reason=str(error))
+            raise
+        who = {"address": caller.address, "name": caller.name}
+        _STARTS.log(number=entry.number, **who, model=model, bulk=options.bulk)
+        return entry
+
+    def _report_progress(self) -> float:
+        """Returns the load of the whole server."""
+        for session, entry in self._entries.items():
+            self.ledger.note_audio(entry, session.audio_seconds)
+        own_cores = self._admission.busy_cores
+        others_cores = self.ledger.report_load(own_cores)
+        load = self._admission.load
+        if self.ledger.own_socket:
+            load = (own_cores + others_cores) / self.ledger.cores
+        metrics.LOAD.set(load)
+        return load
 
     async def _watch_sessions(self) -> None:
         """A stall counts at the second look, since the next step may be one callback away."""
@@ -138,6 +182,7 @@ class Hub:
         suspects: set[Session] = set()
         while True:
             await asyncio.sleep(min(_WATCH_SECONDS, limit / 4 or _WATCH_SECONDS))
+            self._report_progress()
             stalled = {session for session in self._sessions.values() if session.is_stalled}
             for session in stalled & suspects:
                 session.fail(FarspeakError(_STALLED))
@@ -147,12 +192,16 @@ class Hub:
                     session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
 
 
-def _report(number: int, session: Session) -> None:
+def _report(entry: Entry, caller: Caller, session: Session) -> None:
     outcome = "finished" if session.error is None else "failed"
     if isinstance(session.error, BusyError | CancelledError):
         outcome = "refused" if isinstance(session.error, BusyError) else "cancelled"
     metrics.ENDED.labels(outcome).inc()
-    if outcome != "refused":  # a full server would drown in these
-        reason = {"reason": str(session.error)} if outcome == "failed" else {}
-        seconds = round(session.audio_seconds, 1)
-        logs.event("session", number=number, outcome=outcome, audio_seconds=seconds, **reason)
+    _ENDS.log(
+        number=entry.number,
+        address=caller.address,
+        name=caller.name,
+        outcome=outcome,
+        audio_seconds=round(session.audio_seconds, 1),
+        **({"reason": str(session.error)} if outcome in ("failed", "refused") else {}),
+    )

@@ -9,9 +9,8 @@ import grpc
 from farspeak_server.service import addresses
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.rpc import Recognizer
-from farspeak_server.service.settings import MEBIBYTE, Settings
-from farspeak_shared.errors import InputError, SetupError
-from farspeak_shared.text_files import read_bytes
+from farspeak_server.service.settings import MEBIBYTE
+from farspeak_shared.errors import SetupError
 
 
 def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
@@ -34,10 +33,9 @@ def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
     max_calls = 4 * settings.max_sessions + 1000
     server = grpc.aio.server(options=list(options.items()), maximum_concurrent_rpcs=max_calls)
     server.add_generic_rpc_handlers([Recognizer(hub).handler()])
-    credentials = _credentials(settings)
     try:
-        if credentials:
-            port = server.add_secure_port(settings.listen, credentials)
+        if certificate := hub.access.certificate:
+            port = server.add_secure_port(settings.listen, certificate.for_grpc())
         else:
             port = server.add_insecure_port(settings.listen)
     except RuntimeError:
@@ -52,20 +50,3 @@ def tune_interpreter() -> None:
     gc.freeze()  # so that collections do not walk the modules and models each time
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what loading freed
         trim(0)
-
-
-def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
-    if not (settings.tls_cert and settings.tls_key):
-        return None
-    import ssl
-
-    pair = (read_bytes(settings.tls_key), read_bytes(settings.tls_cert))
-    try:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
-    except ssl.SSLError:
-        raise InputError(
-            f"{settings.tls_cert} and {settings.tls_key} are not a PEM certificate and its "
-            "unencrypted key"
-        ) from None
-    return grpc.ssl_server_credentials([pair])

@@ -4,7 +4,9 @@ from prometheus_client import Counter, Gauge, Histogram
 
 _DELAYS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0)
 
-SESSIONS = Gauge("farspeak_sessions", "Open sessions, live or bulk.", ["kind"])
+SESSIONS = Gauge(
+    "farspeak_sessions", "Open sessions, live or bulk.", ["kind"], multiprocess_mode="livesum"
+)
 ENDED = Counter(
     "farspeak_sessions_ended",
     "Sessions that finished, failed, were cancelled or refused.",
@@ -12,7 +14,9 @@ ENDED = Counter(
 )
 DENIED = Counter("farspeak_tokens_denied", "Calls with a missing or wrong token.")
 RESUMED = Counter("farspeak_sessions_resumed", "Sessions opened from a checkpoint.")
-LOAD = Gauge("farspeak_load", "The share of the cores that live sessions take.")
+LOAD = Gauge(
+    "farspeak_load", "The share of the cores that live sessions take.", multiprocess_mode="livemax"
+)
 AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")
 UPLOAD_BYTES = Counter("farspeak_upload_bytes", "Upload messages taken in over gRPC.")
 CPU_SECONDS = Counter("farspeak_decoding_cpu_seconds", "CPU time of the workers.", ["stage"])

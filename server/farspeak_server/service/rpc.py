@@ -5,11 +5,12 @@ import weakref
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
+from urllib.parse import unquote
 
 import grpc
 from google.protobuf.message import DecodeError, Message
 
-from farspeak_server.service import metrics
+from farspeak_server.service import addresses, metrics
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.session import Session
 from farspeak_shared import status
@@ -49,17 +50,23 @@ class Recognizer:
             "GetNetwork": grpc.unary_stream_rpc_method_handler(self._get_network, None, serialise),
             "Control": grpc.stream_stream_rpc_method_handler(self._control, None, serialise),
             "Upload": grpc.stream_unary_rpc_method_handler(self._upload, None, serialise),
+            "GetStatus": grpc.unary_unary_rpc_method_handler(self._get_status, None, serialise),
         }
         return grpc.method_handlers_generic_handler(SERVICE_NAME, methods)
 
     async def _list_models(self, _: bytes, context: Context) -> pb.ListModelsResponse:
         async with _statuses(context):
-            self._authorise(context)
+            self._hub.authorise(*_credentials(context))
             return pb.ListModelsResponse(models=await self._hub.models())
+
+    async def _get_status(self, _: bytes, context: Context) -> pb.GetStatusResponse:
+        async with _statuses(context):
+            self._hub.access.authorise_status(*_credentials(context))
+            return await self._hub.status()
 
     async def _get_network(self, data: bytes, context: Context) -> None:
         async with _statuses(context):
-            self._authorise(context)
+            self._hub.authorise(*_credentials(context))
             request = pb.GetNetworkRequest.FromString(data)
             content = await self._hub.network(request.model, request.format)
             for start in range(0, len(content), _PIECE_BYTES):
@@ -69,11 +76,12 @@ class Recognizer:
     async def _control(self, _: object, context: Context) -> None:
         async with _statuses(context):
             try:
-                token = self._authorise(context)
+                token, address = _credentials(context)
+                caller = self._hub.authorise(token, address)
                 first = pb.ControlRequest.FromString(await _first_message(context))
                 if not first.HasField("open"):
                     raise InputError("the first message on Control must be Open")
-                async with self._hub.session(first.open) as session:
+                async with self._hub.session(first.open, caller) as session:
                     self._unjoined[session] = token
                     await _relay(session, context)
             except FarspeakError as error:
@@ -84,7 +92,8 @@ class Recognizer:
 
     async def _upload(self, _: object, context: Context) -> pb.UploadResponse:
         async with _statuses(context):
-            token = self._authorise(context)
+            token, address = _credentials(context)
+            self._hub.authorise(token, address)
             data = await _first_message(context)
             session = self._hub.find(pb.UploadRequest.FromString(data).session_id)
             if session is None:
@@ -95,12 +104,13 @@ class Recognizer:
             await _feed(session, data, context)
         return pb.UploadResponse()
 
-    def _authorise(self, context: Context) -> str:
-        headers = {key: value for key, value in context.invocation_metadata() or ()}  # noqa: C416
-        scheme, _, token = str(headers.get("authorization", "")).partition(" ")
-        token = token.strip() if scheme.lower() == "bearer" else ""
-        self._hub.authorise(token)
-        return token
+
+def _credentials(context: Context) -> tuple[str, str]:
+    """A call's token, and the IP address that it came from."""
+    headers = {key: value for key, value in context.invocation_metadata() or ()}  # noqa: C416
+    scheme, _, token = str(headers.get("authorization", "")).partition(" ")
+    host = unquote(context.peer()).partition(":")[2].rpartition(":")[0]  # as in ipv6:[::1]:40000
+    return token.strip() if scheme.lower() == "bearer" else "", addresses.plain_ip(host.strip("[]"))
 
 
 async def _first_message(context: Context) -> bytes:

@@ -27,6 +27,10 @@ _EXIT_SECONDS = 0.5  # for threads to end by themselves
 async def serve(settings: Settings) -> None:
     async with AsyncExitStack() as stack:
         hub = stack.enter_context(closing(Hub(settings)))
+        asyncio.get_running_loop().add_signal_handler(
+            signal.SIGHUP, lambda: hub.access.report_reload(hub.access.reload())
+        )
+        stack.callback(asyncio.get_running_loop().remove_signal_handler, signal.SIGHUP)
         server, address = listener.create(hub)
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from farspeak_server.cores import usable_cores
 from farspeak_server.recognition.options import Limits
 from farspeak_server.service import addresses
-from farspeak_server.service.tokens import checked_token, read_token_file
+from farspeak_server.service.tokens import Token, checked_token, read_token_file
 from farspeak_shared.errors import InputError
 
 MEBIBYTE = 1 << 20
@@ -26,7 +26,10 @@ class Settings:
     drain_seconds: float = _setting(20.0, "The grace period for open sessions after SIGTERM.")
 
     token: str = _setting("", "A bearer token that clients must give.")
-    token_file: Path | None = _setting(None, "A file with one token a line; # starts a comment.")
+    token_file: Path | None = _setting(
+        None, "A file of lines TOKEN [name=NAME] [max-sessions=N] [status]. SIGHUP reads it again."
+    )
+    status_token: str = _setting("", "A token that is good for `farspeak status` alone.")
     tls_cert: Path | None = _setting(None, "A certificate in PEM form, which turns on TLS.")
     tls_key: Path | None = _setting(None, "The certificate's private key, in PEM form.")
     allow_anonymous: bool = _setting(False, "Serve other machines without authentication.")
@@ -70,6 +73,8 @@ class Settings:
                 raise InputError(f"--{flag} must lie between {least:.0f} and {most:.0f}")
         if bool(self.tls_cert) != bool(self.tls_key):
             raise InputError("--tls-cert and --tls-key go together")
+        if self.status_token:
+            checked_token(self.status_token, "--status-token")
         if self.metrics:
             addresses.split(self.metrics)
         addresses.split(self.listen)
@@ -104,8 +109,12 @@ class Settings:
             phrases=self.max_phrases,
         )
 
-    def read_tokens(self) -> list[str]:
-        tokens = [checked_token(self.token, "--token")] if self.token else []
+    @property
+    def further_hosts(self) -> list[str]:
+        return self.web_hosts.replace(",", " ").split()
+
+    def read_tokens(self) -> list[Token]:
+        tokens = [Token(checked_token(self.token, "--token"), "--token")] if self.token else []
         return tokens + (read_token_file(self.token_file) if self.token_file else [])
 
 
