@@ -6,12 +6,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from farspeak_client import Client
-from support.material import ROOT
-from support.servers import Server
+from support.servers import HOME, Server, new_home
 from support.whisper import add_whisper
 
 # Setting up the built-in models takes a while, so all tests and all runs share one store.
-HOME = ROOT / "build" / "test-home"
 os.environ["FARSPEAK_HOME"] = str(HOME)
 
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
@@ -109,13 +107,4 @@ def private_home(tmp_path, monkeypatch):
     """A store for a test that adds models or graphs."""
     home = new_home(tmp_path)
     monkeypatch.setenv("FARSPEAK_HOME", str(home))
-    return home
-
-
-def new_home(parent):
-    """The built-in models are still shared."""
-    home = parent / "home"
-    home.mkdir()
-    (HOME / "builtin").mkdir(parents=True, exist_ok=True)
-    (home / "builtin").symlink_to(HOME / "builtin")
     return home

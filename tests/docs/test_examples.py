@@ -19,6 +19,7 @@ import pytest
 from farspeak_shared.audio import read_samples
 from farspeak_shared.manifest import Entry, write_manifest
 from support.audio_files import save_as
+from support.gateways import TOKEN
 from support.htk_files import write_features
 from support.material import ROOT, need_portaudio, shared, sphinx_test_data
 from support.protocol import CLIP, SAID
@@ -130,7 +131,11 @@ def test_the_commands_succeed(page, server, folder, private_home):
 
 
 @pytest.mark.parametrize("code", [code for page in PAGES for code in blocks(page, "python")])
-def test_the_python_examples_print_the_words(code, folder):
+def test_the_python_examples_print_the_words(code, folder, request):
+    if "OpenAI(" in code:
+        address = request.getfixturevalue("gateways").addresses["openai"]
+        code = code.replace("127.0.0.1:8000", address).replace('"s3cret"', repr(TOKEN))
+        code = code.replace("whisper-1", "en-us")  # whatever else the shared store holds
     save_as("a.m4a", read_samples(CLIP, 16000), folder).rename("talk.m4a")
     save_as("really-wav.raw", read_samples(CLIP, 16000), folder).rename("talk.wav")
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -1,9 +1,11 @@
 """A server with its gateways open, and speech whose words the gRPC client tells."""
 
+import io
 import ssl
 from functools import cache
 
 import numpy as np
+import soundfile
 
 from farspeak_client import Client
 from farspeak_server.service.certificate import lan_files
@@ -26,10 +28,28 @@ def speech():
     return np.concatenate([samples for samples, _ in sentences()])
 
 
+def wav(samples):
+    soundfile.write(file := io.BytesIO(), samples, RATE, "PCM_16", format="WAV")
+    return file.getvalue()
+
+
+def openai_client(server, tls=None):
+    """It checks each response against the package's own types."""
+    import openai
+
+    return openai.OpenAI(
+        base_url=f"{'https' if tls else 'http'}://{server.addresses['openai']}/v1",
+        api_key=TOKEN,
+        max_retries=0,
+        http_client=openai.DefaultHttpxClient(verify=tls or True, trust_env=False),
+        _strict_response_validation=True,
+    )
+
+
 class Gateways(Server):
-    def __init__(self, *flags, web="127.0.0.1:0"):
-        others = ["--vosk", "127.0.0.1:0", "--wyoming", "127.0.0.1:0"]
-        super().__init__("--token", TOKEN, "--web", web, *others, *flags)
+    def __init__(self, *flags, web="127.0.0.1:0", env=None):
+        others = ["--vosk", "127.0.0.1:0", "--wyoming", "127.0.0.1:0", "--openai", "127.0.0.1:0"]
+        super().__init__("--token", TOKEN, "--web", web, *others, *flags, env=env)
         self.web = self.addresses["web"]
         self.ca = lan_files().authority
         self.tls = ssl.create_default_context(cafile=self.ca)

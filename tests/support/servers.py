@@ -8,7 +8,19 @@ import sys
 import threading
 import time
 
+from support.material import ROOT
+
+HOME = ROOT / "build" / "test-home"
 COMMAND = [sys.executable, "-m", "farspeak_client"]
+
+
+def new_home(parent):
+    """The built-in models are still shared."""
+    home = parent / "home"
+    home.mkdir()
+    (HOME / "builtin").mkdir(parents=True, exist_ok=True)
+    (home / "builtin").symlink_to(HOME / "builtin")
+    return home
 
 
 def farspeak(*arguments, env=None, **options):

@@ -13,9 +13,7 @@ from farspeak_server.service import logs
 from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.session import Session
-from farspeak_server.service.settings import Settings
 from farspeak_shared.audio import Samples
-from farspeak_shared.text_files import read_bytes
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # A client that sends a file in lock-step should get its results at the right place in it. Waiting
@@ -23,16 +21,9 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _SETTLE_SECONDS = 0.2
 # A low sample rate makes a message grow many times over, so convert it bit by bit.
 _PIECE_BYTES = 1 << 15
-_NOTICES = logs.Frequent("gateway notice", burst=100, per_second=1, level=logging.WARNING)
+NOTICES = logs.Frequent("gateway notice", burst=100, per_second=1, level=logging.WARNING)
 
 _Result = TypeVar("_Result")
-
-
-def server_options(settings: Settings) -> pb.Options:
-    options = pb.Options(send=pb.SEND_AUDIO, refine=settings.refine)
-    if settings.grammar:
-        options.grammar.add(name=settings.grammar.name, content=read_bytes(settings.grammar))
-    return options
 
 
 class AudioStream:
@@ -42,20 +33,42 @@ class AudioStream:
         self.partial = pb.Partial()
         # Those that the caller has not taken yet, rejected ones too.
         self.segments: list[pb.Segment] = []
+        self.sample_rate = sample_rate
         self._session = session
-        self._sample_rate = sample_rate
         self._pcm: PcmReader | None = None
         self._item_index = 0
-        self._unsettled_samples = 0
+        self._sample_count = self._settled_count = 0
+        self._arrived = asyncio.Event()
         self._reading = asyncio.create_task(self._read())
+
+    @property
+    def seconds(self) -> float:
+        """Of the sound that has been sent."""
+        return self._sample_count / self.sample_rate
+
+    async def send(self, data: bytes) -> None:
+        """Takes whole 16-bit samples at `sample_rate`, and does not wait for their results."""
+        if data:
+            self._sample_count += len(data) // 2
+            await self._send(pb.Item(audio=data))
+
+    async def arriving_segments(self) -> AsyncIterator[pb.Segment]:
+        """Takes them as they come, up to the end of the session."""
+        while self.segments or not self._reading.done():
+            if self.segments:
+                yield self.segments.pop(0)
+            else:
+                self._arrived.clear()
+                await self._arrived.wait()
+        self._raise_if_failed()
 
     async def feed(self, data: bytes, pcm_format: PcmFormat) -> None:
         if self._pcm is None or self._pcm.format != pcm_format:
             await self._flush()
-            self._pcm = PcmReader(pcm_format, self._sample_rate)
+            self._pcm = PcmReader(pcm_format, self.sample_rate)
         for at in range(0, len(data), _PIECE_BYTES):
             await self._send_samples(self._pcm.push(data[at : at + _PIECE_BYTES]))
-        if self._unsettled_samples >= _SETTLE_SECONDS * self._sample_rate:
+        if self._sample_count - self._settled_count >= _SETTLE_SECONDS * self.sample_rate:
             await self._settle()
 
     async def cut(self) -> None:
@@ -83,9 +96,7 @@ class AudioStream:
             await self._send_samples(self._pcm.flush())
 
     async def _send_samples(self, samples: Samples) -> None:
-        if len(samples):
-            self._unsettled_samples += len(samples)
-            await self._send(pb.Item(audio=samples.astype("<i2").tobytes()))
+        await self.send(samples.astype("<i2").tobytes())
 
     async def _send(self, *items: pb.Item) -> None:
         await self._session.upload(self._item_index, items)
@@ -94,7 +105,7 @@ class AudioStream:
     async def _settle(self) -> None:
         await self._session.settle()
         await asyncio.sleep(0)  # the reader's turn: it takes all that is queued
-        self._unsettled_samples = 0
+        self._settled_count = self._sample_count
         self._raise_if_failed()
 
     def _raise_if_failed(self) -> None:
@@ -108,6 +119,7 @@ class AudioStream:
             elif response.HasField("final"):
                 self.partial = pb.Partial()
                 self.segments += response.final.segments
+            self._arrived.set()
 
 
 @asynccontextmanager
@@ -117,8 +129,8 @@ async def open_stream(hub: Hub, options: pb.Options, caller: Caller) -> AsyncIte
         async for response in session.responses():
             if session.error:
                 raise session.error
-            if response.HasField("notice"):  # neither protocol has a message for it
-                _NOTICES.log(message=response.notice.message)
+            if response.HasField("notice"):  # no gateway's protocol has a message for it
+                NOTICES.log(message=response.notice.message)
             if response.HasField("opened"):
                 break
         yield AudioStream(session, response.opened.front_end.sample_rate)

@@ -15,7 +15,13 @@ from google.protobuf.message import DecodeError
 
 import farspeak_server
 from farspeak_server.gateways import pairing
-from farspeak_server.gateways.listening import Handler, accept_websocket, serve_http
+from farspeak_server.gateways.listening import (
+    Handler,
+    accept_websocket,
+    bearer_token,
+    check_origin,
+    serve_http,
+)
 from farspeak_server.gateways.schema import describe_messages
 from farspeak_server.gateways.waiting import first_to_end, within_idle_limit
 from farspeak_server.service.access import Caller
@@ -70,11 +76,7 @@ def _page_folder() -> Path:
 
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-    # Any site that the user visits may ask their browser to open a WebSocket to this server.
-    own = f"https://{request.host}".lower()
-    others = request.app[_HUB].settings.web_origins.lower().replace(",", " ").split()
-    if request.headers.get("Origin", own).lower() not in (own, *(o.rstrip("/") for o in others)):
-        raise web.HTTPForbidden(text="pages from another origin may not use this server")
+    check_origin(request, request.app[_HUB].settings)
     try:
         response = await handler(request)
     except AccessError as error:
@@ -86,7 +88,7 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
 
 
 def _authorise(request: web.Request) -> Caller:
-    token = request.headers.get("Authorization", "").removeprefix("Bearer").strip()
+    token = bearer_token(request)
     # A page cannot set a WebSocket's headers, so it offers the token as a subprotocol, in hex.
     for offer in request.headers.get("Sec-WebSocket-Protocol", "").split(","):
         with suppress(ValueError):

@@ -1,5 +1,6 @@
 """What the gateways share in taking connections."""
 
+import re
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -18,12 +19,18 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 @asynccontextmanager
 async def serve_http(
-    app: web.Application, address: str, tls: ssl.SSLContext | None = None
+    app: web.Application,
+    address: str,
+    tls: ssl.SSLContext | None = None,
+    cancels_handlers: bool = False,
 ) -> AsyncIterator[str]:
+    """With `cancels_handlers`, a client that leaves cancels its request."""
     listener, bound = addresses.bind(address)
     runner = web.AppRunner(
         app,
         access_log=None,
+        auto_decompress=False,
+        handler_cancellation=cancels_handlers,
         shutdown_timeout=_SHUTDOWN_SECONDS,
         keepalive_timeout=_KEEP_ALIVE_SECONDS,
     )
@@ -33,6 +40,19 @@ async def serve_http(
         yield bound
     finally:
         await runner.cleanup()
+
+
+def check_origin(request: web.Request, settings: Settings) -> None:
+    """Any site that the user visits may ask their browser to reach this server."""
+    own = f"{request.scheme}://{request.host}".lower()
+    others = settings.web_origins.lower().replace(",", " ").split()
+    if request.headers.get("Origin", own).lower() not in (own, *(o.rstrip("/") for o in others)):
+        refusal = "pages from another origin may not use this server, unless --web-origins names it"
+        raise web.HTTPForbidden(text=refusal)
+
+
+def bearer_token(request: web.Request) -> str:
+    return re.sub("(?i)^bearer( |$)", "", request.headers.get("Authorization", "")).strip()
 
 
 async def accept_websocket(

@@ -15,7 +15,8 @@ from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from farspeak_server.gateways.audio_stream import AudioStream, open_stream, server_options
+from farspeak_server.gateways import choice
+from farspeak_server.gateways.audio_stream import AudioStream, open_stream
 from farspeak_server.gateways.listening import accept_websocket, serve_http
 from farspeak_server.gateways.pace import Pace
 from farspeak_server.gateways.pcm import PcmFormat, split_wav_header
@@ -49,7 +50,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
         await websocket.close(code=code, message=reason)
         return websocket
 
-    server_options(hub.settings)  # so that an unreadable grammar shows now
+    await choice.check_live_settings(hub)
     app = web.Application()
     app.router.add_get("/{any_path:.*}", handle)
     async with serve_http(app, hub.settings.vosk) as address:
@@ -126,8 +127,7 @@ class _Conversation:
 
     async def _hear(self, data: bytes) -> None:
         if self._stream is None:
-            names = [model.name for model in await self._hub.models() if not model.is_refiner]
-            options = self._config.options(server_options(self._hub.settings), names)
+            options = self._config.options(self._hub.settings, await choice.live_models(self._hub))
             opening = open_stream(self._hub, options, self._caller)
             self._stream = await self._exits.enter_async_context(opening)
         if self._format is None:

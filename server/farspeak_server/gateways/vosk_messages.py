@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from farspeak_server.gateways import choice
 from farspeak_server.language.grammars.phrase_list import UNKNOWN, packed
+from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import InputError
 from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -52,12 +54,16 @@ class Config:
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"config has an unusable {name}") from None
 
-    def options(self, server_options: pb.Options, model_names: Sequence[str]) -> pb.Options:
-        options = pb.Options(alternatives=max(0, self.max_alternatives - 1))
-        options.MergeFrom(server_options)
+    def options(self, settings: Settings, models: Sequence[pb.Model]) -> pb.Options:
         # vosk-server takes this for a path. Here, all but a name in the store means the default.
-        if self.model in model_names:
-            options.model = self.model
+        named = [model for model in models if model.name == self.model]
+        model = (named or choice.for_language(models, settings.language))[0]
+        options = choice.live_options(settings, model)
+        if model.is_refiner:  # Whisper cannot be held to a list
+            phrases = (phrase.replace(UNKNOWN, "").strip() for phrase in self.phrase_list)
+            options.boost.extend(filter(None, phrases))
+            return options
+        options.alternatives = max(0, self.max_alternatives - 1)
         if any(word != UNKNOWN for phrase in self.phrase_list for word in phrase.split()):
             del options.grammar[:]
             options.grammar.add(name="phrase_list", content=packed(self.phrase_list))

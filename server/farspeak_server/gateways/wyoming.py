@@ -12,7 +12,8 @@ from wyoming.event import Event, Eventable, async_read_event, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Pong
 
-from farspeak_server.gateways.audio_stream import AudioStream, open_stream, server_options
+from farspeak_server.gateways import choice
+from farspeak_server.gateways.audio_stream import AudioStream, open_stream
 from farspeak_server.gateways.pcm import PcmFormat
 from farspeak_server.gateways.waiting import within_idle_limit
 from farspeak_server.service import addresses, logs
@@ -20,7 +21,7 @@ from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import MEBIBYTE
 from farspeak_shared import status
-from farspeak_shared.errors import FarspeakError, InputError, LimitError, NotFoundError
+from farspeak_shared.errors import FarspeakError, InputError, LimitError
 from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -45,7 +46,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
                     while await reader.read(1 << 16):
                         pass
 
-    server_options(hub.settings)  # so that an unreadable grammar shows now
+    await choice.check_live_settings(hub)
     listener, address = addresses.bind(hub.settings.wyoming)
     with closing(await asyncio.start_server(handle, sock=listener)):
         yield address
@@ -87,7 +88,7 @@ class _Conversation:
                 event = await self._receive()
                 match event.type:  # the protocol says to ignore any other
                     case "describe":
-                        await self._send(_describe(await self._models()))
+                        await self._send(_describe(await choice.live_models(self._hub)))
                     case "ping":
                         await self._send(Pong(event.data.get("text")))
                     case "transcribe":
@@ -118,15 +119,23 @@ class _Conversation:
 
     async def _start(self) -> AudioStream:
         await self._exits.aclose()
-        options = server_options(self._hub.settings)
-        model = _choose(await self._models(), self._request)
-        options.model, self._language = model.name, self._request.get("language") or model.language
-        # A second pass may rewrite an utterance's words, and a grammar may reject them.
-        options.no_partials = bool(options.refine or options.grammar)
+        settings, models = self._hub.settings, await choice.live_models(self._hub)
+        language = str(self._request.get("language") or "")
+        if name := self._request.get("name"):
+            model = choice.named(models, name)
+        else:
+            model = choice.for_language(models, language or settings.language)[0]
+        options = choice.live_options(settings, model, language)
+        self._language = (
+            language if choice.primary(language) else options.language or model.language
+        )
+        # Only words that will stay are streamed, and each of these may change or reject them.
+        revisers = [model.is_refiner, options.refine, options.written, options.grammar]
+        options.no_partials = any(revisers)
         opening = open_stream(self._hub, options, _caller(self._writer))
         self._stream = await self._exits.enter_async_context(opening)
         self._streamed = ""
-        await self._send(TranscriptStart(language=self._language))
+        await self._send(TranscriptStart(language=self._language or None))
         return self._stream
 
     async def _hear(self, event: Event) -> None:
@@ -139,7 +148,8 @@ class _Conversation:
         stream = self._stream or await self._start()
         await stream.finish()
         await self._stream_text(stream)
-        await self._send(Transcript(self._streamed, language=self._language))
+        language = self._language or next((each.language for each in stream.segments), "")
+        await self._send(Transcript(self._streamed, language=language or None))
         await self._send(TranscriptStop())
         await self._exits.aclose()
         self._stream, self._request = None, {}
@@ -151,31 +161,13 @@ class _Conversation:
             self._streamed = text
             await self._send(TranscriptChunk(text))
 
-    async def _models(self) -> list[pb.Model]:
-        """The default comes first."""
-        models = [model for model in await self._hub.models() if not model.is_refiner]
-        return sorted(models, key=lambda model: not model.is_default)
-
     async def _send(self, message: Eventable) -> None:
         await async_write_event(message.event(), self._writer)
 
 
-def _choose(models: Sequence[pb.Model], request: dict[str, Any]) -> pb.Model:
-    if name := request.get("name"):
-        wanted, fitting = f"named {name!r:.100}", [model for model in models if model.name == name]
-    else:
-        language = _primary(str(request.get("language") or ""))
-        fitting = [model for model in models if language in ("", _primary(model.language))]
-        if not models[0].language:  # the host chose this default, and may know better
-            fitting.insert(0, models[0])
-        wanted = f"for the language {language!r:.100}"
-    if not fitting:
-        raise NotFoundError(f"there is no model {wanted}")
-    return fitting[0]
-
-
-def _primary(language_tag: str) -> str:
-    return language_tag.lower().replace("_", "-").partition("-")[0]
+def _languages(model: pb.Model) -> list[str]:
+    tags = choice.languages(model)
+    return list(dict.fromkeys([*tags, *map(choice.primary, tags)]))
 
 
 def _describe(models: Sequence[pb.Model]) -> Info:
@@ -185,7 +177,7 @@ def _describe(models: Sequence[pb.Model]) -> Info:
             name=model.name,
             description=model.description,
             version=None,
-            languages=list(dict.fromkeys(filter(None, [model.language, _primary(model.language)]))),
+            languages=_languages(model),
             **shared,
         )
         for model in models

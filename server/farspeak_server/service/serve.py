@@ -19,7 +19,7 @@ from farspeak_server.service.rpc import SERVICE_NAME
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming"}
+_GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming", "openai": "openai.api"}
 _LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
 _EXIT_SECONDS = 0.5  # for threads to end by themselves
 

@@ -36,14 +36,18 @@ class Settings:
 
     web: str = _setting("", "HOST:PORT for the phone page and the C client.")
     web_hosts: str = _setting("", "Further host names for the page's certificate, comma-separated.")
-    web_origins: str = _setting("", "Other origins (CORS) that may use --web, comma-separated.")
+    web_origins: str = _setting("", "Other origins (CORS) for --web and --openai, comma-separated.")
     vosk: str = _setting("", "HOST:PORT for clients of vosk-server.")
     vosk_sample_rate: int = _setting(
         8000, "The sample rate in Hz of Vosk clients that state none.", 4000, 192_000
     )
     wyoming: str = _setting("", "HOST:PORT for Home Assistant (the Wyoming protocol).")
+    openai: str = _setting("", "HOST:PORT for clients of OpenAI's transcription API.")
+    openai_model: str = _setting("", "The model that whisper-1 means; by default the best.")
     grammar: Path | None = _setting(None, "A grammar for Vosk and Wyoming clients.")
-    refine: str = _setting("", "A second-pass model for Vosk and Wyoming clients.")
+    refine: str = _setting("", "A second-pass model for Vosk, Wyoming and OpenAI clients.")
+    language: str = _setting("", "The language of Vosk, Wyoming and OpenAI clients that name none.")
+    written: bool = _setting(False, "Give Vosk and Wyoming clients capitals, punctuation, digits.")
 
     metrics: str = _setting("", "HOST:PORT for Prometheus metrics.")
     log_format: Literal["text", "json"] = _setting("text", "How to write the log.")
@@ -54,6 +58,9 @@ class Settings:
         0.8, "Refuse live sessions above this CPU utilisation (1 is all cores); 0 is no limit."
     )
     max_message_mb: int = _setting(32, "The largest message, a client's files included.", 1, 2047)
+    max_upload_mb: int = _setting(100, "The largest file that --openai takes.", 1)
+    max_upload_minutes: int = _setting(240, "The longest recording that --openai takes.", 1)
+    max_uploads: int = _setting(16, "The most files that --openai has in hand at once.", 1)
     max_utterance_seconds: int = _setting(30, "A longer utterance is split in two.", 1, 600)
     max_grammar_kb: int = _setting(2048, "The largest grammar text, with its imports.", 1)
     max_grammar_arcs: int = _setting(1_000_000, "The most arcs in an expanded grammar.", 1)
@@ -81,7 +88,7 @@ class Settings:
         self._check_exposure()
 
     def _check_exposure(self) -> None:
-        for name in ("listen", "web", "vosk", "wyoming"):
+        for name in ("listen", "web", "vosk", "wyoming", "openai"):
             address = getattr(self, name)
             if not address or addresses.is_loopback(addresses.split(address)[0]):
                 continue

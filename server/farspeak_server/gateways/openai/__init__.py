@@ -1,0 +1,1 @@
+"""OpenAI's transcription API, as github.com/openai/openai-openapi specifies it."""

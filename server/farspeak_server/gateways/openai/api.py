@@ -1,0 +1,117 @@
+"""The routes. Each upload is stored in a nameless file, and then makes one bulk session."""
+
+import asyncio
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import IO, Any
+
+from aiohttp import web
+
+from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
+from farspeak_server.gateways.openai import errors, requests, responses
+from farspeak_server.gateways.openai.form import read_form
+from farspeak_server.gateways.openai.recording import recognise
+from farspeak_server.service.access import Caller
+from farspeak_server.service.admission import RETRY_AFTER_MS
+from farspeak_server.service.hub import Hub
+from farspeak_shared.errors import BusyError, SetupError
+
+_USUAL_ALIAS = "whisper-1"
+_ROUTES = "this server has only /v1/audio/transcriptions, /v1/audio/translations and /v1/models"
+
+
+@asynccontextmanager
+async def serve(hub: Hub) -> AsyncIterator[str]:
+    settings, api = hub.settings, _Api(hub)
+    # So that a setting that no model fits shows now.
+    requests.choose_model(await hub.models(), settings, "", settings.language)
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            check_origin(request, settings)
+            if request.method == "OPTIONS":  # a browser's preflight carries no token
+                return web.Response(status=204)
+            api.authorise(request)
+            return await handler(request)
+        except (ConnectionError, TimeoutError):  # the client has left, or has stopped reading
+            raise asyncio.CancelledError from None
+        except web.HTTPNotFound:
+            return errors.as_response(request, web.HTTPNotFound(text=_ROUTES))
+        except Exception as error:
+            return errors.as_response(request, error)
+
+    app = web.Application(middlewares=[guard])
+    app.on_response_prepare.append(_allow_origin)
+    app.router.add_post("/v1/audio/{task:transcriptions|translations}", api.transcribe)
+    app.router.add_get("/v1/models", api.list_models)
+    app.router.add_get("/v1/models/{name}", api.get_model)
+    tls = hub.access.certificate.for_https() if hub.access.certificate else None
+    async with serve_http(app, settings.openai, tls, cancels_handlers=True) as address:
+        yield address
+
+
+async def _allow_origin(request: web.Request, response: web.StreamResponse) -> None:
+    if response.status != web.HTTPForbidden.status_code and "Origin" in request.headers:
+        response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
+        response.headers["Access-Control-Allow-Headers"] = "Authorization, *"
+        response.headers["Vary"] = "Origin"
+
+
+class _Api:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._room = asyncio.Semaphore(hub.settings.max_uploads)
+
+    def authorise(self, request: web.Request) -> Caller:
+        return self._hub.authorise(bearer_token(request), request.remote)
+
+    async def list_models(self, _: web.Request) -> web.Response:
+        names = dict.fromkeys([_USUAL_ALIAS, *(model.name for model in await self._hub.models())])
+        return web.json_response({"object": "list", "data": list(map(_model, names))})
+
+    async def get_model(self, request: web.Request) -> web.Response:
+        name = request.match_info["name"]
+        requests.choose_model(await self._hub.models(), self._hub.settings, name)
+        return web.json_response(_model(name))
+
+    async def transcribe(self, request: web.Request) -> web.StreamResponse:
+        hub, translates = self._hub, request.match_info["task"] == "translations"
+        async with self._upload_file() as file:
+            form = await read_form(request, hub.settings, file)
+            caller = self.authorise(request)  # again: a token may be revoked during an upload
+            asked = requests.parse(form, hub.settings, await hub.models(), translates)
+            if asked.streams:
+                return await self._stream(request, caller, asked, file)
+            transcript = await recognise(hub, caller, asked.options, file)
+        return await asyncio.to_thread(responses.whole, asked, transcript)
+
+    async def _stream(
+        self, request: web.Request, caller: Caller, asked: requests.Request, file: IO[bytes]
+    ) -> web.StreamResponse:
+        events = responses.Events(request)
+        try:
+            await events.finish(await recognise(self._hub, caller, asked.options, file, events.add))
+        except Exception as error:
+            if isinstance(error, ConnectionError | TimeoutError) or not events.response.prepared:
+                raise
+            await events.send({"type": "error", **errors.describe(request, error)[1]})
+        return events.response
+
+    @asynccontextmanager
+    async def _upload_file(self) -> AsyncIterator[IO[bytes]]:
+        if self._room.locked():
+            limit = self._hub.settings.max_uploads
+            raise BusyError(f"the server is full, at its limit of {limit} uploads", RETRY_AFTER_MS)
+        try:
+            file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
+        with file:
+            async with self._room:
+                yield file
+
+
+def _model(name: str) -> dict[str, Any]:
+    return {"id": name, "object": "model", "created": 0, "owned_by": "farspeak"}

@@ -1,0 +1,50 @@
+"""A program that turns the file on its standard input into 16-bit samples: `decoder RATE`.
+
+FFmpeg reads a stranger's file here, so that a crash or a greed for memory costs only one request.
+Standard error gets one JSON object, with `warnings` and perhaps an `error`.
+"""
+
+import json
+import os
+import re
+import resource
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any
+
+from farspeak_shared.errors import FarspeakError, FarspeakWarning
+
+_MEMORY_BYTES = 512 << 20
+_MAX_WARNINGS, _MAX_CHARACTERS = 5, 300
+
+
+def main(sample_rate: int) -> None:
+    from farspeak_shared.audio import read_blocks
+
+    report: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught, os.fdopen(0, "rb", 0) as file:
+        try:
+            file.seek(0)
+            for samples in read_blocks(file, sample_rate):
+                sys.stdout.buffer.write(samples.astype("<i2").tobytes())
+        except FarspeakError as error:
+            report["error"] = _without_advice(error)
+    ours = [each.message for each in caught if each.category is FarspeakWarning]
+    report["warnings"] = [_without_advice(each) for each in ours[:_MAX_WARNINGS]]
+    json.dump(report, sys.stderr)
+
+
+def _without_advice(message: object) -> str:
+    """The advice names flags of the command, which a client of the API does not have."""
+    return re.sub(r"; [^;]*--[a-z].*", "", str(message))[:_MAX_CHARACTERS]
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    with suppress(ValueError, OSError):  # the limit may be lower already
+        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
+    # What the decoding libraries print must not mix with the report.
+    sys.stderr = os.fdopen(os.dup(2), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    main(int(sys.argv[1]))

@@ -1,0 +1,100 @@
+"""An uploaded file through a session."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, closing
+from typing import IO
+
+from farspeak_server.gateways.audio_stream import NOTICES, AudioStream, open_stream
+from farspeak_server.gateways.openai import decoder
+from farspeak_server.gateways.openai.errors import FieldError, TooLargeError
+from farspeak_server.gateways.waiting import first_to_end
+from farspeak_server.service.access import Caller
+from farspeak_server.service.hub import Hub
+from farspeak_shared.results import Segment, Transcript
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_BLOCK_BYTES = 1 << 16
+
+
+async def recognise(
+    hub: Hub,
+    caller: Caller,
+    options: pb.Options,
+    file: IO[bytes],
+    on_segment: Callable[[Segment], Awaitable[None]] | None = None,
+) -> Transcript:
+    segments: list[Segment] = []
+
+    async def listen() -> None:
+        async for message in stream.arriving_segments():
+            if message.text and not message.rejected:
+                segments.append(Segment.from_message(message))
+                if on_segment:
+                    await on_segment(segments[-1])
+
+    async with open_stream(hub, options, caller) as stream:
+        await first_to_end(_send(file, stream, hub.settings.max_upload_minutes), listen())
+    return Transcript("", stream.seconds, tuple(segments))
+
+
+async def _send(file: IO[bytes], stream: AudioStream, limit_minutes: int) -> None:
+    """It ends only by an error, since the results come after the last sample."""
+    async with _decoding(file, stream.sample_rate) as samples:
+        try:
+            while True:
+                await stream.send(await samples.readexactly(_BLOCK_BYTES))
+                if stream.seconds > 60 * limit_minutes:
+                    limit = f"the server's limit of {limit_minutes} min (--max-upload-minutes)"
+                    raise TooLargeError(f"the recording is longer than {limit}")
+        except asyncio.IncompleteReadError as end:
+            rest = end.partial
+    await stream.send(rest)
+    await stream.finish()
+    await asyncio.Future()
+
+
+@asynccontextmanager
+async def _decoding(file: IO[bytes], sample_rate: int) -> AsyncIterator[asyncio.StreamReader]:
+    # Not asyncio's own: uvloop would fork a process whose gRPC threads are running.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", decoder.__name__, str(sample_rate)],
+        stdin=file,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,  # or Ctrl-C would reach it, and read as a damaged file
+    )
+    assert process.stdout and process.stderr
+    try:
+        async with _reading(process.stdout) as samples, _reading(process.stderr) as report:
+            yield samples
+            _check(await report.read())
+    finally:
+        process.kill()
+        await asyncio.to_thread(process.wait)
+
+
+@asynccontextmanager
+async def _reading(pipe: IO[bytes]) -> AsyncIterator[asyncio.StreamReader]:
+    reader = asyncio.StreamReader()
+    protocol = asyncio.StreamReaderProtocol(reader)
+    transport, _ = await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, pipe)
+    with closing(transport):
+        yield reader
+
+
+def _check(output: bytes) -> None:
+    try:
+        report = json.loads(output)
+    except ValueError:
+        NOTICES.log(message="the decoder failed", output=output[-300:].decode(errors="replace"))
+        report = {"error": "the recording: it is damaged, or takes too much memory to decode"}
+    if "error" in report:
+        raise FieldError("file", report["error"])
+    for message in report["warnings"]:
+        NOTICES.log(message=message)

@@ -1,0 +1,107 @@
+"""What a request's fields ask for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from farspeak_server.gateways import choice
+from farspeak_server.gateways.openai.errors import FieldError
+from farspeak_server.gateways.openai.form import Form
+from farspeak_server.service.settings import Settings
+from farspeak_shared.errors import NotFoundError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_ALIAS = re.compile(r"|whisper(-1)?|gpt-([\w.]+-)*transcribe(-[\d-]+)?")
+_FORMATS = ("json", "text", "srt", "vtt", "verbose_json")
+_NEEDS_WHISPER = "the host can add one with: farspeak model pull whisper-base"
+
+
+@dataclass(frozen=True)
+class Request:
+    options: pb.Options
+    # Empty where the model is to find it out, or does not state its own.
+    language: str
+    response_format: str
+    granularities: Sequence[str]
+    streams: bool
+
+
+def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates: bool) -> Request:
+    response_format = _among(form, "response_format", _FORMATS)[-1]
+    streams = _among(form, "stream", ("false", "true", "0", "1"))[-1] in ("true", "1")
+    if streams and response_format not in ("json", "text"):
+        raise FieldError("stream", f"{response_format} cannot be streamed; json and text can")
+    granularities = _among(form, "timestamp_granularities", ("segment", "word"))
+
+    possible = _values(form, "language")[-1:] or _values(form, "languages")
+    language = possible[0] if len(possible) == 1 else "auto" if possible or translates else ""
+    name = "".join(_values(form, "model")[-1:])
+    model = choose_model(models, settings, name, language, translates)
+
+    options = choice.dictation_options(settings, model, language)
+    options.bulk = options.no_partials = options.written = True
+    options.translate = translates
+    options.boost.extend(_values(form, "keywords"))
+    if model.is_refiner or options.refine:
+        options.prompt = "".join(_values(form, "prompt")[-1:])
+    own = choice.languages(model)
+    language = own[0] if len(own) == 1 else options.language or choice.primary(language)
+    return Request(options, language, response_format, granularities, streams)
+
+
+def choose_model(
+    models: Sequence[pb.Model],
+    settings: Settings,
+    name: str,
+    language: str = "",
+    translates: bool = False,
+) -> pb.Model:
+    """A name in the store means that model, and one of OpenAI's the best that fits."""
+    if _ALIAS.fullmatch(name) and all(model.name != name for model in models):
+        name = settings.openai_model
+    if name:
+        model = choice.named(models, name)
+    else:
+        model = _best(models, language or settings.language, translates)
+    if translates and not _is_multilingual(model):
+        message = f"{model.name} cannot translate, which takes a multilingual Whisper model"
+        raise FieldError("model", f"{message}; {_NEEDS_WHISPER}")
+    if choice.languages(model) and not choice.knows(model, language):
+        message = f"{model.name} does not know the language {language!r:.100}"
+        raise FieldError("language", message, "unsupported_language")
+    return model
+
+
+def _best(models: Sequence[pb.Model], language: str, translates: bool) -> pb.Model:
+    try:
+        fitting = choice.for_language(models, language)
+    except NotFoundError as error:
+        advice = "give a tag such as pt" if any(map(_is_multilingual, models)) else _NEEDS_WHISPER
+        raise FieldError("language", f"{error}; {advice}", "unsupported_language") from None
+    if not choice.primary(language):  # it is likeliest to be that of the host's default
+        usual = next((model.language for model in models if model.is_default), "")
+        fitting = [
+            model
+            for model in fitting
+            if _is_multilingual(model)
+            or (choice.knows(model, usual) if usual else model.is_default)
+        ]
+    return max(fitting, key=lambda x: (translates and _is_multilingual(x), x.rank, x.is_default))
+
+
+def _is_multilingual(model: pb.Model) -> bool:
+    return len(model.languages) > 1
+
+
+def _values(form: Form, name: str) -> list[str]:
+    """Some tools send an empty field for one that is not set."""
+    return [value.strip() for value in form.get(name, []) if value.strip()]
+
+
+def _among(form: Form, name: str, allowed: Sequence[str]) -> list[str]:
+    """The first that is allowed is the default."""
+    values = [value.lower() for value in _values(form, name)]
+    for value in values:
+        if value not in allowed:
+            raise FieldError(name, f"{name} cannot be {value!r:.100}; give {', '.join(allowed)}")
+    return values or [allowed[0]]

@@ -1,0 +1,105 @@
+"""A transcript in each of the API's formats."""
+
+import json
+import math
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any
+
+from aiohttp import web
+
+from farspeak_server.gateways.choice import primary
+from farspeak_server.gateways.openai.language_names import NAMES
+from farspeak_server.gateways.openai.requests import Request
+from farspeak_shared.formats import json_line, render
+from farspeak_shared.results import Segment, Transcript
+from farspeak_shared.spacing import gap
+
+_LEAST_CONFIDENCE = 1e-6
+
+
+def whole(asked: Request, transcript: Transcript) -> web.Response:
+    match asked.response_format:
+        case "text" | "srt" | "vtt" as kind:
+            return web.Response(text=render(transcript, kind))
+        case "verbose_json":
+            body = _verbose(asked, transcript)
+        case _:
+            body = {"text": transcript.text}
+    if not asked.options.translate:
+        body["usage"] = {"type": "duration", "seconds": math.ceil(transcript.duration)}
+    return web.Response(text=json_line(body), content_type="application/json")
+
+
+class Events:
+    """Server-sent events. The response begins with the first, so an early error has its status."""
+
+    def __init__(self, request: web.Request) -> None:
+        headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-cache"}
+        self.response = web.StreamResponse(headers=headers)
+        self._request = request
+        self._last_text = ""
+
+    async def add(self, segment: Segment) -> None:
+        delta, self._last_text = gap(self._last_text, segment.text) + segment.text, segment.text
+        await self.send({"type": "transcript.text.delta", "delta": delta})
+
+    async def finish(self, transcript: Transcript) -> None:
+        await self.send({"type": "transcript.text.done", "text": transcript.text})
+
+    async def send(self, event: dict[str, Any]) -> None:
+        if not self.response.prepared:
+            await self.response.prepare(self._request)
+        await self.response.write(f"data: {json.dumps(event)}\n\n".encode())
+
+
+def _verbose(asked: Request, transcript: Transcript) -> dict[str, Any]:
+    translates = asked.options.translate
+    language = "en" if translates else primary(_main_language(transcript) or asked.language)
+    body: dict[str, Any] = {
+        "task": "translate" if translates else "transcribe",
+        "language": NAMES.get(language, language),
+        "duration": round(transcript.duration, 3),
+        "text": transcript.text,
+    }
+    if "segment" in asked.granularities:
+        body["segments"] = list(_segments(transcript))
+    if "word" in asked.granularities:
+        body["words"] = [
+            {"word": word.word.strip(), "start": round(word.start, 3), "end": round(word.end, 3)}
+            for segment in transcript.segments
+            for word in segment.words
+            if word.word.strip()
+        ]
+    return body
+
+
+def _main_language(transcript: Transcript) -> str:
+    heard: Counter[str] = Counter()
+    for segment in transcript.segments:
+        heard[segment.language] += len(segment.text)
+    return max(heard, key=heard.__getitem__, default="")
+
+
+def _segments(transcript: Transcript) -> Iterator[dict[str, Any]]:
+    """Their texts add up to the whole. Clients require the fields that we have no value for."""
+    last_text = ""
+    for index, segment in enumerate(transcript.segments):
+        confidences = [word.confidence for word in segment.words] or [segment.confidence]
+        log_confidence = fmean(math.log(max(each, _LEAST_CONFIDENCE)) for each in confidences)
+        data = segment.text.encode()
+        yield {
+            "id": index,
+            "seek": 0,
+            "start": round(segment.start, 3),
+            "end": round(segment.end, 3),
+            "text": gap(last_text, segment.text) + segment.text,
+            "tokens": [],
+            "temperature": 0.0,
+            "avg_logprob": round(log_confidence, 4),
+            "compression_ratio": round(len(data) / len(zlib.compress(data)), 4),
+            "no_speech_prob": 0.0,
+        }
+        last_text = segment.text
