@@ -40,16 +40,18 @@ def for_language(models: Sequence[pb.Model], language: str) -> list[pb.Model]:
     return fitting
 
 
-async def live_models(hub: Hub) -> list[pb.Model]:
-    """In the order of preference for live speech. Whisper costs most, and takes no grammar."""
-    settings = hub.settings
+def for_live_speech(models: Sequence[pb.Model], settings: Settings) -> list[pb.Model]:
+    """In the order of preference. Whisper costs most, and takes no grammar."""
 
     def place(model: pb.Model) -> tuple[int, ...]:
         among_whispers = (model.name != settings.refine, -model.rank) if model.is_refiner else ()
         return not model.is_default, model.is_refiner, *among_whispers
 
-    models = await hub.models()
     return sorted((x for x in models if not (x.is_refiner and settings.grammar)), key=place)
+
+
+async def live_models(hub: Hub) -> list[pb.Model]:
+    return for_live_speech(await hub.models(), hub.settings)
 
 
 def dictation_options(settings: Settings, model: pb.Model, language: str = "") -> pb.Options:

@@ -1,18 +1,22 @@
 """What the gateways share in taking connections."""
 
+import logging
 import re
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.log import server_logger
 
-from farspeak_server.service import addresses
+from farspeak_server.service import addresses, logs
 from farspeak_server.service.settings import MEBIBYTE, Settings
 
 # By the time that a gateway stops, the server has already let its sessions drain.
 _SHUTDOWN_SECONDS = 1
 _KEEP_ALIVE_SECONDS = 60
+_MALFORMED = logs.Frequent("malformed HTTP", burst=20, per_second=1)
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -25,6 +29,7 @@ async def serve_http(
     cancels_handlers: bool = False,
 ) -> AsyncIterator[str]:
     """With `cancels_handlers`, a client that leaves cancels its request."""
+    server_logger.addFilter(_is_our_fault)
     listener, bound = addresses.bind(address)
     runner = web.AppRunner(
         app,
@@ -40,6 +45,14 @@ async def serve_http(
         yield bound
     finally:
         await runner.cleanup()
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client's malformed request gets no traceback, which would quote it, token and all."""
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, HttpProcessingError):
+        _MALFORMED.log(reason=type(error).__name__)
+    return not isinstance(error, HttpProcessingError)
 
 
 def check_origin(request: web.Request, settings: Settings) -> None:

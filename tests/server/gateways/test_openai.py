@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import socket
 import ssl
 import time
 import urllib.request
@@ -185,6 +186,14 @@ def test_a_malformed_request_gets_an_error_of_the_same_form(strict, request_fiel
     assert given == status and cause in body["error"]["message"]
     assert body["error"].keys() == {"message", "type", "param", "code"}
     assert "Access-Control-Allow-Origin" not in headers
+
+
+def test_malformed_http_is_logged_without_its_content(strict):
+    with socket.create_connection(split(strict.addresses["openai"])) as connection:
+        connection.sendall(b"GET / HTTP/1.1\r\nAuthorization : Bearer hush\r\n\r\n")
+        assert b" 400 " in connection.recv(100)
+    wait_until(lambda: any("malformed HTTP" in line for line in strict.log))
+    assert "hush" not in "".join(strict.log)
 
 
 def test_a_named_origin_may_read_the_answer(strict):
