@@ -15,7 +15,8 @@ UNSPACED = re.compile(f"[{_CHINESE_AND_JAPANESE}{_THAI_LAO_TIBETAN}{_BURMESE}{_K
 
 # These marks hold their own room.
 _FULL_WIDTH = "[\u3001\u3002\u3008-\u301f\uff01-\uff0f\uff1a-\uff20\uff5b-\uff65]"
-_MARKS = "[,.?!:;%…“”]*"
+_PLAIN_MARKS = ",.?!:;%…“”"
+_MARKS = f"[{_PLAIN_MARKS}]*"
 _TIGHT_JOINT = re.compile(  # a NUL stands for the joint
     "|".join(
         [
@@ -28,12 +29,19 @@ _TIGHT_JOINT = re.compile(  # a NUL stands for the joint
     )
 )
 _CONTEXT_CHARACTERS = 4
+_SPACED_ANYWAY = re.compile(f"{UNSPACED.pattern} {UNSPACED.pattern}")
 
 
 def gap(before: str, after: str) -> str:
     """A space or nothing, whichever belongs between two words or segments."""
+    if not (before and after):
+        return ""
+    # Some models put spaces between Chinese words, and their readers split the text at those.
+    is_between_letters = UNSPACED.match(before[-1]) and UNSPACED.match(after)
+    if is_between_letters and any(map(_SPACED_ANYWAY.search, (before, after))):
+        return " "
     joint = f"{before[-_CONTEXT_CHARACTERS:]}\0{after[:_CONTEXT_CHARACTERS]}"
-    return " " if before and after and not _TIGHT_JOINT.search(joint) else ""
+    return "" if _TIGHT_JOINT.search(joint) else " "
 
 
 def joined(parts: Iterable[str]) -> str:
@@ -42,8 +50,9 @@ def joined(parts: Iterable[str]) -> str:
     No space is added within a script that uses none, around full-width punctuation, before a
     mark that stands alone, or next to white space such as a line break.
     """
-    pieces, end = [], ""
-    for part in parts:
-        pieces.append(gap(end, part) + part)
-        end = (end + pieces[-1])[-_CONTEXT_CHARACTERS:]
+    pieces, before = [], ""
+    for part in filter(None, parts):
+        pieces.append(gap(before, part) + part)
+        # A mark alone does not tell its script.
+        before = part if part.strip(_PLAIN_MARKS) else before + pieces[-1]
     return "".join(pieces)

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from farspeak_shared.results import Segment, Word
-from farspeak_shared.spacing import UNSPACED, gap, joined
+from farspeak_shared.spacing import UNSPACED, gap
 
 # Usual subtitling practice: two lines of 42 characters, shown for about 0.85 s to 7 s.
 LINE_WIDTH, MIN_CUE_SECONDS = 42, 0.85
@@ -15,7 +16,7 @@ _MAX_LINES, _MAX_CUE_SECONDS = 2, 7
 _CLOSERS = "\"'”’»)）」』】》"
 _SENTENCE_END = re.compile(rf"([.?!…。？！؟۔।။។།][{_CLOSERS}]*|\n)\s*$")
 _CLAUSE_END = re.compile(rf"[,;:，、；：،၊][{_CLOSERS}]*$")
-_ABBREVIATION = re.compile(r"(\w\.){2,}|([A-Z]|Mrs?|Ms|Dra?|Sra?|St|Prof|vs)\.")
+_ABBREVIATION = re.compile(r" ?((\w\.){2,}|([A-Z]|Mrs?|Ms|Dra?|Sra?|St|Prof|vs)\.)")
 _NEVER_FIRST = "”’»)）」』】》,.?!:;%…。，、？！：；・ー々ぁぃぅぇぉっゃゅょァィゥェォッャュョะาำๆ"
 _NEVER_LAST = "“‘«(（「『【《เแโใไເແໂໃໄ\u17d2\u1039"
 
@@ -44,8 +45,7 @@ class CueMaker:
         """A short cue stays up into the pause after it, or else joins a neighbour, if they fit."""
         parts: list[list[Word]] = []
         for segment in segments:
-            whole = Word(segment.text, segment.start, segment.end, segment.confidence)
-            for words in self._split(list(segment.words or [whole])):
+            for words in self._split(_words_of(segment)):
                 if not any(word.word.strip() for word in words):
                     continue
                 is_cut_short = (
@@ -81,12 +81,21 @@ class CueMaker:
     def _lines(self, words: list[Word]) -> list[str]:
         width, lines = self._style.line_width, [""]
         for piece in _unbreakable([self._label, *(word.word for word in words)], width):
-            longer = joined([lines[-1], piece])
-            if not lines[-1] or _columns(longer) <= width:
-                lines[-1] = longer
-            else:
-                lines.append(piece)
+            if lines[-1] and _columns(lines[-1] + piece) > width:
+                lines.append("")
+            lines[-1] = (lines[-1] + piece).lstrip(" ")
         return lines
+
+
+def _words_of(segment: Segment) -> list[Word]:
+    """Each starts with a space if the text has one there, as Thai has between its phrases."""
+    words, at = [], 0
+    for word in segment.words:
+        if segment.text.startswith(f" {word.word}", at):
+            word = replace(word, word=f" {word.word}")
+        words.append(word)
+        at += len(word.word)
+    return words or [Word(segment.text, segment.start, segment.end, segment.confidence)]
 
 
 def _merit_of_cut(words: list[Word], index: int) -> tuple[float, ...]:
@@ -96,7 +105,7 @@ def _merit_of_cut(words: list[Word], index: int) -> tuple[float, ...]:
     is_central = margin <= index <= len(words) - margin
     ends_sentence = _SENTENCE_END.search(before.word) and not _ABBREVIATION.fullmatch(before.word)
     return (
-        _may_break(before.word, after.word),
+        _may_break(before.word, gap(before.word, after.word) + after.word),
         bool(ends_sentence),
         is_central,
         bool(_CLAUSE_END.search(before.word)),
@@ -106,21 +115,25 @@ def _merit_of_cut(words: list[Word], index: int) -> tuple[float, ...]:
 
 
 def _unbreakable(texts: list[str], width: int) -> list[str]:
-    """The pieces between which a line may end."""
+    """The pieces between which a line may end, each with the space that stands before it."""
     pieces: list[str] = []
-    for word in (word for text in texts for word in re.findall(r"[^ \t-\r]+", text)):
-        is_long_run = _columns(word) > width and UNSPACED.search(word)
-        for part in re.findall(r"[!-~]+|.", word) if is_long_run else [word]:
-            if pieces and not _may_break(pieces[-1], part):
-                pieces[-1] += part
-            else:
-                pieces.append(part)
+    for before, text in pairwise(["", *texts]):
+        lead = " " if before[-1:].isspace() else gap(before, text)
+        for word in re.findall(" ?[^ ]+", re.sub(r"[\t-\r]", " ", lead + text)):
+            is_long_run = _columns(word) > width and UNSPACED.search(word)
+            for part in re.findall(" ?(?:[!-~]+|.)", word) if is_long_run else [word]:
+                if pieces and not _may_break(pieces[-1], part):
+                    pieces[-1] += part
+                else:
+                    pieces.append(part)
     return pieces
 
 
 def _may_break(before: str, after: str) -> bool:
-    if not (before and after) or gap(before, after):
+    if not (before.strip() and after.strip()):
         return True
+    if after[0] == " ":  # French has a space before some marks
+        return bool(after.strip(" " + _NEVER_FIRST))
     is_combining = unicodedata.category(after[0]).startswith("M")
     return not (is_combining or after[0] in _NEVER_FIRST or before[-1] in _NEVER_LAST)
 

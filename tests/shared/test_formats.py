@@ -133,3 +133,14 @@ def test_text_follows_the_script_and_its_line_breaks():
 
     assert printed("你好。", "再见") == "你好。再见"
     assert printed("Dear Ann,\n\n", "Hello.", "\n") == "Dear Ann,\n\nHello.\n"
+
+
+def test_cues_keep_the_spaces_of_the_text():
+    def lines(text, parts, width=42, channel=None):
+        words = tuple(Word(part, 0, 1, 1) for part in parts.split("|"))
+        transcript = Transcript("a", 1, (Segment(0, 1, text, 1, words=words, channel=channel),))
+        return render(transcript, "srt", CueStyle(width)).splitlines()[2:-1]
+
+    assert lines("สวัสดีครับ ขอบคุณ", "สวัสดี|ครับ|ขอบ|คุณ") == ["สวัสดีครับ ขอบคุณ"]
+    assert lines("Et toi ?", "Et|toi|?", width=6) == ["Et", "toi ?"]
+    assert lines("你好", "你|好", channel=1) == ["Channel 1: 你好"]

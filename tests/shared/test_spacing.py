@@ -10,6 +10,7 @@ from farspeak_shared.spacing import joined
         ("Olá,|tudo|bem?", "Olá, tudo bem?"),
         ("你好，|世界。|再见", "你好，世界。再见"),
         ("你好|,|世界?|对", "你好,世界?对"),
+        ("你好 世界|再见", "你好 世界 再见"),
         ("2024|年|5|月", "2024年5月"),
         ("好。|OK|，|the|word|中文|means", "好。OK，the word 中文 means"),
         ("これ|は|コーヒー|です", "これはコーヒーです"),
