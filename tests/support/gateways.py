@@ -1,13 +1,18 @@
 """A server with its gateways open, and speech whose words the gRPC client tells."""
 
+import asyncio
 import io
 import ssl
 from functools import cache
 
 import numpy as np
 import soundfile
+from wyoming.asr import Transcribe
+from wyoming.audio import AudioChunk, AudioStart, AudioStop
+from wyoming.client import AsyncTcpClient
 
 from farspeak_client import Client
+from farspeak_server.service.addresses import split
 from farspeak_server.service.certificate import lan_files
 from farspeak_shared.audio import read_samples
 from support.material import short_sentences
@@ -44,6 +49,28 @@ def openai_client(server, tls=None):
         http_client=openai.DefaultHttpxClient(verify=tls or True, trust_env=False),
         _strict_response_validation=True,
     )
+
+
+def exchange(server, *requests):
+    """Sends each request's events, and reads up to its last answer, as Home Assistant does."""
+
+    async def run():
+        answers = []
+        async with AsyncTcpClient(*split(server.addresses["wyoming"])) as client:
+            for request in requests:
+                for message in request:
+                    await client.write_event(message.event())
+                answers.append(events := [await client.read_event()])
+                while events[-1].type not in ("info", "error", "transcript-stop"):
+                    events.append(await client.read_event())
+        return answers
+
+    return asyncio.run(run())
+
+
+def request(data, sound=(RATE, 2, 1), **asked):
+    chunks = [AudioChunk(*sound, data[at : at + 4099]) for at in range(0, len(data), 4099)]
+    return [Transcribe(**asked), AudioStart(*sound), *chunks, AudioStop()]
 
 
 class Gateways(Server):

@@ -1,38 +1,12 @@
-import asyncio
 import socket
 
 import numpy as np
 import pytest
-from wyoming.asr import Transcribe
-from wyoming.audio import AudioChunk, AudioStart, AudioStop
-from wyoming.client import AsyncTcpClient
 from wyoming.event import read_event
 from wyoming.info import Describe, Info
 
 from farspeak_server.service.addresses import split
-from support.gateways import RATE, Gateways, sentences, speech
-
-
-def exchange(server, *requests):
-    """Sends each request's events, and reads up to its last answer, as Home Assistant does."""
-
-    async def run():
-        answers = []
-        async with AsyncTcpClient(*split(server.addresses["wyoming"])) as client:
-            for request in requests:
-                for message in request:
-                    await client.write_event(message.event())
-                answers.append(events := [await client.read_event()])
-                while events[-1].type not in ("info", "error", "transcript-stop"):
-                    events.append(await client.read_event())
-        return answers
-
-    return asyncio.run(run())
-
-
-def request(data, sound=(RATE, 2, 1), **asked):
-    chunks = [AudioChunk(*sound, data[at : at + 4099]) for at in range(0, len(data), 4099)]
-    return [Transcribe(**asked), AudioStart(*sound), *chunks, AudioStop()]
+from support.gateways import RATE, Gateways, exchange, request, sentences, speech
 
 
 def texts(events, kind):
