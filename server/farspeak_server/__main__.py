@@ -37,6 +37,7 @@ async def _serve() -> None:
         token=secrets.token_urlsafe(),
         provider=os.environ.get("FARSPEAK_PROVIDER", ""),
         max_load=0,
+        max_search_steps=0,
         max_message_mb=2047,
         idle_seconds=0,
         **limits,

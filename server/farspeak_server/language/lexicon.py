@@ -85,6 +85,10 @@ class Lexicon:
         for name in _ARRAYS:
             writer.add_array(f"lexicon.{name}", getattr(self, name))
 
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        """So that it can pass between processes, which its memoryviews cannot."""
+        return type(self), (self.phones, *(getattr(self, name) for name in _ARRAYS))
+
     def __len__(self) -> int:
         return len(self.first_letter) - 1
 

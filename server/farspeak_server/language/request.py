@@ -1,6 +1,6 @@
 """What a session asks to be heard, with its own grammars, words and language model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from farspeak_shared.limits import Limit
 
@@ -36,7 +36,12 @@ class Request:
     max_grammar_arcs: int = 1_000_000
     max_grammar_depth: int = 100
     max_words: int = 50_000  # that the user's files may add to the lexicon
+    max_search_steps: int = 0  # in a frame of a search through the user's files; 0 is no limit
+
+    def without_texts(self) -> "Request":
+        """What is left to know once they are compiled."""
+        return replace(self, grammar=(), keywords=(), lm=None, words=None, boost=())
 
     def limit(self, name: str) -> Limit:
-        """One of the last three fields, as the setting of that name, such as max-words."""
+        """One of the last four fields, as the setting of that name, such as max-words."""
         return Limit(name, getattr(self, name.replace("-", "_")), of_server=True)

@@ -9,7 +9,7 @@ from farspeak_server.language.grammars.phrase_list import PHRASE_LIST_HEADER
 from farspeak_server.language.ngrams.arpa import decode_arpa
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
-from farspeak_server.search.seam import Prepared
+from farspeak_server.search.seam import Plan, Prepared
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
 from farspeak_shared.text_files import decode_text
@@ -43,6 +43,7 @@ class Limits:
     lm_bytes: int
     words: int
     phrases: int
+    search_steps: int
 
 
 def check(options: pb.Options, limits: Limits) -> None:
@@ -57,6 +58,10 @@ def check(options: pb.Options, limits: Limits) -> None:
         raise InputError(f"the endpoint must be {_ENDPOINT_MS[0]} to {_ENDPOINT_MS[-1]} ms")
     if options.refine and options.send == pb.SEND_POSTERIORS:
         raise InputError("--refine reads the features, which --send posteriors does not send")
+    for what, phrases in (("keywords", options.keywords), ("boosted phrases", options.boost)):
+        if len(phrases) > limits.phrases:
+            setting = Limit("max-phrases", limits.phrases, of_server=True)
+            raise setting.refusal(f"{len(phrases)} {what} are more than")
     longest_phrase = max(map(len, [*options.keywords, *options.boost]), default=0)
     for what, count, limit in (
         ("alternatives", options.alternatives, _MAX_ALTERNATIVES),
@@ -65,10 +70,6 @@ def check(options: pb.Options, limits: Limits) -> None:
     ):
         if count > limit:
             raise LimitError(f"{count} {what} are more than the limit of {limit}")
-    for what, phrases in (("keywords", options.keywords), ("boosted phrases", options.boost)):
-        if len(phrases) > limits.phrases:
-            setting = Limit("max-phrases", limits.phrases, of_server=True)
-            raise setting.refusal(f"{len(phrases)} {what} are more than")
     resolve_mode(options, options.mode)
 
 
@@ -100,6 +101,11 @@ def prepare(
     model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_build: bool
 ) -> Prepared:
     """The search for dictation, the grammar or the keywords. It may take long."""
+    return plan(model, options, mode, limits, may_build)(model)
+
+
+def plan(model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_build: bool) -> Plan:
+    """The half of `prepare` whose cost depends on the options."""
     request = Request(
         grammar=_grammar(options, limits) if mode == pb.MODE_GRAMMAR else (),
         keywords=tuple(options.keywords) if mode == pb.MODE_KEYWORD else (),
@@ -117,9 +123,10 @@ def prepare(
         max_grammar_arcs=limits.grammar_arcs,
         max_grammar_depth=limits.grammar_depth,
         max_words=limits.words,
+        max_search_steps=limits.search_steps,
     )
     module = importlib.import_module(f"farspeak_server.search.{_module(model, options, mode)}")
-    return cast(Prepared, module.prepare(model, request))
+    return cast(Plan, module.plan(model, request))
 
 
 def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:

@@ -64,8 +64,7 @@ class Step:
 
 
 def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
-    """A fault in the scoring is raised. One in a search is the outcome of the steps that shared
-    its call, which are at most those with the same options."""
+    """A fault in the scoring is raised. One in a search is the outcome of that step alone."""
     started = time.thread_time()
     quick = acoustic.quick if isinstance(acoustic, ScoresLate) else acoustic
     for utterance in (step.utterance for step in steps if step.utterance.stream is None):
@@ -78,11 +77,7 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
         step.acoustic_seconds = seconds_per_row * len(step.rows)
         alike.setdefault(id(step.utterance.prepared), []).append((step, scores))
     for group in alike.values():
-        try:
-            _advance([(step, _up_to_last_pause(quick, step, scores)) for step, scores in group])
-        except Exception as error:
-            for step, _ in group:
-                step.outcome = error
+        _advance([(step, _left_to_search(quick, step, scores)) for step, scores in group])
     now = time.thread_time()
     for step in steps:
         try:
@@ -107,8 +102,20 @@ def _score(acoustic: AcousticModel, steps: Sequence[Step]) -> list[Scores]:
 
 def _follow(step: Step, scores: Scores) -> Pauses:
     _advance([(step, scores)])
-    search = step.utterance.search
-    return search.pauses() if isinstance(search, TellsPauses) else ()
+    try:
+        search = None if step.outcome else step.utterance.search
+        return search.pauses() if isinstance(search, TellsPauses) else ()
+    except Exception as error:
+        step.outcome = error
+        return ()
+
+
+def _left_to_search(acoustic: AcousticModel, step: Step, scores: Scores) -> Scores:
+    try:
+        return _up_to_last_pause(acoustic, step, scores)
+    except Exception as error:
+        step.outcome = error
+        return scores
 
 
 def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Scores:
@@ -121,7 +128,7 @@ def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Sc
         length = frame // acoustic.subsampling + 1
         if 0 < (count := length - utterance.score_count) <= len(scores):
             _advance([(step, scores[:count])])
-            if utterance.length is not None:
+            if utterance.length is not None or step.outcome:
                 break
             scores = scores[count:]
             heard = rows[: length * acoustic.subsampling]
@@ -133,16 +140,28 @@ def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Sc
 
 def _advance(group: Sequence[tuple[Step, Scores]]) -> None:
     """The steps' searches were prepared together."""
-    group = [(x, scores) for x, scores in group if len(scores) and x.utterance.length is None]
+    group = [(step, scores) for step, scores in group if len(scores) and _is_searching(step)]
     if not group:
         return
     searches, batch = [step.utterance.search for step, _ in group], [scores for _, scores in group]
     advances = group[0][0].utterance.prepared.advance_all(searches, batch)
     for (step, scores), (length, seconds) in zip(group, advances, strict=True):
+        step.search_seconds += seconds
+        if isinstance(length, Exception):
+            step.outcome = length
+            continue
         step.utterance.length = length
         step.utterance.score_count += len(scores)
-        step.search_seconds += seconds
         step.has_searched = True
+
+
+def _is_searching(step: Step) -> bool:
+    """Starts the search if need be."""
+    try:
+        return not step.outcome and step.utterance.length is None and bool(step.utterance.search)
+    except Exception as error:
+        step.outcome = error
+        return False
 
 
 def _outcome(acoustic: AcousticModel, step: Step) -> Ending | Partial | None:

@@ -1,6 +1,7 @@
 """A* through a built graph, guided by a backward pass over its unigram graph (Cardinal)."""
 
 from dataclasses import replace
+from functools import partial
 
 from farspeak_server import _graphs
 from farspeak_server.bundles.bundle import Bundle
@@ -12,7 +13,7 @@ from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.graph_search import hmm_graph, open_graph
 from farspeak_server.search.native import Settings, WordSearch
-from farspeak_server.search.seam import Prepared
+from farspeak_server.search.seam import Plan, Prepared
 from farspeak_server.search.wfst import wfst_settings
 from farspeak_shared.errors import InputError
 
@@ -29,7 +30,14 @@ _MAX_THREADS = 8  # each holds the heuristic of one window
 
 
 def prepare(model: Model, request: Request) -> Prepared:
-    bundle, notices = find_graph(model, request)
+    return plan(model, request)(model)
+
+
+def plan(model: Model, request: Request) -> Plan:
+    return partial(_load, *find_graph(model, request), request.without_texts())
+
+
+def _load(bundle: Bundle, notices: tuple[str, ...], request: Request, model: Model) -> Prepared:
     with model.bundle.reading():
         tuning = _DEFAULTS | model.tuning.get("astar", {})
         settings = replace(

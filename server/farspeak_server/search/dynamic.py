@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +16,11 @@ from farspeak_server.language.ngrams.trie import NgramStore
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.native import Settings, WordSearch, advance_together
-from farspeak_server.search.seam import Prepared
+from farspeak_server.search.seam import Plan, Prepared
 from farspeak_shared.errors import InputError, LimitError
+
+if TYPE_CHECKING:
+    from farspeak_server.models.session_models import SessionModels
 
 # For the look-ahead trees, which all sessions that use a language model share.
 _GENERAL_CACHE_BYTES = 32 << 20
@@ -23,24 +28,35 @@ _SESSION_CACHE_BYTES = 2 << 20
 
 
 def prepare(model: Model, request: Request) -> Prepared:
+    return plan(model, request)(model)
+
+
+def plan(model: Model, request: Request) -> Plan:
+    session = None
+    if request.lm or request.words or request.boost:
+        # The parsers and letter-to-sound would slow every start, and few sessions need them.
+        from farspeak_server.models.session_models import session_models
+
+        session = session_models(model, request)
+    general_share = 1.0 if request.lm is None else 1.0 - request.lm_share
+    return partial(_load, session, general_share, request.without_texts())
+
+
+def _load(
+    session: "SessionModels | None", general_share: float, request: Request, model: Model
+) -> Prepared:
     settings = Settings.of(model, request, "dynamic")
     units = model.units
     models = model.part(("dynamic", "phones"), lambda: phone_models(units, settings))
-    decoder = Decoder(units, models, settings)
-    general_share = 1.0 if request.lm is None else 1.0 - request.lm_share
+    decoder = Decoder(units, models, settings.bounded(request) if session else settings)
     if general_share > 0:
         ngrams, lexicon = model.ngrams, model.lexicon
         trees = model.part(
             ("dynamic", "trees"), lambda: decoder.trees(ngrams, lexicon, _GENERAL_CACHE_BYTES)
         )
         decoder.add(ngrams, trees, general_share)
-    if not (request.lm or request.words or request.boost):
+    if session is None:
         return Prepared(decoder.start, (), advance_together)
-
-    # The parsers and letter-to-sound would slow every start, and few sessions need them.
-    from farspeak_server.models.session_models import session_models
-
-    session = session_models(model, request)
     try:
         for ngrams, share in session.parts:
             trees = decoder.trees(ngrams, session.lexicon, _SESSION_CACHE_BYTES)

@@ -2,21 +2,24 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.grammars.compiler import compile_grammar
+from farspeak_server.language.grammars.narrowing import narrowed, widest_opening
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import distinctness, probability
 from farspeak_server.search.garbage import GarbageModel, needed_log_odds
-from farspeak_server.search.grammar_graph import grammar_graph, grammar_reader
+from farspeak_server.search.grammar_graph import GrammarGraph, grammar_graph, grammar_reader
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.native import Result, Settings, WordSearch
-from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
 
 # Sound that silence explains within this of the garbage model is no utterance at all.
 _QUIET_COST = 3.0
+_STEPS_PER_PATH = 4  # to look at an arc and to take it, within half of a frame's steps
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,41 @@ class _Grammar:
 
 
 def prepare(model: Model, request: Request) -> Prepared:
+    return plan(model, request)(model)
+
+
+def plan(model: Model, request: Request) -> Plan:
+    name, reader = request.grammar[0].name, grammar_reader(model)
+    limit = request.limit("max-search-steps")
+    written = compile_grammar(request, reader)
+    searched = narrowed(written)
+    graph = grammar_graph(model, searched, request, reader)
+    notices = reader.notices(name) + graph.notices
+    if limit.most and _STEPS_PER_PATH * widest_opening(searched) > limit.most:
+        too_wide = f"{name}: phrases may be missed, as it opens too many paths at once for"
+        notices = (str(limit.refusal(too_wide, "steps a frame")), *notices)
+    return partial(_load, graph, GrammarPaths(written, limit), notices, request.without_texts())
+
+
+def _load(
+    graph: GrammarGraph,
+    paths: GrammarPaths,
+    notices: tuple[str, ...],
+    request: Request,
+    model: Model,
+) -> Prepared:
     # The beam is wide so that some phrase lives to the end even if none fits.
     settings = Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500, lattice_beam=12.0)
-    reader = grammar_reader(model)
-    word_graph = compile_grammar(request, reader)
-    graph, words, notices = grammar_graph(model, word_graph, request, settings, reader)
-    garbage, paths = GarbageModel(model, request), GrammarPaths(word_graph)
-    seconds = model.frame_ms / 1000
-    grammar = _Grammar(graph, words, paths, settings, garbage, request.sensitivity, seconds)
-    return Prepared(
-        lambda: GrammarSearch(grammar), reader.notices(request.grammar[0].name) + notices
+    grammar = _Grammar(
+        graph.load(model, settings),
+        graph.words,
+        paths,
+        settings.bounded(request),
+        GarbageModel(model, request),
+        request.sensitivity,
+        model.frame_ms / 1000,
     )
+    return Prepared(lambda: GrammarSearch(grammar), notices)
 
 
 class GrammarSearch(WordSearch):

@@ -10,7 +10,7 @@ from farspeak_server import _graphs
 from farspeak_server.graphs import storage
 from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.phones import PhoneGraph
-from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.graphs.storage import NO_WORD, PackedFst, pack
 from farspeak_server.language.grammars.phrase_list import UNKNOWN
 from farspeak_server.language.grammars.word_graph import START_STATE, WordGraph
 from farspeak_server.language.request import Request
@@ -29,6 +29,20 @@ class _Arcs(NamedTuple):
     costs: NDArray[Any]
 
 
+class GrammarGraph(NamedTuple):
+    fst: PackedFst
+    words: list[str]  # of each label
+    notices: tuple[str, ...] = ()
+
+    def load(self, model: Model, settings: Settings) -> "_graphs._Graph":
+        if not _is_composed(model):
+            return hmm_graph(model, settings, self.fst, len(self.words))
+        with (bundle := model.bundle).reading():
+            lexicon, reach = storage.load_fst(bundle, "main"), storage.load_reach(bundle)
+            tables = storage.load_labels(bundle)
+            return _graphs.ComposedGraph(lexicon, tables, self.fst, reach, len(self.words))
+
+
 def grammar_reader(model: Model) -> Reader:
     if not _is_composed(model):
         return reader_for(model)
@@ -44,23 +58,22 @@ def usable_words(model: Model, words: Iterable[str], request: Request) -> set[st
 
 
 def grammar_graph(
-    model: Model, grammar: WordGraph, request: Request, settings: Settings, reader: Reader
-) -> tuple["_graphs._Graph", list[str], tuple[str, ...]]:
-    """The graph, the word of each label, and notices for the user."""
+    model: Model, grammar: WordGraph, request: Request, reader: Reader
+) -> GrammarGraph:
     words = [NO_WORD, *grammar.words()]
     id_of = {word: index for index, word in enumerate(words)} | {"": 0}
     rows = [(arc.source, arc.target, id_of[arc.word]) for arc in grammar.arcs]
     sources, targets, ids = np.array(rows, np.int64).T
     arcs = _Arcs(sources, targets, ids, np.array([arc.cost for arc in grammar.arcs]))
     if _is_composed(model):
-        return _over_own_lexicon(model, grammar, arcs, words), words, ()
+        return GrammarGraph(_over_own_lexicon(model, grammar, arcs, words), words)
     spellings, notices = spell(model, words[1:], request, reader)
     phones, said = PhoneGraph(grammar.state_count), ids > 0
     phones.add_words(sources[said], targets[said], ids[said], arcs.costs[said], spellings)
     phones.add_arcs(sources[~said], targets[~said], costs=arcs.costs[~said])
     phones.add_pauses(np.union1d(targets[said], [START_STATE]))
     fst = phones.finish(START_STATE, {grammar.final_state: 0.0})
-    return hmm_graph(model, settings, pack(fst), len(words)), words, notices
+    return GrammarGraph(pack(fst), words, notices)
 
 
 def _is_composed(model: Model) -> bool:
@@ -77,11 +90,9 @@ def _labels(model: Model) -> dict[str, int]:
     return model.part("graph labels", read)
 
 
-def _over_own_lexicon(
-    model: Model, grammar: WordGraph, arcs: _Arcs, words: list[str]
-) -> _graphs.ComposedGraph:
+def _over_own_lexicon(model: Model, grammar: WordGraph, arcs: _Arcs, words: list[str]) -> PackedFst:
     """A model that composes on the fly takes the grammar in place of its language model."""
-    bundle, label_of = model.bundle, _labels(model)
+    label_of = _labels(model)
     if unknown := [word for word in words[1:] if word not in label_of]:
         raise InputError(
             f"model {model.name} lacks the word {unknown[0][:100]!r}, and takes no more"
@@ -91,7 +102,4 @@ def _over_own_lexicon(
     fst = Fst.from_arcs(
         START_STATE, arcs.sources, labels, arcs.words, arcs.costs, arcs.targets, finals
     )
-    with bundle.reading():
-        lexicon, reach = storage.load_fst(bundle, "main"), storage.load_reach(bundle)
-        tables = storage.load_labels(bundle)
-        return _graphs.ComposedGraph(lexicon, tables, pack(fst), reach, len(words))
+    return pack(fst)

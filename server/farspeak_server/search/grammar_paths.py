@@ -1,11 +1,15 @@
 """Follows recognised words through a grammar, for their tags and for what is left unsaid."""
 
-import heapq
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from farspeak_server.language.grammars.word_graph import START_STATE, Arc, WordGraph
+import numpy as np
+
+from farspeak_server import _graphs
+from farspeak_server.language.grammars.word_graph import WordGraph
+from farspeak_shared.limits import Limit
+
+_FRAMES_OF_STEPS = 20  # following one phrase may take as many steps as so many frames
 
 
 class Path(NamedTuple):
@@ -14,41 +18,31 @@ class Path(NamedTuple):
 
 
 class GrammarPaths:
-    def __init__(self, grammar: WordGraph) -> None:
-        self.has_tags = any(arc.tag is not None for arc in grammar.arcs)
-        self._final_state = grammar.final_state
-        self._arcs: dict[int, list[Arc]] = defaultdict(list)
-        for arc in grammar.arcs:
-            self._arcs[arc.source].append(arc)
+    """The arrays are those of native/graphs/word_paths.h."""
+
+    def __init__(self, grammar: WordGraph, max_steps: Limit | None = None) -> None:
+        arcs = sorted(grammar.arcs, key=lambda arc: arc.source)
+        self._max_steps = max_steps
+        self._id_of = {word: index for index, word in enumerate(["", *grammar.words()])}
+        self._texts = list(self._id_of)
+        self._tags = {index: arc.tag for index, arc in enumerate(arcs) if arc.tag is not None}
+        self.has_tags = bool(self._tags)
+        self.final_state = grammar.final_state
+        sources, states = [arc.source for arc in arcs], np.arange(grammar.state_count + 1)
+        self.first_arc = np.searchsorted(sources, states).astype(np.int32)
+        self.targets = np.array([arc.target for arc in arcs], np.int32)
+        self.words = np.array([self._id_of[arc.word] for arc in arcs], np.int32)
+        self.costs = np.array([arc.cost for arc in arcs], np.float64)
 
     def follow(self, words: Sequence[str]) -> Path:
         """The cheapest path that begins with `words`, and ends soonest."""
-        came_by: dict[tuple[int, int], tuple[int, Arc] | None] = {}
-        # Words added, cost, order of arrival, state, words taken, and the step that led here.
-        queue: list[tuple[int, float, int, int, int, tuple[int, Arc] | None]]
-        queue, arrivals = [(0, 0.0, 0, START_STATE, 0, None)], 0
-        while queue:
-            added, cost, _, state, taken, step = heapq.heappop(queue)
-            if (state, taken) in came_by:
-                continue
-            came_by[state, taken] = step
-            if state == self._final_state and taken == len(words):
-                break
-            for arc in self._arcs.get(state, ()):
-                adds = bool(arc.word) and taken == len(words)
-                takes = bool(arc.word) and not adds
-                if not takes or arc.word == words[taken]:
-                    arrivals += 1
-                    onward = arc.target, taken + takes, (taken, arc)
-                    heapq.heappush(queue, (added + adds, cost + arc.cost, arrivals, *onward))
-        arcs = []
-        step = came_by.get((self._final_state, len(words)))
-        while step:
-            taken, arc = step
-            arcs.append(arc)
-            step = came_by[arc.source, taken]
-        arcs.reverse()
-        said = [arc.word for arc in arcs if arc.word]
+        limit, ids = self._max_steps, [self._id_of.get(word, -1) for word in words]
+        most = _FRAMES_OF_STEPS * limit.most if limit else 0
+        arcs = _graphs.follow_words(self, ids, most or 2**62)
+        if arcs is None:
+            assert limit
+            raise limit.refusal("the grammar has too many paths for these words, under", "steps")
+        said = [self._texts[word] for word in self.words[arcs].tolist() if word]
         return Path(
-            tuple(arc.tag for arc in arcs if arc.tag is not None), tuple(said[len(words) :])
+            tuple(self._tags[arc] for arc in arcs if arc in self._tags), tuple(said[len(words) :])
         )

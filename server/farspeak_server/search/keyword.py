@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.phones import PhoneGraph, Spellings
-from farspeak_server.graphs.storage import NO_WORD, pack
+from farspeak_server.graphs.storage import NO_WORD, PackedFst, pack
 from farspeak_server.language.request import Request
 from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
@@ -21,7 +22,7 @@ from farspeak_server.search.confidence import probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings, WordSearch
-from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
 from farspeak_shared.errors import InputError
 
 _PATIENCE_MS = 200  # a hit stands once nothing has bettered it for so long
@@ -49,16 +50,24 @@ class Timing(NamedTuple):
     haste_cost: float
 
 
+class _Phrases(NamedTuple):
+    fst: PackedFst
+    words: list[str]
+    phone_counts: NDArray[np.float64]  # for each state: of the phrase that ends there, or 0
+    spotting: Spotting
+    notices: tuple[str, ...]
+
+
 def prepare(model: Model, request: Request) -> Prepared:
+    return plan(model, request)(model)
+
+
+def plan(model: Model, request: Request) -> Plan:
     reader = reader_for(model)
     keyword_of, reading_notices = _readings(request.keywords, reader)
     phrases = list(keyword_of)
-    settings = Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0)
-    settings = replace(settings, endpoint_frames=NEVER_FRAMES, alternatives=0)
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
     spellings, notices = spell(model, words[1:], request, reader)
-    # With words in the garbage model, a keyword that is a common word could hardly lead it.
-    garbage = GarbageModel(model, request, common_words=False)
     with model.bundle.reading():
         spotting = Spotting(**model.tuning.get("spotting", {}))
     log_odds = needed_log_odds(request.sensitivity)
@@ -73,9 +82,21 @@ def prepare(model: Model, request: Request) -> Prepared:
     )
     thresholds = spotting.lead + spotting.lead_per_phone * phone_counts + log_odds / spotting.slope
     fst, ends = _phones_of(spelt, thresholds.tolist(), spellings)
-    graph = hmm_graph(model, settings, pack(fst), len(words))
-    usual_frames = np.zeros(len(fst.finals), np.float32)
-    usual_frames[ends] = phone_counts * spotting.phone_ms / model.frame_ms
+    counts = np.zeros(len(fst.finals))
+    counts[ends] = phone_counts
+    planned = _Phrases(pack(fst), words, counts, spotting, notices)
+    return partial(_load, planned, request.without_texts())
+
+
+def _load(phrases: _Phrases, request: Request, model: Model) -> Prepared:
+    fst, words, phone_counts, spotting, notices = phrases
+    settings = Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0)
+    settings = replace(settings.bounded(request), endpoint_frames=NEVER_FRAMES, alternatives=0)
+    # With words in the garbage model, a keyword that is a common word could hardly lead it.
+    garbage = GarbageModel(model, request, common_words=False)
+    log_odds = needed_log_odds(request.sensitivity)
+    graph = hmm_graph(model, settings, fst, len(words))
+    usual_frames = (phone_counts * spotting.phone_ms / model.frame_ms).astype(np.float32)
     patience_frames = max(1, round(_PATIENCE_MS / model.frame_ms))
     timing = Timing(patience_frames, usual_frames, spotting.haste_cost * model.frame_ms / 1000)
 

@@ -8,7 +8,7 @@ A search with marks of its own, such as tags or garbage, overrides `WordSearch.r
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, Protocol, Self
 
 from farspeak_server.acoustic.seam import Scores
@@ -40,7 +40,8 @@ class Settings:
     beam: float = 14.0  # wider finds more and takes longer
     max_tokens: int = 3000  # bounds the time and memory of a frame in hard audio
     min_tokens: int = 0  # the beam widens to keep so many; only in graphs from Kaldi
-    word_beam: float = 10.0  # the same for word ends, which are the dearest to follow
+    max_steps: int = 0  # bounds the work of a frame where paths tie (effort.h); 0 is no limit
+    word_beam: float = 10.0  # the beam for word ends, which are the dearest to follow
     word_cost: float = 1.0  # more gives fewer, longer words
     silence_cost: float = 2.0  # for each pause
     noise_cost: float = 8.0  # for each other filler
@@ -74,6 +75,10 @@ class Settings:
             values["noise_threshold"] = values.get("noise_threshold", 0) * strictness
             return cls(**values)
 
+    def bounded(self, request: Request) -> Self:
+        """For a search through what the user wrote."""
+        return replace(self, max_steps=request.max_search_steps)
+
     def filler_costs(self, units: Units) -> list[float]:
         return [self.silence_cost] + [self.noise_cost] * (len(units.fillers) - 1)
 
@@ -93,7 +98,9 @@ class Result(NamedTuple):
 class Native(Protocol):
     def advance(self, scores: Scores) -> int | None: ...
 
-    def advance_all(self, searches: list[Any], batch: list[Scores], /) -> list[Advance]: ...
+    def advance_all(
+        self, searches: list[Any], batch: list[Scores], /
+    ) -> list[tuple[int | None, float, str | None]]: ...
 
     def partial(self) -> tuple[list[int], int]: ...
 
@@ -152,4 +159,8 @@ class WordSearch:
 
 def advance_together(searches: Sequence[WordSearch], batch: Sequence[Scores]) -> list[Advance]:
     """With one release of the GIL. Getting it back can take longer than a live step's search."""
-    return searches[0].native.advance_all([search.native for search in searches], list(batch))
+    outcomes = searches[0].native.advance_all([search.native for search in searches], list(batch))
+    return [
+        (length if fault is None else RuntimeError(fault), seconds)
+        for length, seconds, fault in outcomes
+    ]

@@ -7,6 +7,7 @@ each word, and what it wins becomes [unk]. A model from Vosk has an [unk] of its
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol, cast
 
 import numpy as np
@@ -23,10 +24,15 @@ from farspeak_server.models.model import Model
 from farspeak_server.search import grammar
 from farspeak_server.search.confidence import Span, probability
 from farspeak_server.search.garbage import Background, GarbageModel, endless
-from farspeak_server.search.grammar_graph import grammar_graph, grammar_reader, usable_words
-from farspeak_server.search.graph_search import hmm_graph, spell
+from farspeak_server.search.grammar_graph import (
+    GrammarGraph,
+    grammar_graph,
+    grammar_reader,
+    usable_words,
+)
+from farspeak_server.search.graph_search import spell
 from farspeak_server.search.native import FILLER, TRACED_STAGES, Settings, WordSearch
-from farspeak_server.search.seam import Partial, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
 from farspeak_shared.errors import InputError
 
 _WORD_COST = 4.0  # more finds fewer of the listed words, and invents fewer
@@ -46,6 +52,10 @@ class _Loop(Protocol):
 
 
 def prepare(model: Model, request: Request) -> Prepared:
+    return plan(model, request)(model)
+
+
+def plan(model: Model, request: Request) -> Plan:
     name, phrases = request.grammar[0].name, unpacked(request.grammar[0])
     listed, reader = dict.fromkeys(x for phrase in phrases for x in phrase), grammar_reader(model)
     said = {word: reader.usual_words(word) for word in listed if word != UNKNOWN}
@@ -54,13 +64,27 @@ def prepare(model: Model, request: Request) -> Prepared:
     if not kept:
         raise InputError(f"{name}: model {model.name} can hear none of its words")
     rules = Text(name, as_jsgf([[word for word in each if word in kept] for each in phrases]))
-    whole = grammar.prepare(model, replace(request, grammar=(rules,)))
-    notices = _left_out(name, [word for word in said if word not in kept]) + whole.notices
-    if UNKNOWN not in listed or not (model.kind.has_units or UNKNOWN in usable):
+    whole, loop = grammar.plan(model, replace(request, grammar=(rules,))), None
+    if UNKNOWN in listed and (model.kind.has_units or UNKNOWN in usable):
+        words = sorted({part for word in kept for part in said[word]})
+        loop_graph = _garbage_graph if model.kind.has_units else _own_unknown_graph
+        loop = loop_graph(model, request, words, reader)
+    notices = _left_out(name, [word for word in said if word not in kept])
+    return partial(_load, whole, loop, notices, request.without_texts())
+
+
+def _load(
+    whole_plan: Plan,
+    graph: GrammarGraph | None,
+    notices: tuple[str, ...],
+    request: Request,
+    model: Model,
+) -> Prepared:
+    whole = whole_plan(model)
+    notices += whole.notices
+    if graph is None:
         return replace(whole, notices=notices)
-    words = sorted({part for word in kept for part in said[word]})
-    prepare_loop = _with_garbage if model.kind.has_units else _with_own_unknown
-    loop = prepare_loop(model, request, words, reader)
+    loop = (_with_garbage if model.kind.has_units else _with_own_unknown)(model, request, graph)
     return Prepared(lambda: _Search(cast(grammar.GrammarSearch, whole.start()), loop()), notices)
 
 
@@ -103,17 +127,22 @@ class _Search:
         return [Reading(tuple(words), min(word.confidence for word in words))]
 
 
-def _with_garbage(
+def _garbage_graph(
     model: Model, request: Request, listed: Sequence[str], reader: Reader
-) -> Callable[[], _Loop]:
-    # As with keywords, a listed word that is common could hardly lead a garbage model of words.
-    words, garbage = [NO_WORD, *listed], GarbageModel(model, request, common_words=False)
-    settings = endless(Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0))
-    phones, labels = PhoneGraph(1), np.arange(1, len(words))
+) -> GrammarGraph:
+    phones, labels = PhoneGraph(1), np.arange(1, len(listed) + 1)
     phones.add_words(0, 0, labels, _WORD_COST, spell(model, listed, request, reader)[0])
     phones.add_arcs(0, 0, WILDCARD, _UNKNOWN_COST)
     phones.add_pauses(0)
-    graph = hmm_graph(model, settings, pack(phones.finish(0, {0: 0.0})), len(words))
+    return GrammarGraph(pack(phones.finish(0, {0: 0.0})), [NO_WORD, *listed])
+
+
+def _with_garbage(model: Model, request: Request, loop: GrammarGraph) -> Callable[[], _Loop]:
+    # As with keywords, a listed word that is common could hardly lead a garbage model of words.
+    garbage = GarbageModel(model, request, common_words=False)
+    settings = Settings.of(model, request, "keyword", beam=20.0, lattice_beam=0.0)
+    settings = endless(settings.bounded(request))
+    graph, words = loop.load(model, settings), loop.words
     return lambda: _GarbageLoop(model, graph.search(settings, trace_units=True), words, garbage)
 
 
@@ -145,13 +174,17 @@ class _GarbageLoop:
                 yield TimedWord(UNKNOWN, start, end, 1.0)
 
 
-def _with_own_unknown(
+def _own_unknown_graph(
     model: Model, request: Request, listed: Sequence[str], reader: Reader
-) -> Callable[[], _Loop]:
-    settings = endless(Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500))
+) -> GrammarGraph:
     arcs = [Arc(START_STATE, START_STATE, word, _OWN_WORD_COST) for word in [*listed, UNKNOWN]]
-    loop = WordGraph(2, 1, (*arcs, Arc(START_STATE, 1)))
-    graph, words, _ = grammar_graph(model, loop, request, settings, reader)
+    return grammar_graph(model, WordGraph(2, 1, (*arcs, Arc(START_STATE, 1))), request, reader)
+
+
+def _with_own_unknown(model: Model, request: Request, loop: GrammarGraph) -> Callable[[], _Loop]:
+    settings = Settings.of(model, request, "grammar", beam=40.0, max_tokens=1500)
+    settings = endless(settings.bounded(request))
+    graph, words = loop.load(model, settings), loop.words
     return lambda: _OwnLoop(graph.search(settings), words, settings)
 
 

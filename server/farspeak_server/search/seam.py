@@ -8,6 +8,9 @@
         show(search.partial())
     readings = search.finish()
 
+`prepare` has two halves, which a server may run in different processes. `plan` does all the work
+that depends on what the user wrote, and `plan(model, request)(model)` loads the result.
+
 Frames here are score frames, counted from the start of the utterance. Results never depend on how
 the scores are cut into chunks.
 """
@@ -18,6 +21,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from farspeak_server.acoustic.seam import Scores
+from farspeak_server.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -58,14 +62,18 @@ class Search(Protocol):
         """The result, in order of time; empty if there were no words."""
 
 
-Advance = tuple[int | None, float]  # what `advance` returned, and the CPU seconds that it took
+# What `advance` returned or raised, and the CPU seconds that it took.
+Advance = tuple[int | Exception | None, float]
 
 
 def advance_in_turn(searches: Sequence[Search], batch: Sequence[Scores]) -> list[Advance]:
-    advances = []
+    advances: list[Advance] = []
     for search, scores in zip(searches, batch, strict=True):
         started = time.thread_time()
-        advances.append((search.advance(scores), time.thread_time() - started))
+        try:
+            advances.append((search.advance(scores), time.thread_time() - started))
+        except Exception as error:
+            advances.append((error, time.thread_time() - started))
     return advances
 
 
@@ -75,3 +83,7 @@ class Prepared:
     notices: tuple[str, ...] = ()  # for the user, such as guessed pronunciations
     # For several searches that came from `start`.
     advance_all: Callable[[Sequence[Any], Sequence[Scores]], list[Advance]] = advance_in_turn
+
+
+# It can be pickled, and holds flat arrays rather than many objects. Loading it is quick.
+Plan = Callable[[Model], Prepared]

@@ -68,6 +68,9 @@ class Settings:
     max_lm_mb: int = _setting(128, "The largest language model or word list, unzipped.", 1)
     max_words: int = _setting(50_000, "The most words that a session adds to the lexicon.", 1)
     max_phrases: int = _setting(5000, "The most keywords, and the most boosted phrases.", 1)
+    max_search_steps: int = _setting(
+        60_000, "The most search work in a frame under a client's files; 0 is no limit."
+    )
     max_queued_results: int = _setting(1000, "The most results that a client may leave unread.", 1)
     idle_seconds: float = _setting(60.0, "The idle timeout of a session; 0 turns it off.")
     refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
@@ -114,6 +117,7 @@ class Settings:
             lm_bytes=MEBIBYTE * self.max_lm_mb,
             words=self.max_words,
             phrases=self.max_phrases,
+            search_steps=self.max_search_steps,
         )
 
     @property

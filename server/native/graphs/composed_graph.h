@@ -53,23 +53,24 @@ class ComposedGraph {
       if (!budget.affords(arc)) return;  // what the grammar adds only makes it dearer
       if (arc.marks & kEnds) return visit(arc, state.at(left));
       if (state.awaited > 0) return catch_up(state, arc, left, visit);
-      if (arc.word != 0) return match(state, arc, left, visit);
+      if (arc.word != 0) return match(state, arc, left, visit, budget);
       look_ahead(state, arc, left, visit);
     });
     if (step == Step::kEpsilon && state.awaited == kJustMatched &&
         state.left.phase != StaticGraph::kEnded) {
-      match(state, Arc{0, 0, 0, 0}, state.left, visit);  // backs off
+      match(state, Arc{0, 0, 0, 0}, state.left, visit, budget);  // backs off
     }
   }
 
  private:
   template <class Visit>
-  void match(const State& state, const Arc& arc, const StaticGraph::State& left,
-             Visit&& visit) const {
+  void match(const State& state, const Arc& arc, const StaticGraph::State& left, Visit&& visit,
+             const Budget& budget) const {
     const View<PackedFst::Stored> choices = right_.arcs(state.right);
     const PackedFst::Stored* choice =
         arc.word == 0 ? choices.begin() : right_.seek(choices.begin(), choices.end(), arc.word);
     for (; choice != choices.end() && right_.labels(*choice).input == arc.word; ++choice) {
+      if (budget.take(View<PackedFst::Stored>{choice, 1}).size == 0) return;
       visit(joined(state, arc, *choice), State{left, choice->target, kJustMatched});
     }
   }

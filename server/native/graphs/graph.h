@@ -17,6 +17,7 @@
 #include <cstdint>
 #include <stdexcept>
 
+#include "search/effort.h"
 #include "search/pruning.h"
 #include "search/view.h"
 
@@ -39,7 +40,13 @@ struct Budget {
   float left = kInfinity;
   const float* scores = nullptr;
   float acoustic_scale = 0, best_gain = 0;  // the gain is the scale times the frame's best score
+  Effort* effort = nullptr;                 // for any arc, whether it takes a frame or not
 
+  // The arcs that there is time to look at.
+  template <class Stored>
+  View<Stored> take(View<Stored> arcs) const {
+    return effort ? effort->take(arcs) : arcs;
+  }
   bool may_afford(float cost) const { return cost - best_gain <= left; }
   bool affords(const Arc& arc) const {
     return !scores || arc.cost - acoustic_scale * scores[arc.column] <= left;

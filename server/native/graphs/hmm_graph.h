@@ -75,7 +75,7 @@ class HmmGraph {
       next.queued = 0;
       return enter<step>(next, state.queued, 0, 0, 0, visit);
     }
-    for (const PackedFst::Stored& arc : fst_.arcs(state.node)) {
+    for (const PackedFst::Stored& arc : budget.take(fst_.arcs(state.node))) {
       if (step == Step::kFrame && !budget.may_afford(arc.cost + hmms_.lowest_entry_cost())) continue;
       const auto [input, word] = fst_.labels(arc);
       const auto label = static_cast<uint16_t>(input);

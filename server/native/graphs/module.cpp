@@ -5,6 +5,7 @@
 #include "graphs/composed_graph.h"
 #include "graphs/expansion.h"
 #include "graphs/spotter.h"
+#include "graphs/word_paths.h"
 #include "search/binding.h"
 
 namespace farspeak {
@@ -115,6 +116,14 @@ void init_astar(AStarSearch* self, const HmmGraph& graph, const Heuristic& heuri
                          {search_frames, lookahead_frames, thread_count});
 }
 
+std::optional<std::vector<int32_t>> follow(nb::handle paths, const std::vector<int32_t>& words,
+                                           size_t max_arcs) {
+  const WordArcs graph{view_of<int32_t>(paths, "first_arc"), view_of<int32_t>(paths, "targets"),
+                       view_of<int32_t>(paths, "words"), view_of<double>(paths, "costs"),
+                       nb::cast<int32_t>(paths.attr("final_state"))};
+  return without_gil([&] { return follow_words(graph, words, max_arcs); });
+}
+
 // A constructor's argument lives as long as what it makes; the first is number 2.
 template <size_t Argument>
 using Keeps = nb::keep_alive<1, Argument>;
@@ -124,6 +133,7 @@ using Keeps = nb::keep_alive<1, Argument>;
 
 NB_MODULE(_graphs, module) {
   using namespace farspeak;
+  module.def("follow_words", follow);
   nb::class_<Hmms>(module, "Hmms").def("__init__", init_hmms, Keeps<2>());
   bind_graph<HmmGraph>(module, "HmmGraph", "HmmSearch")
       .def("__init__", init_hmm_graph, nb::arg("fst"), nb::arg("hmms"), nb::arg("word_count"),

@@ -23,7 +23,11 @@ class WfstSearch : public Search {
 
   // With `trace_units` the path gets a mark, kFiller - Graph::unit_of, as it leaves each HMM state.
   WfstSearch(const Graph& graph, const Settings& settings, bool trace_units = false)
-      : Search(settings, graph.output_count()), graph_(graph), trace_units_(trace_units) {
+      : Search(settings, graph.output_count()),
+        graph_(graph),
+        trace_units_(trace_units),
+        frame_effort_((settings.max_steps + 1) / 2),
+        epsilon_effort_(frame_effort_) {
     if (settings.consensus_graph_scale > 0) lattice_.keep_all_joins(kMostNodes);
     begin_frame();
     // A side track cannot be the empty history, so no token has that.
@@ -114,15 +118,20 @@ class WfstSearch : public Search {
 
   // Moves every token along the arcs that take a frame, the best one first.
   void take_frame(const float* scores) {
+    if (frame_effort_.is_spent() || epsilon_effort_.is_spent()) {  // the last may be left out again
+      std::stable_sort(tokens_.begin(), tokens_.end(),
+                       [](const Token& one, const Token& other) { return one.cost < other.cost; });
+    }
     begin_frame();
     const float scale = settings_.acoustic_scale;
     const float best_gain = scale * best_score_;
     for (const Token& token : tokens_) {
+      if (frame_effort_.is_spent()) break;
       const auto visit = [&](const Arc& arc, const State& target) {
         const float cost = token.cost + arc.cost - scale * scores[arc.column];
         if (cost <= pruner_.cutoff()) pass<Step::kFrame>(token, arc, target, cost);
       };
-      const Budget budget{pruner_.cutoff() - token.cost, scores, scale, best_gain};
+      const Budget budget{pruner_.cutoff() - token.cost, scores, scale, best_gain, &frame_effort_};
       graph_.template arcs<Step::kFrame>(token.state, visit, budget);
     }
     ++now_;
@@ -175,6 +184,7 @@ class WfstSearch : public Search {
       tokens_.back().cost -= pruner_.best();
       if (tokens_.back().cost < tokens_[0].cost) std::swap(tokens_[0], tokens_.back());
     }
+    keep_affordable(tokens_, settings_.max_steps);
     offset_ += pruner_.best();
   }
 
@@ -186,18 +196,24 @@ class WfstSearch : public Search {
     store.clear();
     again.clear();
     pruner_.begin_frame();
+    frame_effort_.begin_frame();
+    epsilon_effort_.begin_frame();
   }
 
   void follow_epsilons() {
+    Budget budget;
+    budget.effort = &epsilon_effort_;
     for (size_t next = 0, repeated = 0; next < store_->size() || repeated < again_->size();) {
+      if (epsilon_effort_.is_spent()) break;
       Token& stored = next < store_->size() ? (*store_)[next++] : (*again_)[repeated++];
       stored.waiting = false;
       if (stored.cost > pruner_.cutoff()) continue;
       const Token token = stored;
-      graph_.template arcs<Step::kEpsilon>(token.state, [&](const Arc& arc, const State& target) {
+      const auto visit = [&](const Arc& arc, const State& target) {
         const float cost = token.cost + arc.cost;
         if (cost <= pruner_.cutoff()) pass<Step::kEpsilon>(token, arc, target, cost);
-      });
+      };
+      graph_.template arcs<Step::kEpsilon>(token.state, visit, budget);
     }
   }
 
@@ -205,6 +221,7 @@ class WfstSearch : public Search {
   void pass(const Token& from, const Arc& arc, const State& target, float cost) {
     if (restricted_ && !allows(target, now_ + (step == Step::kFrame))) return;
     if (!pruner_.admit(cost)) return;
+    (step == Step::kFrame ? frame_effort_ : epsilon_effort_).spend(1);
     const bool in_filler = step == Step::kFrame ? arc.marks & kInFiller : from.in_filler;
     const bool has_news = arc.word != 0 || (arc.marks & kEnds) || in_filler != from.in_filler;
     const float graph_cost = from.graph_cost + arc.cost;
@@ -301,6 +318,7 @@ class WfstSearch : public Search {
   }
 
   const bool trace_units_;
+  Effort frame_effort_, epsilon_effort_;  // apart, since a search needs both kinds of arc
   // Both are the thread's, and hold for one frame.
   TokenStore<Token>* store_ = nullptr;
   std::vector<Token>* again_ = nullptr;  // paths that came to a token after it had moved on

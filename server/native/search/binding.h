@@ -9,6 +9,8 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include <ctime>
@@ -62,7 +64,8 @@ inline Settings settings_from(nb::handle settings) {
           {count("endpoint_frames"), count("max_frames")},
           static_cast<size_t>(count("silent_outputs")),
           static_cast<size_t>(count("min_tokens")),
-          number("consensus_graph_scale")};
+          number("consensus_graph_scale"),
+          static_cast<size_t>(count("max_steps"))};
 }
 
 inline nb::tuple to_python(const Result& result) {
@@ -89,16 +92,22 @@ inline double thread_seconds() {
   return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 
-// For each search, what `advance` returns and the CPU time that it took.
+// For each search: what `advance` returns, the CPU time that it took, and its fault if it had one.
 template <class Native>
 auto advance_all(const std::vector<Native*>& searches, const std::vector<Array<float, 2>>& batch) {
   nb::gil_scoped_release released;
-  std::vector<std::pair<std::optional<int32_t>, double>> outcomes;
+  std::vector<std::tuple<std::optional<int32_t>, double, std::optional<std::string>>> outcomes;
   for (size_t at = 0; at < searches.size(); ++at) {
     const Array<float, 2>& scores = batch.at(at);
     const double started = thread_seconds();
-    const auto length = searches[at]->advance(scores.data(), scores.shape(0), scores.shape(1));
-    outcomes.emplace_back(length, thread_seconds() - started);
+    std::optional<int32_t> length;
+    std::optional<std::string> fault;
+    try {
+      length = searches[at]->advance(scores.data(), scores.shape(0), scores.shape(1));
+    } catch (const std::exception& error) {
+      fault = error.what();
+    }
+    outcomes.emplace_back(length, thread_seconds() - started, fault);
   }
   return outcomes;
 }

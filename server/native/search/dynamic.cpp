@@ -43,13 +43,15 @@ class Decoder final : public DynamicSearch {
       : DynamicSearch(settings, network.models.output_count()),
         network_(network),
         models_(network.models),
-        trees_(network),
+        effort_(settings.max_steps),
+        trees_(network, effort_),
         scores_(network.language()),
         mixing_gain_(std::log(static_cast<float>(network.parts().size())) + 0.01f) {}
 
  private:
   using Token = DynamicToken<Size>;
   static constexpr int kFetchAhead = 6;  // tokens
+  static constexpr uint32_t kVariantsPerStep = 4;  // that are only looked at
 
   // What only lives for a frame belongs to the thread, and stays in its cache.
   struct Scratch {
@@ -69,6 +71,7 @@ class Decoder final : public DynamicSearch {
     if (trees_.wants_collecting()) close_unused_trees();
     read_scores(scores);
     pruner_.begin_frame();
+    effort_.begin_frame();
     may_end_words_ = true;
     last_end_ = kEmptyHistory;
     if (tokens_.empty()) {
@@ -173,6 +176,7 @@ class Decoder final : public DynamicSearch {
   }
 
   void leave(uint64_t key, float look_ahead, Path path) {
+    if (effort_.is_spent()) return;
     if (!Key::is_last(key)) {
       follow(Key::tree(key), Key::place(key), 0, look_ahead, path);
     } else if (may_end_words_ && path.cost <= network_.word_beam) {
@@ -195,13 +199,14 @@ class Decoder final : public DynamicSearch {
     const float base = path.cost - look_ahead;
     for (const Branch* branch = open.branches + place; base + branch->cost <= pruner_.cutoff();) {
       take(tree, branch->step, branch->place, left, branch->cost, {base + branch->cost, path.history});
-      if (!branch++->has_sibling) break;
+      if (!branch++->has_sibling || effort_.is_spent()) break;
     }
   }
 
   [[gnu::always_inline]] void take(uint32_t tree, uint32_t step, uint32_t place, uint32_t left,
                                    float look_ahead, Path path) {
     const PhoneModels::Variants variants = models_.variants(step & ~kLastUnit, left);
+    effort_.spend(1 + (variants.stop - variants.first) / kVariantsPerStep);
     if (!(step & kLastUnit)) {
       enter(Key::in_tree(tree, place) | variants.first, look_ahead, path);
     } else if (may_enter(variants, path.cost)) {
@@ -236,6 +241,7 @@ class Decoder final : public DynamicSearch {
     // later parts are a session's own, though, and may have no twin.
     if (correction < -mixing_gain_ && open.part() == 0) return;
     path.cost += correction;
+    effort_.spend(variants.stop - variants.first);
     const uint64_t key = Key::in_last_phone(label, step.state);
     for (uint32_t index = variants.first; index < variants.stop; ++index) enter(key | index, 0, path);
   }
@@ -257,6 +263,7 @@ class Decoder final : public DynamicSearch {
               {path.cost + network_.filler_costs[filler], path.history});
       }
     }
+    effort_.spend(1 + boundary.rights.size() / kVariantsPerStep);
     scratch_->starts.add(network_, boundary, path, pruner_.cutoff(), lattice_);
   }
 
@@ -278,7 +285,7 @@ class Decoder final : public DynamicSearch {
   void start_words() {
     fetch_roots();
     for (const WordStarts::Start& start : scratch_->starts) {
-      if (start.cost > pruner_.cutoff()) continue;
+      if (start.cost > pruner_.cutoff() || effort_.is_spent()) continue;
       const uint32_t tree = trees_.open(start.part(), start.history(), 0);
       if (tree == OpenTrees::kNone) continue;
       const Path* paths = scratch_->starts.paths_of(start);
@@ -289,7 +296,7 @@ class Decoder final : public DynamicSearch {
       for (const Branch* first = trees_[tree].branches; start.cost + first->cost <= pruner_.cutoff();) {
         const Path path{paths[first->step].cost + first->cost, paths[first->step].history};
         if (path.cost <= pruner_.cutoff()) follow(tree, first->place, start.left(), first->cost, path);
-        if (!first++->has_sibling) break;
+        if (!first++->has_sibling || effort_.is_spent()) break;
       }
     }
   }
@@ -309,6 +316,7 @@ class Decoder final : public DynamicSearch {
       // Going first, the leader gives the next frame a tight cutoff from the start.
       std::swap(arrived[0], arrived[leader]);
       tokens_.assign(arrived.begin(), arrived.begin() + count);
+      keep_affordable(tokens_, settings_.max_steps);
       offset_ += best;
     }
     if (tokens_.empty()) return {};
@@ -358,6 +366,7 @@ class Decoder final : public DynamicSearch {
 
   const Network& network_;
   const PhoneModels& models_;
+  Effort effort_;
   OpenTrees trees_;
   RecentScores scores_;
   const float mixing_gain_;    // the most that a sum of the parts gains over the best of them

@@ -143,11 +143,12 @@ class Lattice {
     for (History* history : living) *history = moved[*history];
     // Noise can keep countless readings alive. Fewer side tracks are better than no bound.
     if (count > crowded_nodes_) beam_ *= 0.8f;
+    if (count > kMostCrowding * crowded_nodes_) beam_ = 0;  // no beam parts readings that tie
     collect_at_ = count + std::max<size_t>(count / 2, kNodesBetweenCollections);
   }
 
  private:
-  static constexpr size_t kNodesBetweenCollections = 4096;
+  static constexpr size_t kNodesBetweenCollections = 4096, kMostCrowding = 8;
 
   History push(const Node& node) {
     nodes_.push_back(node);

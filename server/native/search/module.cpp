@@ -65,7 +65,7 @@ void bind_network(nb::module_& module) {
 
   nb::class_<Network>(module, "Network")
       .def(nb::init<const PhoneModels&, float, float, std::vector<float>>(), nb::keep_alive<1, 2>())
-      .def("add", &Network::add, nb::keep_alive<1, 2>())
+      .def("add", &Network::add, nb::keep_alive<1, 2>(), nb::call_guard<nb::gil_scoped_release>())
       .def_prop_ro("language", &Network::language)
       .def(
           "start",

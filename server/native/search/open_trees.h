@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "search/effort.h"
 #include "search/network.h"
 #include "search/token_store.h"
 
@@ -23,7 +24,7 @@ class OpenTrees {
     uint32_t history() const { return static_cast<uint32_t>(key); }
   };
 
-  explicit OpenTrees(const Network& network) : network_(network) {}
+  OpenTrees(const Network& network, Effort& effort) : network_(network), effort_(effort) {}
 
   const Open& operator[](uint32_t index) { return open_[index]; }
 
@@ -36,6 +37,10 @@ class OpenTrees {
       held_.push_back(trees.tree(history, limb));
       open->branches = held_.back().branches();
       open->steps = trees.steps();
+      // As if it had been built, since what the cache holds depends on other sessions.
+      if (history != 0) {
+        effort_.spend(trees.ngrams().listed(history).size / kListedPerStep + held_.back().size());
+      }
     }
     return open->branches ? static_cast<uint32_t>(open - open_.begin()) : kNone;
   }
@@ -72,9 +77,10 @@ class OpenTrees {
     return uint64_t{part} << 56 | uint64_t{limb} << 32 | history;
   }
 
-  static constexpr size_t kOpenedBetweenCollections = 1000;
+  static constexpr size_t kOpenedBetweenCollections = 1000, kListedPerStep = 32;
 
   const Network& network_;
+  Effort& effort_;
   TokenStore<Open> open_;
   std::vector<Tree> held_;
   size_t collect_at_ = kOpenedBetweenCollections;

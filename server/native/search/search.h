@@ -23,6 +23,7 @@ struct Settings {
   Endpointing endpointing;
   size_t silent_outputs = 0, min_tokens = 0;
   float consensus_graph_scale = 0;
+  size_t max_steps = 0;
 };
 
 class Search {

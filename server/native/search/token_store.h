@@ -57,11 +57,13 @@ class TokenStore {
   }
 
   [[gnu::noinline]] void resize(int bits) {
+    // Other searches share the store, so it must stay sound if there is no memory to be had.
+    std::vector<uint32_t> slots(size_t{1} << bits, 0);
+    tokens_.resize(slots.size() / 4);
+    slots_ = std::move(slots);
     bits_ = bits;
-    slots_.assign(size_t{1} << bits, 0);
     mask_ = slots_.size() - 1;
     capacity_ = static_cast<uint32_t>(slots_.size() / 4);
-    tokens_.resize(capacity_);
     base_ = 1;
     for (uint32_t index = 0; index < count_; ++index) {
       slots_[slot_of(tokens_[index].key)] = base_ + index;

@@ -26,37 +26,42 @@ class Tree {
 
   explicit Tree(const std::vector<Branch>& branches) {
     if (branches.empty()) return;
-    holders_ = new (::operator new(sizeof(Count) + branches.size() * sizeof(Branch))) Count(1);
+    void* memory = ::operator new(sizeof(Head) + branches.size() * sizeof(Branch));
+    head_ = new (memory) Head{{1}, static_cast<uint32_t>(branches.size())};
     std::uninitialized_copy(branches.begin(), branches.end(), first());
   }
 
-  Tree(const Tree& other) : holders_(other.holders_) {
-    if (holders_) holders_->fetch_add(1, std::memory_order_relaxed);
+  Tree(const Tree& other) : head_(other.head_) {
+    if (head_) head_->holders.fetch_add(1, std::memory_order_relaxed);
   }
 
-  Tree(Tree&& other) noexcept : holders_(std::exchange(other.holders_, nullptr)) {}
+  Tree(Tree&& other) noexcept : head_(std::exchange(other.head_, nullptr)) {}
 
   Tree& operator=(Tree other) noexcept {
-    std::swap(holders_, other.holders_);
+    std::swap(head_, other.head_);
     return *this;
   }
 
   ~Tree() {
-    if (holders_ && holders_->fetch_sub(1, std::memory_order_acq_rel) == 1) release(holders_);
+    if (head_ && head_->holders.fetch_sub(1, std::memory_order_acq_rel) == 1) release(head_);
   }
 
   // Null if it has no words. It is entered at place 0.
-  const Branch* branches() const { return holders_ ? first() : nullptr; }
+  const Branch* branches() const { return head_ ? first() : nullptr; }
+  size_t size() const { return head_ ? head_->size : 0; }
 
  private:
-  using Count = std::atomic<uint32_t>;
+  struct Head {
+    std::atomic<uint32_t> holders;
+    uint32_t size;
+  };
 
   // Not inlined, or GCC takes a holder that comes later for a use after free.
-  [[gnu::noinline]] static void release(Count* holders) { ::operator delete(holders); }
+  [[gnu::noinline]] static void release(Head* head) { ::operator delete(head); }
 
-  Branch* first() const { return reinterpret_cast<Branch*>(holders_ + 1); }
+  Branch* first() const { return reinterpret_cast<Branch*>(head_ + 1); }
 
-  Count* holders_ = nullptr;
+  Head* head_ = nullptr;
 };
 
 }  // namespace farspeak

@@ -73,6 +73,7 @@ size_t run(Native&& search, bool is_best_path = true) {
 
 const Settings kSettings{1, 8, 40, 5, 1, {5, 35}};
 const Settings kConsensus{1, 8, 40, 1, 1, {5, 35}, 0, 10, 0.9f};
+const Settings kHurried{1, 8, 40, 5, 1, {5, 35}, 0, 0, 0, 12};
 
 size_t run_phone_graphs() {
   const auto hmm_of = many<int32_t>(4 * kPhones * kPhones * kPhones, [] { return generator() % kHmms; });
@@ -86,6 +87,7 @@ size_t run_phone_graphs() {
   const RandomFst fst(5, kLabels), guide(1, kLabels, true);
   const HmmGraph graph(fst.packed(), hmms, guide.packed());
   size_t count = run(WfstSearch<HmmGraph>(graph, kSettings, true)) +
+                 run(WfstSearch<HmmGraph>(graph, kHurried)) +
                  run(Spotter(graph, kSettings, {3, view(fst.finals), 1}));
   const Heuristic heuristic(HmmGraph(guide.packed(), hmms));
   return count + run(AStarSearch(graph, heuristic, kSettings, {3, 2, 2}));
@@ -102,6 +104,7 @@ size_t run_state_graphs() {
   const ComposedGraph composed(graph, right.packed(), {view(set_of), view(first_run), view(runs)});
   return run(WfstSearch<StaticGraph>(graph, kSettings)) +
          run(WfstSearch<ComposedGraph>(composed, kSettings)) +
+         run(WfstSearch<ComposedGraph>(composed, kHurried)) +
          run(WfstSearch<StaticGraph>(graph, kConsensus), false) +
          run(WfstSearch<ComposedGraph>(composed, kConsensus), false);
 }

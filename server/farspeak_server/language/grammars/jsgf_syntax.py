@@ -198,7 +198,10 @@ class _Builder(Transformer[Token, Any]):
         return Choice(children[0].options, optional=True)
 
     def repeat(self, children: list[Any]) -> Repeat:
-        return Repeat(children[0], optional=children[1] == "*")
+        body, optional = children[0], children[1] == "*"
+        if isinstance(body, Repeat):  # `go**` is `go*`, and needs no second loop
+            return Repeat(body.body, optional or body.optional)
+        return Repeat(body, optional)
 
     def tagged(self, children: list[Any]) -> Tagged:
         return Tagged(children[0], re.sub(r"\\([\\{}])", r"\1", children[1][1:-1]).strip())

@@ -1,5 +1,6 @@
 import itertools
 import math
+import random
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from farspeak_server.language.grammars import narrowing
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.grammars.word_graph import START_STATE
 from farspeak_server.language.request import Request, Text
@@ -120,7 +122,7 @@ def test_a_mistake_is_reported_with_its_place(content, message):
         "public <a> = <r0>; <r200> = x;" + "".join(f"<r{n}> = <r{n + 1}>;" for n in range(200)),
         "public <a> = <r0>; <r50> = <VOID>;"
         + "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(50)),
-        "public <a> = x" + "*" * 3000 + ";",
+        "public <a> = x" + "{t}*" * 3000 + ";",
         "public <a> = " + "x" * 2000 + ";",
         "public <a> = " + "<b> " * 300 + "x; <b> = " + "." * 1000 + ";",
     ],
@@ -185,3 +187,23 @@ def test_jsgf_agrees_with_regular_expressions(expansion):
     every = (words for n in range(5) for words in itertools.product("xy", repeat=n))
     expected = {" ".join(words) for words in every if re.fullmatch(pattern, "".join(words))}
     assert set(accepted(compiled(f"{HEAD}public <a> = {jsgf};"), 4)) == expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_narrowing_keeps_each_sentence_and_its_cost(seed, monkeypatch):
+    monkeypatch.setattr(narrowing, "_FEW_CHOICES", 0)
+    dice = random.Random(seed)
+
+    def expansion(depth):
+        if depth == 0:
+            return dice.choice(["x", "y", "x y", "<NULL>"])
+        form = dice.choice(["[{}] {}", "{} {}", "(/1/ {} | /3/ {})", "({})* {}", "({})+ {{t}} {}"])
+        return form.format(expansion(depth - 1), expansion(dice.randrange(depth)))
+
+    for _ in range(20):
+        graph = compiled(f"public <a> = x | {expansion(3)} | {expansion(2)};")
+        narrow = narrowing.narrowed(graph)
+        costs, found = ({k: v[0] for k, v in accepted(x, 4).items()} for x in (graph, narrow))
+        assert found == pytest.approx(costs, abs=1e-5)
+        assert len(narrow.arcs) <= len(graph.arcs)
+        assert min(arc.cost for arc in narrow.arcs) >= 0
