@@ -32,16 +32,21 @@ class Tokeniser(dict):
         self._first, self._ids = array("q", [0]), array("i")
 
     def __missing__(self, token):
-        words = _words(token.decode(errors="replace"))
+        words = self.words(token.decode(errors="replace"))
         self._ids.extend(self.id_of.setdefault(word, len(self.id_of)) for word in words)
         self._first.append(len(self._ids))
         self[token] = len(self)
         return len(self) - 1
 
-    def ids(self, text):
-        text = _LARGE_SUM.sub(rb"\1 \2 dollars", text)
+    def words(self, token):
+        return _words(token)
+
+    def split(self, text):
         text = re.sub(rb",(?=\d\d\d)", b"\1", text).replace(b",", b" \3 ").translate(_PLAIN)
-        tokens = (text + b"\n\n").replace(b"\n\n", b" \2 ").split()
+        return (text + b"\n\n").replace(b"\n\n", b" \2 ").split()
+
+    def ids(self, text):
+        tokens = self.split(_LARGE_SUM.sub(rb"\1 \2 dollars", text))
         numbers = np.fromiter(map(self.__getitem__, tokens), np.int64, len(tokens))
         first = np.frombuffer(self._first, np.int64)
         sizes = first[numbers + 1] - first[numbers]

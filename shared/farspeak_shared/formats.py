@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Literal
 
 from farspeak_shared.results import Segment, Transcript
-from farspeak_shared.spacing import gap
+from farspeak_shared.spacing import gap, with_marks_replaced
 from farspeak_shared.subtitles import Cue, CueMaker, CueStyle
 
 Format = Literal["text", "jsonl", "srt", "vtt", "ctm"]
@@ -43,7 +43,10 @@ class Renderer:
     def add(self, segments: Sequence[Segment]) -> str:
         accepted = [segment for segment in segments if segment.text and not segment.rejected]
         if self._format == "text":
-            return "".join(map(self._text, accepted))
+            texts = [segment.text for segment in accepted]
+            if not any(segment.channel for segment in accepted):
+                texts = with_marks_replaced(texts)
+            return "".join(map(self._text, accepted, texts))
         if self._format == "ctm":
             return "".join(map(self._ctm, accepted))
         header, self._header = self._header, ""
@@ -58,13 +61,13 @@ class Renderer:
             return self._heading + "\n"
         return self._header + self.end_line()
 
-    def _text(self, segment: Segment) -> str:
+    def _text(self, segment: Segment, text: str) -> str:
         self._count += 1
         if segment.channel:
-            return f"{self._heading}{_label(segment.channel)}{segment.text}\n"
-        lead = gap(self._last_text, segment.text) if self.is_in_line else self._heading
-        self._last_text, self.is_in_line = segment.text, not segment.text.endswith("\n")
-        return lead + segment.text
+            return f"{self._heading}{_label(segment.channel)}{text}\n"
+        lead = gap(self._last_text, text) if self.is_in_line else self._heading
+        self._last_text, self.is_in_line = text, not text.endswith("\n")
+        return lead + text
 
     def _ctm(self, segment: Segment) -> str:
         return "".join(

@@ -181,8 +181,13 @@ def _row_indexes(counts: tuple[int, ...], reach: int) -> tuple[NDArray[np.intp],
     return earlier, in_table[ends[:, None] + np.arange(-reach, 0)].ravel()
 
 
-def open_session(model: bytes, provider: str | None, keeps_memory: bool = False) -> Any:
-    """Keeping memory from call to call is quicker, and suits inputs whose size is bounded."""
+def open_session(
+    model: bytes, provider: str | None, keeps_memory: bool = False, folds_constants: bool = False
+) -> Any:
+    """Keeping memory from call to call is quicker, and suits inputs whose size is bounded.
+
+    Folding constants unpacks 8-bit weights once, for a network that computes in floating point.
+    """
     import onnxruntime
 
     provider = provider or _CPU
@@ -192,7 +197,10 @@ def open_session(model: bytes, provider: str | None, keeps_memory: bool = False)
     # The caller's threads are the parallelism.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_cpu_mem_arena, options.enable_mem_pattern = keeps_memory, False
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    levels = onnxruntime.GraphOptimizationLevel
+    options.graph_optimization_level = (
+        levels.ORT_ENABLE_BASIC if folds_constants else levels.ORT_DISABLE_ALL
+    )
     options.log_severity_level = 4
     try:
         return onnxruntime.InferenceSession(model, options, list(dict.fromkeys([provider, _CPU])))

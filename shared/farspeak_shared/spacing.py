@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 # Unicode blocks. Hangul is not among them, since Korean is written with spaces.
 _CHINESE_AND_JAPANESE = (
@@ -30,6 +31,7 @@ _TIGHT_JOINT = re.compile(  # a NUL stands for the joint
 )
 _CONTEXT_CHARACTERS = 4
 _SPACED_ANYWAY = re.compile(f"{UNSPACED.pattern} {UNSPACED.pattern}")
+_OPENING_MARK = re.compile(r"[,.?!:;]+(\s|$)")
 
 
 def gap(before: str, after: str) -> str:
@@ -44,6 +46,14 @@ def gap(before: str, after: str) -> str:
     return "" if _TIGHT_JOINT.search(joint) else " "
 
 
+def with_marks_replaced(parts: Iterable[str]) -> list[str]:
+    """A mark that was dictated after a pause opens its segment, and replaces the one before it."""
+    return [
+        part[:-1] if part[-1] in ",.?" and _OPENING_MARK.match(following) else part
+        for part, following in pairwise([*filter(None, parts), ""])
+    ]
+
+
 def joined(parts: Iterable[str]) -> str:
     """Words or segments as running text. Empty ones are left out.
 
@@ -51,7 +61,7 @@ def joined(parts: Iterable[str]) -> str:
     mark that stands alone, or next to white space such as a line break.
     """
     pieces, before = [], ""
-    for part in filter(None, parts):
+    for part in with_marks_replaced(parts):
         pieces.append(gap(before, part) + part)
         # A mark alone does not tell its script.
         before = part if part.strip(_PLAIN_MARKS) else before + pieces[-1]

@@ -21,6 +21,7 @@ from farspeak_shared.spacing import joined
         ("བཀྲ་|ཤིས", "བཀྲ་ཤིས"),
         ("안녕|하세요.|네", "안녕 하세요. 네"),
         ("Dear Ann,\n|Hello|\nBye", "Dear Ann,\nHello\nBye"),
+        ("Hello.|, how are you.|?|Fine.|.NET", "Hello, how are you? Fine. .NET"),
         ("yes|, please|?|.5|.NET", "yes, please? .5 .NET"),
     ],
 )

@@ -13,13 +13,15 @@ from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output, Stream
 from farspeak_server.recognition.utterance import Step
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs, metrics
+from farspeak_server.service import logs, metrics, writing
 from farspeak_server.service.admission import Admission
 from farspeak_server.service.library import Library
 from farspeak_server.service.outbox import Outbox
 from farspeak_server.service.scheduler import Lane, Scheduler
 from farspeak_server.service.second_pass import SecondPass
 from farspeak_server.service.settings import MEBIBYTE, Settings
+from farspeak_server.writing import tagger
+from farspeak_server.writing.writer import Context
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -58,6 +60,7 @@ class Session:
         self._notices: set[str] = set()
         self._lane: Lane | None = None
         self._second_pass: SecondPass | None = None
+        self._writing: writing.Writing | None = None
         self._admitted = False
         self._uploading = False
         self._active_at = time.monotonic()
@@ -106,6 +109,8 @@ class Session:
             return False
         if self._second_pass and self._second_pass.is_running:
             return False
+        if self._writing and self._writing.working:
+            return False
         return not self._services.scheduler.has_in_hand(self._lane)
 
     def fail(self, error: Exception) -> None:
@@ -119,7 +124,7 @@ class Session:
     async def _open(self, request: pb.Open) -> None:
         services, options = self._services, self.options
         try:
-            resumed = None
+            resumed, context = None, writing.take_context(request.checkpoint)
             if request.HasField("checkpoint"):
                 resumed = checkpoint.unpack(request.checkpoint)
                 metrics.RESUMED.inc()
@@ -143,6 +148,7 @@ class Session:
                 self._second_pass = SecondPass(
                     refiner, options, threads, deadline_seconds, self._emit_refined
                 )
+            await self._open_writing(wire.opened.model, context)
         except Exception as error:
             self.fail(error)
             return
@@ -150,6 +156,15 @@ class Session:
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()
+
+    async def _open_writing(self, model: pb.Model, context: Context) -> None:
+        for message in writing.notices(self.options, model):
+            self._outbox.put(pb.ControlResponse(notice=pb.Notice(message=message)))
+        if writing.is_wanted(self.options, model):
+            english = await asyncio.to_thread(tagger.english)
+            self._writing = writing.Writing(
+                english, self.options, model, context, self._send, self._advance
+            )
 
     async def _prepare(self, mode: pb.Mode) -> None:
         for needed in [pb.MODE_KEYWORD, pb.MODE_GRAMMAR] if mode == pb.MODE_WAKE else [mode]:
@@ -198,6 +213,8 @@ class Session:
     def _working(self) -> bool:
         if self._lane is None or self._lane.stream.working:
             return True
+        if self._writing and self._writing.working:
+            return True
         return self._second_pass is not None and self._second_pass.working
 
     async def _until(self, condition: Callable[[], bool]) -> None:
@@ -240,6 +257,12 @@ class Session:
         asyncio.get_running_loop().call_soon(self._advance)
 
     def _emit(self, output: Output) -> None:
+        if self._writing and self._lane:
+            self._writing.add(output, self._lane.stream.intake.mode)
+        else:
+            self._send(output)
+
+    def _send(self, output: Output) -> None:
         if self.ended:
             return
         if len(self._outbox) >= (limit := self._services.settings.max_queued_results):

@@ -1,0 +1,1 @@
+"""Spoken form to written: capitals, punctuation and digits."""

@@ -1,0 +1,25 @@
+"""A word on its way from spoken to written."""
+
+from dataclasses import dataclass
+
+SENTENCE_ENDS = (".", "?", "!", "\n")
+
+
+@dataclass(slots=True)
+class Token:
+    """It stands for the recognised words from `first` up to `stop`."""
+
+    text: str  # empty for a mark with no word before it, and for a line break
+    first: int
+    stop: int
+    mark: str = ""  # what follows it
+    is_dictated: bool = False  # the speaker named the mark
+    opening: str = ""  # quotation marks and brackets before it
+
+    @property
+    def written(self) -> str:
+        return self.opening + self.text + self.mark
+
+    @property
+    def ends_sentence(self) -> bool:
+        return self.mark.rstrip('")').endswith(SENTENCE_ENDS) and not self.mark.endswith("...")
