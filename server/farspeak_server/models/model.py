@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from farspeak_server.language.ngrams.trie import NgramStore
 
 Part = TypeVar("Part")
+_ABSENT = object()
 
 
 class Model:
@@ -39,11 +40,17 @@ class Model:
 
     def part(self, key: Hashable, load: Callable[[], Part]) -> Part:
         """What `load` gives, computed once for this model."""
-        if key not in self._parts:
+        if (part := self._parts.get(key, _ABSENT)) is _ABSENT:
             with self._locks.setdefault(key, threading.Lock()), self.bundle.reading():
-                if key not in self._parts:
-                    self._parts[key] = load()
-        return cast(Part, self._parts[key])
+                if (part := self._parts.get(key, _ABSENT)) is _ABSENT:
+                    part = self._parts[key] = load()
+        return cast(Part, part)
+
+    def forget(self, content_hash: str) -> None:
+        """Drops the parts that were made from another bundle, such as a second pass."""
+        for key in list(self._parts):
+            if mentions(key, content_hash):
+                del self._parts[key]
 
     @property
     def kind(self) -> Kind:
@@ -90,6 +97,13 @@ class Model:
     def _require(self, key: str, what: str) -> None:
         if not self.has(key):
             raise SetupError(f"model {self.name} has no {what}")
+
+
+def mentions(key: Hashable, content_hash: str) -> bool:
+    """Whether a cache's key holds that hash, or a model that has it, at any depth."""
+    if isinstance(key, tuple):
+        return any(mentions(each, content_hash) for each in key)
+    return (key.bundle.hash if isinstance(key, Model) else key) == content_hash
 
 
 def save_front_end(writer: BundleWriter, front_end: FrontEnd) -> None:

@@ -22,6 +22,7 @@ from farspeak_server.service.library import Library
 from farspeak_server.service.scheduler import Scheduler
 from farspeak_server.service.session import Services, Session
 from farspeak_server.service.settings import Settings
+from farspeak_server.service.unloading import give_memory_back
 from farspeak_server.store.listing import list_models
 from farspeak_shared.errors import (
     BusyError,
@@ -177,19 +178,38 @@ class Hub:
         return load
 
     async def _watch_sessions(self) -> None:
-        """A stall counts at the second look, since the next step may be one callback away."""
-        limit = self.settings.idle_seconds
         suspects: set[Session] = set()
         while True:
-            await asyncio.sleep(min(_WATCH_SECONDS, limit / 4 or _WATCH_SECONDS))
+            await asyncio.sleep(
+                min(_WATCH_SECONDS, self.settings.idle_seconds / 4 or _WATCH_SECONDS)
+            )
             self._report_progress()
-            stalled = {session for session in self._sessions.values() if session.is_stalled}
-            for session in stalled & suspects:
-                session.fail(FarspeakError(_STALLED))
-            suspects = stalled - suspects
-            for session in list(self._sessions.values()):
-                if limit and session.idle_seconds > limit:
-                    session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
+            suspects = self._end_stalled_and_idle(suspects)
+            if self.settings.unload_seconds:
+                await self._unload_unused()
+
+    def _end_stalled_and_idle(self, suspects: set[Session]) -> set[Session]:
+        """A stall counts at the second look, since the next step may be one callback away."""
+        limit = self.settings.idle_seconds
+        stalled = {session for session in self._sessions.values() if session.is_stalled}
+        for session in stalled & suspects:
+            session.fail(FarspeakError(_STALLED))
+        for session in list(self._sessions.values()):
+            if limit and session.idle_seconds > limit:
+                session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
+        return stalled - suspects
+
+    async def _unload_unused(self) -> None:
+        """The host's defaults stay, so that their clients never wait."""
+        in_use = {self.library.default_name(), self.settings.refine}
+        in_use.update(*((x.model_name, x.options.refine) for x in self._sessions.values()))
+        unused = self.library.usage.take_unused(in_use, self.settings.unload_seconds)
+        for _, content_hash in unused:
+            self.library.unload(content_hash)
+        if unused:
+            await asyncio.to_thread(give_memory_back)
+        for name, _ in unused:
+            logs.event("unloaded", model=name)
 
 
 def _report(entry: Entry, caller: Caller, session: Session) -> None:

@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.models.kinds import kind_of
-from farspeak_server.models.model import Model
+from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs
 from farspeak_server.service.admission import RETRY_AFTER_MS
 from farspeak_server.service.settings import Settings
+from farspeak_server.service.unloading import Usage
 from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import BusyError, InputError
@@ -35,6 +36,7 @@ _MAX_WAITING = 64
 class Library:
     def __init__(self, settings: Settings, is_private: bool) -> None:
         self.store = Store(settings.provider or None, may_pull=is_private)
+        self.usage = Usage()
         self._settings = settings
         self._is_private = is_private
         self._threads = ThreadPoolExecutor(_THREADS, "prepare")
@@ -49,14 +51,23 @@ class Library:
     async def model(self, name: str, content_hash: str = "") -> Model:
         name = name or self.default_name()
         await self.bundle(name)
-        return self.store.model(name, content_hash)
+        model = self.store.model(name, content_hash)
+        self.usage.note(model.bundle, is_latest=False)
+        return model
 
     async def bundle(self, name: str) -> Bundle:
         """Its first use sets a built-in model up, and on a private server pulls a known Whisper."""
         key = ("set up", name)
-        return self.store.peek(name) or await self._share(
+        bundle = self.store.peek(name) or await self._share(
             key, lambda: self.store.bundle(name), keep=False
         )
+        self.usage.note(bundle)
+        return bundle
+
+    def unload(self, content_hash: str) -> None:
+        self.store.unload(content_hash)
+        for key in [key for key in self._kept if mentions(key, content_hash)]:
+            del self._kept[key]
 
     async def wire(self, model: Model, options: pb.Options) -> wire.Wire:
         vad = (options.endpoint_ms, options.no_vad, options.learnt_vad)

@@ -1,6 +1,5 @@
 """Puts a hub on the network as a gRPC server."""
 
-import ctypes
 import gc
 import sys
 
@@ -10,6 +9,7 @@ from farspeak_server.service import addresses
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.rpc import Recognizer
 from farspeak_server.service.settings import MEBIBYTE
+from farspeak_server.service.unloading import give_memory_back
 from farspeak_shared.errors import SetupError
 
 
@@ -48,5 +48,4 @@ def tune_interpreter() -> None:
     """Call it once start-up is over."""
     sys.setswitchinterval(0.001)  # how long a compiling grammar can keep a worker from the GIL
     gc.freeze()  # so that collections do not walk the modules and models each time
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what loading freed
-        trim(0)
+    give_memory_back()

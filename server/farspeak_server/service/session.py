@@ -52,6 +52,7 @@ class Session:
         self.error: FarspeakError | None = None
         self.ended = False
         self.audio_seconds = 0.0
+        self.model_name = ""
         self._services = services
         self._on_end = on_end
         self._outbox = Outbox()
@@ -130,7 +131,7 @@ class Session:
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
-            name = name or services.library.default_name(options.send)
+            name = self.model_name = name or services.library.default_name(options.send)
             self._model: Model = await services.library.model(name, content_hash)
             wire = await services.library.wire(self._model, options)
             cores = self._model.kind.live_cores

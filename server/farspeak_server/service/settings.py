@@ -23,6 +23,7 @@ class Settings:
     model: str = _setting("", "The default model, for clients that name none.")
     workers: int = _setting(0, "Decoding threads; 0 means one for each core.", 0, 1024)
     provider: str = _setting("", "An onnxruntime execution provider, to use a GPU.")
+    unload_seconds: float = _setting(600.0, "When to unload a model that is not used; 0 is never.")
     drain_seconds: float = _setting(20.0, "The grace period for open sessions after SIGTERM.")
 
     token: str = _setting("", "A bearer token that clients must give.")

@@ -69,6 +69,13 @@ class Store:
                 model = self._models[bundle.folder] = Model(bundle, self._provider)
         return model
 
+    def unload(self, content_hash: str) -> None:
+        """Lets go of all that was loaded from that bundle. A session keeps what it has."""
+        with self._lock:
+            self._models = {x: y for x, y in self._models.items() if y.bundle.hash != content_hash}
+            for model in self._models.values():
+                model.forget(content_hash)
+
     def model_of_graph(self, graph: str, name: str) -> tuple[str, str]:
         """The name and hash to give to `model`, where `name` was asked for with this graph.
 
