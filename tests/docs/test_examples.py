@@ -16,6 +16,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from farspeak_server.bundles.folders import home, model_folder
+from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.audio import read_samples
 from farspeak_shared.manifest import Entry, write_manifest
 from support.audio_files import save_as
@@ -25,7 +27,7 @@ from support.material import ROOT, need_portaudio, shared, sphinx_test_data
 from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
 from support.small_models import write_vosk
-from support.whisper import copy_whisper_base
+from support.whisper import add_whisper, copy_whisper_base
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
@@ -88,7 +90,11 @@ FILES = {
 def with_files(words):
     for word in words:
         make = next((make for pattern, make in FILES.items() if re.fullmatch(pattern, word)), None)
-        if word.startswith("/usr/share/pocketsphinx/"):
+        if word in REPOSITORIES and "--encoder" not in words:  # saves a download for each page
+            word = "whisper-tiny"
+            if not model_folder(word).exists():
+                add_whisper(home())
+        elif word.startswith("/usr/share/pocketsphinx/"):
             sphinx_test_data()
         elif make and not Path(word).exists():
             Path(word).parent.mkdir(parents=True, exist_ok=True)
