@@ -53,6 +53,9 @@ static_resources:
   clusters:
     - name: grpc
       lb_policy: MAGLEV
+      # A replica's processes are dealt connections, not calls. A few pooled connections would
+      # leave most of them idle.
+      connection_pool_per_downstream_connection: true
       load_assignment:
         cluster_name: grpc
         endpoints:

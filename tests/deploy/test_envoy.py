@@ -1,5 +1,6 @@
 import secrets
 import signal
+from contextlib import ExitStack
 
 import grpc
 import numpy as np
@@ -10,6 +11,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1.recognizer_pb2_grpc import RecognizerStub
 from support.envoy import Cluster
 from support.gateways import RATE, TOKEN, speech
+from support.protocol import FINISH, RawSession
 
 
 def test_both_streams_meet_at_the_first_try_and_sessions_spread():
@@ -48,3 +50,19 @@ def test_losing_a_replica_in_mid_sentence_changes_no_word(stop):
         cluster.wait_for_healthy(1)
         assert len(heard) >= 4
         assert heard == client.transcribe(samples, RATE).segments
+
+
+def test_sessions_spread_over_a_replicas_processes_and_their_streams_meet():
+    flags = ["--processes", 2, "--status-token", "status"]
+    with Cluster(*flags, replica_count=1) as cluster, ExitStack() as stack:
+        [replica] = cluster.replicas
+        sessions = [
+            stack.enter_context(RawSession(cluster.grpc, TOKEN, bulk=True)).opened()
+            for _ in range(30)
+        ]
+        assert len({session.pid for session in replica.status("status").sessions}) == 2
+        for session in sessions:
+            session.stub = sessions[0].stub  # as if a pool had put all Uploads on one connection
+            session.send(FINISH)
+            assert session.finals() == []
+        assert 0 < replica.metric("farspeak_uploads_passed_on_total") < 30

@@ -1,4 +1,4 @@
-"""The shipped Envoy configuration, run by a real Envoy in front of two servers on loopback."""
+"""The shipped Envoy configuration, run by a real Envoy in front of servers on loopback."""
 
 import http.client
 import json
@@ -33,10 +33,16 @@ def wait_until(condition):
 class Cluster(ExitStack):
     """`grpc`, `grpc_tls` and `web` are Envoy's addresses. Only addresses and paths are changed."""
 
+    def __init__(self, *flags, replica_count=2):
+        super().__init__()
+        self._flags, self._replica_count = flags, replica_count
+
     def __enter__(self):
         with ExitStack() as stack:
-            flags = ["--metrics", "127.0.0.1:0", "--drain-seconds", 1]
-            self.replicas = [stack.enter_context(Gateways(*flags)) for _ in range(2)]
+            flags = ["--metrics", "127.0.0.1:0", "--drain-seconds", 1, *self._flags]
+            self.replicas = [
+                stack.enter_context(Gateways(*flags)) for _ in range(self._replica_count)
+            ]
             ports = _free_ports([50051, 50443, 8443, 9901])
             self.grpc, self.grpc_tls, self.web, self._admin = (
                 f"127.0.0.1:{p}" for p in ports.values()
@@ -49,7 +55,7 @@ class Cluster(ExitStack):
             envoy = subprocess.Popen([get_envoy_path(), "-c", main, "--config-yaml", tls, *flags])
             stack.enter_context(envoy)
             stack.callback(envoy.kill)
-            self.wait_for_healthy(2)
+            self.wait_for_healthy(self._replica_count)
             wait_until(lambda: get(self._admin, "/ready").strip() == "LIVE")
             self.push(stack.pop_all())
         return self
@@ -59,15 +65,7 @@ class Cluster(ExitStack):
         wait_until(lambda: wanted <= set(get(self._admin, "/stats?filter=healthy").splitlines()))
 
     def session_counts(self):
-        pages = [get(replica.addresses["metrics"], "/metrics") for replica in self.replicas]
-        return [
-            sum(
-                float(line.split()[1])
-                for line in page.splitlines()
-                if line.startswith("farspeak_sessions{")
-            )
-            for page in pages
-        ]
+        return [replica.metric("farspeak_sessions") for replica in self.replicas]
 
     def busy_replica(self):
         wait_until(lambda: sum(self.session_counts()) == 1)

@@ -1,5 +1,6 @@
 """The real command and real servers, as child processes on loopback."""
 
+import http.client
 import json
 import os
 import queue
@@ -7,7 +8,13 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 
+import grpc
+from prometheus_client.parser import text_string_to_metric_families
+
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from farspeak_shared.v1.recognizer_pb2_grpc import RecognizerStub
 from support.material import ROOT
 
 HOME = ROOT / "build" / "test-home"
@@ -72,6 +79,22 @@ class Server:
             assert self._reader.is_alive() or len(self.events(name)) >= count, "".join(self.log)
             time.sleep(0.02)
         return found
+
+    def status(self, token=""):
+        with grpc.insecure_channel(
+            self.address, [("grpc.use_local_subchannel_pool", 1)]
+        ) as channel:
+            metadata = [("authorization", f"Bearer {token}")]
+            return RecognizerStub(channel).GetStatus(pb.GetStatusRequest(), metadata=metadata)
+
+    def metric(self, name):
+        """Summed over its labels."""
+        with closing(http.client.HTTPConnection(self.addresses["metrics"], timeout=60)) as page:
+            page.request("GET", "/metrics")
+            families = text_string_to_metric_families(page.getresponse().read().decode())
+        values = [each.value for family in families for each in family.samples if each.name == name]
+        assert values, name
+        return sum(values)
 
     def kill(self):
         self.process.kill()

@@ -49,13 +49,10 @@ def serve(config: None, **given: Any) -> None:
     """
     settings = Settings(**given)
 
-    import uvloop
-
-    from farspeak_server.service import logs
-    from farspeak_server.service.serve import serve
+    from farspeak_server.service import logs, processes
 
     logs.set_up(settings.log_format)
-    uvloop.run(serve(settings))
+    processes.run(settings)
 
 
 def _parameter(name: str, kind: Any, default: Any, **option: Any) -> inspect.Parameter:

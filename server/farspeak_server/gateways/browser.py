@@ -14,7 +14,6 @@ from aiohttp import WSMsgType, web
 from google.protobuf.message import DecodeError
 
 import farspeak_server
-from farspeak_server.gateways import pairing
 from farspeak_server.gateways.listening import (
     Handler,
     accept_websocket,
@@ -61,8 +60,6 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
     app.router.add_get("/v1/session", _session)
     app.router.add_static("/", page)
     async with serve_http(app, hub.settings.web, certificate.for_https()) as address:
-        if hub.settings.log_format == "text":
-            pairing.show_invitation(address, hub.settings)
         yield address
 
 

@@ -2,8 +2,12 @@
 
 import ipaddress
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from farspeak_shared.errors import InputError, SetupError
+
+_shared: set[str] = set()
 
 
 def split(address: str) -> tuple[str, int]:
@@ -24,10 +28,46 @@ def bind(address: str) -> tuple[socket.socket, str]:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     takes_ipv4_too = host == "::" and socket.has_dualstack_ipv6()  # as gRPC's listener does
     try:
-        listener = socket.create_server((host, port), family=family, dualstack_ipv6=takes_ipv4_too)
+        listener = socket.create_server(
+            (host, port),
+            family=family,
+            dualstack_ipv6=takes_ipv4_too,
+            reuse_port=is_shared(address),
+        )
     except OSError as error:
         raise cannot_listen(address, error) from None
     return listener, join(host, listener.getsockname()[1])
+
+
+@contextmanager
+def reserved(address: str) -> Iterator[str]:
+    """Holds an address, on which this process's children may all listen, and no other server.
+
+    SO_REUSEPORT alone would let a second server silently take half of the connections. So a plain
+    listener tests the address first, and a socket that takes no connections then keeps it.
+    """
+    probe, bound = bind(address)
+    with socket.socket(probe.family) as keeper:
+        with probe:
+            for each in (probe, keeper):
+                each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+            if probe.family == socket.AF_INET6:
+                option = (socket.IPPROTO_IPV6, socket.IPV6_V6ONLY)
+                keeper.setsockopt(*option, probe.getsockopt(*option))
+            # For the closed connections of an earlier server. Left on, it would let others in.
+            keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            keeper.bind(probe.getsockname())
+            keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)
+        yield bound
+
+
+def share(address: str) -> None:
+    """Has this process listen on a reserved address together with others."""
+    _shared.add(address)
+
+
+def is_shared(address: str) -> bool:
+    return address in _shared
 
 
 def cannot_listen(address: str, error: OSError) -> SetupError:

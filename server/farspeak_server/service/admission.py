@@ -8,6 +8,7 @@ guess is corrected by what speech has lately cost on this machine.
 
 import math
 import time
+from collections.abc import Callable
 
 from farspeak_server.cores import usable_cores
 from farspeak_server.service.settings import Settings
@@ -40,8 +41,17 @@ class Rate:
 class Admission:
     """Use it on the event loop's thread, whose CPU time it counts as load."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._cores = min(settings.worker_count + 1, usable_cores())
+    def __init__(
+        self,
+        settings: Settings,
+        all_cores: int = 0,
+        report_load: Callable[[float], float] = lambda _: 0.0,
+    ) -> None:
+        """The kernel deals connections out unevenly, so one of several processes may take more
+        than its share of `all_cores`. `report_load` trades its busy cores for the others'."""
+        self._all_cores, self._report_load = all_cores or usable_cores(), report_load
+        self._thread_count = settings.worker_count + 1
+        self._cores = min(self._thread_count, usable_cores())
         self._max_load = settings.max_load
         self._live_count = 0
         self.is_crowded = False
@@ -77,10 +87,12 @@ class Admission:
         used_cores = self._cpu.at(now)
         measured, expected = self._measured.at(now), self._expected.at(now)
         expected_cores *= (measured + _DOUBT_CORES) / (expected + _DOUBT_CORES)
+        wanted_cores = used_cores + expected_cores
+        free_cores = self._max_load * self._all_cores - self._report_load(wanted_cores)
         if self._max_load and self._live_count:
             # Delay shows what CPU time cannot, such as other programs on the same cores.
             late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)
-            if late or used_cores + expected_cores > self._max_load * self._cores:
+            if late or wanted_cores > min(free_cores, self._max_load * self._thread_count):
                 message = f"the server is full, with {self._live_count} live sessions"
                 raise BusyError(message, RETRY_AFTER_MS)
         self._live_count += 1

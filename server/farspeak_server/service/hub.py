@@ -63,7 +63,7 @@ class Hub:
         self.ledger = ledger or Ledger(settings.max_sessions)
         self.library = Library(settings, is_private)
         self.stopping = False
-        self._admission = Admission(settings)
+        self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
         self._services = Services(
             settings,
             self.library,
@@ -76,7 +76,7 @@ class Hub:
         self._entries: dict[Session, Entry] = {}
         self._watch = asyncio.create_task(self._watch_sessions())
 
-    def authorise(self, token: str, address: str | None = None) -> Caller:
+    def authorise(self, token: str, address: str | None) -> Caller:
         return self.access.authorise(token, addresses.plain_ip(address))
 
     async def models(self) -> list[pb.Model]:
@@ -170,10 +170,10 @@ class Hub:
         for session, entry in self._entries.items():
             self.ledger.note_audio(entry, session.audio_seconds)
         own_cores = self._admission.busy_cores
-        others_cores = self.ledger.report_load(own_cores)
-        load = self._admission.load
-        if self.ledger.own_socket:
-            load = (own_cores + others_cores) / self.ledger.cores
+        thread_count = self.ledger.process_count * (self.settings.worker_count + 1)
+        load = (own_cores + self.ledger.report_load(own_cores)) / min(
+            thread_count, self.ledger.cores
+        )
         metrics.LOAD.set(load)
         return load
 

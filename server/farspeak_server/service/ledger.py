@@ -45,19 +45,19 @@ class Entry:
 class Ledger:
     def __init__(self, max_sessions: int, process_count: int = 1, folder: Path | None = None):
         """Several processes need a private `folder`, and each must `join`."""
-        self.cores = usable_cores()
+        self.cores, self.process_count = usable_cores(), process_count
         self.started_at = time.monotonic()
         self._folder = folder
         self._lock = None if folder is None else os.open(folder / "lock", os.O_RDWR | os.O_CREAT)
         self._rows = _shared(_SESSION, min(max_sessions, _MAX_ROWS))
         self._processes = _shared(_PROCESS, process_count)
         self._totals = _shared(_TOTALS, 1)[0]
-        self.place = 0
+        self._place = 0
         if folder is None:
             self.join(0)
 
     def join(self, place: int) -> None:
-        self.place = place
+        self._place = place
         self._processes["pid"][place] = os.getpid()
 
     def open(self, session_id: str, caller: Caller, model: str, bulk: bool) -> Entry:
@@ -90,6 +90,8 @@ class Ledger:
             lost = rows[rows["pid"] == pid]
             rows["pid"][rows["pid"] == pid] = 0
             self._processes[place] = (0, 0, 0)
+        if self._folder:
+            (self._folder / f"{pid}.socket").unlink(missing_ok=True)
         return _described(lost)
 
     @property
@@ -114,8 +116,8 @@ class Ledger:
 
     def report_load(self, busy_cores: float) -> float:
         """Returns the cores that the other processes keep busy."""
-        self._processes["busy_cores"][self.place] = busy_cores
-        self._processes["report_count"][self.place] += 1
+        self._processes["busy_cores"][self._place] = busy_cores
+        self._processes["report_count"][self._place] += 1
         return float(self._processes["busy_cores"].sum()) - busy_cores
 
     def processes(self) -> list[pb.ProcessStatus]:

@@ -18,7 +18,7 @@ def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
     settings = hub.settings
     options = {
         "grpc.max_receive_message_length": settings.max_message_mb * MEBIBYTE,
-        "grpc.so_reuseport": 0,  # or a second server would silently take half the calls
+        "grpc.so_reuseport": int(addresses.is_shared(settings.listen)),
         # A client that has vanished is found out within 25 s.
         "grpc.keepalive_time_ms": 15_000,
         "grpc.keepalive_timeout_ms": 10_000,
@@ -41,6 +41,8 @@ def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
     except RuntimeError:
         addresses.bind(settings.listen)[0].close()  # raises with the reason, which gRPC withholds
         raise SetupError(f"cannot listen on {settings.listen}: gRPC refuses it") from None
+    if own_socket := hub.ledger.own_socket:
+        server.add_insecure_port(own_socket)
     return server, addresses.join(addresses.split(settings.listen)[0], port)
 
 

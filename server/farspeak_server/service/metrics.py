@@ -1,6 +1,9 @@
 """The server's Prometheus metrics. No label ever holds text from a client."""
 
-from prometheus_client import Counter, Gauge, Histogram
+import os
+from pathlib import Path
+
+from prometheus_client import Counter, Gauge, Histogram, multiprocess
 
 _DELAYS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0)
 
@@ -19,6 +22,9 @@ LOAD = Gauge(
 )
 AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")
 UPLOAD_BYTES = Counter("farspeak_upload_bytes", "Upload messages taken in over gRPC.")
+UPLOADS_PASSED_ON = Counter(
+    "farspeak_uploads_passed_on", "Uploads that reached another process than their Control."
+)
 CPU_SECONDS = Counter("farspeak_decoding_cpu_seconds", "CPU time of the workers.", ["stage"])
 QUEUE_DELAY = Histogram(
     "farspeak_queue_delay_seconds", "How long live frames waited for a worker.", buckets=_DELAYS
@@ -26,6 +32,7 @@ QUEUE_DELAY = Histogram(
 FINAL_LATENCY = Histogram(
     "farspeak_final_latency_seconds", "From the end of live speech to its final.", buckets=_DELAYS
 )
+PROCESSES_DIED = Counter("farspeak_processes_died", "Processes that died or hung.")
 REFINED = Counter("farspeak_refinements", "Second passes: refined, declined or late.", ["outcome"])
 
 for _metric, _labels in (
@@ -34,3 +41,11 @@ for _metric, _labels in (
 ):
     for _label in _labels:
         _metric.labels(_label)  # so that a dashboard sees 0, not a gap
+
+
+def forget_process(pid: int) -> None:
+    """Its gauges go, and its counts stay in the totals."""
+    multiprocess.mark_process_dead(pid)  # type: ignore[no-untyped-call]
+    for path in Path(os.environ["PROMETHEUS_MULTIPROC_DIR"]).glob(f"*_{pid}.db"):
+        if not path.stat().st_size:  # it died as it made the file, which nobody could read
+            path.unlink()

@@ -31,6 +31,11 @@ SERVICE_NAME = "farspeak.v1.Recognizer"
 _FIRST_MESSAGE_SECONDS = 60
 _PIECE_BYTES = 256 * 1024
 _MAX_DETAIL_LENGTH = 500  # a status travels in a header, where room is short
+_OWNER_OPTIONS = [
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.enable_retries", 0),
+    ("grpc.enable_http_proxy", 0),
+]
 
 
 class Recognizer:
@@ -95,8 +100,11 @@ class Recognizer:
             token, address = _credentials(context)
             self._hub.authorise(token, address)
             data = await _first_message(context)
-            session = self._hub.find(pb.UploadRequest.FromString(data).session_id)
-            if session is None:
+            session_id = pb.UploadRequest.FromString(data).session_id
+            if (session := self._hub.find(session_id)) is None:
+                if owner := self._hub.ledger.owners_socket(session_id):
+                    await _pass_on(owner, token, data, context)
+                    return pb.UploadResponse()
                 raise NotFoundError("this server holds no such session: open both streams again")
             if self._unjoined.get(session) != token:
                 raise AccessError("that session belongs to another client")
@@ -152,6 +160,30 @@ async def _feed(session: Session, data: object, context: Context) -> None:
             session.fail(UnavailableError("Upload ended before its finish item"))
     if session.error:
         raise session.error
+
+
+async def _pass_on(owner: str, token: str, first: bytes, context: Context) -> None:
+    """Takes an Upload to the process that has its Control, which came on another connection."""
+
+    async def copy() -> None:
+        data: object = first
+        while isinstance(data, bytes):
+            await call.write(data)
+            data = await context.read()
+        await call.done_writing()
+
+    metrics.UPLOADS_PASSED_ON.inc()
+    async with grpc.aio.insecure_channel(owner, _OWNER_OPTIONS) as channel:
+        upload: Any = channel.stream_unary(f"/{SERVICE_NAME}/Upload")
+        call = upload(metadata=[("authorization", f"Bearer {token}")] if token else [])
+        copying = asyncio.create_task(copy())
+        try:
+            code, details = await call.code(), await call.details()
+        finally:
+            copying.cancel()
+            await asyncio.gather(copying, return_exceptions=True)
+    if code != grpc.StatusCode.OK:
+        await context.abort(code, details)
 
 
 @asynccontextmanager

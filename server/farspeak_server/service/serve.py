@@ -7,30 +7,52 @@ import logging
 import os
 import signal
 import threading
-from contextlib import AsyncExitStack, closing
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+from types import ModuleType
+from typing import Any
 
-import prometheus_client
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from farspeak_server.service import addresses, listener, logs
+from farspeak_server.service.access import Access
+from farspeak_server.service.exporter import serve_metrics
 from farspeak_server.service.hub import Hub
+from farspeak_server.service.ledger import Ledger
 from farspeak_server.service.rpc import SERVICE_NAME
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming", "openai": "openai.api"}
-_LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
+GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming", "openai": "openai.api"}
+LISTENERS = ("listen", *GATEWAYS, "metrics")
+LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
 _EXIT_SECONDS = 0.5  # for threads to end by themselves
 
 
-async def serve(settings: Settings) -> None:
+@dataclass(frozen=True)
+class Member:
+    """What one of several processes has from their supervisor.
+
+    The pipe brings signal numbers. It takes None once the process is ready, and after each SIGHUP
+    the list of what could not be read.
+    """
+
+    pipe: Connection
+    access: Access
+    ledger: Ledger
+    is_replacement: bool
+
+
+async def serve(settings: Settings, member: Member | None = None) -> None:
     async with AsyncExitStack() as stack:
-        hub = stack.enter_context(closing(Hub(settings)))
-        asyncio.get_running_loop().add_signal_handler(
-            signal.SIGHUP, lambda: hub.access.report_reload(hub.access.reload())
-        )
-        stack.callback(asyncio.get_running_loop().remove_signal_handler, signal.SIGHUP)
+        hub = Hub(settings, False, member.access, member.ledger) if member else Hub(settings)
+        stack.enter_context(closing(hub))
+        signals = stack.enter_context(_signals(hub.access, member))
+        if member and member.is_replacement:
+            await _warm_up(hub)  # before it takes connections that the others could serve at once
         server, address = listener.create(hub)
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -39,17 +61,20 @@ async def serve(settings: Settings) -> None:
         await _warm_up(hub)
         await checks.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
         await server.start()
-        stack.push_async_callback(server.stop, _LAST_WORDS_SECONDS)
-        others = await _open_others(hub, stack)
+        stack.push_async_callback(server.stop, LAST_WORDS_SECONDS)
+        others = await _open_others(hub, stack, is_supervised=member is not None)
         listener.tune_interpreter()
-        signals: asyncio.Queue[int] = asyncio.Queue()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
-        _announce(settings, address, others)
+        if member:
+            member.pipe.send(None)
+        else:
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+            announce(replace(settings, listen=address, **others))
 
         first_signal = await signals.get()
-        logs.event("stopping")
-        _exit_within(settings.drain_seconds + _LAST_WORDS_SECONDS)
+        if not member:
+            logs.event("stopping")
+        _exit_within(settings.drain_seconds + LAST_WORDS_SECONDS)
         await checks.enter_graceful_shutdown()
         draining = asyncio.create_task(hub.drain())
         impatient = asyncio.create_task(signals.get())
@@ -59,10 +84,36 @@ async def serve(settings: Settings) -> None:
         for task in (draining, impatient):
             task.cancel()
         await asyncio.wait([draining, impatient])
-        _exit_within(_LAST_WORDS_SECONDS + _EXIT_SECONDS)
+        _exit_within(LAST_WORDS_SECONDS + _EXIT_SECONDS)
     gc.unfreeze()  # or native objects outlive their modules, which nanobind reports as leaks
-    logs.event("stopped")
+    if not member:
+        logs.event("stopped")
     _exit_within(_EXIT_SECONDS)
+
+
+@contextmanager
+def _signals(access: Access, member: Member | None) -> Iterator["asyncio.Queue[int]"]:
+    """Deals with SIGHUP, from the start. The queue is for the signals that stop the server."""
+    loop = asyncio.get_running_loop()
+    signals: asyncio.Queue[int] = asyncio.Queue()
+
+    def obey(pipe: Connection) -> None:
+        try:
+            if (number := pipe.recv()) == signal.SIGHUP:
+                pipe.send(access.reload())
+            else:
+                signals.put_nowait(number)
+        except (EOFError, OSError):
+            os._exit(1)  # the supervisor is dead
+
+    with ExitStack() as stack:
+        if member:
+            loop.add_reader(member.pipe, obey, member.pipe)
+            stack.callback(loop.remove_reader, member.pipe)
+        else:
+            loop.add_signal_handler(signal.SIGHUP, lambda: access.report_reload(access.reload()))
+            stack.callback(loop.remove_signal_handler, signal.SIGHUP)
+        yield signals
 
 
 def _exit_within(seconds: float) -> None:
@@ -82,33 +133,27 @@ async def _warm_up(hub: Hub) -> None:
         await hub.library.refiner(model, hub.settings.refine)
 
 
-async def _open_others(hub: Hub, stack: AsyncExitStack) -> dict[str, str]:
+async def _open_others(hub: Hub, stack: AsyncExitStack, is_supervised: bool) -> dict[str, Any]:
     opened = {}
-    for name in (*_GATEWAYS, "metrics"):
-        if not (address := getattr(hub.settings, name)):
-            continue
-        if name == "metrics":
-            opened[name] = _open_metrics(address, stack)
-        else:
-            gateway = importlib.import_module(f"farspeak_server.gateways.{_GATEWAYS[name]}")
-            opened[name] = await stack.enter_async_context(gateway.serve(hub))
+    for name in GATEWAYS:
+        if getattr(hub.settings, name):
+            opened[name] = await stack.enter_async_context(gateway(name).serve(hub))
+    if address := hub.settings.metrics:
+        opened["metrics"] = stack.enter_context(serve_metrics(address, is_supervised))
     return opened
 
 
-def _open_metrics(address: str, stack: AsyncExitStack) -> str:
-    host, port = addresses.split(address)
-    try:
-        exporter, _ = prometheus_client.start_http_server(port, host)
-    except OSError as error:
-        raise addresses.cannot_listen(address, error) from None
-    stack.callback(exporter.server_close)
-    stack.callback(exporter.shutdown)
-    return addresses.join(host, exporter.server_port)
+def gateway(name: str) -> ModuleType:
+    return importlib.import_module(f"farspeak_server.gateways.{GATEWAYS.get(name, name)}")
 
 
-def _announce(settings: Settings, address: str, others: dict[str, str]) -> None:
-    exposed = not addresses.is_loopback(addresses.split(address)[0])
+def announce(settings: Settings) -> None:
+    """The settings must hold the ports that were really bound."""
+    if settings.web and settings.log_format == "text":
+        gateway("pairing").show_invitation(settings.web, settings)
+    exposed = not addresses.is_loopback(addresses.split(settings.listen)[0])
     if exposed and not settings.tls_cert:
         advice = "speech and tokens cross the network in the clear; see farspeak certificate"
         logs.event("no TLS", logging.WARNING, message=advice)
-    logs.event("ready", listen=address, **others, workers=settings.worker_count)
+    opened = {name: address for name in LISTENERS if (address := getattr(settings, name))}
+    logs.event("ready", **opened, workers=settings.worker_count, processes=settings.processes or 1)

@@ -21,7 +21,10 @@ def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> An
 class Settings:
     listen: str = _setting("127.0.0.1:50051", "HOST:PORT to listen on for gRPC.")
     model: str = _setting("", "The default model, for clients that name none.")
-    workers: int = _setting(0, "Decoding threads; 0 means one for each core.", 0, 1024)
+    processes: int = _setting(
+        0, "Processes that share the work; 0 means one for every two cores.", 0, 256
+    )
+    workers: int = _setting(0, "Decoding threads in all; 0 means one for each core.", 0, 1024)
     provider: str = _setting("", "An onnxruntime execution provider, to use a GPU.")
     unload_seconds: float = _setting(600.0, "When to unload a model that is not used; 0 is never.")
     drain_seconds: float = _setting(20.0, "The grace period for open sessions after SIGTERM.")

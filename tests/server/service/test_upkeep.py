@@ -26,7 +26,7 @@ from farspeak_shared.v1 import recognizer_pb2_grpc as rpc
 from support.protocol import CLIP, FINISH, RawSession, joined_samples
 from support.servers import Server, farspeak
 
-COUNTS = [1]
+COUNTS = [1, 2]
 TOKENS = """
 k-secret name=kitchen max-sessions=2
 k-next-secret name=kitchen max-sessions=2  # takes over soon
@@ -39,7 +39,7 @@ host-secret name=host status
 def building(request, tmp_path_factory):
     (tokens := tmp_path_factory.mktemp("upkeep") / "tokens").write_text(TOKENS)
     listeners = ["--web", "127.0.0.1:0", "--vosk", "127.0.0.1:0"]
-    with Server("--token-file", tokens, *listeners) as server:
+    with Server("--token-file", tokens, *listeners, "--processes", request.param) as server:
         server.process_count = request.param
         yield server
     assert "secret" not in "".join(server.log)
@@ -206,7 +206,7 @@ def test_sighup_takes_good_files_keeps_the_old_for_bad_ones_and_loses_no_session
     flags = ["--token-file", tokens, "--tls-cert", chain, "--tls-key", key, "--web", "127.0.0.1:0"]
     samples = joined_samples([CLIP])
     with (
-        Server(*flags) as server,
+        Server(*flags, "--processes", count) as server,
         Client(server.address, token="old-token", tls_ca=roots) as client,
         client.session() as session,
     ):
