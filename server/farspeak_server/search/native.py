@@ -42,6 +42,7 @@ class Settings:
     min_tokens: int = 0  # the beam widens to keep so many; only in graphs from Kaldi
     max_steps: int = 0  # bounds the work of a frame where paths tie (effort.h); 0 is no limit
     word_beam: float = 10.0  # the beam for word ends, which are the dearest to follow
+    lookup_share: float = 1.0  # of the beam, for what needs a look-up in the n-grams
     word_cost: float = 1.0  # more gives fewer, longer words
     silence_cost: float = 2.0  # for each pause
     noise_cost: float = 8.0  # for each other filler
@@ -67,6 +68,7 @@ class Settings:
             tuning = model.tuning | defaults | model.tuning.get(section, {})
             # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
             values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
+            values["lookup_share"] = 1.0 if frame_ms < 20 else 0.75  # it costs mixtures words
             values |= {name: value for name, value in tuning.items() if name in known}
             values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
             values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
@@ -83,7 +85,8 @@ class Settings:
         return [self.silence_cost] + [self.noise_cost] * (len(units.fillers) - 1)
 
     def __post_init__(self) -> None:
-        for name in ("lm_weight", "beam", "max_tokens", "word_beam", "posterior_scale"):
+        beams = ("beam", "max_tokens", "word_beam", "lookup_share")
+        for name in ("lm_weight", *beams, "posterior_scale"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"the search's {name} must be a positive number")
 

@@ -65,7 +65,8 @@ inline Settings settings_from(nb::handle settings) {
           static_cast<size_t>(count("silent_outputs")),
           static_cast<size_t>(count("min_tokens")),
           number("consensus_graph_scale"),
-          static_cast<size_t>(count("max_steps"))};
+          static_cast<size_t>(count("max_steps")),
+          number("lookup_share")};
 }
 
 inline nb::tuple to_python(const Result& result) {

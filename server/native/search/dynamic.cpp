@@ -58,6 +58,7 @@ class Decoder final : public DynamicSearch {
     TokenStore<Token> tokens;
     WordStarts starts;
     std::vector<float> acoustic_costs;
+    std::vector<float> least_entries;  // [phone], negative until it is asked for
   };
 
   int state_count() const { return Size <= 5 ? Size : models_.state_count(); }
@@ -110,6 +111,24 @@ class Decoder final : public DynamicSearch {
     }
     acoustic_costs_ = costs.data();
     offset_ -= double{best} * scale;
+    scratch_->least_entries.assign(models_.phone_count(), -1);
+  }
+
+  // What any phone after this one costs at least in this frame. Many paths cannot afford that, and
+  // are spared the look at their tree.
+  float least_entry(uint32_t left) {
+    float& known = scratch_->least_entries[left];
+    if (known >= 0) return known;
+    const std::vector<uint32_t>& outputs = models_.outputs_after(left);
+    float least = outputs.empty() ? 0 : kInfinity;
+    for (const uint32_t output : outputs) least = std::min(least, acoustic_costs_[output]);
+    return known = least;
+  }
+
+  // Opening a tree and finding a word's cost are look-ups in the n-grams. Each takes as long as
+  // moving dozens of tokens, so it is made only for a path that is well within the beam.
+  float cutoff(bool looks_up) const {
+    return pruner_.cutoff() - (looks_up ? pruner_.reach() * (1 - settings_.lookup_share) : 0);
   }
 
   void stay(const Token& token) {
@@ -178,15 +197,18 @@ class Decoder final : public DynamicSearch {
   void leave(uint64_t key, float look_ahead, Path path) {
     if (effort_.is_spent()) return;
     if (!Key::is_last(key)) {
-      follow(Key::tree(key), Key::place(key), 0, look_ahead, path);
+      const float least = least_entry(models_.boundary(variant(key).boundary).left);
+      if (path.cost + least > cutoff(Key::place(key) & kInLimb)) return;
+      follow(Key::tree(key), Key::place(key), 0, look_ahead, path, least);
     } else if (may_end_words_ && path.cost <= network_.word_beam) {
       const History ended = end_word(Key::label(key), path.history);
       cross_boundary(models_.boundary(variant(key).boundary), {path.cost, ended});
     }
   }
 
-  // Enters all that comes next at this place of a tree.
-  void follow(uint32_t tree, uint32_t place, uint32_t left, float look_ahead, Path path) {
+  // Enters all that comes next at this place of a tree. `least` is from `least_entry`.
+  void follow(uint32_t tree, uint32_t place, uint32_t left, float look_ahead, Path path,
+              float least) {
     if (place & kInLimb) {
       tree = trees_.open(trees_[tree].part(), trees_[tree].history(), place - kInLimb);
       if (tree == OpenTrees::kNone) return;
@@ -197,7 +219,8 @@ class Decoder final : public DynamicSearch {
       return take(tree, open.steps[place - kInSteps], place + 1, left, look_ahead, path);
     }
     const float base = path.cost - look_ahead;
-    for (const Branch* branch = open.branches + place; base + branch->cost <= pruner_.cutoff();) {
+    const Branch* branch = open.branches + place;
+    while (base + least + branch->cost <= pruner_.cutoff()) {
       take(tree, branch->step, branch->place, left, branch->cost, {base + branch->cost, path.history});
       if (!branch++->has_sibling || effort_.is_spent()) break;
     }
@@ -223,7 +246,7 @@ class Decoder final : public DynamicSearch {
       for (int state = 0; state < state_count(); ++state) {
         least = std::min(least, matrix.entry[state] + acoustic_costs_[hmm.outputs[state]]);
       }
-      if (cost + least <= pruner_.cutoff()) return true;
+      if (cost + least <= cutoff(true)) return true;
     }
     return false;
   }
@@ -267,11 +290,15 @@ class Decoder final : public DynamicSearch {
     scratch_->starts.add(network_, boundary, path, pruner_.cutoff(), lattice_);
   }
 
+  bool may_start(const WordStarts::Start& start) {
+    return start.cost + least_entry(start.left()) <= cutoff(start.history() != 0);
+  }
+
   void fetch_roots() {
     static thread_local std::vector<std::pair<const LexicalTrees*, uint32_t>> closed;
     closed.clear();
     for (const WordStarts::Start& start : scratch_->starts) {
-      if (start.cost > pruner_.cutoff()) continue;
+      if (!may_start(start)) continue;
       if (const OpenTrees::Open* open = trees_.find_root(start.part(), start.history())) {
         __builtin_prefetch(open->branches);
       } else {
@@ -285,17 +312,20 @@ class Decoder final : public DynamicSearch {
   void start_words() {
     fetch_roots();
     for (const WordStarts::Start& start : scratch_->starts) {
-      if (start.cost > pruner_.cutoff() || effort_.is_spent()) continue;
+      if (!may_start(start) || effort_.is_spent()) continue;
       const uint32_t tree = trees_.open(start.part(), start.history(), 0);
       if (tree == OpenTrees::kNone) continue;
       const Path* paths = scratch_->starts.paths_of(start);
+      const float least = least_entry(start.left());
       if (models_.right_class_count() == 1) {
-        follow(tree, 0, start.left(), 0, paths[0]);
+        follow(tree, 0, start.left(), 0, paths[0], least);
         continue;
       }
       for (const Branch* first = trees_[tree].branches; start.cost + first->cost <= pruner_.cutoff();) {
         const Path path{paths[first->step].cost + first->cost, paths[first->step].history};
-        if (path.cost <= pruner_.cutoff()) follow(tree, first->place, start.left(), first->cost, path);
+        if (path.cost + least <= pruner_.cutoff()) {
+          follow(tree, first->place, start.left(), first->cost, path, least);
+        }
         if (!first++->has_sibling || effort_.is_spent()) break;
       }
     }

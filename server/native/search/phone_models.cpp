@@ -1,6 +1,7 @@
 #include "search/phone_models.h"
 
 #include <map>
+#include <set>
 #include <stdexcept>
 #include <string>
 
@@ -20,8 +21,8 @@ class PhoneModels::Builder {
       : tables_(tables),
         models_(models),
         count_(tables.phone_count()),
-        plain_variants_(tables.hmm_count(), kUnset),
-        inner_units_(tables.hmm_count(), kUnset) {}
+        plain_variants_(count_ * tables.hmm_count(), kUnset),
+        inner_units_(count_ * tables.hmm_count(), kUnset) {}
 
   void add_matrices(float acoustic_scale) {
     const size_t states = tables_.state_count(), size = models_.size_;
@@ -53,9 +54,11 @@ class PhoneModels::Builder {
         models_.first_units_.push_back(first_unit(one, two));
         models_.last_units_.push_back(add_choices({fan_out(Position::kEnd, one, two)}));
         for (uint32_t three = 0; three < count_; ++three) {
-          models_.inner_units_.push_back(inner_unit(hmm(Position::kInternal, one, two, three)));
+          const uint32_t inner = hmm(Position::kInternal, one, two, three);
+          models_.inner_units_.push_back(inner_unit(two, inner));
         }
       }
+      models_.outputs_after_.push_back(outputs_after(one));
     }
   }
 
@@ -80,9 +83,26 @@ class PhoneModels::Builder {
     return variant;
   }
 
-  Variants plain(uint32_t hmm) {
-    if (plain_variants_[hmm] == kUnset) plain_variants_[hmm] = add_variant(hmm, 0);
-    return {plain_variants_[hmm], plain_variants_[hmm] + 1};
+  Variants plain(uint32_t phone, uint32_t hmm) {
+    uint32_t& variant = plain_variants_[hmm * count_ + phone];
+    if (variant == kUnset) variant = add_variant(hmm, boundary(models_.context_[phone], {}));
+    return {variant, variant + 1};
+  }
+
+  std::vector<uint32_t> outputs_after(uint32_t left) const {
+    std::set<uint32_t> outputs;
+    std::vector<bool> seen(tables_.hmm_count());
+    for (size_t at = 0; at < Position::kPositionCount * count_ * count_; ++at) {
+      const uint32_t next = hmm(Position(at / count_ / count_), left, at / count_ % count_, at % count_);
+      if (seen[next]) continue;
+      seen[next] = true;
+      for (int state = 0; state <= models_.state_count_; ++state) {
+        if (!(tables_.cost(tables_.matrix_of(next), 0, state + 1, 1) < kInfinity)) continue;
+        if (state == models_.state_count_) return {};
+        outputs.insert(std::max(0, tables_.output(next, state)));
+      }
+    }
+    return {outputs.begin(), outputs.end()};
   }
 
   uint32_t boundary(uint32_t left, const std::vector<uint16_t>& rights) {
@@ -121,17 +141,18 @@ class PhoneModels::Builder {
     return models_.choices_.size() - choices.size();
   }
 
-  uint32_t inner_unit(uint32_t hmm) {
-    if (inner_units_[hmm] == kUnset) inner_units_[hmm] = add_choices({plain(hmm)});
-    return inner_units_[hmm];
+  uint32_t inner_unit(uint32_t phone, uint32_t hmm) {
+    uint32_t& unit = inner_units_[hmm * count_ + phone];
+    if (unit == kUnset) unit = add_choices({plain(phone, hmm)});
+    return unit;
   }
 
   uint32_t first_unit(uint32_t phone, uint32_t right) {
-    std::vector<uint32_t> key;
+    std::vector<uint32_t> key{phone};
     std::vector<Variants> choices;
     for (uint32_t left = 0; left < count_; ++left) {
       key.push_back(hmm(Position::kBegin, left, phone, right));
-      choices.push_back(plain(key.back()));
+      choices.push_back(plain(phone, key.back()));
     }
     const auto [known, is_new] = first_units_.try_emplace(key);
     if (is_new) known->second = add_choices(choices);
@@ -149,7 +170,7 @@ class PhoneModels::Builder {
   const UnitTables& tables_;
   PhoneModels& models_;
   const size_t count_;
-  std::vector<uint32_t> plain_variants_, inner_units_;  // by HMM
+  std::vector<uint32_t> plain_variants_, inner_units_;  // by HMM and phone
   std::map<std::pair<uint32_t, std::vector<uint16_t>>, uint32_t> boundaries_;
   std::map<std::vector<uint32_t>, Variants> fan_outs_;
   std::map<std::vector<uint32_t>, uint32_t> first_units_;

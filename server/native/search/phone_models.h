@@ -33,7 +33,8 @@ class PhoneModels {
 
   template <int Size>
   struct Variant {
-    uint32_t matrix, boundary;
+    uint32_t matrix;
+    uint32_t boundary;  // inside a word, only its `left` counts
     uint32_t outputs[Size];
   };
 
@@ -65,6 +66,9 @@ class PhoneModels {
   const Boundary& after_silence() const { return boundaries_[0]; }
   const std::vector<uint32_t>& filler_variants() const { return filler_variants_; }
 
+  // The outputs with which an HMM after this context may begin. Empty if one may be skipped.
+  const std::vector<uint32_t>& outputs_after(uint32_t left) const { return outputs_after_[left]; }
+
   // Phones are one class if no word's last HMM depends on the next word.
   size_t right_class_count() const { return looks_right_ ? phone_count_ : 1; }
   uint32_t right_class(int32_t phone) const { return looks_right_ ? context_[phone] : 0; }
@@ -86,6 +90,7 @@ class PhoneModels {
   std::vector<uint32_t> variants_, filler_variants_;
   std::vector<float> matrices_;
   std::vector<Boundary> boundaries_;
+  std::vector<std::vector<uint32_t>> outputs_after_;
 };
 
 }  // namespace farspeak

@@ -27,6 +27,7 @@ class Pruner {
   void begin_frame() { best_ = cutoff_ = std::numeric_limits<float>::max(); }
 
   float best() const { return best_; }
+  float reach() const { return reach_; }    // the beam, or less while tokens are too many
   float cutoff() const { return cutoff_; }  // it only falls during a frame
 
   bool admit(float cost) {

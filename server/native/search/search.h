@@ -24,6 +24,7 @@ struct Settings {
   size_t silent_outputs = 0, min_tokens = 0;
   float consensus_graph_scale = 0;
   size_t max_steps = 0;
+  float lookup_share = 1;
 };
 
 class Search {
