@@ -11,18 +11,18 @@ from farspeak_shared.errors import SetupError
 from farspeak_shared.progress import progress
 
 ENGLISH = "english"
-SMALL, LARGE, _MIXTURES = "en-us", "en-us-large", "en-us-gmm"
+SMALL, LARGE, DEVICE, _MIXTURES = "en-us", "en-us-large", "en-us-device", "en-us-gmm"
 LANGUAGE = "en-US"
 SHIPPED = Path(__file__).parent / "shipped"
 
 DESCRIPTIONS = {
     SMALL: "English: Farspeak's neural model",
     LARGE: "English: the most accurate, on Whisper's encoder, for four times the CPU",
-    "en-us-device": "English: a small PLP network that can run on the device",
+    DEVICE: "English: a small PLP network that can run on the device",
     _MIXTURES: "English: CMU's mixture model",
 }
 # By accuracy. A Whisper model's rank is its millions of weights, so it comes above these.
-RANKS = {_MIXTURES: 1, "en-us-device": 2, SMALL: 3, LARGE: 4}
+RANKS = {_MIXTURES: 1, DEVICE: 2, SMALL: 3, LARGE: 4}
 
 
 def model_names() -> list[str]:

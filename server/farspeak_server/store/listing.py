@@ -4,6 +4,7 @@ from farspeak_server.acoustic.whisper_features import suitable_design
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import model_folder
 from farspeak_server.importers.whisper_files.stored import facts_of
+from farspeak_server.models.kinds import kind_of
 from farspeak_server.store import builtin
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import InputError
@@ -32,12 +33,23 @@ def describe(bundle: Bundle) -> pb.Model:
         facts = facts_of(bundle)
         model.languages.extend(facts.languages)
         model.rank = facts.weight_count // _WEIGHTS_PER_RANK
+        model.no_grammars = model.no_keywords = True
     else:
         model.languages.extend([model.language] if model.language else [])
         model.can_be_refined = _suits_whisper(bundle)
+        _add_abilities(model, bundle)
         if model.name in builtin.RANKS and bundle.folder != model_folder(model.name):
             model.rank = builtin.RANKS[model.name]
     return model
+
+
+def _add_abilities(model: pb.Model, bundle: Bundle) -> None:
+    kind, description = kind_of(bundle), bundle.description
+    model.can_send_posteriors = kind.device_network is not None
+    model.needs_lm = kind.has_units and "ngrams" not in description
+    model.no_keywords = not kind.has_units
+    with bundle.reading():
+        model.no_grammars = not kind.has_units and description["graph"]["kind"] != "composed"
 
 
 def _suits_whisper(bundle: Bundle) -> bool:
@@ -63,4 +75,5 @@ def entry(store: Store, name: str) -> pb.Model:
         languages=[builtin.LANGUAGE],
         rank=builtin.RANKS[name],
         can_be_refined=name in (builtin.SMALL, builtin.LARGE),
+        can_send_posteriors=name in (builtin.SMALL, builtin.DEVICE),
     )
