@@ -30,14 +30,22 @@ typedef struct {
   double start, end, confidence;
 } farspeak_word;
 
+typedef enum {
+  FARSPEAK_NO_SECOND_PASS,
+  FARSPEAK_REFINED,
+  FARSPEAK_NOT_REFINED /* a second pass was asked for, but the first pass's text stands */
+} farspeak_refinement;
+
 typedef struct {
-  const char *text; /* empty if rejected */
+  const char *text; /* empty if rejected; spoken punctuation may put line breaks in it */
   double start, end, confidence;
   int rejected;
   const farspeak_word *words;
   size_t word_count;
   const char *const *tags; /* the grammar's */
   size_t tag_count;
+  farspeak_refinement refinement;
+  const char *language; /* the BCP 47 tag of what Whisper heard; empty with other models */
 } farspeak_segment;
 
 /* Only `server` and `sample_rate` are needed; leave the rest zero, as later releases add fields.
@@ -63,6 +71,13 @@ typedef struct {
   void (*on_segment)(void *context, const farspeak_segment *segment);
   void (*on_notice)(void *context, const char *message);
   void *context;
+
+  const char *language;   /* what is spoken, as a BCP 47 tag; NULL leaves it to the model */
+  const char *prompt;     /* text that Whisper continues in style and spelling */
+  int translate;          /* a Whisper model gives the text in English */
+  int written;            /* capitals, punctuation and digits without Whisper */
+  int spoken_punctuation; /* obey "comma", "full stop", "question mark" and "new line" */
+  int refine_wait;        /* wait for the second pass however busy the server is */
 } farspeak_config;
 
 /* Waits until the session is open or has failed. Like all below, farspeak_error accepts the NULL

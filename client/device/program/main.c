@@ -31,6 +31,12 @@ static const char USAGE[] =
     "  --keyword PHRASE     spot this keyword, the wake word of --grammar; repeatable\n"
     "  --boost PHRASE       favour this phrase (a hotword); repeatable\n"
     "  --refine NAME        a Whisper model for a second pass\n"
+    "  --refine-wait        wait for the second pass however busy the server is\n"
+    "  --language TAG       the language that is spoken, such as pt, for Whisper (auto)\n"
+    "  --translate          have a Whisper model give the text in English\n"
+    "  --prompt TEXT        text that Whisper continues in style and spelling\n"
+    "  --written            write dictation with capitals, punctuation and digits\n"
+    "  --spoken-punctuation obey \"comma\", \"full stop\", \"question mark\" and \"new line\"\n"
     "  --retry-seconds N    how long to wait for a server that is gone or full (60)\n"
     "  --keep-kb N          how much speech to buffer meanwhile (1024)\n";
 
@@ -40,7 +46,9 @@ static const struct option OPTIONS[] = {
     {"send", 1, NULL, 'S'},          {"cache", 1, NULL, 'c'},   {"low-bitrate", 0, NULL, 'l'},
     {"grammar", 1, NULL, 'g'},       {"keyword", 1, NULL, 'k'}, {"boost", 1, NULL, 'b'},
     {"retry-seconds", 1, NULL, 'w'}, {"keep-kb", 1, NULL, 'K'}, {"refine", 1, NULL, 'R'},
-    {"help", 0, NULL, 'h'},          {NULL, 0, NULL, 0},
+    {"refine-wait", 0, NULL, 'W'},   {"language", 1, NULL, 'L'}, {"translate", 0, NULL, 'T'},
+    {"prompt", 1, NULL, 'p'},        {"written", 0, NULL, 'n'},  {"help", 0, NULL, 'h'},
+    {"spoken-punctuation", 0, NULL, 'P'}, {NULL, 0, NULL, 0},
 };
 
 static volatile sig_atomic_t is_interrupted;
@@ -113,6 +121,12 @@ static farspeak_config parse_options(int count, char **arguments) {
       case 'k': add_phrase(keywords, optarg); break;
       case 'b': add_phrase(boost, optarg); break;
       case 'R': config.refine = optarg; break;
+      case 'W': config.refine_wait = 1; break;
+      case 'L': config.language = optarg; break;
+      case 'T': config.translate = 1; break;
+      case 'p': config.prompt = optarg; break;
+      case 'n': config.written = 1; break;
+      case 'P': config.spoken_punctuation = 1; break;
       case 'w': config.retry_seconds = number_of(optarg); break;
       case 'K': config.max_kept_bytes = 1024 * (size_t)number_of(optarg); break;
       case 'h': fputs(USAGE, stdout); exit(0);

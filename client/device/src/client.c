@@ -100,7 +100,7 @@ static int make_room(farspeak *client) {
   fs_session *session = &client->session;
   const fs_backlog *backlog = &session->backlog;
   while (backlog->items.size > client->max_kept_bytes) {
-    if (session->stage == FS_OPEN && backlog->sent_bytes == backlog->items.size) return 1;
+    if (session->stage == FS_OPEN && !fs_backlog_is_due(backlog)) return 1;
     if (session->stage != FS_OPEN && !session->config.recorded) return 0;
     if (!fs_session_step(session, WAIT_MS)) return 0;
   }

@@ -30,6 +30,12 @@ int fs_write_open(const farspeak_config *config, const char *session_id,
   const farspeak_v1_Options options = {
       .model = (char *)config->model,
       .refine = (char *)config->refine,
+      .refine_wait = config->refine_wait,
+      .language = (char *)config->language,
+      .prompt = (char *)config->prompt,
+      .translate = config->translate,
+      .written = config->written,
+      .spoken_punctuation = config->spoken_punctuation,
       .send = config->posteriors ? farspeak_v1_Send_SEND_POSTERIORS
                                  : farspeak_v1_Send_SEND_FEATURES,
       .grammar = &grammar,
@@ -56,6 +62,11 @@ int fs_write_open(const farspeak_config *config, const char *session_id,
   return ok;
 }
 
+static farspeak_refinement refinement_of(const farspeak_v1_Segment *segment) {
+  if (!segment->has_refined) return FARSPEAK_NO_SECOND_PASS;
+  return segment->refined ? FARSPEAK_REFINED : FARSPEAK_NOT_REFINED;
+}
+
 int fs_deliver_segment(const farspeak_config *config, const farspeak_v1_Segment *segment) {
   farspeak_word *words = calloc(segment->words_count + 1u, sizeof *words);
   if (!words) return 0;
@@ -73,6 +84,8 @@ int fs_deliver_segment(const farspeak_config *config, const farspeak_v1_Segment 
       .word_count = segment->words_count,
       .tags = (const char *const *)segment->tags,
       .tag_count = segment->tags_count,
+      .refinement = refinement_of(segment),
+      .language = fs_text(segment->language),
   };
   if (config->on_segment) config->on_segment(config->context, &result);
   free(words);

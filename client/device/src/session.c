@@ -86,6 +86,7 @@ static void take_response(fs_session *session, farspeak_v1_ControlResponse *resp
       take_opened(session, response->kind.opened);
       break;
     case farspeak_v1_ControlResponse_partial_tag:
+      session->backlog.pairs_packets = response->kind.partial.crowded;
       /* After a resume the server goes over old ground again. */
       if (response->kind.partial.end < session->partial_end) break;
       session->partial_end = response->kind.partial.end;
