@@ -102,6 +102,14 @@ def whisper_server(whisper_home):
         yield running
 
 
+@pytest.fixture(scope="session")
+def whisper_gateways(whisper_home):
+    from support.gateways import Gateways
+
+    with Gateways(env={"FARSPEAK_HOME": str(whisper_home)}) as running:
+        yield running
+
+
 @pytest.fixture
 def private_home(tmp_path, monkeypatch):
     """A store for a test that adds models or graphs."""

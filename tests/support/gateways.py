@@ -4,6 +4,7 @@ import asyncio
 import io
 import ssl
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import soundfile
@@ -78,7 +79,8 @@ class Gateways(Server):
         others = ["--vosk", "127.0.0.1:0", "--wyoming", "127.0.0.1:0", "--openai", "127.0.0.1:0"]
         super().__init__("--token", TOKEN, "--web", web, *others, *flags, env=env)
         self.web = self.addresses["web"]
-        self.ca = lan_files().authority
+        home = (env or {}).get("FARSPEAK_HOME")
+        self.ca = Path(home, "tls", "ca.pem") if home else lan_files().authority
         self.tls = ssl.create_default_context(cafile=self.ca)
 
     def transcribe(self, samples=None, rate=RATE, **options):

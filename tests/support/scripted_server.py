@@ -35,6 +35,7 @@ class _ScriptedHub(Hub):
         super().__init__(settings)
         self.cuts = deque()  # each session takes one
         self.requests = []
+        self.uploads = []  # the kinds of item in each message
 
     @asynccontextmanager
     async def session(self, request, caller):
@@ -47,6 +48,7 @@ class _ScriptedHub(Hub):
 
     async def _one_by_one(self, upload, item_index, items):
         """As live audio comes. Silence is not acknowledged if speech comes in the same message."""
+        self.uploads.append([item.WhichOneof("kind") for item in items])
         for index, item in enumerate(items, item_index):
             await upload(index, [item])
 

@@ -1,41 +1,59 @@
 // Ties the page's controls to a session.
 
+import { stayAwake } from "./awake.js";
 import { LevelMeter, showRate } from "./meters.js";
 import { OptionsForm } from "./options.js";
 import { Server, TokenError } from "./server.js";
 import { Session } from "./session.js";
 import { FileSource, MicrophoneSource } from "./sources.js";
+import { token } from "./token.js";
+import { connectTools, renderTools } from "./tools.js";
 import { Transcript } from "./transcript.js";
 
 const UNAUTHENTICATED = 16;
 const LISTING_RETRY_MS = 2000;
+const MICROPHONE_ACTIVITIES = ["Starting", "Listening", "Interrupted"];
+const WRONG_TOKEN = "That token was not accepted.";
+const NO_CORE =
+  "This browser will not run WebAssembly here (Safari does from version 16, outside Lockdown " +
+  "Mode), so the page sends audio instead of features.";
 
 const $ = (selector) => document.querySelector(selector);
-const transcript = new Transcript($("#scroller"), $("#finals"), $("#partial"));
-const options = new OptionsForm($("#options"));
+const options = new OptionsForm($("#options"), render);
 const level = new LevelMeter($("#level"));
+const transcript = new Transcript((isStored) => {
+  if (wasStored && !isStored) tell("The browser will not store the text. Copy it before you go.");
+  wasStored = isStored;
+  renderTools(transcript);
+});
 
+let wasStored = true;
 let server;
 // While a session runs: {session, source, activity, isOffline}.
 let job;
 
 function tell(message = "") {
   $("#message").textContent = message;
+  $("#dismiss").hidden = !message;
+  $("#notice").classList.toggle("unseen", !message);
 }
 
 function render() {
-  const isRecording = job?.activity === "Listening";
+  const isHearing = job?.activity === "Listening";
+  const hasMicrophone = MICROPHONE_ACTIVITIES.includes(job?.activity);
   document.body.classList.toggle("busy", Boolean(job));
-  document.body.classList.toggle("recording", isRecording);
-  $("#talk").disabled = !server;
-  $("#talk span").textContent = !job ? "Talk" : isRecording ? "Stop" : "Cancel";
-  $("#choose").disabled = $("#options fieldset").disabled = !server || Boolean(job);
-  for (const tool of document.querySelectorAll(".tools button")) tool.disabled = !transcript.text;
-  if (!isRecording) level.reset();
+  document.body.classList.toggle("recording", isHearing);
+  $("#talk").disabled = $("#toggle").disabled = !server;
+  $("#talk span").textContent = !job ? "Talk" : hasMicrophone ? "Stop" : "Cancel";
+  $("#choose").disabled = options.disabled = !server || Boolean(job);
+  $("#summary").textContent = options.chosen?.summary ?? "";
+  $("#paper").lang = options.chosen?.textLanguage ?? "";
+  if (!isHearing) level.reset();
 
   if (!server) showStatus("Not connected", "waiting");
+  else if (job?.activity === "Interrupted") showStatus(job.activity, "waiting");
   else if (job?.isOffline) showStatus("Reconnecting", "waiting");
-  else showStatus(job?.activity ?? "Ready", isRecording ? "live" : "idle");
+  else showStatus(job?.activity ?? "Ready", isHearing ? "live" : "idle");
 }
 
 function showStatus(text, state) {
@@ -44,32 +62,42 @@ function showStatus(text, state) {
   $("#status").dataset.state = state;
 }
 
+function showSettings(isShown) {
+  $("#toggle").setAttribute("aria-expanded", isShown);
+  $("#options").hidden = !isShown;
+}
+
 async function connect() {
-  const token = sessionStorage.getItem("token") ?? "";
   try {
-    server = await Server.connect(token);
-    options.offer(server.models);
-    $("#login").hidden = true;
-    tell();
+    server = await Server.connect(token.value);
   } catch (error) {
-    if (error instanceof TokenError) return askForToken(token && "That token was not accepted.");
+    if (error instanceof TokenError) return askForToken(token.value && WRONG_TOKEN);
     tell("The server cannot be reached. Trying again.");
     setTimeout(connect, LISTING_RETRY_MS);
+    return render();
   }
+  tell([...options.offer(server), ...(server.core ? [] : [NO_CORE])].join("\n"));
+  $("#login").hidden = true;
+  $("#remember").checked = token.isKept;
+  $("#remember").parentNode.hidden = !token.value;
   render();
 }
 
 function askForToken(message) {
   server = undefined;
   tell(message);
+  showSettings(false);
   render();
   $("#login").hidden = false;
   $("#login input").focus();
 }
 
 async function recognise(activity, extraOptions, makeSource) {
+  const { options: chosen, flows } = options.chosen;
   tell();
-  const session = new Session(server, { ...options.value, ...extraOptions }, {
+  showSettings(false);
+  transcript.begin(flows);
+  const session = new Session(server, { ...chosen, ...extraOptions }, {
     onConnection(isUp, reason = "The connection was lost") {
       if (isUp && job.isOffline) tell();
       if (!isUp && !job.isOffline) tell(`${reason}. Nothing is lost: the words will catch up.`);
@@ -77,32 +105,38 @@ async function recognise(activity, extraOptions, makeSource) {
       render();
     },
     onPartial: (text) => transcript.showPartial(text),
-    onFinal(segments) {
-      transcript.addFinal(segments);
-      render();
-    },
+    onDrafts: (segments) => transcript.showDrafts(segments),
+    onFinal: (segments) => transcript.addFinal(segments),
     onNotice: tell,
   });
+  stayAwake(session.ended);
   job = { session, source: makeSource(session), activity };
   job.source.run().catch((error) => session.close(error));
   showRate($("#rate"), session);
   render();
 
   const error = await session.ended;
-  if (error || job.isOffline) tell(error?.message);
+  const wasRefused = error?.code && error.code !== UNAUTHENTICATED && !(await session.opened);
+  const advice = wasRefused && chosen.refine ? "\nYou can change the second pass above." : "";
+  if (error || job.isOffline) tell(error && error.message + advice);
   job = undefined;
-  transcript.showPartial("");
+  if (session.isFinished || chosen.mode !== "MODE_DICTATION") transcript.showPartial("");
+  transcript.keepUnfinished(Boolean(chosen.refine));
   if (error?.code === UNAUTHENTICATED) askForToken(error.message);
   render();
 }
 
 function listen() {
-  recognise("Listening", {}, (session) => new MicrophoneSource(session, {
+  const enter = (activity) => {
+    job.activity = activity;
+    render();
+  };
+  recognise("Starting", {}, (session) => new MicrophoneSource(session, {
     onSamples: (samples) => level.show(samples),
+    onFlow: (isFlowing) => enter(isFlowing ? "Listening" : "Interrupted"),
     onStopped(reason) {
       if (reason) tell(reason);
-      job.activity = "Finishing";
-      render();
+      enter("Finishing");
     },
   }));
 }
@@ -115,9 +149,11 @@ function read(file) {
 
 $("#talk").onclick = () => {
   if (!job) listen();
-  else if (job.activity === "Listening") job.source.stop();
+  else if (MICROPHONE_ACTIVITIES.includes(job.activity)) job.source.stop();
   else job.session.close();
 };
+$("#toggle").onclick = () => showSettings($("#options").hidden);
+$("#dismiss").onclick = () => tell();
 
 $("#choose").onclick = () => $("#file").click();
 $("#file").onchange = ({ target }) => {
@@ -131,40 +167,20 @@ document.ondragover = document.ondragleave = document.ondrop = (event) => {
   if (event.type === "drop") read(event.dataTransfer.files[0]);
 };
 
-$("#copy").onclick = async () => {
-  try {
-    await navigator.clipboard.writeText(transcript.text);
-    showStatus("Copied", $("#status").dataset.state);
-    setTimeout(render, 1500);
-  } catch {
-    getSelection().selectAllChildren($("#finals"));
-    tell("The browser would not copy. The text is selected, so that you can.");
-  }
-};
-$("#download").onclick = () => {
-  const file = new Blob([transcript.text], { type: "text/plain;charset=utf-8" });
-  const link = Object.assign(document.createElement("a"), { download: "transcript.txt" });
-  link.href = URL.createObjectURL(file);
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-};
-$("#clear").onclick = () => {
-  transcript.clear();
-  render();
-  $("#talk").focus();
-};
-
 $("#login").onsubmit = async (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", $("#login input").value.trim());
+  token.set($("#login input").value.trim());
   await connect();
   $("#talk").focus();
 };
+$("#remember").onchange = ({ target }) => token.set(token.value, target.checked);
 
-// The QR code carries the token after the #, which browsers never send. Take it out of the history.
-const linkedToken = new URLSearchParams(location.hash.slice(1)).get("token");
-if (linkedToken) {
-  sessionStorage.setItem("token", linkedToken);
-  history.replaceState(null, "", location.pathname);
-}
+connectTools(transcript, {
+  onCopied() {
+    showStatus("Copied", $("#status").dataset.state);
+    setTimeout(render, 1500);
+  },
+  onProblem: tell,
+});
+renderTools(transcript);
 connect();

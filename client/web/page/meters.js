@@ -1,6 +1,6 @@
 // The level meter and the bit rate.
 
-const BAR_COUNT = 40;
+const BAR_COUNT = 12;
 const FLOOR_DB = -60;
 const RATE_TICK_MS = 250;
 const RATE_WINDOW_TICKS = 8;

@@ -1,45 +1,62 @@
-// The form of pickers, and the Options message that it stands for.
+// The language picker and the settings. They show what choices.js offers, and keep what is picked.
+
+import { choose, isDamaged, lostWishes } from "./choices.js";
+import { load, save } from "./storage.js";
+
+const KEY = "choices";
 
 export class OptionsForm {
-  constructor(form) {
-    this.fields = form.elements;
+  // What choices.js made of the wishes, once a server has been offered.
+  chosen;
+  #wishes = load(KEY) ?? {};
+  #controls;
+  #server;
+
+  constructor(form, onChange) {
+    this.#controls = [...form.elements].filter(({ name }) => name);
     form.onsubmit = (event) => event.preventDefault();
-    form.onchange = () => this.#reveal();
-    this.#reveal();
+    for (const control of this.#controls) {
+      control[control.options ? "onchange" : "oninput"] = () => {
+        this.#wishes[control.name] = control[propertyOf(control)];
+        save(KEY, this.#wishes);
+        this.#show();
+        onChange();
+      };
+    }
   }
 
-  offer(models) {
-    const { model, refine } = this.fields;
-    model.length = 0;
-    refine.length = 1;
-    for (const { name, is_default, is_refiner } of models) {
-      (is_refiner ? refine : model).add(new Option(name, name, false, is_default));
-    }
-    this.#reveal();
+  set disabled(isDisabled) {
+    for (const control of this.#controls) control.disabled = isDisabled;
   }
 
-  get value() {
-    const { model, send, refine, keywords, grammar } = this.fields;
-    const options = {
-      model: model.value,
-      send: `SEND_${send.value === "low" ? "FEATURES" : send.value.toUpperCase()}`,
-      low_bitrate: send.value === "low",
-      mode: `MODE_${this.fields.mode.value.toUpperCase()}`,
-    };
-    if (!refine.parentNode.hidden) options.refine = refine.value;
-    if (!keywords.parentNode.hidden) {
-      options.keywords = keywords.value.split(",").map((text) => text.trim()).filter(Boolean);
+  // Returns what the user should know, in sentences.
+  offer(server) {
+    this.#server = server;
+    const notes = server.models.filter(isDamaged).map((m) => `${m.name} ${m.description}.`);
+    for (const field of lostWishes(server.models, this.#wishes)) {
+      notes.push(`The server no longer has ${this.#wishes[field]}, which you had chosen.`);
+      delete this.#wishes[field];
+      save(KEY, this.#wishes);
     }
-    if (!grammar.parentNode.hidden) {
-      options.grammar = [{ name: "commands", content: new TextEncoder().encode(grammar.value) }];
-    }
-    return options;
+    this.#show();
+    return notes;
   }
 
-  #reveal() {
-    const { mode, refine, keywords, grammar } = this.fields;
-    refine.parentNode.hidden = mode.value !== "dictation" || refine.length === 1;
-    keywords.parentNode.hidden = !["keyword", "wake"].includes(mode.value);
-    grammar.parentNode.hidden = !["grammar", "wake"].includes(mode.value);
+  #show() {
+    const device = { languages: navigator.languages, hasCore: Boolean(this.#server.core) };
+    this.chosen = choose(this.#server.models, this.#wishes, device);
+    for (const control of this.#controls) {
+      const field = this.chosen.fields[control.name];
+      (control.closest("label") ?? control).hidden = !field;
+      if (!field) continue;
+      const offers = field.offers?.map(([value, label]) => new Option(label, value));
+      if (offers) control.replaceChildren(...offers);
+      // Writing the same text again could move the caret.
+      if (control[propertyOf(control)] !== field.value) control[propertyOf(control)] = field.value;
+    }
   }
+}
+
+function propertyOf(control) {
+  return control.type === "checkbox" ? "checked" : "value";
 }

@@ -15,7 +15,7 @@ export class Server {
     const listing = new Uint8Array(await (await server.#get("v1/models")).arrayBuffer());
     server.models = server.protocol.decode("ListModelsResponse", listing).models;
     // Fetched now, so that a recording can start while the server is out of reach.
-    server.core = await WebAssembly.compile(await (await server.#get("core.wasm")).arrayBuffer());
+    server.core = await compile(await (await server.#get("core.wasm")).arrayBuffer());
     return server;
   }
 
@@ -51,6 +51,16 @@ export class Server {
     if (response.status === 401) throw new TokenError();
     if (!response.ok) throw new Error(await response.text());
     return response;
+  }
+}
+
+// Gives nothing where the page may not run WebAssembly. Safari 15 does not know the policy's
+// 'wasm-unsafe-eval', and objects only when an instance is made.
+async function compile(bytes) {
+  try {
+    return (await WebAssembly.instantiate(bytes, { page: { item() {} } })).module;
+  } catch {
+    return undefined;
   }
 }
 

@@ -14,11 +14,14 @@ const MESSAGE_BYTES = 32 * 1024;
 export class Session {
   bytesSent = 0;
   keptBytes = 0;
+  isFinished = false; // every final has come
   #kept = [];
   #lastItem;
   #checkpoint;
   #model; // as the first Opened gave it
   #partialEnd = 0;
+  #drafts = []; // the segments of each, oldest first
+  #isCrowded = false;
   #sentCount = 0; // how many of the kept items this connection has had
   #socket;
   #isOpen = false;
@@ -27,7 +30,8 @@ export class Session {
   #opened = withResolvers();
   #ended = withResolvers();
 
-  // `listener` has onConnection(isUp, reason), onPartial(text), onFinal(segments), onNotice(text).
+  // `listener` has onConnection(isUp, reason), onPartial(text), onFinal(segments), onNotice(text),
+  // and onDrafts(segments), which is given all that wait for the second pass.
   constructor(server, options, listener) {
     this.server = server;
     this.options = options;
@@ -95,18 +99,26 @@ export class Session {
     this.#timer = setTimeout(() => this.#connect(), delayMs);
   }
 
-  #receive({ opened, partial, final, acknowledged, notice, error, finished }) {
+  #receive({ opened, partial, draft, final, acknowledged, notice, error, finished }) {
     if (opened) this.#accept(opened);
+    if (partial) this.#isCrowded = Boolean(partial.crowded);
     // After a resume the server goes over old ground again.
     if (partial && (partial.end ?? 0) >= this.#partialEnd) {
       this.#partialEnd = partial.end ?? 0;
       this.listener.onPartial(partial.text ?? "");
     }
+    // Once an utterance has a draft, the partial is of a later one.
+    if (draft || (final && !final.draft_count)) this.listener.onPartial("");
+    if (draft) this.#setDrafts([...this.#drafts, draft.segments]);
     if (final) this.listener.onFinal(final.segments);
+    if (final?.draft_count) this.#setDrafts(this.#drafts.slice(final.draft_count));
     if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
     // Each resumed session would repeat the notices of the first.
     if (notice && (this.#isOpen || !this.#model)) this.listener.onNotice(notice.message);
-    if (finished) this.close();
+    if (finished) {
+      this.isFinished = true;
+      this.close();
+    }
     if (error?.code === UNAVAILABLE || error?.retry_after_ms) {
       this.#retry(error.message, error.retry_after_ms);
     } else if (error) {
@@ -124,11 +136,17 @@ export class Session {
     this.options = { ...this.options, model: opened.model.name };
     this.#isOpen = true;
     this.#sentCount = 0;
+    if (this.#drafts.length) this.#setDrafts([]); // this session will send them again
     this.#opened.resolve(opened);
     this.listener.onConnection(true);
     // If all was decoded and only the word Finished was lost, this session needs a finish too.
     const last = !this.#kept.length && this.#lastItem;
     this.send(last && this.server.protocol.decode("Item", last).finish ? [last] : []);
+  }
+
+  #setDrafts(drafts) {
+    this.#drafts = drafts;
+    this.listener.onDrafts(drafts.flat());
   }
 
   get #firstKeptIndex() {
@@ -144,8 +162,16 @@ export class Session {
     this.#retryMs = FIRST_RETRY_MS;
   }
 
+  // For a crowded server, a packet waits for the next item.
+  get #isDue() {
+    const unsentCount = this.#kept.length - this.#sentCount;
+    if (unsentCount !== 1 || !this.#isCrowded) return unsentCount > 0;
+    const { features, posteriors } = this.server.protocol.decode("Item", this.#lastItem);
+    return !features && !posteriors;
+  }
+
   #upload() {
-    while (this.#isOpen && this.#sentCount < this.#kept.length) {
+    while (this.#isOpen && this.#isDue) {
       const request = { item_index: this.#firstKeptIndex + this.#sentCount, items: [] };
       for (let size = 0; size < MESSAGE_BYTES && this.#sentCount < this.#kept.length; ) {
         const item = this.#kept[this.#sentCount++];

@@ -19,7 +19,7 @@ export class MicrophoneSource {
   #encoder;
   #resampler;
 
-  // `listener` has onSamples(samples) and onStopped(reason).
+  // `listener` has onSamples(samples), onFlow(isFlowing) and onStopped(reason).
   constructor(session, listener) {
     this.session = session;
     this.listener = listener;
@@ -27,8 +27,11 @@ export class MicrophoneSource {
   }
 
   async run() {
-    const lost = () => this.stop("The microphone was disconnected.");
-    this.#close = await openMicrophone((samples, rate) => this.#hear(samples, rate), lost);
+    this.#close = await openMicrophone({
+      onSamples: (samples, rate) => this.#hear(samples, rate),
+      onFlow: this.listener.onFlow,
+      onLost: (reason) => this.stop(reason),
+    });
     if (this.#stopped || this.session.isClosed) this.#release();
     const opened = await this.session.opened;
     if (!opened) return;

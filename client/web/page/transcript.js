@@ -1,65 +1,180 @@
 // The text on the page. What the server sends only ever becomes text nodes.
+//
+// Finals go to the end of a plain textarea, so the caret, the keyboard and the clipboard are the
+// browser's own. Behind it lies a mirror with the same layout. That draws the marks, and after the
+// text all that cannot be edited yet: drafts and the partial.
 
-const UNSURE_BELOW = 0.7;
-const DOUBTFUL_BELOW = 0.4;
+import { Follower } from "./follower.js";
+import { marked, marksAfterEdit, marksOf } from "./marks.js";
+import { gap } from "./spacing.js";
+import { load, save } from "./storage.js";
+
+const KEY = "transcript";
+const ANNOUNCED_FINALS = 20;
+
+const $ = (selector) => document.querySelector(selector);
 
 export class Transcript {
-  #lines = [];
+  #area = $("#text");
+  #follower = new Follower($("#scroller"), $("#paper"), this.#area);
+  #text = ""; // what the marks refer to
+  #marks = [];
+  #held = []; // finals that wait while a keyboard composes a word, which they would break off
+  #drafts = [];
+  #partial = "";
+  #flows = true;
+  #isComposing = false;
+  #cleared;
 
-  constructor(scroller, finals, partial) {
-    Object.assign(this, { scroller, finals, partial });
+  // onChange(isStored) follows every change to what `text` gives.
+  constructor(onChange) {
+    this.onChange = onChange;
+    this.#area.oninput = () => {
+      this.#marks = marksAfterEdit(this.#marks, this.#text, this.#area.value);
+      this.#text = this.#area.value;
+      this.#changed();
+    };
+    this.#area.addEventListener("compositionstart", () => (this.#isComposing = true));
+    for (const type of ["compositionend", "blur"]) {
+      this.#area.addEventListener(type, () => {
+        this.#isComposing = false;
+        setTimeout(() => this.#held.length && this.#takeHeld()); // the last input event comes first
+      });
+    }
+    // Otherwise a second tab would write its old text over this one's.
+    addEventListener("storage", ({ key }) => {
+      if (key !== KEY) return;
+      this.#show(load(KEY));
+      onChange(true);
+    });
+    this.#show(load(KEY));
   }
 
+  // All that is shown, but for the partial.
   get text() {
-    return this.#lines.map((line) => `${line}\n`).join("");
+    return this.#whole().text;
+  }
+
+  get canRestore() {
+    return Boolean(this.#cleared) && !this.text;
+  }
+
+  // What is coming is running text, or else takes a line for each utterance.
+  begin(flows) {
+    this.#area.blur(); // an iPhone would leave its keyboard up
+    this.#takeHeld();
+    this.#flows = flows;
+    this.#follower.resume();
   }
 
   showPartial(text) {
-    this.#following(() => (this.partial.textContent = text));
+    this.#partial = text;
+    if (text) $("#aside").textContent = "";
+    this.#drawPending();
+  }
+
+  showDrafts(segments) {
+    this.#drafts = segments.filter(({ text }) => text).map((s) => ({ ...s, refined: false }));
+    this.#changed();
   }
 
   addFinal(segments) {
-    this.#following(() => {
-      this.partial.textContent = "";
-      for (const segment of segments) {
-        if (segment.text) this.#lines.push(segment.text);
-        if (segment.text || segment.nearest) this.finals.append(paragraphOf(segment));
-      }
-    });
+    for (const { text, nearest } of segments.filter((each) => each.text || each.nearest)) {
+      const refusal = text ? "" : `Not understood. The nearest was “${nearest}”.`;
+      $("#aside").textContent = refusal;
+      announce(text || refusal);
+    }
+    this.#held.push(...segments.filter(({ text }) => text));
+    this.#takeHeld();
+  }
+
+  // For a session that broke off: what it still had to finish is kept as it stands.
+  keepUnfinished(wasToBeRefined) {
+    const partial = { text: this.#partial, refined: wasToBeRefined ? false : undefined };
+    this.#partial = "";
+    this.addFinal([...this.#drafts.splice(0), partial]);
   }
 
   clear() {
-    this.#lines = [];
-    this.finals.replaceChildren();
+    this.#cleared = this.#withPieces(this.#held.splice(0));
+    $("#finals").textContent = $("#aside").textContent = "";
+    this.#show();
+    this.#changed();
   }
 
-  // Keeps the end in view, unless the reader has scrolled back.
-  #following(change) {
-    const { scrollHeight, scrollTop, clientHeight } = this.scroller;
-    change();
-    if (scrollHeight - scrollTop - clientHeight < 40) {
-      this.scroller.scrollTop = this.scroller.scrollHeight;
+  restore() {
+    this.#show(this.#cleared);
+    this.#cleared = undefined;
+    this.#changed();
+  }
+
+  #show({ text = "", marks = [] } = {}) {
+    this.#area.value = this.#text = text;
+    this.#marks = marks;
+    this.#draw();
+  }
+
+  #takeHeld() {
+    if (!this.#isComposing && this.#held.length) {
+      const area = this.#area;
+      const { text, marks } = this.#withPieces(this.#held.splice(0));
+      if (document.activeElement === area) {
+        const { selectionStart, selectionEnd, selectionDirection } = area;
+        area.setRangeText(text.slice(this.#text.length), this.#text.length, this.#text.length);
+        area.setSelectionRange(selectionStart, selectionEnd, selectionDirection);
+      } else {
+        area.value = text; // in Safari, setting a selection would take the focus
+      }
+      this.#text = area.value;
+      this.#marks = marks;
     }
+    this.#changed();
+  }
+
+  #withPieces(segments) {
+    let text = this.#text;
+    const marks = [...this.#marks];
+    for (const segment of segments) {
+      text += this.#gap(text, segment.text);
+      marks.push(...marksOf(segment, text.length));
+      text += segment.text;
+    }
+    return { text, marks };
+  }
+
+  #whole() {
+    return this.#withPieces([...this.#held, ...this.#drafts]);
+  }
+
+  #gap(before, after) {
+    if (this.#flows) return gap(before, after);
+    return before && after && !before.endsWith("\n") ? "\n" : "";
+  }
+
+  #changed() {
+    this.#draw();
+    this.onChange(save(KEY, this.#whole()));
+  }
+
+  #draw() {
+    $("#shading").replaceChildren(marked(this.#text, this.#marks));
+    this.#drawPending();
+    const kinds = new Set(this.#marks.map(([, , kind]) => (kind === "doubtful" ? "unsure" : kind)));
+    if (this.#drafts.length) kinds.add("waiting");
+    for (const entry of $("#legend").children) entry.hidden = !kinds.has(entry.dataset.mark);
+  }
+
+  #drawPending() {
+    const withHeld = this.#withPieces(this.#held).text, { text } = this.#whole();
+    $("#held").textContent = withHeld.slice(this.#text.length);
+    $("#drafts").textContent = text.slice(withHeld.length);
+    $("#partial").textContent = this.#gap(text, this.#partial) + this.#partial;
+    $("#hint").hidden = Boolean(text || this.#partial || $("#aside").textContent);
   }
 }
 
-function paragraphOf({ text, words, rejected, nearest }) {
-  const paragraph = document.createElement("p");
-  if (rejected) {
-    paragraph.className = "rejected";
-    paragraph.textContent = `Not understood. The nearest was “${nearest}”.`;
-  } else if (words.length === 0) {
-    paragraph.textContent = text;
-  } else {
-    paragraph.append(...words.flatMap((word) => [" ", spanOf(word)]).slice(1));
-  }
-  return paragraph;
-}
-
-function spanOf({ word, confidence = 0 }) {
-  const span = document.createElement("span");
-  span.textContent = word;
-  span.title = `${Math.round(100 * confidence)} % sure`;
-  if (confidence < UNSURE_BELOW) span.dataset.doubt = confidence < DOUBTFUL_BELOW ? 2 : 1;
-  return span;
+function announce(text) {
+  const log = $("#finals");
+  log.append(Object.assign(document.createElement("p"), { textContent: text }));
+  if (log.children.length > ANNOUNCED_FINALS) log.firstChild.remove();
 }

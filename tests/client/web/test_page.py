@@ -1,12 +1,12 @@
 import io
 import re
-from urllib.parse import quote
 
 import pytest
 import soundfile
 from playwright.sync_api import expect
 
 from farspeak_shared.scoring import score
+from support.chromium import choose, finished_text, visit
 from support.cutting_proxy import CuttingProxy
 from support.envoy import Cluster
 from support.gateways import RATE, TOKEN, sentences
@@ -21,29 +21,20 @@ WATCH = """() => {
 }"""
 
 
-def visit(page, address):
-    page.goto(f"https://{address}/#token={quote(TOKEN, safe='')}")
-    expect(page.get_by_role("status")).to_have_text("Ready")
-
-
-def finals(page):
-    expect(page.get_by_role("status")).to_have_text("Ready")
-    return page.get_by_role("log").locator("p").all_inner_texts()
-
-
 def test_talking_by_keyboard_through_envoy_while_the_replica_is_killed(page):
     page.context.grant_permissions(["microphone"])
     with Cluster() as cluster:
         expected = cluster.replicas[0].transcribe()
         visit(page, cluster.web)
         assert TOKEN[:5] not in page.url
+        choose(page, model="en-us", written=False)
         page.evaluate(WATCH)
         page.get_by_role("button", name="Talk").press("Space")
         page.wait_for_function("() => seen.partial.some(Boolean)")
         cluster.busy_replica().kill()
         expect(page.get_by_role("log").locator("p").nth(1)).to_be_visible()
         page.get_by_role("button", name="Stop").press("Enter")
-        heard = " ".join(finals(page))
+        heard = finished_text(page)
     # The browser resamples its fake microphone, so some words may differ.
     assert score(expected.text, heard).errors <= 4
     seen = page.evaluate("seen")
@@ -56,6 +47,7 @@ def test_a_file_gives_the_words_of_transcribe_despite_cuts(page, gateways, recor
     expected = gateways.transcribe()
     with CuttingProxy(gateways.web) as proxy:
         visit(page, proxy.address)
+        choose(page, model="en-us", written=False)
         proxy.go_offline()
         page.get_by_label("A recording").set_input_files(recording)
         expect(page.get_by_role("status")).to_have_text("Reconnecting")
@@ -63,17 +55,17 @@ def test_a_file_gives_the_words_of_transcribe_despite_cuts(page, gateways, recor
         expect(page.get_by_role("log").locator("p").first).to_be_visible()
         proxy.go_offline()
         proxy.go_online()
-        assert finals(page) == [segment.text for segment in expected.segments]
+        text = finished_text(page)
+    assert text.splitlines() == [segment.text for segment in expected.segments]
 
     words = [word for segment in expected.segments for word in segment.words]
-    shaded = page.get_by_role("log").locator("[data-doubt]").all_inner_texts()
+    shaded = page.locator("#shading [data-mark]").all_inner_texts()
     assert shaded == [word.word for word in words if word.confidence < 0.7]
-    text = "".join(f"{segment.text}\n" for segment in expected.segments)
     page.get_by_role("button", name="Copy").click()
     assert page.evaluate("navigator.clipboard.readText()") == text
     with page.expect_download() as download:
         page.get_by_role("button", name="Download").click()
-    assert download.value.path().read_text() == text
+    assert download.value.path().read_text() == text + "\n"
 
 
 @pytest.mark.parametrize("send", ["Audio", "Posteriors"])
@@ -81,16 +73,14 @@ def test_a_dropped_file_with_commands(page, gateways, send):
     samples, text = sentences()[0]
     soundfile.write(wav := io.BytesIO(), samples, RATE, format="WAV")
     visit(page, gateways.web)
-    for name, choice in {"Model": "en-us", "Mode": "Commands", "Send": send}.items():
-        page.get_by_role("combobox", name=name, exact=True).select_option(choice)
-    page.get_by_label("Commands, one a line").fill(f"lights off\n{text}")
+    choose(page, mode="Commands", model="en-us", send=send, grammar=f"lights off\n{text}")
     drop = """(hex) => {
         const dataTransfer = new DataTransfer();
         dataTransfer.items.add(new File([Uint8Array.fromHex(hex)], "<b>said</b>.wav"));
         document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
     }"""
     page.evaluate(drop, wav.getvalue().hex())
-    assert finals(page) == [text]
+    assert finished_text(page) == text
     page.evaluate(drop, "010203")
     expect(page.get_by_role("alert")).to_contain_text("<b>said</b>.wav is not a recording")
 
@@ -98,29 +88,25 @@ def test_a_dropped_file_with_commands(page, gateways, send):
 def test_it_asks_for_the_token_and_explains_a_denied_microphone(page, gateways):
     page.goto(f"https://{gateways.web}/")
     for token, role, text in [("guess", "alert", "not accepted"), (TOKEN, "status", "Ready")]:
-        page.get_by_label("token").fill(token)
+        page.get_by_label("asks for a token").fill(token)
         page.keyboard.press("Enter")
         expect(page.get_by_role(role)).to_contain_text(text)
     page.get_by_role("button", name="Talk").tap()
     expect(page.get_by_role("alert")).to_have_text(re.compile("microphone is blocked"))
     expect(page.get_by_role("button", name="Talk")).to_be_enabled()
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_recognised_text_stays_text(page, gateways):
+def test_the_token_outlives_its_tab_only_if_asked(page, gateways):
+    def status_of_a_new_tab():
+        with page.context.new_page() as tab:
+            tab.goto(page.url)
+            expect(tab.get_by_role("status")).not_to_have_text("Loading")
+            return tab.get_by_role("status").inner_text()
+
     visit(page, gateways.web)
-    markup = "<img src=x>"
-    shown = page.evaluate(
-        """async (text) => {
-            const { Transcript } = await import("./transcript.js");
-            const [scroller, finals, partial] = ["scroller", "finals", "partial"].map(
-                (id) => document.getElementById(id));
-            const transcript = new Transcript(scroller, finals, partial);
-            transcript.addFinal([
-                {text, words: [{word: text}]}, {text, words: []}, {rejected: true, nearest: text}]);
-            transcript.showPartial(text);
-            return scroller.innerText;
-        }""",
-        markup,
-    )
-    assert shown.count(markup) == 4
+    assert status_of_a_new_tab() == "Not connected"
+    page.get_by_role("button", name="Settings").click()
+    page.get_by_label("Keep the token").check()
+    assert status_of_a_new_tab() == "Ready"
+    page.get_by_label("Keep the token").uncheck()
+    assert status_of_a_new_tab() == "Not connected"

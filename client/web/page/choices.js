@@ -1,0 +1,151 @@
+// What can be chosen, given the server's models. Each choice narrows those after it, in the order
+// language, mode, translation, model, second pass, upload, so that every combination opens.
+
+const BEST = "";
+const NO_SECOND_PASS = "-"; // no model can have this name
+const DETECTED = "auto";
+const UNKNOWN = "und";
+
+const MODES = [
+  ["dictation", "Dictation", (model) => !model.needs_lm],
+  ["grammar", "Commands", (model) => !model.is_refiner && !model.no_grammars],
+  ["keyword", "Keyword", (model) => !model.is_refiner && !model.no_keywords],
+  ["wake", "Wake word", (model) => !model.is_refiner && !model.no_grammars && !model.no_keywords],
+];
+const FIRST_WISHES = {
+  wait: true,
+  written: true,
+  keywords: "computer",
+  grammar: "lights on\nlights off\nwhat time is it",
+};
+
+// `wishes` are what the user has picked, by field; one that cannot be met gives way to the best.
+// `device` has the browser's `languages`, and `hasCore` if it can make features. The result has
+// {value, offers} for each field that applies, a summary, and the Options message.
+export function choose(listed, wishes, device) {
+  const fields = {};
+  const wanted = { ...FIRST_WISHES, ...wishes };
+  const pick = (name, offers, fallback = offers[0][0]) => {
+    const value = offers.some(([each]) => each === wanted[name]) ? wanted[name] : fallback;
+    fields[name] = { value, offers };
+    return value;
+  };
+  const ask = (name, applies) => {
+    if (applies) return (fields[name] = { value: wanted[name] ?? false }).value;
+  };
+  const pickModel = (name, models, ...others) => {
+    const names = models.map((model) => [model.name, model.name]);
+    const value = pick(name, [[BEST, `Best: ${models[0].name}`], ...names, ...others]);
+    return value === BEST ? models[0] : models.find((model) => model.name === value);
+  };
+
+  const usable = listed.filter((model) => !isDamaged(model)).sort(betterFirst);
+  const language = pick("language", languageOffers(usable), firstLanguage(usable, device));
+  const speakers = usable.filter((model) => speaks(model, language));
+  const modes = MODES.filter(([, , takes]) => speakers.some(takes));
+  const mode = pick("mode", modes);
+  const [, modeName, takes] = modes.find(([each]) => each === mode);
+  const dictates = mode === "dictation";
+  const translate = ask("translate", dictates && language !== "en" && speakers.some(isPolyglot));
+
+  // Farspeak's own first passes are English, and give partials at once. Elsewhere Whisper is best.
+  const hearsAs = (model) => (language === UNKNOWN ? isPolyglot(model) : speaks(model, language));
+  const refiners = usable.filter((model) => model.is_refiner && hearsAs(model));
+  const merit = ({ is_refiner, can_be_refined }) => {
+    if (is_refiner) return language === "en" ? -1 : 2;
+    return can_be_refined && dictates && refiners.length ? 1 : 0;
+  };
+  const models = speakers.filter((model) => takes(model) && (!translate || isPolyglot(model)));
+  const model = pickModel("model", models.sort((a, b) => merit(b) - merit(a)));
+
+  let refiner;
+  if (dictates && !model.is_refiner) {
+    const why = refiners.length ? `${model.name} cannot have one` : "the server has no Whisper";
+    if (merit(model)) refiner = pickModel("refine", refiners, [NO_SECOND_PASS, "None"]);
+    else pick("refine", [[NO_SECOND_PASS, `None: ${why}`]]);
+  }
+  const sends = [["features", "Features"], ["low", "Low rate"]];
+  if (model.can_send_posteriors && !refiner) sends.push(["posteriors", "Posteriors"]);
+  const send = pick("send", [...(device.hasCore ? sends : []), ["audio", "Audio"]]);
+
+  const givesEnglish = dictates && (language === "en" || Boolean(translate));
+  const keywords = ask("keywords", mode === "keyword" || mode === "wake");
+  const grammar = ask("grammar", mode === "grammar" || mode === "wake");
+  const options = {
+    model: model.name,
+    mode: `MODE_${mode.toUpperCase()}`,
+    send: `SEND_${send === "low" ? "FEATURES" : send.toUpperCase()}`,
+    low_bitrate: send === "low",
+    language: model.is_refiner ? tagsOf(model).find((tag) => primary(tag) === language) : undefined,
+    translate,
+    refine: refiner?.name,
+    drafts: Boolean(refiner),
+    refine_wait: ask("wait", refiner),
+    written: ask("written", givesEnglish && !model.is_refiner),
+    spoken_punctuation: ask("spoken", givesEnglish),
+    keywords: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
+  };
+  if (grammar !== undefined) {
+    options.grammar = [{ name: "commands", content: new TextEncoder().encode(grammar) }];
+  }
+  const isPunctuated = model.is_refiner || refiner || options.written || options.spoken_punctuation;
+  const summary = [
+    !dictates && `${modeName}:`,
+    model.name,
+    refiner && `+ ${refiner.name}`,
+    translate && "to English",
+  ];
+  return {
+    fields,
+    options,
+    flows: Boolean(isPunctuated),
+    summary: summary.filter(Boolean).join("\n"),
+    textLanguage: givesEnglish ? "en" : language === DETECTED ? "" : language,
+  };
+}
+
+// Such a model is listed with nothing but a description of its fault.
+export function isDamaged(model) {
+  return !model.hash && !model.language && !model.languages.length;
+}
+
+// The fields whose wish is a model that the server no longer has.
+export function lostWishes(listed, wishes) {
+  const known = [BEST, NO_SECOND_PASS, undefined, ...listed.map(({ name }) => name)];
+  return ["model", "refine"].filter((field) => !known.includes(wishes[field]));
+}
+
+function betterFirst(a, b) {
+  return (b.rank ?? 0) - (a.rank ?? 0) || (b.is_default ?? 0) - (a.is_default ?? 0);
+}
+
+function primary(tag) {
+  return tag.split(/[-_]/)[0].toLowerCase();
+}
+
+function tagsOf({ languages, language }) {
+  return languages.length ? languages : [language || UNKNOWN];
+}
+
+function isPolyglot(model) {
+  return model.is_refiner && model.languages.length > 1;
+}
+
+function speaks(model, language) {
+  return language === DETECTED ? isPolyglot(model) : tagsOf(model).map(primary).includes(language);
+}
+
+function languageOffers(models) {
+  const names = new Intl.DisplayNames("en", { type: "language" });
+  const nameOf = (tag) => (/^[a-z]{2,3}$/.test(tag) ? names.of(tag) : tag);
+  const offers = [...new Set(models.flatMap(tagsOf).map(primary))]
+    .map((tag) => [tag, tag === UNKNOWN ? "Other" : nameOf(tag)])
+    .sort(([, a], [, b]) => a.localeCompare(b));
+  return models.some(isPolyglot) ? [[DETECTED, "Any language"], ...offers] : offers;
+}
+
+function firstLanguage(models, device) {
+  const usual = tagsOf(models.find((model) => model.is_default) ?? models[0]);
+  const tags = [...device.languages, ...usual].map(primary);
+  return tags.find((language) => models.some((model) => speaks(model, language)));
+}

@@ -1,0 +1,103 @@
+"""What the page offers, and what it starts with."""
+
+import pytest
+from playwright.sync_api import expect
+
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from support.chromium import choose, finished_text, phone_page, visit
+
+
+def whisper(name, rank, languages=("en", "pt", "zh")):
+    return pb.Model(name=name, hash="h", is_refiner=True, rank=rank, languages=languages)
+
+
+def first_pass(name, language, **fields):
+    return pb.Model(name=name, hash="h", language=language, **fields)
+
+
+MODELS = [
+    first_pass("small", "en-US", rank=3, can_be_refined=True, can_send_posteriors=True),
+    first_pass("large", "en-US", rank=4, can_be_refined=True),
+    first_pass("gmm", "en-US", rank=1, is_default=True),
+    first_pass("vosk-pt", "pt-BR", no_keywords=True),
+    first_pass("digits", "", needs_lm=True),
+    whisper("tiny", 39),
+    whisper("base", 74),
+    whisper("medium.en", 769, ["en"]),
+]
+
+
+def serve_listing(page, models):
+    body = pb.ListModelsResponse(models=models).SerializeToString()
+    page.route("**/v1/models", lambda route: route.fulfill(body=body))
+
+
+def offered(page):
+    """The values of each control that applies."""
+    return page.evaluate("""() => Object.fromEntries([...document.forms.options.elements]
+        .filter((control) => control.name && !control.parentNode.hidden)
+        .map(({name, options}) => [name, [...options ?? []].map(({value}) => value)]))""")
+
+
+def expect_summary(page, text):
+    expect(page.locator("#summary")).to_have_text(text)
+
+
+def test_each_choice_narrows_the_next(page, gateways):
+    serve_listing(page, MODELS)
+    visit(page, gateways.web)
+    expect_summary(page, "large + medium.en")
+    assert offered(page)["language"] == ["auto", "zh", "en", "und", "pt"]
+    assert offered(page).keys() >= {"wait", "written", "spoken"}
+
+    choose(page, model="small")
+    assert "posteriors" not in offered(page)["send"]
+    choose(page, refine="None", send="Posteriors")
+    choose(page, refine="tiny", model="gmm")
+    expect_summary(page, "gmm")
+    expect(page.locator("[name=refine]")).to_have_text("None: gmm cannot have one")
+    expect(page.locator("[name=send]")).to_have_value("features")
+
+    choose(page, language="Portuguese")
+    expect_summary(page, "base")
+    assert offered(page) | {"language": [], "send": []} == {
+        "language": [],
+        "model": ["", "base", "tiny", "vosk-pt"],
+        "translate": [],
+        "mode": ["dictation", "grammar"],
+        "send": [],
+    }
+    choose(page, translate=True)
+    assert offered(page)["model"] == ["", "base", "tiny"]
+    choose(page, mode="Commands")
+    expect_summary(page, "Commands: vosk-pt")
+    choose(page, language="Chinese")
+    expect_summary(page, "base to English")
+    choose(page, language="Other")
+    assert offered(page)["mode"] == ["grammar", "keyword", "wake"]
+
+
+@pytest.mark.parametrize(("locale", "summary"), [("pt-PT", "base"), ("de", "large + medium.en")])
+def test_it_starts_in_the_browsers_language_if_the_server_has_it(
+    browser, gateways, locale, summary
+):
+    with phone_page(browser, locale=locale) as page:
+        serve_listing(page, MODELS)
+        visit(page, gateways.web)
+        expect_summary(page, summary)
+
+
+def test_a_second_pass_that_is_gone_or_damaged_or_refused_is_named(page, gateways, recording):
+    serve_listing(page, [first_pass("en-us", "en", can_be_refined=True), *MODELS[-3:-1]])
+    visit(page, gateways.web)
+    choose(page, refine="tiny")
+    page.get_by_label("A recording").set_input_files(recording)
+    expect(page.get_by_role("alert")).to_contain_text("tiny")  # the real server has none
+    expect(page.get_by_role("alert")).to_contain_text("change the second pass")
+    assert finished_text(page) == ""
+
+    serve_listing(page, [MODELS[0], pb.Model(name="base", description="cannot be opened")])
+    page.reload()
+    expect(page.get_by_role("alert")).to_have_text(
+        "base cannot be opened. The server no longer has tiny, which you had chosen."
+    )
