@@ -29,7 +29,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 18
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,40}[mK]")  # as a terminal's saved output has
 _OPENING_FENCE = re.compile(r"\A(\n{0,10})```[\w-]{0,20} *+(?=\n)")
@@ -78,7 +78,7 @@ def decode_text(
     """Composed Unicode with plain line feeds, from possibly gzipped bytes named `source`."""
     _check_cheaply(content, source, limit, check_start)
     with _unpacking(content, source) as file:
-        content = read_stream(file, source, limit) if content.startswith(_GZIP_MARK) else content
+        content = read_stream(file, source, limit) if content.startswith(GZIP_MARK) else content
     if _marked_encoding(content) in (None, "utf-8"):
         # One emoji makes a string four times the size of its bytes, so spare it the copies.
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -115,7 +115,7 @@ def _unpacking(content: bytes, source: str) -> Iterator[BinaryIO]:
     file = io.BytesIO(content)
     try:
         yield (
-            cast(BinaryIO, gzip.GzipFile(fileobj=file)) if content.startswith(_GZIP_MARK) else file
+            cast(BinaryIO, gzip.GzipFile(fileobj=file)) if content.startswith(GZIP_MARK) else file
         )
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{source}: broken gzip data ({error})") from None

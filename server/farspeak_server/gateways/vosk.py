@@ -53,7 +53,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
     await choice.check_live_settings(hub)
     app = web.Application()
     app.router.add_get("/{any_path:.*}", handle)
-    async with serve_http(app, hub.settings.vosk) as address:
+    async with serve_http(app, hub.settings.vosk, cancels_handlers=True) as address:
         yield address
 
 

@@ -12,12 +12,15 @@ from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Plan, Prepared
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
-from farspeak_shared.text_files import decode_text
+from farspeak_shared.text_files import GZIP_MARK, decode_text
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_ALTERNATIVES = 50
 _MAX_PHRASE_LENGTH = 200
 _MAX_GRAMMAR_FILES = 100
+# A byte of these can stand for many of a grammar: a number is read in many ways, and each
+# pronunciation of a word is spelt out wherever the word stands.
+_KEYWORD_WEIGHT, _WORDS_WEIGHT = 16, 4
 _ENDPOINT_MS = range(100, 10_001)
 
 _DICTATION_MODULES = {
@@ -95,6 +98,30 @@ def search_digest(options: pb.Options) -> bytes:
     for name in _NOT_FOR_SEARCH:
         relevant.ClearField(name)
     return hashlib.sha256(relevant.SerializeToString(deterministic=True)).digest()
+
+
+def has_text(options: pb.Options, mode: pb.Mode) -> bool:
+    """Whether `plan` has anything of the client's own to compile."""
+    has_files = options.HasField("lm") or options.HasField("words")
+    return mode != pb.MODE_DICTATION or has_files or bool(options.boost)
+
+
+def is_small(options: pb.Options, most_bytes: int) -> bool:
+    """Whether its texts are no more work than so much of a grammar, once they are unzipped."""
+    files = [*options.grammar, options.lm, options.words]
+    weighted = _KEYWORD_WEIGHT * sum(map(len, options.keywords))
+    weighted += _WORDS_WEIGHT * len(options.words.content)
+    is_zipped = any(file.content.startswith(GZIP_MARK) for file in files)
+    return not is_zipped and options.ByteSize() + weighted <= most_bytes
+
+
+def text_names(options: pb.Options, mode: pb.Mode) -> str:
+    """Of what `plan` compiles, for messages."""
+    names = [_name(options.grammar[0], "grammar")] if mode == pb.MODE_GRAMMAR else []
+    fields = ["lm", "words"] if mode == pb.MODE_DICTATION else ["words"]
+    names += [_name(getattr(options, x), x) for x in fields if options.HasField(x)]
+    names += ["--keyword"] * (mode == pb.MODE_KEYWORD)
+    return " with ".join(names + ["--boost"] * (mode == pb.MODE_DICTATION and bool(options.boost)))
 
 
 def prepare(

@@ -4,6 +4,9 @@ The load is the CPU time that live sessions have lately taken. A new session has
 its expected cost is added at once; that guess fades exactly as its real cost shows. A crowd that
 arrives together is therefore counted in full, and sessions that stay silent count for little. The
 guess is corrected by what speech has lately cost on this machine.
+
+Compiling clients' files counts as load too. Most of it gives way to decoding, though, and that part
+refuses nobody: or else one client's files could shut all others out.
 """
 
 import math
@@ -15,6 +18,7 @@ from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError
 
 RETRY_AFTER_MS = 1000
+PREPARING_CORES = 0.25  # what compiling may take without giving way
 
 _MEMORY_SECONDS = 3.0
 _MAX_QUEUE_DELAY_SECONDS = 0.1
@@ -37,6 +41,10 @@ class Rate:
         self._value = max(0.0, self.at(now) + amount / _MEMORY_SECONDS)
         self._time = now
 
+    def fading(self, level: float) -> float:
+        """The seconds until it has fallen to this."""
+        return _MEMORY_SECONDS * math.log(max(1.0, self.at(time.monotonic()) / level))
+
 
 class Admission:
     """Use it on the event loop's thread, whose CPU time it counts as load."""
@@ -55,19 +63,37 @@ class Admission:
         self._max_load = settings.max_load
         self._live_count = 0
         self.is_crowded = False
-        self._cpu = Rate()
+        self._cpu, self._preparing = Rate(), Rate()
         self._measured, self._expected = Rate(), Rate()
         self._delays, self._steps = Rate(), Rate()
         self._loop_seconds = time.thread_time()
 
     @property
     def busy_cores(self) -> float:
-        return self._cpu.at(time.monotonic())
+        """Without the `yielding_cores`."""
+        now = time.monotonic()
+        return self._cpu.at(now) + min(self._preparing.at(now), PREPARING_CORES)
+
+    @property
+    def yielding_cores(self) -> float:
+        return max(0.0, self._preparing.at(time.monotonic()) - PREPARING_CORES)
 
     @property
     def load(self) -> float:
         """As a share of the cores."""
-        return self.busy_cores / self._cores
+        return (self.busy_cores + self.yielding_cores) / self._cores
+
+    @property
+    def has_room(self) -> bool:
+        return not self._max_load or self.load < self._max_load
+
+    @property
+    def is_decoding(self) -> bool:
+        """Whether live sessions have lately had work."""
+        return self._steps.at(time.monotonic()) > 1
+
+    def prepared(self, cpu_seconds: float) -> None:
+        self._preparing.add(cpu_seconds)
 
     def worked(self, cpu_seconds: float, expected_seconds: float) -> None:
         before, self._loop_seconds = self._loop_seconds, time.thread_time()
@@ -76,7 +102,7 @@ class Admission:
         self._cpu.add(cpu_seconds)
         self._measured.add(cpu_seconds)
         self._expected.add(expected_seconds)
-        self.is_crowded = self.load > _CROWDED_LOAD
+        self.is_crowded = self._cpu.at(time.monotonic()) > _CROWDED_LOAD * self._cores
 
     def waited(self, seconds: float) -> None:
         self._delays.add(seconds)
@@ -84,10 +110,9 @@ class Admission:
 
     def admit(self, expected_cores: float) -> None:
         now = time.monotonic()
-        used_cores = self._cpu.at(now)
         measured, expected = self._measured.at(now), self._expected.at(now)
         expected_cores *= (measured + _DOUBT_CORES) / (expected + _DOUBT_CORES)
-        wanted_cores = used_cores + expected_cores
+        wanted_cores = self.busy_cores + expected_cores
         free_cores = self._max_load * self._all_cores - self._report_load(wanted_cores)
         if self._max_load and self._live_count:
             # Delay shows what CPU time cannot, such as other programs on the same cores.

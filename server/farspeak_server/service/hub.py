@@ -61,9 +61,9 @@ class Hub:
         self.settings = settings
         self.access = access or Access(settings)
         self.ledger = ledger or Ledger(settings.max_sessions)
-        self.library = Library(settings, is_private)
-        self.stopping = False
         self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
+        self.library = Library(settings, is_private, self._admission)
+        self.stopping = False
         self._services = Services(
             settings,
             self.library,
@@ -117,7 +117,8 @@ class Hub:
                 _report(entry, caller, session)
                 farewell.reschedule(asyncio.get_running_loop().time() + _FAREWELL_SECONDS)
 
-            session = self._sessions[request.session_id] = Session(request, self._services, on_end)
+            session = Session(request, caller, self._services, on_end)
+            self._sessions[request.session_id] = session
             self._entries[session] = entry
             gauge.inc()
             try:
@@ -171,9 +172,9 @@ class Hub:
             self.ledger.note_audio(entry, session.audio_seconds)
         own_cores = self._admission.busy_cores
         thread_count = self.ledger.process_count * (self.settings.worker_count + 1)
-        load = (own_cores + self.ledger.report_load(own_cores)) / min(
-            thread_count, self.ledger.cores
-        )
+        cores = own_cores + self.ledger.report_load(own_cores)
+        cores += self.ledger.report_yielding(self._admission.yielding_cores)
+        load = cores / min(thread_count, self.ledger.cores)
         metrics.LOAD.set(load)
         return load
 

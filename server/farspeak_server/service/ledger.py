@@ -32,7 +32,7 @@ _SESSION = [
     *((key, "S32") for key in ("id", "account")),
     *((key, f"S{MAX_NAME_BYTES}") for key in _TEXTS),
 ]
-_PROCESS = [("pid", "i8"), ("busy_cores", "f8"), ("report_count", "i8")]
+_PROCESS = [("pid", "i8"), ("busy_cores", "f8"), ("yielding_cores", "f8"), ("report_count", "i8")]
 _TOTALS = [("sessions_opened", "i8"), ("rows_used", "i8")]
 
 
@@ -89,7 +89,7 @@ class Ledger:
             rows = self._used_rows()
             lost = rows[rows["pid"] == pid]
             rows["pid"][rows["pid"] == pid] = 0
-            self._processes[place] = (0, 0, 0)
+            self._processes[place] = (0, 0, 0, 0)
         if self._folder:
             (self._folder / f"{pid}.socket").unlink(missing_ok=True)
         return _described(lost)
@@ -120,9 +120,14 @@ class Ledger:
         self._processes["report_count"][self._place] += 1
         return float(self._processes["busy_cores"].sum()) - busy_cores
 
+    def report_yielding(self, cores: float) -> float:
+        """The same for work that gives way, and so refuses nobody. Returns that of all."""
+        self._processes["yielding_cores"][self._place] = cores
+        return float(self._processes["yielding_cores"].sum())
+
     def processes(self) -> list[pb.ProcessStatus]:
         rows = self._processes.tolist()
-        return [pb.ProcessStatus(pid=pid, busy_cores=cores) for pid, cores, _ in rows if pid]
+        return [pb.ProcessStatus(pid=pid, busy_cores=sum(cores)) for pid, *cores, _ in rows if pid]
 
     def report_count(self, place: int) -> int:
         """It stands still only if that process hangs."""

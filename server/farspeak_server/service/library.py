@@ -7,7 +7,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from farspeak_server.acoustic.refining import Refiner
@@ -17,30 +17,44 @@ from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs
-from farspeak_server.service.admission import RETRY_AFTER_MS
-from farspeak_server.service.settings import Settings
+from farspeak_server.service.access import Caller
+from farspeak_server.service.admission import RETRY_AFTER_MS, Admission
+from farspeak_server.service.preparing import Job, Preparer, Ready, prepare
+from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.service.unloading import Usage
 from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
-from farspeak_shared.errors import BusyError, InputError
+from farspeak_shared.errors import BusyError, CancelledError, InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 Thing = TypeVar("Thing")
 
-_KEPT = 32
+_KEPT, _KEPT_BYTES = 32, 256 * MEBIBYTE
+_DIGESTED_AT_ONCE_BYTES = MEBIBYTE // 4
 _THREADS = 3
 _MAX_WAITING = 64
 
 
+class Claim:
+    """One session's interest in the searches that it asks for."""
+
+    def __init__(self, caller: Caller) -> None:
+        self.caller = caller
+        self.released: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+        self.sizes: dict[Hashable, int] = {}
+
+
 class Library:
-    def __init__(self, settings: Settings, is_private: bool) -> None:
+    def __init__(self, settings: Settings, is_private: bool, admission: Admission) -> None:
         self.store = Store(settings.provider or None, may_pull=is_private)
         self.usage = Usage()
         self._settings = settings
         self._is_private = is_private
-        self._threads = ThreadPoolExecutor(_THREADS, "prepare")
+        self._threads = ThreadPoolExecutor(_THREADS, "load")
+        self._preparer = Preparer(settings, admission)
         self._pending: dict[Hashable, asyncio.Future[Any]] = {}
+        self._compiling: dict[Hashable, tuple[asyncio.Task[Ready], set[Claim]]] = {}
+        self._holding: set[Claim] = set()
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
     def default_name(self, send: pb.Send = pb.SEND_FEATURES) -> str:
@@ -78,16 +92,30 @@ class Library:
         key = ("network", model, file_format)
         return await self._share(key, lambda: wire.network_file(model, file_format))
 
-    async def search(self, model: Model, options: pb.Options, mode: pb.Mode) -> Prepared:
-        def prepare() -> Prepared:
+    async def search(
+        self, model: Model, options: pb.Options, mode: pb.Mode, claim: Claim | None = None
+    ) -> Prepared:
+        job, size = Job(model, options, mode), options.ByteSize()
+        if size > _DIGESTED_AT_ONCE_BYTES:
+            digest = await asyncio.to_thread(session_options.search_digest, options)
+        else:
+            digest = session_options.search_digest(options)
+        key = (model, mode, digest, self.store.graph_version(options.graph))
+        # The one user of a private server can hurt nobody else, and may wait as long as they like.
+        is_guarded = not self._is_private and session_options.has_text(options, mode)
+        if not is_guarded or claim is None:
             limits = self._settings.limits
-            with logs.collected_warnings() as warned:
-                prepared = session_options.prepare(model, options, mode, limits, self._is_private)
-            return replace(prepared, notices=(*warned, *prepared.notices))
+            return (await self._share(key, lambda: prepare(job, limits, self._is_private))).prepared
+        ready: Ready = self._recall(key) or await self._compile(key, job, size, claim)
+        if ready.size:
+            self._hold(claim, key, ready.size)
+        return ready.prepared
 
-        digest = session_options.search_digest(options)
-        graph = self.store.graph_version(options.graph)
-        return await self._share((model, mode, digest, graph), prepare)
+    def release(self, claim: Claim) -> None:
+        """Call it once, when its session ends."""
+        claim.released.set_result(None)
+        self._holding.discard(claim)
+        claim.sizes.clear()
 
     async def refiner(self, model: Model, name: str) -> Refiner:
         bundle = await self.bundle(name)
@@ -105,29 +133,72 @@ class Library:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+        for task, _ in self._compiling.values():
+            task.cancel()
+        self._preparer.close()
 
     async def _share(self, key: Hashable, make: Callable[[], Thing], keep: bool = True) -> Thing:
         """Sessions that ask at the same time wait for one result. A failure is not kept."""
-        thing: Thing
-        if key in self._kept:
-            self._kept.move_to_end(key)
-            thing = self._kept[key]
+        thing: Thing | None = self._recall(key)
+        if thing is not None:
             return thing
         if key not in self._pending:
             if len(self._pending) >= _MAX_WAITING:
-                raise BusyError("the server is busy compiling for others", RETRY_AFTER_MS)
+                raise BusyError("the server is busy loading for others", RETRY_AFTER_MS)
             future = asyncio.get_running_loop().run_in_executor(self._threads, make)
-            future.add_done_callback(lambda _: self._settle(key, keep))
+            future.add_done_callback(lambda _: self._settle(key, self._pending.pop(key), keep))
             self._pending[key] = future
-        thing = await asyncio.shield(self._pending[key])
-        return thing
+        made: Thing = await asyncio.shield(self._pending[key])
+        return made
 
-    def _settle(self, key: Hashable, keep: bool) -> None:
-        future = self._pending.pop(key)
-        if not future.cancelled() and future.exception() is None and keep:
-            self._kept[key] = future.result()
-            if len(self._kept) > _KEPT:
-                self._kept.popitem(last=False)
+    async def _compile(self, key: Hashable, job: Job, size: int, claim: Claim) -> Ready:
+        """As `_share`, but the work stops when the last session that wants it ends."""
+        if key not in self._compiling:
+            task = asyncio.create_task(self._preparer.prepare(job, claim.caller, size))
+            task.add_done_callback(partial(self._settle, key))
+            self._compiling[key] = task, set()
+        task, claims = self._compiling[key]
+        claims.add(claim)
+        try:
+            await asyncio.wait([task, claim.released], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            claims.remove(claim)
+            if not claims:
+                del self._compiling[key]
+                task.cancel()
+        if claim.released.done():
+            raise CancelledError("the session has ended")
+        return task.result()
+
+    def _hold(self, claim: Claim, key: Hashable, size: int) -> None:
+        """Each search is within the budget, but a client could open many."""
+        held = {key: size}
+        for other in self._holding:
+            held |= other.sizes if other.caller == claim.caller else {}
+        if sum(held.values()) > (limit := self._preparer.memory_limit).most:
+            refusal = limit.refusal(
+                "the files of this client's open sessions take more memory than"
+            )
+            raise BusyError(str(refusal), RETRY_AFTER_MS)
+        if not claim.released.done():
+            claim.sizes[key] = size
+            self._holding.add(claim)
+
+    def _recall(self, key: Hashable) -> Any:
+        if key in self._kept:
+            self._kept.move_to_end(key)
+        return self._kept.get(key)
+
+    def _settle(self, key: Hashable, future: asyncio.Future[Any], keep: bool = True) -> None:
+        if future.cancelled() or future.exception() or not keep:
+            return
+        self._kept[key] = future.result()
+        if len(self._kept) > _KEPT:
+            self._kept.popitem(last=False)
+        sizes = {x: kept.size for x, kept in self._kept.items() if isinstance(kept, Ready)}
+        for oldest in [x for x in sizes if sizes[x] and x != key]:
+            if sum(sizes.values()) > _KEPT_BYTES:
+                del self._kept[oldest], sizes[oldest]
 
 
 def _lower_priority() -> None:

@@ -18,7 +18,9 @@ ENDED = Counter(
 DENIED = Counter("farspeak_tokens_denied", "Calls with a missing or wrong token.")
 RESUMED = Counter("farspeak_sessions_resumed", "Sessions opened from a checkpoint.")
 LOAD = Gauge(
-    "farspeak_load", "The share of the cores that live sessions take.", multiprocess_mode="livemax"
+    "farspeak_load",
+    "The share of the cores that live sessions and compiling take.",
+    multiprocess_mode="livemax",
 )
 AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")
 UPLOAD_BYTES = Counter("farspeak_upload_bytes", "Upload messages taken in over gRPC.")

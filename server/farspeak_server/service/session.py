@@ -14,8 +14,9 @@ from farspeak_server.recognition.stream import Output, Stream
 from farspeak_server.recognition.utterance import Step
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs, metrics, writing
+from farspeak_server.service.access import Caller
 from farspeak_server.service.admission import Admission
-from farspeak_server.service.library import Library
+from farspeak_server.service.library import Claim, Library
 from farspeak_server.service.outbox import Outbox
 from farspeak_server.service.scheduler import Lane, Scheduler
 from farspeak_server.service.second_pass import SecondPass
@@ -46,7 +47,11 @@ class Services:
 
 class Session:
     def __init__(
-        self, request: pb.Open, services: Services, on_end: Callable[["Session"], None]
+        self,
+        request: pb.Open,
+        caller: Caller,
+        services: Services,
+        on_end: Callable[["Session"], None],
     ) -> None:
         self.options = request.options
         self.error: FarspeakError | None = None
@@ -55,6 +60,7 @@ class Session:
         self.model_name = ""
         self._services = services
         self._on_end = on_end
+        self._claim = Claim(caller)
         self._outbox = Outbox()
         self._changed = asyncio.Event()
         self._searches: dict[pb.Mode, Prepared] = {}
@@ -170,7 +176,8 @@ class Session:
     async def _prepare(self, mode: pb.Mode) -> None:
         for needed in [pb.MODE_KEYWORD, pb.MODE_GRAMMAR] if mode == pb.MODE_WAKE else [mode]:
             if needed not in self._searches:
-                prepared = await self._services.library.search(self._model, self.options, needed)
+                library = self._services.library
+                prepared = await library.search(self._model, self.options, needed, self._claim)
                 self._searches[needed] = prepared
                 for message in prepared.notices[:_MAX_NOTICES]:
                     if message not in self._notices:
@@ -288,6 +295,7 @@ class Session:
         self.ended = True
         self._outbox.put(last)
         self._opening.cancel()
+        self._services.library.release(self._claim)
         if self._lane:
             self._services.scheduler.remove(self._lane)
         if self._second_pass:

@@ -72,6 +72,8 @@ class Settings:
     max_lm_mb: int = _setting(128, "The largest language model or word list, unzipped.", 1)
     max_words: int = _setting(50_000, "The most words that a session adds to the lexicon.", 1)
     max_phrases: int = _setting(5000, "The most keywords, and the most boosted phrases.", 1)
+    max_prepare_seconds: int = _setting(60, "The CPU time to compile a session's files.", 1)
+    max_prepare_mb: int = _setting(2048, "The memory to compile a session's files.", 1)
     max_search_steps: int = _setting(
         60_000, "The most search work in a frame under a client's files; 0 is no limit."
     )

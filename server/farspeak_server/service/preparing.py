@@ -1,0 +1,194 @@
+"""Turns a client's grammar, keywords, words and language model into a search, at no cost to others.
+
+A few lines take milliseconds, so a thread of the server tries them, under limits that keep it
+short. All else goes to a child process (planner.py). There are two places for those. Each job
+starts in the first, and moves on to the second if it proves long, so that long jobs never keep a
+short one waiting for more than a first turn.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from farspeak_server.models.model import Model
+from farspeak_server.recognition import options as session_options
+from farspeak_server.search.seam import Prepared
+from farspeak_server.service import logs, metrics
+from farspeak_server.service.access import Caller
+from farspeak_server.service.admission import PREPARING_CORES, Admission, Rate
+from farspeak_server.service.planner import Planned, Planner
+from farspeak_server.service.settings import MEBIBYTE, Settings
+from farspeak_server.service.turns import Ticket, Turns
+from farspeak_shared.errors import FarspeakError, LimitError
+from farspeak_shared.limits import Limit
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+Thing = TypeVar("Thing")
+
+_SMALL_BYTES, _SMALL_ARCS, _SMALL_WORDS = 4096, 3000, 30
+_MAX_REST_SECONDS = 0.3
+_FIRST_TURN_SECONDS = 2.0  # of CPU time
+_WATCH_SECONDS = 0.05
+_LOADED_GROWTH = 3  # over a pickled plan, for its strings and trees
+_SPARE_SECONDS, _SPARE_BYTES = 15.0, 64 * MEBIBYTE  # how long an idle child is kept, and how large
+
+
+class Ready(NamedTuple):
+    prepared: Prepared
+    size: int = 0  # roughly the bytes that it holds; 0 if they are too few to count
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    options: pb.Options
+    mode: pb.Mode
+
+
+def prepare(job: Job, limits: session_options.Limits, may_build: bool) -> Ready:
+    """In this thread, with no budget."""
+    with logs.collected_warnings() as warned:
+        prepared = session_options.prepare(job.model, job.options, job.mode, limits, may_build)
+    return Ready(replace(prepared, notices=(*warned, *prepared.notices)))
+
+
+class Preparer:
+    """Use it on the event loop. Cancelling `prepare` stops the work."""
+
+    def __init__(self, settings: Settings, admission: Admission) -> None:
+        self._admission, self._limits = admission, settings.limits
+        self._time_limit = Limit("max-prepare-seconds", settings.max_prepare_seconds, True)
+        self.memory_limit = Limit("max-prepare-mb", settings.max_prepare_mb, True)
+        self._small, self._first, self._long = Turns(), Turns(), Turns()
+        self._own_use = Rate()
+        self._threads = ThreadPoolExecutor(6, "prepare")  # for each place, and to reap its child
+        self._planners: set[Planner] = set()
+        self._spare: tuple[Planner, asyncio.TimerHandle] | None = None
+
+    async def prepare(self, job: Job, caller: Caller, size: int) -> Ready:
+        """`size` is that of the job's options, in bytes."""
+        ticket = Ticket(caller, size)
+        if size <= _SMALL_BYTES and session_options.is_small(job.options, _SMALL_BYTES):
+            with contextlib.suppress(LimitError):  # the child will say which limit, if any
+                return await self._prepare_small(job, ticket)
+        try:
+            await self._first.take(ticket)
+            while (planned := await self._plan(job, ticket)) is None:
+                self._first.leave(ticket)
+                await self._long.take(ticket)
+            prepared = await self._in_thread(ticket, self._first, partial(planned.plan, job.model))
+        finally:
+            self._first.leave(ticket)
+            self._long.leave(ticket)
+        notices = (*planned.warnings, *prepared.notices)
+        return Ready(replace(prepared, notices=notices), _LOADED_GROWTH * planned.size)
+
+    def close(self) -> None:
+        for planner in list(self._planners):
+            self._dismiss(planner)
+        self._threads.shutdown(wait=False)
+
+    async def _prepare_small(self, job: Job, ticket: Ticket) -> Ready:
+        arcs, words = self._limits.grammar_arcs, self._limits.words
+        limits = replace(
+            self._limits, grammar_arcs=min(arcs, _SMALL_ARCS), words=min(words, _SMALL_WORDS)
+        )
+        try:
+            await self._small.take(ticket)
+            if self._admission.is_decoding:  # which needs the GIL too
+                await asyncio.sleep(min(self._own_use.fading(PREPARING_CORES), _MAX_REST_SECONDS))
+            return await self._in_thread(ticket, self._small, partial(prepare, job, limits, False))
+        finally:
+            self._small.leave(ticket)
+
+    async def _plan(self, job: Job, ticket: Ticket) -> Planned | None:
+        """None if it has had its first turn, and must start again in the place for long jobs."""
+        planner, cpu_seconds = self._planner(), 0.0
+        arguments = job.model, job.options, job.mode, self._limits
+        work = asyncio.get_running_loop().run_in_executor(self._threads, planner.plan, *arguments)
+        what = f"{session_options.text_names(job.options, job.mode)}: compiling takes more"
+        try:
+            while not work.done():
+                await asyncio.wait([work], timeout=_WATCH_SECONDS)
+                seconds, size = planner.measure()
+                cpu_seconds += seconds
+                self._charge(ticket, seconds, self._first, self._long)
+                if size > self.memory_limit.most:
+                    raise self.memory_limit.refusal(f"{what} memory than")
+                if cpu_seconds > self._time_limit.most:
+                    raise self._time_limit.refusal(f"{what} CPU time than", "s")
+                is_long = cpu_seconds > _FIRST_TURN_SECONDS or self._long.holder is ticket
+                if is_long and not work.done():
+                    planner.step_back()
+                    if not await self._may_go_on(ticket):
+                        return None
+            return work.result()
+        except MemoryError:
+            raise FarspeakError(f"{what} memory than the server has, or was killed") from None
+        finally:
+            is_idle = not work.cancel() and not isinstance(work.exception(), MemoryError)
+            self._put_aside(planner, is_idle and not planner.has_stepped_back)
+
+    async def _may_go_on(self, ticket: Ticket) -> bool:
+        if self._long.is_free:
+            await self._long.take(ticket)
+            self._first.leave(ticket)
+        if self._long.holder is ticket:
+            return True
+        return not self._first.is_wanted and self._admission.has_room
+
+    async def _in_thread(self, ticket: Ticket, turns: Turns, make: Callable[[], Thing]) -> Thing:
+        seconds = 0.0
+
+        def timed() -> Thing:
+            nonlocal seconds
+            started = time.thread_time()
+            try:
+                return make()
+            finally:
+                seconds = time.thread_time() - started
+
+        work = asyncio.get_running_loop().run_in_executor(self._threads, timed)
+        try:
+            return await asyncio.shield(work)
+        finally:
+            await asyncio.wait([work])  # a thread cannot be stopped, so it keeps its turn
+            self._own_use.add(seconds)
+            self._charge(ticket, seconds, turns)
+
+    def _charge(self, ticket: Ticket, cpu_seconds: float, *places: Turns) -> None:
+        metrics.CPU_SECONDS.labels("prepare").inc(cpu_seconds)
+        self._admission.prepared(cpu_seconds)
+        for turns in places:
+            turns.charge(ticket, cpu_seconds)
+
+    def _planner(self) -> Planner:
+        if self._spare:
+            (planner, expiry), self._spare = self._spare, None
+            expiry.cancel()
+            if planner.is_alive:
+                return planner
+            self._dismiss(planner)
+        self._planners.add(planner := Planner())
+        return planner
+
+    def _put_aside(self, planner: Planner, is_reusable: bool) -> None:
+        """One is kept for a while, since starting a child takes longer than most jobs."""
+        if is_reusable and not self._spare and planner.measure()[1] <= _SPARE_BYTES:
+            expiry = asyncio.get_running_loop().call_later(_SPARE_SECONDS, self._dismiss, planner)
+            self._spare = planner, expiry
+        else:
+            self._dismiss(planner)
+
+    def _dismiss(self, planner: Planner) -> None:
+        if self._spare and self._spare[0] is planner:
+            self._spare = None
+        if planner in self._planners:
+            self._planners.remove(planner)
+            planner.kill()
+            self._threads.submit(planner.close)
