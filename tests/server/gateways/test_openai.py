@@ -63,6 +63,7 @@ def transcribe(api, **fields):
 
 
 def test_each_format_holds_the_words_of_a_session(api, expected):
+    assert expected.text.startswith("The room")
     assert transcribe(api, temperature=0.2, prompt="Hello.", language="en").text == expected.text
     for kind in ("text", "srt", "vtt"):
         assert transcribe(api, response_format=kind) == render(expected, kind)
