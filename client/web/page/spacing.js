@@ -22,3 +22,8 @@ export function gap(before, after) {
   const joint = `${before.slice(-CONTEXT_CHARACTERS)}\0${after.slice(0, CONTEXT_CHARACTERS)}`;
   return before && after && !TIGHT_JOINT.test(joint) ? " " : "";
 }
+
+// A mark that was dictated after a pause opens its segment, and replaces the one before it.
+export function replacesMark(before, after) {
+  return /[,.?]/.test(before.slice(-1)) && /^[,.?!:;]+(\s|$)/.test(after);
+}

@@ -6,7 +6,7 @@
 
 import { Follower } from "./follower.js";
 import { marked, marksAfterEdit, marksOf } from "./marks.js";
-import { gap } from "./spacing.js";
+import { gap, replacesMark } from "./spacing.js";
 import { load, save } from "./storage.js";
 
 const KEY = "transcript";
@@ -120,7 +120,8 @@ export class Transcript {
       const { text, marks } = this.#withPieces(this.#held.splice(0));
       if (document.activeElement === area) {
         const { selectionStart, selectionEnd, selectionDirection } = area;
-        area.setRangeText(text.slice(this.#text.length), this.#text.length, this.#text.length);
+        const kept = this.#text.length - (text.startsWith(this.#text) ? 0 : 1);
+        area.setRangeText(text.slice(kept), kept, this.#text.length);
         area.setSelectionRange(selectionStart, selectionEnd, selectionDirection);
       } else {
         area.value = text; // in Safari, setting a selection would take the focus
@@ -133,8 +134,12 @@ export class Transcript {
 
   #withPieces(segments) {
     let text = this.#text;
-    const marks = [...this.#marks];
+    let marks = [...this.#marks];
     for (const segment of segments) {
+      if (this.#flows && replacesMark(text, segment.text)) {
+        marks = marksAfterEdit(marks, text, text.slice(0, -1));
+        text = text.slice(0, -1);
+      }
       text += this.#gap(text, segment.text);
       marks.push(...marksOf(segment, text.length));
       text += segment.text;

@@ -166,6 +166,15 @@ def test_it_spaces_text_as_the_other_clients_do(page, gateways):
     assert page.evaluate(script, [list(pair) for pair in pairs]) == [gap(*pair) for pair in pairs]
 
 
+def test_a_mark_that_is_dictated_after_a_pause_replaces_the_last_one(session, text):
+    session.final("Hello.")
+    session.final(", how are you.")
+    expect(text).to_have_value("Hello, how are you.")
+    text.focus()
+    session.final("?")
+    expect(text).to_have_value("Hello, how are you?")
+
+
 def test_the_talk_button_and_the_newest_words_stay_in_view(page, session, text):
     session.final("Many words are said here. " * 200)
     session.send(notice={"message": "A long message. " * 40})
