@@ -156,7 +156,10 @@ class Link:
             self._opened = opened
             self._retry.succeeded()
             self._changed.set()
-        elif opened.model.hash != self._opened.model.hash:
+        elif (opened.model.hash, opened.front_end) != (
+            self._opened.model.hash,
+            self._opened.front_end,
+        ):
             raise SetupError(f"the server's model {opened.model.name} changed during the session")
         else:
             self.reconnects += 1

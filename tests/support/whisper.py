@@ -15,6 +15,9 @@ from pathlib import Path
 
 import pytest
 
+from farspeak_server.acoustic.whisper_features import LOG_MEL_80
+from farspeak_shared import audio, codec, front_end, front_end_design
+
 _CACHE = Path(__file__).resolve().parents[2] / "build" / "whispers"
 
 
@@ -40,6 +43,14 @@ def add_whisper(home: Path, name: str = "whisper-tiny") -> Path:
     for path in whisper_bundle(name).iterdir():
         (folder / path.name).symlink_to(path)
     return folder
+
+
+def features_of(path: Path):
+    """What the server gets of a recording."""
+    described = front_end_design.describe(LOG_MEL_80)
+    frames = front_end.frames_of(described, audio.read_samples(path, 16000))
+    sent = codec.Codec(described, codec.settings(described, "standard")).round_trip(frames)
+    return front_end.to_float(described, sent)
 
 
 def copy_whisper_base(folder: Path) -> Path:

@@ -32,5 +32,6 @@ class Kind:
     adapted_as: Literal["mixtures", "network", "encoder"] | None = None  # training/adaptation.py
     # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.network`.
     device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
-    # As a second pass, given the front end and the language of the first.
-    load_refiner: Callable[[Bundle, FrontEnd, str], Refiner] | None = None
+    # It reads whole utterances, as a second pass or after a first that finds no words.
+    load_refiner: Callable[[Bundle, str | None], Refiner] | None = None
+    front_end: Callable[[], FrontEnd] | None = None  # where its bundles describe none

@@ -1,6 +1,7 @@
-"""Makes Whisper's 80 or 128 log-mel bands from the fewer that the device sent."""
+"""Between the log-mel bands that a device sends, Whisper's 80 or 128, and a first pass's 40."""
 
 import dataclasses
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from farspeak_shared.front_end_design import LOG_MEL_40, Design, design_of
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 FRAMES_PER_SECOND = 100
+LOG_MEL_80 = dataclasses.replace(LOG_MEL_40, band_count=80)
 
 _RANGE_BELS = 8  # Whisper's own: anything further below the peak is raised to that
 _LEAST_PEAK_BELS = 0.0  # quieter speech is brought up to a level that Whisper knows
@@ -29,16 +31,15 @@ def suitable_design(front_end: FrontEnd, option: str) -> Design:
     return design
 
 
+@functools.cache
 def widening(design: Design, band_count: int) -> NDArray[np.float32]:
     """[band sent, Whisper's band]: the best linear guess, if log spectra are smooth random curves.
 
     Unlike plain interpolation, this undoes some of the blur of the wider filters.
     """
-    sent, wanted = (
-        filterbanks.weights(dataclasses.replace(design, band_count=count))
-        for count in (design.band_count, band_count)
-    )
-    sent, wanted = (each / each.sum(axis=1, keepdims=True) for each in (sent, wanted))
+    if band_count == design.band_count:
+        return np.eye(band_count, dtype=np.float32)
+    sent, wanted = _filters(design, design.band_count), _filters(design, band_count)
     hz = np.arange(sent.shape[1]) * design.sample_rate / design.fft_size
     covariance = np.exp(-abs(hz - hz[:, None]) / _CORRELATION_HZ)
     observed = sent @ covariance @ sent.T + _NOISE_SHARE * np.eye(len(sent))
@@ -47,9 +48,32 @@ def widening(design: Design, band_count: int) -> NDArray[np.float32]:
     return unbiased
 
 
-def window(features: Features, matrix: NDArray[np.float32], frame_count: int) -> Features:
+def narrowed(features: Features, band_count: int) -> Features:
+    """What fewer, wider filters would have given. Each frame depends on itself alone."""
+    energies = np.exp(features.astype(np.float64))
+    sums = np.einsum("fb,nb->fn", energies, _narrowing(features.shape[1], band_count))
+    logarithms: Features = np.log(sums).astype(np.float32)
+    return logarithms
+
+
+@functools.cache
+def _narrowing(sent_count: int, band_count: int) -> NDArray[np.float64]:
+    sent, wanted = _filters(LOG_MEL_40, sent_count), _filters(LOG_MEL_40, band_count)
+    shares = np.maximum(np.linalg.lstsq(sent.T, wanted.T)[0].T, 0)
+    matrix: NDArray[np.float64] = shares / shares.sum(axis=1, keepdims=True)
+    return matrix
+
+
+def _filters(design: Design, band_count: int) -> NDArray[np.float64]:
+    weights = filterbanks.weights(dataclasses.replace(design, band_count=band_count))
+    filters: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True)
+    return filters
+
+
+def window(features: Features, band_count: int, frame_count: int) -> Features:
     """[band, frame] on Whisper's scale, filled up with silence."""
-    bels = features @ matrix / np.log(10)
+    matrix = widening(dataclasses.replace(LOG_MEL_40, band_count=features.shape[1]), band_count)
+    bels = np.einsum("fb,bn->fn", features, matrix) / np.log(10)
     bels += max(0, _LEAST_PEAK_BELS - bels.max())
     floor = bels.max() - _RANGE_BELS
     filled = np.full((matrix.shape[1], frame_count), floor, np.float32)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from google.protobuf import json_format
 
 from farspeak_server.acoustic.kind import Kind
+from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.units import Units
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
@@ -32,11 +33,16 @@ class Model:
         self._locks: dict[Hashable, threading.Lock] = {}
         with bundle.reading():
             try:
-                self.front_end = json_format.ParseDict(bundle.description["front_end"], FrontEnd())
+                self.front_end = self._front_end()
             except json_format.ParseError as error:
                 raise ValueError(error) from None
             # Weights, beams and calibration that suit this model; each search documents its own.
             self.tuning: dict[str, Any] = dict(bundle.description.get("search", {}))
+
+    def _front_end(self) -> FrontEnd:
+        if not self.has("front_end") and self.kind.front_end:
+            return self.kind.front_end()
+        return json_format.ParseDict(self.bundle.description["front_end"], FrontEnd())
 
     def part(self, key: Hashable, load: Callable[[], Part]) -> Part:
         """What `load` gives, computed once for this model."""
@@ -45,12 +51,6 @@ class Model:
                 if (part := self._parts.get(key, _ABSENT)) is _ABSENT:
                     part = self._parts[key] = load()
         return cast(Part, part)
-
-    def forget(self, content_hash: str) -> None:
-        """Drops the parts that were made from another bundle, such as a second pass."""
-        for key in list(self._parts):
-            if mentions(key, content_hash):
-                del self._parts[key]
 
     @property
     def kind(self) -> Kind:
@@ -65,6 +65,12 @@ class Model:
         if (load := self.kind.load) is None:
             raise self.cannot("be the first pass")
         return self.part("acoustic", lambda: load(self.bundle, self._provider))
+
+    @property
+    def refiner(self) -> Refiner:
+        if (load := self.kind.load_refiner) is None:
+            raise self.cannot("be a second pass")
+        return self.part("refiner", lambda: load(self.bundle, self._provider))
 
     @property
     def frame_ms(self) -> float:

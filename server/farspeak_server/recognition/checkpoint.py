@@ -20,6 +20,7 @@ _VERSION = 1
 # Version, model hash, send, mode, in speech, paused; item index, next frame, mode since, frame,
 # woke at; length of the carry. Then come the carry, the capture, and a CRC-32 of it all.
 _HEAD = struct.Struct("<B32sBB??QQQQQI")
+_NOTE = struct.Struct("<cII")  # a tag, and the length and CRC-32 of the text that follows
 _CRC_BYTES = 4
 _MAX_CARRY = 1e12  # far above any real value, and far enough from overflowing a float
 
@@ -84,6 +85,26 @@ def unpack(checkpoint: pb.Checkpoint) -> State:
         mode, item_index, next_frame, mode_since_frame, in_speech, paused, body[carry_end:]
     )
     return State(model_hash.hex(), send, place, frame, carry, woke_at_frame)
+
+
+def add_note(checkpoint: pb.Checkpoint, tag: bytes, text: str) -> None:
+    """For a stage after the stream. Its tag is a byte that is no version of the stream's state."""
+    content = text.encode()
+    checkpoint.state = (
+        _NOTE.pack(tag, len(content), zlib.crc32(content)) + content + checkpoint.state
+    )
+
+
+def take_note(checkpoint: pb.Checkpoint, tag: bytes) -> str | None:
+    """Notes come off in the reverse order of adding."""
+    state = checkpoint.state
+    if not state.startswith(tag) or len(state) < _NOTE.size:
+        return None
+    _, length, crc = _NOTE.unpack_from(state)
+    content, checkpoint.state = state[_NOTE.size :][:length], state[_NOTE.size + length :]
+    if crc != zlib.crc32(content):
+        raise InputError("bad checkpoint: it is damaged")
+    return content.decode(errors="replace")
 
 
 def _crc(body: bytes) -> bytes:

@@ -17,6 +17,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_ALTERNATIVES = 50
 _MAX_PHRASE_LENGTH = 200
+_MAX_PROMPT_LENGTH = 100_000
 _MAX_GRAMMAR_FILES = 100
 # A byte of these can stand for many of a grammar: a number is read in many ways, and each
 # pronunciation of a word is spelt out wherever the word stands.
@@ -69,6 +70,7 @@ def check(options: pb.Options, limits: Limits) -> None:
     for what, count, limit in (
         ("alternatives", options.alternatives, _MAX_ALTERNATIVES),
         ("characters in a phrase", longest_phrase, _MAX_PHRASE_LENGTH),
+        ("characters in the prompt", len(options.prompt), _MAX_PROMPT_LENGTH),
         ("grammar files", len(options.grammar), _MAX_GRAMMAR_FILES),
     ):
         if count > limit:
@@ -157,6 +159,8 @@ def plan(model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_b
 
 
 def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
+    if mode != pb.MODE_DICTATION and model.kind.load_refiner:
+        raise model.cannot("listen for a grammar or keywords; use it with --refine instead")
     if mode == pb.MODE_GRAMMAR and options.grammar[0].content.startswith(PHRASE_LIST_HEADER):
         return "phrase_list"
     if mode != pb.MODE_DICTATION:

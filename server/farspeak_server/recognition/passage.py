@@ -6,6 +6,8 @@ from collections import deque
 import numpy as np
 
 from farspeak_server.acoustic.seam import Carry, Features
+from farspeak_server.acoustic.whisper_features import narrowed
+from farspeak_server.recognition import cutting
 from farspeak_server.recognition.intake import Speech
 from farspeak_server.recognition.utterance import Ending, Step, Utterance
 from farspeak_server.recognition.wire import Wire
@@ -26,10 +28,15 @@ class Passage:
         self.step: Step | None = None  # while a worker has it
         self.ended_at: float | None = None  # on the monotonic clock
         self.waiting_rows = 0
+        self._given_rows = 0  # to the utterance under way
         self._waiting: deque[Features] = deque()
+        self._sent: deque[Features] = deque()  # for Whisper: all from first_frame on, as it came
 
     def add(self, speech: Speech) -> None:
-        self._waiting.append(speech.rows)
+        rows = speech.rows
+        if self._wire.is_for_whisper:
+            self._sent.append(rows)
+        self._waiting.append(narrowed(rows, self._wire.narrow_to) if self._wire.narrow_to else rows)
         self.waiting_rows += len(speech.rows)
         self.end_frame = speech.end_frame
 
@@ -62,17 +69,41 @@ class Passage:
         return self._wire.acoustic.carry_over(self.carry, np.concatenate(rows))
 
     def start_step(self, utterance: Utterance, max_frames: int, wants_partial: bool) -> Step:
-        rows = self._take(max(1, max_frames // self._wire.frames_per_row), utterance)
-        utterance.rows.append(rows)
+        max_rows = max(1, max_frames // self._wire.frames_per_row)
         self.utterance = utterance
-        self.step = Step(utterance, rows, self.ended and not self.waiting_rows, wants_partial)
+        if self._may_be_cut:
+            max_rows = min(max_rows, cutting.LIMIT_FRAMES - self._given_rows)
+        rows = self._take(max_rows, utterance)
+        utterance.rows.append(rows)
+        self._given_rows += len(rows)
+        is_last = self.is_full or (self.ended and not self.waiting_rows)
+        self.step = Step(utterance, rows, is_last, wants_partial)
         return self.step
+
+    @property
+    def is_full(self) -> bool:
+        """The utterance must end here, though the speech may go on."""
+        return self._may_be_cut and self._given_rows == cutting.LIMIT_FRAMES
+
+    @property
+    def _may_be_cut(self) -> bool:
+        return self._wire.is_for_whisper and self.mode == pb.MODE_DICTATION
+
+    def as_sent(self, row_count: int) -> Features:
+        """The start of the utterance, in the bands that the client sent."""
+        piece_count = np.searchsorted(np.cumsum([len(x) for x in self._sent]), row_count) + 1
+        return np.concatenate(list(self._sent)[:piece_count])[:row_count]
 
     def close_utterance(self, ending: Ending) -> None:
         frame_count = len(ending.rows) * self._wire.frames_per_row
         self.first_frame = min(self.first_frame + frame_count, self.end_frame)
         self.carry = ending.carry
-        self.utterance = None
+        self.utterance, self._given_rows = None, 0
+        done = len(ending.rows)
+        while self._sent and done >= len(self._sent[0]):
+            done -= len(self._sent.popleft())
+        if self._sent:
+            self._sent[0] = self._sent[0][done:]
         if len(ending.leftover):
             self._waiting.appendleft(ending.leftover)
             self.waiting_rows += len(ending.leftover)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.refining import Heard
 from farspeak_server.recognition.wire import Wire
 from farspeak_server.search.seam import Partial, Reading
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -14,10 +14,11 @@ class Result:
     """A finished utterance."""
 
     final: pb.Final
-    rows: Features
     start_seconds: float
     end_seconds: float
     speech_ended_at: float | None  # on the monotonic clock, if its passage had ended
+    heard: Heard | None = None  # if Whisper is to read it
+    ahead: Heard | None = None  # what follows it, if it was cut in the midst of speech
 
     @property
     def seconds(self) -> float:

@@ -11,28 +11,39 @@ for output in stream.outputs():             # in order of time, whichever step e
 
 from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from farspeak_server.acoustic.refining import Heard
 from farspeak_server.acoustic.seam import Carry
 from farspeak_server.language.request import Request
-from farspeak_server.recognition import checkpoint
+from farspeak_server.recognition import checkpoint, cutting
 from farspeak_server.recognition.checkpoint import Place, State
 from farspeak_server.recognition.intake import Break, Intake, Speech
 from farspeak_server.recognition.passage import Passage
 from farspeak_server.recognition.results import Result, partial_message, segment_message
 from farspeak_server.recognition.utterance import Ending, Step, Utterance
 from farspeak_server.recognition.wire import Wire
-from farspeak_server.search.seam import Partial, Prepared
+from farspeak_server.search.seam import Partial, Prepared, Reading
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-Output = Result | pb.Partial | pb.Acknowledged
+
+@dataclass(frozen=True)
+class Unfinished:
+    """It stands for a partial where Whisper is alone."""
+
+    heard: Heard
+    end_seconds: float
+
+
+Output = Result | Unfinished | pb.Partial | pb.Acknowledged | pb.Draft | pb.Notice
 
 _MIN_STEP_FRAMES = 8  # fewer are not worth a step's overhead
 _PLACE_EVERY_FRAMES = 50  # so a resumed session reads about this much a second time
 _ACKNOWLEDGE_EVERY_SECONDS = 5
 _AWAKE_SECONDS = 8  # how long after its keyword a command may start
 _MAX_PASSAGES = 64
+_UNFINISHED_EVERY_FRAMES = 120
 
 
 class Stream:
@@ -51,13 +62,13 @@ class Stream:
         self.wire = wire
         self.intake = Intake(wire, options, start.place)
         self._searches = searches
-        self._wants_partials = not options.no_partials
+        self._wants_partials = not (options.no_partials or (options.bulk and wire.is_wordless))
         endpoint_seconds = (options.endpoint_ms or Request.endpoint_ms) / 1000
         self._pause_frames = round(endpoint_seconds / wire.seconds(1))
         self._answered = start  # the newest checkpoint
         self._woke_at_frame = start.woke_at_frame
         self._places = deque([self.intake.place()])
-        self._passages: dict[Passage, list[tuple[Result, State] | pb.Partial]] = {}
+        self._passages: dict[Passage, list[tuple[Result, State] | Output]] = {}
         self._hearing: Passage | None = None  # the one that has not ended
         self._partial = Partial()
         self._row_bytes = 0
@@ -121,7 +132,9 @@ class Stream:
         if isinstance(step.outcome, Exception):
             raise step.outcome
         if isinstance(step.outcome, Ending):
-            self._close_utterance(passage, step.utterance.mode, step.outcome)
+            self._close_utterance(passage, step.utterance, step.outcome)
+        elif self.wire.is_wordless:
+            self._offer_unfinished(passage, step)
         elif step.outcome is not None and step.outcome != self._partial:
             self._partial = step.outcome
             end_seconds = self.wire.seconds(passage.searched_frame)
@@ -168,8 +181,22 @@ class Stream:
         in_time = self.wire.seconds(passage.first_frame - self._woke_at_frame) <= _AWAKE_SECONDS
         return pb.MODE_GRAMMAR if woke and in_time else pb.MODE_KEYWORD
 
-    def _close_utterance(self, passage: Passage, mode: pb.Mode, ending: Ending) -> None:
-        first_frame = passage.first_frame
+    def _offer_unfinished(self, passage: Passage, step: Step) -> None:
+        count = passage.searched_frame - passage.first_frame
+        if step.wants_partial and count % _UNFINISHED_EVERY_FRAMES < len(step.rows):
+            heard = Heard(passage.as_sent(count), self.wire.seconds(passage.first_frame))
+            end_seconds = self.wire.seconds(passage.searched_frame)
+            self._passages[passage].append(Unfinished(heard, end_seconds))
+
+    def _close_utterance(self, passage: Passage, utterance: Utterance, ending: Ending) -> None:
+        first_frame, mode = passage.first_frame, utterance.mode
+        heard = ahead = None
+        if self.wire.is_for_whisper and mode == pb.MODE_DICTATION:
+            if passage.is_full and utterance.length is None:
+                ending, later = cutting.cut(ending, self.wire.acoustic, utterance.carry)
+                stop = min(len(ending.rows) + cutting.AHEAD_FRAMES, cutting.LIMIT_FRAMES)
+                ahead = self._heard(passage, range(len(ending.rows), stop), later)
+            heard = self._heard(passage, range(len(ending.rows)), ending.readings)
         passage.close_utterance(ending)
         frames = range(first_frame, passage.first_frame)
         # A rejected sound, such as the tail of the keyword, does not use up the command.
@@ -177,11 +204,21 @@ class Stream:
             self._woke_at_frame = frames.stop if mode == pb.MODE_KEYWORD else 0
         segments = [segment_message(each, mode, self.wire, frames) for each in ending.readings]
         span = (self.wire.seconds(frames.start), self.wire.seconds(frames.stop))
-        result = Result(pb.Final(segments=segments), ending.rows, *span, passage.ended_at)
+        result = Result(pb.Final(segments=segments), *span, passage.ended_at, heard, ahead)
         state = replace(
             self._answered, frame=frames.stop, carry=ending.carry, woke_at_frame=self._woke_at_frame
         )
         self._passages[passage].append((result, state))
+
+    def _heard(self, passage: Passage, rows: range, readings: list[Reading]) -> Heard | None:
+        """None if the first pass found no words in these rows of the utterance."""
+        frames = range(passage.first_frame, passage.first_frame + rows.stop)
+        segments = [segment_message(x, pb.MODE_DICTATION, self.wire, frames) for x in readings]
+        words = [word for segment in segments for word in segment.words]
+        if not (words or (self.wire.is_wordless and rows)):
+            return None
+        features = passage.as_sent(rows.stop)[rows.start :]
+        return Heard(features, self.wire.seconds(frames.start + rows.start), words or None)
 
     def _release(self, result: Result, state: State) -> Result:
         self._partial = Partial()

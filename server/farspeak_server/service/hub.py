@@ -10,7 +10,6 @@ async with hub.session(request, caller) as session:
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from farspeak_server.recognition import options as session_options
@@ -19,6 +18,7 @@ from farspeak_server.service.access import Access, Caller
 from farspeak_server.service.admission import Admission
 from farspeak_server.service.ledger import Entry, Ledger
 from farspeak_server.service.library import Library
+from farspeak_server.service.readers import Readers
 from farspeak_server.service.scheduler import Scheduler
 from farspeak_server.service.session import Services, Session
 from farspeak_server.service.settings import Settings
@@ -69,8 +69,7 @@ class Hub:
             self.library,
             self._admission,
             Scheduler(settings.worker_count, self._admission),
-            live_refining=ThreadPoolExecutor(settings.worker_count, "refine-live"),
-            bulk_refining=ThreadPoolExecutor(settings.worker_count, "refine-bulk"),
+            Readers(settings.worker_count, self._admission),
         )
         self._sessions: dict[str, Session] = {}
         self._entries: dict[Session, Entry] = {}
@@ -144,8 +143,7 @@ class Hub:
         logs.Frequent.summarise_all()
         self._services.scheduler.close()
         self.library.close()
-        for threads in (self._services.live_refining, self._services.bulk_refining):
-            threads.shutdown(wait=False, cancel_futures=True)
+        self._services.readers.close()
 
     def _enter(self, request: pb.Open, caller: Caller) -> Entry:
         options = request.options

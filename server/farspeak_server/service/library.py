@@ -1,9 +1,6 @@
 """Loads and compiles what sessions ask for, away from the event loop, and keeps the results."""
 
 import asyncio
-import os
-import sys
-import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +9,6 @@ from typing import Any, TypeVar
 
 from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.bundles.bundle import Bundle
-from farspeak_server.models.kinds import kind_of
 from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
@@ -22,9 +18,8 @@ from farspeak_server.service.admission import RETRY_AFTER_MS, Admission
 from farspeak_server.service.preparing import Job, Preparer, Ready, prepare
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.service.unloading import Usage
-from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
-from farspeak_shared.errors import BusyError, CancelledError, InputError
+from farspeak_shared.errors import BusyError, CancelledError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 Thing = TypeVar("Thing")
@@ -57,15 +52,16 @@ class Library:
         self._holding: set[Claim] = set()
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
-    def default_name(self, send: pb.Send = pb.SEND_FEATURES) -> str:
-        if self._is_private and send != pb.SEND_POSTERIORS:
+    def default_name(self, send: pb.Send = pb.SEND_FEATURES, is_unseen: bool = False) -> str:
+        """A first pass whose text Whisper replaces before anyone sees it may as well be quick."""
+        if self._is_private and send != pb.SEND_POSTERIORS and not is_unseen:
             return self.store.most_accurate_name()
         return self._settings.model or self.store.default_name()
 
     async def model(self, name: str, content_hash: str = "") -> Model:
         name = name or self.default_name()
         await self.bundle(name)
-        model = self.store.model(name, content_hash)
+        model = self.store.model(name, content_hash, or_whisper=True)
         self.usage.note(model.bundle, is_latest=False)
         return model
 
@@ -83,10 +79,10 @@ class Library:
         for key in [key for key in self._kept if mentions(key, content_hash)]:
             del self._kept[key]
 
-    async def wire(self, model: Model, options: pb.Options) -> wire.Wire:
+    async def wire(self, model: Model, options: pb.Options, may_widen: bool = True) -> wire.Wire:
         vad = (options.endpoint_ms, options.no_vad, options.learnt_vad)
-        key = (model, options.send, options.low_bitrate, vad)
-        return await self._share(key, lambda: wire.agree(model, options))
+        key = (model, options.send, options.low_bitrate, vad, bool(options.refine), may_widen)
+        return await self._share(key, lambda: wire.agree(model, options, may_widen))
 
     async def network(self, model: Model, file_format: pb.NetworkFormat) -> bytes:
         key = ("network", model, file_format)
@@ -117,19 +113,8 @@ class Library:
         self._holding.discard(claim)
         claim.sizes.clear()
 
-    async def refiner(self, model: Model, name: str) -> Refiner:
-        bundle = await self.bundle(name)
-        if (load := kind_of(bundle).load_refiner) is None:
-            raise InputError(f"{name} is not a second pass: --refine takes a Whisper model")
-        language = describe(model.bundle).language
-
-        def load_meekly() -> Refiner:
-            # The threads that it starts inherit the priority, and so never delay the first pass.
-            with ThreadPoolExecutor(1, initializer=_lower_priority) as thread:
-                return thread.submit(load, bundle, model.front_end, language).result()
-
-        key = ("refiner", bundle.hash)
-        return await self._share((model, key), lambda: model.part(key, load_meekly))
+    async def refiner(self, whisper: Model) -> Refiner:
+        return await self._share(("refiner", whisper), lambda: whisper.refiner, keep=False)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -199,8 +184,3 @@ class Library:
         for oldest in [x for x in sizes if sizes[x] and x != key]:
             if sum(sizes.values()) > _KEPT_BYTES:
                 del self._kept[oldest], sizes[oldest]
-
-
-def _lower_priority() -> None:
-    if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)

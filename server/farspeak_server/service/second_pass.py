@@ -1,41 +1,68 @@
-"""Has a session's finals read again, and passes everything on in its order."""
+"""Has Whisper read a session's utterances, and passes everything on in its order.
+
+With no first pass the utterances come without words, and are always waited for.
+"""
 
 import asyncio
+import functools
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
-from farspeak_server.acoustic.refining import WINDOW_SECONDS, Heard, Refiner
+from farspeak_server.acoustic.refining import WINDOW_SECONDS, Heard, Read, Refiner
+from farspeak_server.recognition import checkpoint
 from farspeak_server.recognition.results import Result
-from farspeak_server.recognition.stream import Output
+from farspeak_server.recognition.stream import Output, Unfinished
 from farspeak_server.service import logs, metrics
+from farspeak_server.service.readers import Readers
+from farspeak_server.service.terms import Terms
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+NOTE = b"\xfe"  # in checkpoints
+
 _MAX_WAITING = 8
-# A group closes after this much of the stream, so that its checkpoint is not put off for long.
-_GROUP_SPAN_SECONDS = 60
+# A window closes after this much of the stream, so that its checkpoint is not put off for long.
+_SPAN_SECONDS = 60
+_FILLED_SECONDS = WINDOW_SECONDS - 2
+_SURE_OF_LANGUAGE_SECONDS = 10  # a shorter window leans towards the language of the last
+_SKIPPED = (
+    "the server was too busy for the second pass, so some text is that of the first; "
+    "--refine-wait waits for it"
+)
+
+
+@dataclass
+class _Window:
+    results: list[Result] = field(default_factory=list)
+    draft_count: int = 0
+    closed_at: float = 0.0
+    reading: asyncio.Task[Read] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return sum(result.seconds for result in self.results if result.heard)
 
 
 class SecondPass:
     def __init__(
         self,
         refiner: Refiner,
-        options: pb.Options,
-        threads: Executor,
-        deadline_seconds: float,
+        terms: Terms,
+        readers: Readers,
         emit: Callable[[Output], None],
+        fail: Callable[[Exception], None],
     ) -> None:
-        self._refiner = refiner
-        self._boost = tuple(options.boost)
-        self._together = options.refine_together
-        self._threads = threads
-        self._deadline_seconds = None if options.bulk else deadline_seconds
-        self._emit = emit
-        self._group: list[Result] = []
-        self._waiting: deque[tuple[list[Result], float]] = deque()
+        self._refiner, self._terms, self._readers = refiner, terms, readers
+        self._emit, self._fail = emit, fail
+        self._continuity = terms.continuity  # after the last final that was sent
+        self._open = _Window()
+        self._waiting: deque[_Window] = deque()
         self._held: dict[type, Output] = {}  # the newest of each kind that must follow those
         self._task: asyncio.Task[None] | None = None
+        self._guessing: asyncio.Task[None] | None = None
+        self._next_guess_at = 0.0
+        self._has_skipped = False
 
     @property
     def working(self) -> bool:
@@ -53,76 +80,156 @@ class SecondPass:
         """`now_seconds` is how far the stream has been answered."""
         if isinstance(output, Result):
             self._held.clear()
-            self._join_group(output)
-            return
-        if self._group and isinstance(output, pb.Acknowledged):
-            if now_seconds - self._group[0].start_seconds <= _GROUP_SPAN_SECONDS:
-                return
-            self.close_group()
-        if self._waiting or self._group:
-            self._held[type(output)] = output
-        else:
+            self._stop_guessing()
+            self._join_window(output)
+        elif isinstance(output, Unfinished):
+            self._guess(output)
+        elif isinstance(output, pb.Partial) and self._terms.drafts:
             self._emit(output)
+        else:
+            if self._open.results and isinstance(output, pb.Acknowledged):
+                if now_seconds - self._open.results[0].start_seconds <= _SPAN_SECONDS:
+                    return
+                self.close_window()
+            self._held[type(output)] = output
+            self._release_held()
 
-    def close_group(self) -> None:
-        if self._group:
-            self._waiting.append((self._group, time.monotonic()))
-            self._group = []
+    def close_window(self) -> None:
+        window, self._open = self._open, _Window()
+        if window.results:
+            window.closed_at = time.monotonic()
+            self._waiting.append(window)
+            if self._terms.brief.language or window.seconds >= _SURE_OF_LANGUAGE_SECONDS:
+                window.reading = asyncio.create_task(self._read(window, ""))
             self._task = self._task or asyncio.create_task(self._work())
 
     def cancel(self) -> None:
-        if self._task:
-            self._task.cancel()
+        self._stop_guessing()
+        for task in (self._task, *(window.reading for window in self._waiting)):
+            if task:
+                task.cancel()
 
-    def _join_group(self, result: Result) -> None:
-        """Only times on the stream's clock decide a group, so a resumed run makes the same ones."""
-        if self._group:
-            filled = sum(each.seconds for each in [*self._group, result] if _heard(each))
-            span = result.end_seconds - self._group[0].start_seconds
-            if filled > WINDOW_SECONDS or span > _GROUP_SPAN_SECONDS:
-                self.close_group()
-        self._group.append(result)
-        if not (self._together and _heard(self._group[0])):
-            self.close_group()
+    def _join_window(self, result: Result) -> None:
+        """Only times on the stream's clock decide a window, so a resumed run makes the same."""
+        if self._open.results:
+            filled = self._open.seconds + result.seconds * bool(result.heard)
+            span = result.end_seconds - self._open.results[0].start_seconds
+            if filled > _FILLED_SECONDS or span > _SPAN_SECONDS:
+                self.close_window()
+        self._open.results.append(result)
+        if self._terms.drafts and result.final.segments:
+            self._open.draft_count += 1
+            self._emit(pb.Draft(segments=result.final.segments))
+        if not (self._terms.together and self._open.results[0].heard):
+            self.close_window()
 
     async def _work(self) -> None:
         while self._waiting:
-            group, closed_at = self._waiting[0]
-            for result in group:
-                for segment in result.final.segments:
-                    segment.refined = False
-            if heard := [each for result in group for each in _heard(result)]:
-                await self._refine(heard, closed_at)
+            window = self._waiting[0]
+            likely = self._continuity.language
+            try:
+                read = await (window.reading or self._read(window, likely))
+            except Exception as error:
+                self._fail(error)
+                return
+            self._apply(window, *read)
+            result = Result.joined(window.results)
+            result.final.draft_count = window.draft_count
+            self._leave_note(result.final.checkpoint)
             self._waiting.popleft()
-            self._emit(Result.joined(group))
+            self._emit(result)
         self._task = None
-        if not self._group:
-            while self._held:
-                self._emit(self._held.pop(next(iter(self._held))))
+        self._release_held()
 
-    async def _refine(self, heard: Sequence[Heard], closed_at: float) -> None:
-        loop = asyncio.get_running_loop()
-        left = self._deadline_seconds and closed_at + self._deadline_seconds - time.monotonic()
+    async def _read(self, window: _Window, likely_language: str) -> Read:
+        heard = [result.heard for result in window.results if result.heard]
+        if not heard:
+            return [], []
+        limit = self._terms.deadline_seconds
+        expected = self._terms.cores_with(self._refiner) * window.seconds
         try:
-            async with asyncio.timeout(left):
-                work = loop.run_in_executor(self._threads, self._refiner.refine, heard, self._boost)
-                segments = await work
+            async with asyncio.timeout(limit and window.closed_at + limit - time.monotonic()):
+                read = await self._ask(heard, window.results[-1].ahead, likely_language, expected)
         except TimeoutError:
             metrics.REFINED.labels("late").inc(len(heard))
-            return
-        except Exception as error:  # the first pass is still worth sending
+            if not self._has_skipped:
+                self._has_skipped = True
+                self._emit(pb.Notice(message=_SKIPPED))
+        except Exception as error:
+            if self._terms.is_alone:
+                raise
+            logs.fault(error)  # the first pass is still worth sending
+        else:
+            for segment in read[0]:
+                metrics.REFINED.labels("declined" if segment is None else "refined").inc()
+            return read
+        return [None] * len(heard), []
+
+    async def _ask(
+        self,
+        heard: list[Heard],
+        ahead: Heard | None,
+        likely_language: str,
+        expected_seconds: float = 0,
+    ) -> Read:
+        is_wanted = True
+        brief = replace(
+            self._terms.brief, likely_language=likely_language, is_wanted=lambda: is_wanted
+        )
+        try:
+            read = functools.partial(self._refiner.refine, heard, ahead, brief)
+            return await self._readers.run(read, brief.is_live, expected_seconds)
+        finally:
+            is_wanted = False
+
+    def _apply(
+        self, window: _Window, segments: list[pb.Segment | None], words_ahead: list[str]
+    ) -> None:
+        remaining = iter(segments)
+        for result in window.results:
+            first_pass = result.final.segments
+            for each in first_pass:
+                each.refined = False
+            if segment := next(remaining) if result.heard else None:
+                self._continuity.mend(segment)
+                if not self._terms.is_alone:
+                    segment.refined = True
+                    segment.alternatives.extend(first_pass[0].alternatives)
+                del first_pass[:]
+                first_pass.append(segment)
+            is_last = result is window.results[-1]
+            self._continuity = self._continuity.after(segment, words_ahead if is_last else ())
+
+    def _leave_note(self, message: pb.Checkpoint) -> None:
+        if self._terms.leaves_notes:
+            checkpoint.add_note(message, NOTE, self._continuity.pack())
+
+    def _release_held(self) -> None:
+        while self._held and not (self._waiting or self._open.results):
+            output = self._held.pop(next(iter(self._held)))
+            if isinstance(output, pb.Acknowledged):
+                self._leave_note(output.checkpoint)
+            self._emit(output)
+
+    def _guess(self, unfinished: Unfinished) -> None:
+        """A partial costs as much as a final, so it is made only with time to spare."""
+        is_idle = not (self._waiting or self._open.results or self._guessing)
+        if is_idle and self._readers.has_room and time.monotonic() >= self._next_guess_at:
+            self._guessing = asyncio.create_task(self._send_guess(unfinished))
+
+    async def _send_guess(self, unfinished: Unfinished) -> None:
+        started = time.monotonic()
+        try:
+            [segment], _ = await self._ask([unfinished.heard], None, self._continuity.language)
+        except Exception as error:
             logs.fault(error)
             return
-        for each, segment in zip(heard, segments, strict=True):
-            metrics.REFINED.labels("declined" if segment is None else "refined").inc()
-            if segment is not None:
-                each.segment.CopyFrom(segment)
-                each.segment.refined, each.segment.mode = True, pb.MODE_DICTATION
+        self._guessing, self._next_guess_at = None, 2 * time.monotonic() - started
+        if segment:
+            self._continuity.mend(segment)
+            self._emit(pb.Partial(text=segment.text, end=unfinished.end_seconds))
 
-
-def _heard(result: Result) -> list[Heard]:
-    return [
-        Heard(result.rows, result.start_seconds, segment)
-        for segment in result.final.segments
-        if segment.mode == pb.MODE_DICTATION and segment.text
-    ]
+    def _stop_guessing(self) -> None:
+        if self._guessing:
+            self._guessing.cancel()
+            self._guessing = None

@@ -130,7 +130,7 @@ async def _warm_up(hub: Hub) -> None:
     if model.has("ngrams") or not model.kind.has_units:
         await hub.library.search(model, pb.Options(), pb.MODE_DICTATION)
     if hub.settings.refine:
-        await hub.library.refiner(model, hub.settings.refine)
+        await hub.library.refiner(await hub.library.model(hub.settings.refine))
 
 
 async def _open_others(hub: Hub, stack: AsyncExitStack, is_supervised: bool) -> dict[str, Any]:

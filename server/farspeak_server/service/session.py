@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from farspeak_server.models.model import Model
@@ -13,14 +12,16 @@ from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output, Stream
 from farspeak_server.recognition.utterance import Step
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs, metrics, writing
+from farspeak_server.service import logs, metrics, second_pass, writing
 from farspeak_server.service.access import Caller
 from farspeak_server.service.admission import Admission
 from farspeak_server.service.library import Claim, Library
 from farspeak_server.service.outbox import Outbox
+from farspeak_server.service.readers import Readers
 from farspeak_server.service.scheduler import Lane, Scheduler
 from farspeak_server.service.second_pass import SecondPass
 from farspeak_server.service.settings import MEBIBYTE, Settings
+from farspeak_server.service.terms import terms_of
 from farspeak_server.writing import tagger
 from farspeak_server.writing.writer import Context
 from farspeak_shared import status
@@ -41,8 +42,7 @@ class Services:
     library: Library
     admission: Admission
     scheduler: Scheduler
-    live_refining: Executor
-    bulk_refining: Executor
+    readers: Readers
 
 
 class Session:
@@ -132,28 +132,31 @@ class Session:
         services, options = self._services, self.options
         try:
             resumed, context = None, writing.take_context(request.checkpoint)
+            note = None
             if request.HasField("checkpoint"):
+                note = checkpoint.take_note(request.checkpoint, second_pass.NOTE) or ""
                 resumed = checkpoint.unpack(request.checkpoint)
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
-            name = self.model_name = name or services.library.default_name(options.send)
+            is_unseen = options.bulk and bool(options.refine)
+            name = self.model_name = name or services.library.default_name(options.send, is_unseen)
             self._model: Model = await services.library.model(name, content_hash)
-            wire = await services.library.wire(self._model, options)
+            whisper = await self._whisper()
+            terms = terms_of(options, self._model, whisper, services.settings, note)
+            wire = await services.library.wire(self._model, options, terms.leaves_notes)
             cores = self._model.kind.live_cores
+            refiner = await services.library.refiner(whisper) if whisper else None
             if not options.bulk:
-                services.admission.admit(cores)
+                services.admission.admit(cores + terms.cores_with(refiner))
                 self._admitted = True
             stream = Stream(wire, options, self._searches, resumed)
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
                 if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
                     await self._prepare(mode)
-            if options.refine:
-                refiner = await services.library.refiner(self._model, options.refine)
-                threads = services.bulk_refining if options.bulk else services.live_refining
-                deadline_seconds = services.settings.refine_deadline_ms / 1000
+            if refiner:
                 self._second_pass = SecondPass(
-                    refiner, options, threads, deadline_seconds, self._emit_refined
+                    refiner, terms, services.readers, self._emit_refined, self.fail
                 )
             await self._open_writing(wire.opened.model, context)
         except Exception as error:
@@ -163,6 +166,17 @@ class Session:
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()
+
+    async def _whisper(self) -> Model | None:
+        if self._model.kind.load_refiner is None:
+            name = self.options.refine
+            whisper = await self._services.library.model(name) if name else None
+            if whisper and whisper.kind.load_refiner is None:
+                raise InputError(f"{name} is not a second pass: --refine takes a Whisper model")
+            return whisper
+        if self.options.refine:
+            raise self._model.cannot("be the first pass for --refine: give one or the other")
+        return self._model
 
     async def _open_writing(self, model: pb.Model, context: Context) -> None:
         for message in writing.notices(self.options, model):
@@ -251,7 +265,7 @@ class Session:
             else:
                 self._emit(output)
         if stream.done and self._second_pass:
-            self._second_pass.close_group()
+            self._second_pass.close_window()
         if stream.done and not self._working and not self.ended:
             self._end(pb.ControlResponse(finished=pb.Finished()))
         # Only now: in wake mode, a passage has to wait until the one before it has been sent on.
@@ -281,8 +295,12 @@ class Session:
         elif isinstance(output, pb.Partial):
             output.crowded = self._services.admission.is_crowded and not self.options.bulk
             self._outbox.put(pb.ControlResponse(partial=output))
-        else:
+        elif isinstance(output, pb.Acknowledged):
             self._outbox.put(pb.ControlResponse(acknowledged=output))
+        elif isinstance(output, pb.Draft):
+            self._outbox.put(pb.ControlResponse(draft=output))
+        elif isinstance(output, pb.Notice):
+            self._outbox.put(pb.ControlResponse(notice=output))
 
     def _record(self, result: Result) -> None:
         if result.speech_ended_at is not None and not self.options.bulk:

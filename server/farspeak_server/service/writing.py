@@ -5,21 +5,18 @@ known only here, and goes in front of each checkpoint's state.
 """
 
 import asyncio
-import struct
-import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from farspeak_server.recognition.checkpoint import add_note, take_note
 from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output
 from farspeak_server.service import logs
 from farspeak_server.writing.tagger import Tagger
 from farspeak_server.writing.writer import CONTEXT_WORDS, Context, Writer
-from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_TAG = b"\xff"  # no version of the stream's own state
-_HEAD = struct.Struct("<cII")  # the tag, and the length and CRC-32 of the context
+_TAG = b"\xff"  # of its note in checkpoints
 
 
 def notices(options: pb.Options, model: pb.Model) -> list[str]:
@@ -94,7 +91,7 @@ class Writing:
         self._task = None
         self._on_idle()
 
-    async def _write(self, output: Output | pb.Draft, mode: pb.Mode) -> None:
+    async def _write(self, output: Output, mode: pb.Mode) -> None:
         if isinstance(output, pb.Partial):
             self._write_partial(output, mode)
         elif isinstance(output, pb.Draft):
@@ -105,7 +102,7 @@ class Writing:
             self._context = await self._write_segments(output.final.segments, self._context)
             self._newest = self._newest if self._draft_count else self._context
             _add_context(output.final.checkpoint, self._context)
-        else:
+        elif isinstance(output, pb.Acknowledged):
             _add_context(output.checkpoint, self._context)
 
     def _write_partial(self, partial: pb.Partial, mode: pb.Mode) -> None:
@@ -122,18 +119,11 @@ class Writing:
 
 
 def _add_context(checkpoint: pb.Checkpoint, context: Context) -> None:
-    text = " ".join([context.mark, *context.words]).encode()
-    checkpoint.state = _HEAD.pack(_TAG, len(text), zlib.crc32(text)) + text + checkpoint.state
+    add_note(checkpoint, _TAG, " ".join([context.mark, *context.words]))
 
 
 def take_context(checkpoint: pb.Checkpoint) -> Context:
-    """Leaves the checkpoint as the stream made it."""
-    state = checkpoint.state
-    if not state.startswith(_TAG) or len(state) < _HEAD.size:
+    if (note := take_note(checkpoint, _TAG)) is None:
         return Context()
-    _, length, crc = _HEAD.unpack_from(state)
-    text, checkpoint.state = state[_HEAD.size :][:length], state[_HEAD.size + length :]
-    if crc != zlib.crc32(text):
-        raise InputError("bad checkpoint: it is damaged")
-    mark, *words = text.decode(errors="replace").split(" ")
+    mark, *words = note.split(" ")
     return Context(tuple(words[-CONTEXT_WORDS:]), mark)

@@ -56,13 +56,13 @@ class Store:
             return self._open(model_folder(name))
         return self._set_up(name)
 
-    def model(self, name: str = "", content_hash: str = "") -> Model:
+    def model(self, name: str = "", content_hash: str = "", or_whisper: bool = False) -> Model:
         """With a hash, that very version of the model. An empty name means the default."""
         bundle = self.bundle(name or self.default_name())
         if content_hash and bundle.hash != content_hash:
             bundle = self._find(content_hash, bundle.folder.name)
-        if bundle.kind != "recogniser":
-            raise InputError(f"{name} is a second pass, not a first: give it to --refine")
+        if bundle.kind != "recogniser" and not or_whisper:
+            raise InputError(f"{name} is a Whisper model, which only transcribes")
         with self._lock:
             model = self._models.get(bundle.folder)
             if model is None or model.bundle.description != bundle.description:
@@ -73,8 +73,6 @@ class Store:
         """Lets go of all that was loaded from that bundle. A session keeps what it has."""
         with self._lock:
             self._models = {x: y for x, y in self._models.items() if y.bundle.hash != content_hash}
-            for model in self._models.values():
-                model.forget(content_hash)
 
     def model_of_graph(self, graph: str, name: str) -> tuple[str, str]:
         """The name and hash to give to `model`, where `name` was asked for with this graph.

@@ -1,18 +1,31 @@
-"""Runs Whisper on one window, through CTranslate2."""
+"""Whisper's beam search over one window.
+
+    sound = decoder.hear(window)
+    impression = decoder.impression(sound, is_live)     # is it speech, and in which language?
+    said = decoder.decode(sound, Task("pt"))
+
+The beam is narrow and drops whatever falls far behind, so it mostly holds one text. All texts share
+one cache of tokens, and a mask shows each its own.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import Features
-from farspeak_server.cores import usable_cores
+from farspeak_server.acoustic.seam import Features, Floats
+from farspeak_server.whisper import network
+from farspeak_server.whisper.engine import Engine, Step, Tensors
+from farspeak_server.whisper.tokens import MAX_TOKENS, Tokens
+from farspeak_server.whisper.weights import Weights
 from farspeak_shared.errors import InputError, SetupError
 
-_MAX_TOKENS = 448  # prompt and text together; either may take half
+_BEAM_SIZE = 3
+_BEAM_WIDTH = 2.0  # in natural logarithms
+_HIDDEN = -1e9
+_LOOP_TOKENS, _LOOP_TURNS = 40, 4
 
 
 @dataclass(frozen=True)
@@ -22,91 +35,156 @@ class Said:
     text: str
     log_probs: list[float]  # of its tokens
     probability: float  # of those that are not punctuation
+    attention: Floats | None = None  # [token, alignment head, position]
+
+
+@dataclass(frozen=True)
+class Impression:
+    """Probabilities."""
+
+    no_speech: float
+    aside: float  # that it would describe a sound, or write nothing
+    languages: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Task:
+    language: str = "en"
+    translate: bool = False
+    context: str = ""
+    max_tokens: int = MAX_TOKENS
+    wants_attention: bool = False
+    is_live: bool = False
+    is_wanted: Callable[[], bool] = lambda: True
+
+
+@dataclass(frozen=True)
+class _Text:
+    tokens: tuple[int, ...] = ()
+    log_probs: tuple[float, ...] = ()
+    places: tuple[int, ...] = ()  # in the cache, of all its tokens but the last
+    attention: tuple[Floats, ...] = ()
+    score: float = 0.0
 
 
 class WhisperDecoder:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, provider: str | None = None) -> None:
         try:
-            import ctranslate2
-            import tokenizers
-        except ImportError:
-            raise SetupError(
-                "Whisper needs an extra: in the checkout, pip install '.[refine]'"
-            ) from None
-        self._view = ctranslate2.StorageView.from_array
-        try:
-            # One thread for each window: its result then depends on nothing else that runs.
-            self._model = ctranslate2.models.Whisper(
-                str(folder), compute_type="int8", intra_threads=1, inter_threads=usable_cores()
-            )
-            self._tokenizer = tokenizers.Tokenizer.from_file(str(folder / "tokenizer.json"))
-            self._end = self._token("endoftext")
+            weights = Weights(folder / "model.bin")
+            self.tokens = Tokens(folder, weights.shape("decoder/embeddings/weight")[0])
+            heads = self.tokens.alignment_heads or _upper_heads(weights)
+            self._engine = Engine(weights, self.tokens.special, heads, provider)
+        except (SetupError, MemoryError):
+            raise
         except Exception as error:  # tokenizers raises nothing more specific
             cause = " ".join(str(error).split())
             raise InputError(f"{folder}: damaged Whisper model ({cause})") from None
-        self.band_count = int(self._model.n_mels)
-        self.is_multilingual = bool(self._model.is_multilingual)
+        self.band_count = self._engine.band_count
+        self.weight_count = weights.count
+        self.is_multilingual = bool(self.tokens.languages)
 
-    def decode(
-        self, window: Features, language: str, boost: Sequence[str], max_tokens: int
-    ) -> list[Said] | None:
-        """Greedy. None if it has not come to an end within so many tokens."""
-        encoded = self._model.encode(self._view(np.ascontiguousarray(window[None], np.float32)))
-        prompt = [*self._context(boost), *self._task(encoded, language)]
-        max_tokens = min(max_tokens, _MAX_TOKENS // 2, _MAX_TOKENS - len(prompt))
-        [result] = self._model.generate(
-            encoded,
-            [prompt],
-            beam_size=1,
-            max_length=max(2 * max_tokens, len(prompt) + max_tokens),
-            return_logits_vocab=True,
+    def hear(self, window: Features) -> Tensors:
+        return self._engine.encode(window)
+
+    def impression(self, sound: Tensors, is_live: bool) -> Impression:
+        task = Task(is_live=is_live)
+        step = self._begin(sound, [self.tokens.start], task)
+        assert step.special_log_probs is not None
+        chances = dict(zip(self.tokens.special, np.exp(step.special_log_probs[0]), strict=True))
+        languages = {tag: float(chances[token]) for tag, token in self.tokens.languages.items()}
+        total = sum(languages.values()) + 1e-30
+        shares = {tag: chance / total for tag, chance in languages.items()} or {"en": 1.0}
+        prompt = self.tokens.prompt("", max(shares, key=shares.__getitem__), translate=False)
+        step = self._begin(sound, prompt, task)
+        firsts = zip(step.best_tokens[0], step.best_log_probs[0], strict=True)
+        aside = sum(math.exp(x) for token, x in firsts if self.tokens.is_aside(token))
+        return Impression(float(chances[self.tokens.no_speech]), aside, shares)
+
+    def decode(self, sound: Tensors, task: Task) -> list[Said]:
+        """Nothing if it does not come to an end."""
+        prompt = self.tokens.prompt(task.context, task.language, task.translate)
+        step = self._begin(sound, prompt, task)
+        texts: list[_Text] = [_Text()]
+        ended: list[_Text] = []
+        cached = len(prompt)
+        for length in range(min(task.max_tokens, MAX_TOKENS - len(prompt))):
+            longer = self._extended(texts, step)
+            ended += [text for text in longer if text.tokens[-1] == self.tokens.end]
+            texts = [text for text in longer if text.tokens[-1] != self.tokens.end]
+            if not texts or (ended and max(map(_mean, ended)) >= max(map(_mean, texts))):
+                return self._words(max(ended, key=_mean)) if ended else []
+            if not task.is_wanted() or all(_is_stuck(text.tokens) for text in texts):
+                break
+            texts = [replace(x, places=(*x.places, cached + row)) for row, x in enumerate(texts)]
+            cached += len(texts)
+            mask = np.full((len(texts), cached), _HIDDEN, np.float32)
+            mask[:, : len(prompt)] = 0
+            for row, text in enumerate(texts):
+                mask[row, text.places] = 0
+            tokens, positions = [x.tokens[-1] for x in texts], [len(prompt) + length] * len(texts)
+            rows = range(len(texts))
+            step = Step(sound, step.past, tokens, positions, mask, rows, task.wants_attention)
+            self._engine.take(step, task.is_live)
+        return []
+
+    def _begin(self, sound: Tensors, prompt: list[int], task: Task) -> Step:
+        count = len(prompt)
+        mask = np.triu(np.full((count, count), _HIDDEN, np.float32), 1)
+        past = self._engine.no_past
+        step = Step(sound, past, prompt, range(count), mask, [count - 1], task.wants_attention)
+        self._engine.take(step, task.is_live)
+        return step
+
+    def _extended(self, texts: list[_Text], step: Step) -> list[_Text]:
+        choices = sorted(
+            (-text.score - log_prob, row, token, log_prob)
+            for row, text in enumerate(texts)
+            for token, log_prob in zip(step.best_tokens[row], step.best_log_probs[row], strict=True)
         )
-        [tokens] = result.sequences_ids
-        if len(tokens) >= max_tokens:
-            return None
-        steps = zip(tokens, result.logits[0], strict=False)
-        return self._words([(x, _best_log_prob(logits)) for x, logits in steps if x < self._end])
+        longer: list[_Text] = []
+        for cost, row, token, log_prob in choices:
+            if len(longer) == _BEAM_SIZE or (longer and -cost < longer[0].score - _BEAM_WIDTH):
+                break
+            text = texts[row]
+            if self.tokens.is_text(token) or (token == self.tokens.end and text.tokens):
+                seen = () if step.attention is None else (*text.attention, step.attention[:, row])
+                tokens, log_probs = (*text.tokens, token), (*text.log_probs, log_prob)
+                longer.append(_Text(tokens, log_probs, text.places, seen, -cost))
+        return longer
 
-    def _context(self, boost: Sequence[str]) -> list[int]:
-        """Whisper takes the phrases for text that was said just before."""
-        if not boost:
-            return []
-        tokens = self._tokenizer.encode(f" {', '.join(boost)}.", add_special_tokens=False).ids
-        plain = [token for token in tokens if token < self._end]
-        return [self._token("startofprev"), *plain[: _MAX_TOKENS // 2 - 8]]
-
-    def _task(self, encoded: Any, language: str) -> list[int]:
-        names = ["startoftranscript"]
-        if self.is_multilingual:
-            code = language.lower().replace("_", "-").partition("-")[0]
-            if self._tokenizer.token_to_id(f"<|{code}|>") is None:
-                code = self._model.detect_language(encoded)[0][0][0].strip("<|>")
-            names += [code, "transcribe"]
-        return [self._token(name) for name in (*names, "notimestamps")]
-
-    def _token(self, name: str) -> int:
-        token = self._tokenizer.token_to_id(f"<|{name}|>")
-        if token is None:
-            raise InputError(f"the tokenizer lacks <|{name}|>")
-        return token
-
-    def _words(self, scored: list[tuple[int, float]]) -> list[Said]:
-        groups: list[list[tuple[int, float, str]]] = []
-        for token, log_prob in scored:
-            piece = self._tokenizer.decode([token])
-            if not groups or piece.startswith(" "):
-                groups.append([])
-            groups[-1].append((token, log_prob, piece))
-        return [
-            Said(
-                self._tokenizer.decode([token for token, _, _ in group]),
-                [log_prob for _, log_prob, _ in group],
-                math.exp(sum(x for _, x, piece in group if any(map(str.isalnum, piece)))),
-            )
-            for group in groups
-        ]
+    def _words(self, text: _Text) -> list[Said]:
+        words = []
+        for span in self.tokens.words(text.tokens[:-1]):
+            tokens, log_probs = text.tokens[span], text.log_probs[span]
+            spelling = [
+                log_prob
+                for token, log_prob in zip(tokens, log_probs, strict=True)
+                if any(x.isalnum() or x == "\ufffd" for x in self.tokens.text([token]))
+            ]
+            attention = np.stack(text.attention[span]) if text.attention else None
+            probability = math.exp(sum(spelling))
+            words.append(Said(self.tokens.text(tokens), list(log_probs), probability, attention))
+        return [word for word in words if word.text.strip()]
 
 
-def _best_log_prob(logits: Any) -> float:
-    values = np.asarray(logits).ravel()
-    return -math.log(np.exp(np.maximum(values - values.max(), -60)).sum())
+def _mean(text: _Text) -> float:
+    return text.score / len(text.tokens)
+
+
+def _is_stuck(tokens: tuple[int, ...]) -> bool:
+    """Whether it has long gone round a loop, which it never leaves."""
+    for period in range(1, len(tokens) // _LOOP_TURNS + 1):
+        count = max(_LOOP_TOKENS, period * (_LOOP_TURNS - 1))
+        if (
+            tokens[-1] == tokens[-1 - period]
+            and tokens[-count:] == tokens[-count - period : -period]
+        ):
+            return True
+    return False
+
+
+def _upper_heads(weights: Weights) -> list[list[int]]:
+    """For a model that does not name the heads whose attention follows the speech."""
+    layer_count = len(network.layer_names(weights, "decoder"))
+    head_count = weights.shape("encoder/conv2/weight")[0] // network.HEAD_WIDTH
+    return [[x, y] for x in range(layer_count // 2, layer_count) for y in range(head_count)]

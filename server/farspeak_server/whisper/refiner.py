@@ -1,140 +1,163 @@
-"""The second pass: Whisper reads utterances again, from the features that the first pass had."""
+"""Has Whisper read utterances, and gives each its share of the words, with their times."""
 
 import math
-import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from farspeak_server.acoustic import whisper_features
-from farspeak_server.acoustic.refining import WINDOW_SECONDS, Heard, Refiner
+from farspeak_server.acoustic.refining import WINDOW_SECONDS, Brief, Heard, Read
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
-from farspeak_server.bundles.bundle import Bundle
-from farspeak_server.whisper import word_times
-from farspeak_server.whisper.decoder import Said, WhisperDecoder
+from farspeak_server.whisper import attention_times, boosting, doubts, word_times
+from farspeak_server.whisper.decoder import Impression, Said, Task, WhisperDecoder
+from farspeak_server.whisper.engine import Tensors
+from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _WINDOW_FRAMES = round(WINDOW_SECONDS * FRAMES_PER_SECOND)
-_SHORT_WINDOW_FRAMES = 1500
-_LEAST_SILENT_FRAMES = 600
+_SHORT_WINDOW_FRAMES = 1500  # with fewer, Whisper often does not stop at the end
+_LEAST_SILENT_FRAMES = 300
 _TOKENS_PER_SECOND = 12
+_UNSPELT_TOKENS_PER_SECOND = 40  # Whisper writes some scripts byte by byte
 _SPARE_TOKENS = 16
-_LEAST_MEAN_LOG_PROB = -1.2
-_MAX_COMPRESSION = 2.4  # text that zlib shrinks further than this repeats itself
-_MAX_LETTERS_PER_SECOND = 25
-_LEAST_SHARE_OF_LETTERS = 0.5  # of the first pass's
-_SUSPECT_SHARE_OF_LETTERS = 1.4
-_SPARE_LETTERS = 8
+_LIKELY_LANGUAGE_ODDS = 10
+_CORES_PER_WEIGHT = 0.08 / 74e6  # as measured with Whisper base
+# Whisper writes Chinese in either script, unless text in one of them comes before.
+_SIMPLIFIED, _TRADITIONAL = "这段话用简体字书写。", "這段話用繁體字書寫。"
+_TRADITIONAL_TAGS = {"Hant", "TW", "HK", "MO"}
 
 
-def load(bundle: Bundle, front_end: FrontEnd, language: str = "") -> Refiner:
-    """`language` is the first pass's. Without one, Whisper decides for each window."""
-    return _Whisper(bundle, front_end, language)
+@dataclass(frozen=True)
+class _Share:
+    """What Whisper wrote for one utterance."""
+
+    said: list[Said]
+    language: str
+    impression: Impression | None  # only where there is no first pass
+    frames: list[range]  # likewise: those of each word in the utterance
 
 
-class _Whisper:
-    def __init__(self, bundle: Bundle, front_end: FrontEnd, language: str) -> None:
-        design = whisper_features.suitable_design(front_end, "--refine")
-        self._decoder = WhisperDecoder(bundle.folder)
-        self._widening = whisper_features.widening(design, self._decoder.band_count)
-        self._language = language
+class Whisper:
+    def __init__(self, folder: Path, provider: str | None = None) -> None:
+        self._decoder = WhisperDecoder(folder, provider)
+        self.live_cores = _CORES_PER_WEIGHT * self._decoder.weight_count
 
-    def refine(self, heard: Sequence[Heard], boost: Sequence[str]) -> list[pb.Segment | None]:
-        fits = sum(len(each.features) for each in heard) <= _WINDOW_FRAMES
-        if len(heard) == 1:
-            return [(self._read_one if fits else self._read_in_halves)(heard[0], boost)]
-        segments = self._read(heard, boost, _WINDOW_FRAMES) if fits else [None] * len(heard)
+    def refine(self, heard: Sequence[Heard], ahead: Heard | None, brief: Brief) -> Read:
+        pieces = [*heard, ahead] if ahead else heard
+        frame_count = sum(len(each.features) for each in pieces) + _LEAST_SILENT_FRAMES
+        # A short window costs a third as much, but tempts Whisper to say things twice.
+        frame_count = min(max(_SHORT_WINDOW_FRAMES, frame_count + frame_count % 2), _WINDOW_FRAMES)
+        shares = self._read(pieces, brief, frame_count)
+        if len(heard) == 1 and frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard[0]):
+            shares = self._read(pieces, brief, _WINDOW_FRAMES)
+        segments: list[pb.Segment | None] = [None] * len(heard)
+        for index, (share, each) in enumerate(zip(shares, heard, strict=False)):
+            if doubts.is_plausible(share.said, each, share.impression):
+                segments[index] = _segment(share, each)
+        words_ahead = [x.text.strip() for x in shares[-1].said] if shares and ahead else []
         # One utterance can spoil a window, and Whisper may skip another: those are read alone.
-        return [
-            segment or self.refine([each], boost)[0]
-            for each, segment in zip(heard, segments, strict=True)
-        ]
+        for index, each in enumerate(heard if len(heard) > 1 else ()):
+            if segments[index] is None and brief.is_wanted():
+                is_last = index == len(heard) - 1
+                [segments[index]], more = self.refine([each], ahead if is_last else None, brief)
+                words_ahead = more if is_last else words_ahead
+        return segments, words_ahead if segments[-1] else []
 
-    def _read_one(self, heard: Heard, boost: Sequence[str]) -> pb.Segment | None:
-        """A short window costs half as much or less, but tempts Whisper to say things twice."""
-        frame_count = max(_SHORT_WINDOW_FRAMES, len(heard.features) + _LEAST_SILENT_FRAMES)
-        if frame_count < _WINDOW_FRAMES:
-            [segment] = self._read([heard], boost, frame_count)
-            most = _SUSPECT_SHARE_OF_LETTERS * len(word_times.letters(heard.segment.text))
-            if segment and len(word_times.letters(segment.text)) <= most + _SPARE_LETTERS:
-                return segment
-        return self._read([heard], boost, _WINDOW_FRAMES)[0]
+    def _read(self, pieces: Sequence[Heard], brief: Brief, frame_count: int) -> list[_Share]:
+        """Nothing if it is no speech."""
+        features = np.concatenate([each.features for each in pieces])
+        is_alone = pieces[0].words is None
+        if not brief.is_wanted():
+            return []
+        window = whisper_features.window(features, self._decoder.band_count, frame_count)
+        sound = self._decoder.hear(window)
+        language, impression = brief.language, None
+        if is_alone or not language:
+            impression = self._decoder.impression(sound, brief.is_live)
+            if is_alone and not doubts.is_speech(impression):
+                return []
+            language = language or _language(impression, brief.likely_language)
+        said = self._decode(sound, _task(brief, language, len(features), is_alone), brief.boost)
+        if not is_alone:
+            return [_Share(x, language, None, []) for x in _by_letters(said, pieces)]
+        timed = _by_times(said, attention_times.frames_of(said, features), pieces)
+        return [_Share(words, language, impression, frames) for words, frames in timed]
 
-    def _read(
-        self, heard: Sequence[Heard], boost: Sequence[str], frame_count: int
-    ) -> list[pb.Segment | None]:
-        features = np.concatenate([each.features for each in heard])
-        window = whisper_features.window(features, self._widening, frame_count)
-        max_tokens = _SPARE_TOKENS + _TOKENS_PER_SECOND * len(features) // FRAMES_PER_SECOND
-        said = self._decoder.decode(window, self._language, boost, max_tokens) or []
-        shares = _shared_out(said, heard) if len(heard) > 1 else [said]
-        return [
-            _segment(share, each.segment) if is_plausible(share, each) else None
-            for share, each in zip(shares, heard, strict=True)
-        ]
-
-    def _read_in_halves(self, heard: Heard, boost: Sequence[str]) -> pb.Segment | None:
-        words = heard.segment.words
-        if len(words) < 2:
-            return None
-        middle_third = range(max(1, len(words) // 3), 2 * len(words) // 3 + 1)
-        cut = max(middle_third, key=lambda index: words[index].start - words[index - 1].end)
-        seconds = (words[cut - 1].end + words[cut].start) / 2
-        frame = max(1, round((seconds - heard.start_seconds) * FRAMES_PER_SECOND))
-        halves = [
-            Heard(heard.features[:frame], heard.start_seconds, _segment_of(words[:cut])),
-            Heard(heard.features[frame:], seconds, _segment_of(words[cut:])),
-        ]
-        first, second = self.refine(halves, boost)
-        return _segment_of([*first.words, *second.words]) if first and second else None
+    def _decode(self, sound: Tensors, task: Task, boost: Sequence[str]) -> list[Said]:
+        plain = self._decoder.decode(sound, task)
+        if not (plain and boost):
+            return plain
+        context = f"{task.context} {boosting.as_prompt(boost)}"
+        boosted = self._decoder.decode(sound, replace(task, context=context))
+        return boosting.merged(plain, boosted, boost)
 
 
-def is_plausible(said: Sequence[Said], heard: Heard) -> bool:
-    """Only Whisper's known ways of failing count, not that it disagrees with the first pass."""
-    text = "".join(word.text for word in said)
-    count = len(word_times.letters(text))
-    least = _LEAST_SHARE_OF_LETTERS * len(word_times.letters(heard.segment.text)) - _SPARE_LETTERS
-    most = _MAX_LETTERS_PER_SECOND * len(heard.features) / FRAMES_PER_SECOND + _SPARE_LETTERS
-    return bool(
-        max(1, least) <= count <= most
-        and len(text.encode()) <= _MAX_COMPRESSION * len(zlib.compress(text.encode()))
-        and np.mean([x for word in said for x in word.log_probs]) >= _LEAST_MEAN_LOG_PROB
+def _language(impression: Impression, likely: str) -> str:
+    chances = impression.languages
+    return max(chances, key=lambda x: chances[x] * (_LIKELY_LANGUAGE_ODDS if x == likely else 1))
+
+
+def _task(brief: Brief, tag: str, frame_count: int, is_alone: bool) -> Task:
+    language, *subtags = tag.split("-")
+    context = brief.prompt
+    if language == "zh" and not (context or brief.translate):
+        context = _TRADITIONAL if _TRADITIONAL_TAGS & set(subtags) else _SIMPLIFIED
+    rate = _TOKENS_PER_SECOND if language == "en" else _UNSPELT_TOKENS_PER_SECOND
+    max_tokens = _SPARE_TOKENS + rate * frame_count // FRAMES_PER_SECOND
+    return Task(
+        language, brief.translate, context, max_tokens, is_alone, brief.is_live, brief.is_wanted
     )
 
 
-def _shared_out(said: list[Said], heard: Sequence[Heard]) -> list[list[Said]]:
-    first_pass = [word for each in heard for word in each.segment.words]
-    owners = [index for index, each in enumerate(heard) for _ in each.segment.words]
-    shares: list[list[Said]] = [[] for _ in heard]
-    for word, place in zip(
-        said, word_times.places([x.text for x in said], first_pass), strict=True
-    ):
+def _is_suspect(shares: list[_Share], heard: Heard) -> bool:
+    if not shares:
+        return False
+    said, impression = shares[0].said, shares[0].impression
+    return not doubts.is_plausible(said, heard, impression) or doubts.may_be_said_twice(said, heard)
+
+
+def _by_letters(said: list[Said], pieces: Sequence[Heard]) -> list[list[Said]]:
+    if len(pieces) == 1:
+        return [said]
+    first_pass = [word for each in pieces for word in each.words or ()]
+    owners = [index for index, each in enumerate(pieces) for _ in each.words or ()]
+    shares: list[list[Said]] = [[] for _ in pieces]
+    places = word_times.places([word.text for word in said], first_pass)
+    for word, place in zip(said, places, strict=True):
         shares[owners[place.nearest]].append(word)
     return shares
 
 
-def _segment(said: Sequence[Said], first_pass: pb.Segment) -> pb.Segment:
-    said = [word for word in said if word.text.strip()]
-    places = word_times.places([word.text for word in said], first_pass.words)
-    words = []
-    for word, place in zip(said, places, strict=True):
-        doubt, rival = 1 - word.probability, first_pass.words[place.nearest]
-        if word_times.letters(word.text) == word_times.letters(rival.word):
-            doubt *= 1 - rival.confidence
-        words.append(
-            pb.Word(word=word.text.strip(), start=place.start, end=place.end, confidence=1 - doubt)
+def _by_times(
+    said: list[Said], frames: list[range], pieces: Sequence[Heard]
+) -> list[tuple[list[Said], list[range]]]:
+    edges = np.cumsum([0, *(len(each.features) for each in pieces)]).tolist()
+    shares: list[tuple[list[Said], list[range]]] = [([], []) for _ in pieces]
+    for word, span in zip(said, frames, strict=True):
+        index = sum(2 * edge <= span.start + span.stop for edge in edges[1:-1])
+        first, last = edges[index : index + 2]
+        shares[index][0].append(word)
+        shares[index][1].append(range(max(span.start, first) - first, min(span.stop, last) - first))
+    return shares
+
+
+def _segment(share: _Share, heard: Heard) -> pb.Segment:
+    words = [pb.Word(word=x.text.strip(), confidence=x.probability) for x in share.said]
+    for word, frames in zip(words, share.frames, strict=False):
+        word.start, word.end = (
+            round(heard.start_seconds + frame / FRAMES_PER_SECOND, 3)
+            for frame in (frames.start, frames.stop)
         )
-    segment = _segment_of(words)
-    segment.alternatives.extend(first_pass.alternatives)
-    return segment
-
-
-def _segment_of(words: Sequence[pb.Word]) -> pb.Segment:
+    if heard.words is not None:
+        word_times.take_from(heard.words, words)
     return pb.Segment(
         start=words[0].start,
         end=words[-1].end,
-        text=" ".join(word.word for word in words),
+        text=joined(word.word for word in words),
         confidence=math.prod(word.confidence for word in words),
         words=words,
+        mode=pb.MODE_DICTATION,
+        language=share.language,
     )

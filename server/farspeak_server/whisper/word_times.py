@@ -1,7 +1,7 @@
 """Gives the second pass's words the times of the first pass's, by aligning their letters.
 
 The first pass times its words to the frame, and where it mishears it still spells much of what was
-said. This costs nothing, where Whisper's own alignment would take another pass of its decoder.
+said. That is more exact than following Whisper's attention.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,14 @@ class Place:
 def letters(text: str) -> str:
     """As said, so that "21" meets "twenty one"."""
     return "".join(spoken_words(text)).replace("-", "").replace("'", "")
+
+
+def take_from(first_pass: Sequence[pb.Word], words: Sequence[pb.Word]) -> None:
+    """Sets the words' times, and raises the confidence of those that both passes heard."""
+    for word, place in zip(words, places([x.word for x in words], first_pass), strict=True):
+        word.start, word.end = round(place.start, 3), round(place.end, 3)
+        if letters(word.word) == letters((rival := first_pass[place.nearest]).word):
+            word.confidence = 1 - (1 - word.confidence) * (1 - rival.confidence)
 
 
 def places(texts: Sequence[str], first_pass: Sequence[pb.Word]) -> list[Place]:

@@ -43,14 +43,17 @@ PATIENCE_SECONDS = 120
 class Shouter:
     """A second pass that takes a moment. Like Whisper's, its text depends on all that it reads."""
 
-    def refine(self, heard, boost):
+    live_cores = 0.0
+
+    def refine(self, heard, ahead, brief):
         time.sleep(0.005)
         check = zlib.crc32(b"".join(each.features.tobytes() for each in heard))
-        return [pb.Segment(text=f"{each.segment.text.upper()} {check}") for each in heard]
+        texts = (" ".join(word.word for word in each.words) for each in heard)
+        return [pb.Segment(text=f"{text.upper()} {check}") for text in texts], []
 
 
 @pytest.fixture(scope="module")
-def running():
+def running(whisper_home):
     """An event loop's runner, and a hub on it."""
 
     async def start():
@@ -60,6 +63,7 @@ def running():
         return Shouter()
 
     with pytest.MonkeyPatch.context() as patch, asyncio.Runner() as runner:
+        patch.setenv("FARSPEAK_HOME", str(whisper_home))
         patch.setattr(Library, "refiner", refiner)
         patch.setattr(hubs, "_WATCH_SECONDS", 0.02)  # so that a false alarm would show too
         with closing(runner.run(start())) as hub:
@@ -139,7 +143,7 @@ def test_every_session_ends_with_the_words_of_the_plain_run(running, model, seed
         "mode": [pb.MODE_WAKE, *MODES][seed % 5],
         "send": dice.choice([pb.SEND_AUDIO, pb.SEND_FEATURES]),
         "no_vad": dice.random() < 0.2,
-        "refine": dice.choice(["", "shouter"]),
+        "refine": dice.choice(["", "whisper-tiny"]),
         "refine_together": dice.random() < 0.5,
         **ASSISTANT,
     }
@@ -195,6 +199,6 @@ def test_a_session_that_the_scheduler_forgets_fails_by_name(running, monkeypatch
 
 
 def test_so_does_one_whose_second_pass_has_died(running, monkeypatch):
-    monkeypatch.setattr(Shouter, "refine", lambda *_: [])
+    monkeypatch.setattr(Shouter, "refine", lambda *_: ([], []))
     with pytest.raises(FarspeakError, match="the session stalled"):
-        woken(running, [kept_clip("close the door")], mode=pb.MODE_DICTATION, refine="shouter")
+        woken(running, [kept_clip("close the door")], mode=pb.MODE_DICTATION, refine="whisper-tiny")

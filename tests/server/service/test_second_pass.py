@@ -1,53 +1,60 @@
-"""The order, grouping and deadline of the second pass. Whisper itself is tested in refine/."""
+"""The order, grouping and deadline of the second pass. Whisper itself is tested in whisper/."""
 
 import asyncio
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 
+from farspeak_server.acoustic.refining import Brief, Heard
 from farspeak_server.recognition.results import Result
+from farspeak_server.service.admission import Admission
+from farspeak_server.service.readers import Readers
 from farspeak_server.service.second_pass import SecondPass
+from farspeak_server.service.settings import Settings
+from farspeak_server.service.terms import Terms
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
 class Shouter:
+    live_cores = 0.1
+
     def __init__(self):
         self.calls = []
         self.may_answer = threading.Event()
 
-    def refine(self, heard, boost):
+    def refine(self, heard, ahead, brief):
         self.may_answer.wait()
-        texts = [each.segment.text for each in heard]
+        texts = [each.words[0].word for each in heard]
         self.calls.append(texts)
-        return [None if text == "unsure" else pb.Segment(text=text.upper()) for text in texts]
+        return [None if text == "unsure" else pb.Segment(text=text.upper()) for text in texts], []
 
 
 def result(text, start, end):
     segments = [pb.Segment(text=text, mode=pb.MODE_DICTATION)] if text else []
     final = pb.Final(segments=segments, checkpoint={"item_index": end})
-    return Result(final, np.zeros((1, 40), np.float32), start, end, None)
+    heard = Heard(np.zeros((1, 80), np.float32), start, [pb.Word(word=text)]) if text else None
+    return Result(final, start, end, None, heard)
 
 
-def pass_through(outputs, answers=True, **options):
+def pass_through(outputs, answers=True, **terms):
     shouter, emitted = Shouter(), []
 
-    async def run(threads):
-        deadline_seconds = 600 if answers else 0.01
-        stage = SecondPass(
-            shouter, pb.Options(**options), threads, deadline_seconds, emitted.append
-        )
-        for output in outputs:
-            stage.add(output, 0)
-        stage.close_group()
-        if answers:
+    async def run():
+        deadline_seconds = None if answers else 0.01
+        agreed = Terms(Brief("en"), deadline_seconds=deadline_seconds, **terms)
+        with closing(Readers(1, Admission(Settings()))) as readers:
+            stage = SecondPass(shouter, agreed, readers, emitted.append, emitted.append)
+            for output in outputs:
+                stage.add(output, 0)
+            stage.close_window()
+            if answers:
+                shouter.may_answer.set()
+            while stage.working:
+                await asyncio.sleep(0.001)
             shouter.may_answer.set()
-        while stage.working:
-            await asyncio.sleep(0.001)
-        shouter.may_answer.set()
 
-    with ThreadPoolExecutor(1) as threads:
-        asyncio.run(run(threads))
+    asyncio.run(run())
     return emitted, shouter.calls
 
 
@@ -64,14 +71,24 @@ def test_results_keep_their_order_and_say_whether_they_were_refined():
     assert emitted[-1] == partial
 
 
-def test_past_the_deadline_the_first_pass_stands():
-    emitted, _ = pass_through([result("a", 0, 1)], answers=False)
-    assert readings(emitted) == [[("a", False)]]
-    assert emitted[0].final.segments[0].HasField("refined")
+def test_past_the_deadline_the_first_pass_stands_and_the_client_is_told_once():
+    (notice, *finals), _ = pass_through([result("a", 0, 1), result("b", 2, 3)], answers=False)
+    assert "--refine-wait" in notice.message
+    assert readings(finals) == [[("a", False)], [("b", False)]]
+    assert finals[0].final.segments[0].HasField("refined")
 
 
 def test_utterances_fill_a_window_and_share_the_last_checkpoint():
     spans = [("a", 0, 12), ("b", 13, 25), ("c", 26, 38), ("d", 90, 91)]
-    emitted, calls = pass_through([result(*span) for span in spans], refine_together=True)
-    assert calls == [["a", "b"], ["c"], ["d"]]
+    emitted, calls = pass_through([result(*span) for span in spans], together=True)
+    assert sorted(calls) == [["a", "b"], ["c"], ["d"]]
     assert [each.final.checkpoint.item_index for each in emitted] == [25, 38, 91]
+
+
+def test_drafts_and_partials_do_not_wait_and_the_final_counts_its_drafts():
+    partial = pb.Partial(text="next")
+    outputs = [result("a", 0, 1), result("", 1, 2), result("b", 2, 3), partial]
+    (*early, last), _ = pass_through(outputs, together=True, drafts=True)
+    drafts = [pb.Draft(segments=[{"text": x, "mode": pb.MODE_DICTATION}]) for x in "ab"]
+    assert early == [*drafts, partial]
+    assert (readings([last]), last.final.draft_count) == ([[("A", True), ("B", True)]], 2)

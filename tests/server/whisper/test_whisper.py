@@ -1,37 +1,32 @@
-import dataclasses
 import itertools
 import shutil
 
 import numpy as np
 import pytest
 
-from farspeak_server.acoustic.refining import Heard
+from farspeak_server.acoustic.refining import Brief, Heard
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers import whisper as importer
-from farspeak_server.whisper import refiner as whisper
+from farspeak_server.whisper import doubts
 from farspeak_server.whisper.decoder import Said
-from farspeak_shared import audio, codec, front_end, front_end_design
+from farspeak_server.whisper.refiner import Whisper
 from farspeak_shared.errors import InputError
 from farspeak_shared.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from support.material import recordings, synthesise
-from support.whisper import copy_whisper_base
+from support.material import kept_clip, recordings, synthesise
+from support.whisper import features_of, whisper_bundle
 
-FRONT_END = front_end_design.describe(front_end_design.LOG_MEL_40)
+ENGLISH = Brief("en")
 
 
 @pytest.fixture(scope="module")
-def bundle(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whisper")
-    with BundleWriter(folder / "base") as writer:
-        importer.convert(copy_whisper_base(folder / "download"), writer)
-    yield Bundle(folder / "base")
-    shutil.rmtree(folder)
+def bundle():
+    return Bundle(whisper_bundle("whisper-base"))
 
 
 @pytest.fixture(scope="module")
 def refiner(bundle):
-    return whisper.load(bundle, FRONT_END, "en-US")
+    return Whisper(bundle.folder)
 
 
 def heard_as(text, features, start_seconds=0.0):
@@ -41,13 +36,7 @@ def heard_as(text, features, start_seconds=0.0):
         pb.Word(word=word, start=start, end=end, confidence=0.5)
         for word, (start, end) in zip(text.split(), itertools.pairwise(times), strict=True)
     ]
-    return Heard(features, start_seconds, pb.Segment(text=text, words=words))
-
-
-def features_of(path):
-    frames = front_end.frames_of(FRONT_END, audio.read_samples(path, 16000))
-    sent = codec.Codec(FRONT_END, codec.settings(FRONT_END, "standard")).round_trip(frames)
-    return front_end.to_float(FRONT_END, sent)
+    return Heard(features, start_seconds, words)
 
 
 @pytest.fixture(scope="module")
@@ -64,33 +53,42 @@ def two_sentences():
 
 
 def test_utterances_that_share_a_window_get_their_own_words_and_times(refiner, two_sentences):
-    first, second = refiner.refine(two_sentences, [])
+    (first, second), _ = refiner.refine(two_sentences, None, ENGLISH)
     assert plain_words(first.text) == plain_words("the telephone didn't work without electricity")
     assert second.text == "I don't have a phone."
     assert (first.start, second.start) == (5, 20)
-    assert second.end == pytest.approx(two_sentences[1].segment.words[-1].end)
+    assert second.end == pytest.approx(two_sentences[1].words[-1].end)
     assert all(0 < word.confidence <= 1 for word in first.words)
 
 
-def test_an_utterance_longer_than_a_window_is_read_in_parts(refiner, two_sentences):
-    first, second = two_sentences
-    pause = np.tile(first.features.min(axis=0), (2600, 1))
-    features = np.concatenate([first.features, pause, second.features])
-    later = heard_as(
-        second.segment.text, second.features, 5 + len(features) / 100 - len(second.features) / 100
-    )
-    segment = pb.Segment(text="", words=[*first.segment.words, *later.segment.words])
-    [refined] = refiner.refine([Heard(features, 5, segment)], [])
-    assert plain_words(refined.text) == plain_words(
-        "the telephone didn't work without electricity i don't have a phone"
-    )
+def test_so_they_do_with_no_first_pass(refiner, two_sentences):
+    alone = [Heard(each.features, each.start_seconds) for each in two_sentences]
+    segments, _ = refiner.refine(alone, None, Brief())
+    assert [len(segment.words) for segment in segments] == [6, 5]
+    for segment, heard in zip(segments, alone, strict=True):
+        times = [time for word in segment.words for time in (word.start, word.end)]
+        assert times == sorted(times)
+        assert heard.start_seconds <= times[0] < times[-1] <= heard.start_seconds + 6
+        assert segment.language == "en"
 
 
 def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
     features = features_of(synthesise("please call cathryn smyth today", tmp_path / "call.wav"))
     heard = [heard_as("please call catherine smith today", features)]
-    assert "Kathryn Smyth" not in refiner.refine(heard, [])[0].text
-    assert "Kathryn Smyth" in refiner.refine(heard, ["Kathryn Smyth", "<|endoftext|>"])[0].text
+    [plain], _ = refiner.refine(heard, None, ENGLISH)
+    [boosted], _ = refiner.refine(
+        heard, None, Brief("en", boost=["Kathryn Smyth", "<|endoftext|>"])
+    )
+    assert "Kathryn Smyth" not in plain.text
+    assert "Kathryn Smyth" in boosted.text
+
+
+@pytest.mark.parametrize("said", ["close the door", "thank you very much", "computer"])
+def test_one_that_nobody_said_changes_nothing(refiner, said):
+    heard = [Heard(features_of(kept_clip(said)), 0)]
+    boost = ["Zorbanek", "Kubernetes cluster", "quarterly revenue"]
+    [segment], _ = refiner.refine(heard, None, Brief("en", boost=boost))
+    assert plain_words(segment.text) == said.split()
 
 
 @pytest.mark.parametrize(
@@ -112,16 +110,7 @@ def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
 def test_the_first_pass_stands_when_whisper_fails_in_a_known_way(text, log_prob, plausible):
     heard = heard_as("the quick brown fox jumps over the dog", np.zeros((300, 40)))
     said = [Said(f" {word}", [log_prob], 1) for word in text.split()]
-    assert whisper.is_plausible(said, heard) == plausible
-
-
-@pytest.mark.parametrize(
-    "design",
-    [front_end_design.PLP, dataclasses.replace(front_end_design.LOG_MEL_40, pre_emphasis=0.97)],
-)
-def test_other_features_are_refused(bundle, design):
-    with pytest.raises(InputError, match="--refine needs"):
-        whisper.load(bundle, front_end_design.describe(design))
+    assert doubts.is_plausible(said, heard) == plausible
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,65 @@
+"""Ends the utterances of those who never pause, so that Whisper's text comes every few seconds.
+
+The cut is made in hindsight. Once an utterance has reached its limit, it ends at the best pause in
+its second half, and the rest is heard again as the start of the next one. Whisper also reads a
+little of that rest, so it knows whether the sentence goes on.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from farspeak_server.acoustic.seam import AcousticModel, Carry, Features
+from farspeak_server.recognition.utterance import Ending
+from farspeak_server.search.seam import Reading, TimedWord
+
+LIMIT_FRAMES = 1000
+AHEAD_FRAMES = 150
+
+_EARLIEST, _LATEST = 0.45, 0.88  # as shares of the utterance
+_PAUSE_FRAMES = (7, 25)  # the level is averaged over a stop's length, and over a breath's
+_LATENESS_BONUS = 0.8  # in natural logarithms of energy, from the earliest place to the latest
+_INSIDE_WORD_PENALTY = 5.0
+
+
+def cut(ending: Ending, acoustic: AcousticModel, carry: Carry) -> tuple[Ending, list[Reading]]:
+    """A shorter ending, and the words that were heard ahead of it. `carry` is that of its start."""
+    step = acoustic.subsampling
+    words = [word for reading in ending.readings for word in reading.words]
+    spans = [range(step * word.start_frame, step * word.end_frame) for word in words]
+    frame = _best_pause(ending.rows, spans, step)
+    readings, later = _split(ending.readings, frame // step)
+    ahead, _ = _split(later, (frame + AHEAD_FRAMES) // step)
+    rows, leftover = ending.rows[:frame], ending.rows[frame:].copy()
+    return Ending(readings, rows, leftover, acoustic.carry_over(carry, rows)), ahead
+
+
+def _best_pause(log_bands: Features, words: list[range], step: int) -> int:
+    """A frame that is a multiple of `step`. `words` are the frames that each word takes."""
+    levels = np.log(np.exp(log_bands.astype(np.float64)).sum(axis=1))
+    costs = sum(np.convolve(levels, np.ones(n) / n, "same") for n in _PAUSE_FRAMES) / 2
+    costs = np.asarray(costs)
+    for word in words:
+        costs[word.start + 1 : word.stop] += _INSIDE_WORD_PENALTY
+    first, last = (round(share * len(levels) / step) for share in (_EARLIEST, _LATEST))
+    frames = step * np.arange(first, last)
+    return int(frames[np.argmin(costs[frames] - np.linspace(0, _LATENESS_BONUS, len(frames)))])
+
+
+def _split(readings: list[Reading], score_frame: int) -> tuple[list[Reading], list[Reading]]:
+    """Those before that frame and those after it. A reading that is cut loses its alternatives."""
+
+    def is_early(word: TimedWord) -> bool:
+        return word.start_frame + word.end_frame < 2 * score_frame
+
+    halves: tuple[list[Reading], list[Reading]] = ([], [])
+    for reading in readings:
+        for half, early in zip(halves, (True, False), strict=True):
+            words = tuple(word for word in reading.words if is_early(word) == early)
+            if words == reading.words and words:
+                half.append(reading)
+            elif words:
+                confidence = math.prod(word.confidence for word in words)
+                half.append(replace(reading, words=words, confidence=confidence, alternatives=()))
+    return halves

@@ -1,0 +1,48 @@
+"""How a session uses Whisper, as follows from its options."""
+
+from dataclasses import dataclass, field
+
+from farspeak_server.acoustic.refining import Brief, Refiner
+from farspeak_server.models.model import Model
+from farspeak_server.recognition.continuity import Continuity
+from farspeak_server.recognition.languages import language_of
+from farspeak_server.service.settings import Settings
+from farspeak_server.store.listing import describe
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Terms:
+    brief: Brief
+    together: bool = False
+    drafts: bool = False
+    deadline_seconds: float | None = None
+    is_alone: bool = False  # there is no first pass
+    continuity: Continuity = field(default_factory=Continuity)
+    # A session that began on an earlier release has no note in its checkpoint. It gets none, which
+    # tells each server that it still sends the first pass's bands.
+    leaves_notes: bool = True
+
+    def cores_with(self, refiner: Refiner | None) -> float:
+        """What a live session is sure to need for Whisper, which is nothing if it may skip it."""
+        is_needed = self.brief.is_live and self.deadline_seconds is None
+        return refiner.live_cores if refiner and is_needed else 0.0
+
+
+def terms_of(
+    options: pb.Options, model: Model, whisper: Model | None, settings: Settings, note: str | None
+) -> Terms:
+    """Refuses a language that the models do not know. `note` is None unless it resumes."""
+    described = describe(whisper.bundle) if whisper else None
+    language = language_of(options, describe(model.bundle), described)
+    boost, is_alone = tuple(options.boost), whisper is model
+    waits = options.bulk or options.refine_wait or is_alone
+    return Terms(
+        Brief(language, "", options.translate, options.prompt, boost, not options.bulk),
+        together=options.refine_together,
+        drafts=options.drafts,
+        deadline_seconds=None if waits else settings.refine_deadline_ms / 1000,
+        is_alone=is_alone,
+        continuity=Continuity.unpack(note or ""),
+        leaves_notes=note != "",
+    )

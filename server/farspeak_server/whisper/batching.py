@@ -1,0 +1,49 @@
+"""Lets threads that work on different sessions share a call.
+
+A step of Whisper's decoder spends most of its time fetching the weights from memory, so four steps
+together cost well under twice as much as one. Nobody waits for a batch to fill: the thread that
+gets a core takes along whatever has gathered meanwhile.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Generic, TypeVar
+
+Job = TypeVar("Job")
+
+
+class Batcher(Generic[Job]):
+    def __init__(self, run_all: Callable[[Sequence[Job]], None], size: int, cores: int) -> None:
+        self._run_all = run_all
+        self._size = size
+        self._free_cores = cores
+        self._waiting: deque[tuple[Job, Future[None]]] = deque()
+        self._turn = threading.Condition()
+
+    def run(self, job: Job) -> None:
+        """Returns when the job has been run, by this thread or another."""
+        outcome: Future[None] = Future()
+        with self._turn:
+            self._waiting.append((job, outcome))
+        while batch := self._next_batch(outcome):
+            try:
+                self._run_all([each for each, _ in batch])
+                for _, other in batch:
+                    other.set_result(None)
+            except Exception as error:
+                for _, other in batch:
+                    other.set_exception(error)
+            with self._turn:
+                self._free_cores += 1
+                self._turn.notify_all()
+        outcome.result()
+
+    def _next_batch(self, own: Future[None]) -> list[tuple[Job, Future[None]]]:
+        with self._turn:
+            self._turn.wait_for(lambda: own.done() or (self._free_cores and self._waiting))
+            if own.done():
+                return []
+            self._free_cores -= 1
+            return [self._waiting.popleft() for _ in range(min(self._size, len(self._waiting)))]

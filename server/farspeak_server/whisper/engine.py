@@ -1,0 +1,115 @@
+"""Runs Whisper's two graphs, for any number of threads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from farspeak_server.acoustic.seam import Floats
+from farspeak_server.cores import usable_cores
+from farspeak_server.whisper import network
+from farspeak_server.whisper.batching import Batcher
+from farspeak_server.whisper.network import HEAD_WIDTH, SLOT_COUNT
+from farspeak_server.whisper.weights import Weights
+from farspeak_shared.network import open_session
+
+_EMBEDDINGS, _POSITIONS = "decoder/embeddings/weight", "decoder/position_encodings/encodings"
+
+Tensors = list[Any]  # onnxruntime's values, which stay on the device that made them
+
+
+@dataclass
+class Step:
+    """Some more tokens of one window. The engine fills in the rest."""
+
+    sound: Tensors
+    past: Tensors
+    tokens: Sequence[int]
+    positions: Sequence[int]
+    mask: Floats  # [new token, all tokens]: 0 for those that it may attend to
+    wanted: Sequence[int]  # the new tokens whose successors are asked for
+    wants_attention: bool = False
+    best_tokens: list[list[int]] = field(default_factory=list)
+    best_log_probs: list[list[float]] = field(default_factory=list)
+    special_log_probs: Floats | None = None  # [wanted, special token]
+    attention: Floats | None = None  # [alignment head, wanted, position]
+
+
+class Engine:
+    def __init__(
+        self,
+        weights: Weights,
+        special: range,
+        alignment_heads: Sequence[Sequence[int]],
+        provider: str | None = None,
+    ) -> None:
+        from onnxruntime import OrtValue
+
+        on_cpu = provider in (None, "CPUExecutionProvider")
+        self._weights = weights
+        self._device = "cuda" if provider == "CUDAExecutionProvider" else "cpu"
+        self._encoder = open_session(network.encoder(weights, on_cpu), provider, True)
+        graph = network.step(weights, on_cpu, special.start, len(special))
+        self._step = open_session(graph, provider, True)
+        self._heads = alignment_heads
+        self._timed_layers = sorted({layer for layer, _ in alignment_heads})
+        width, self.band_count, _ = weights.shape("encoder/conv1/weight")
+        layer_count, heads = len(network.layer_names(weights, "decoder")), width // HEAD_WIDTH
+
+        def zeros(*shape: int) -> Any:
+            return OrtValue.ortvalue_from_numpy(np.zeros(shape, np.float32))
+
+        self.no_past: Tensors = [zeros(heads, 0, HEAD_WIDTH)] * (2 * layer_count)
+        no_sound = [zeros(heads, HEAD_WIDTH, 1), zeros(heads, 1, HEAD_WIDTH)] * layer_count
+        self._vacant = Step(no_sound, self.no_past, (), (), np.zeros((0, 0), np.float32), ())
+        # The other half of the cores is left to encoders, so that steps meet in batches.
+        cores = max(1, usable_cores() // 2)
+        self._live, self._bulk = (Batcher(self.run, SLOT_COUNT, cores) for _ in range(2))
+
+    def encode(self, window: Floats) -> Tensors:
+        """`window` is [band, frame]. It has a position for every two frames."""
+        binding = self._encoder.io_binding()
+        binding.bind_cpu_input("window", np.ascontiguousarray(window[None]))
+        for output in self._encoder.get_outputs():
+            binding.bind_output(output.name, self._device)
+        self._encoder.run_with_iobinding(binding)
+        return list(binding.get_outputs())
+
+    def take(self, step: Step, is_live: bool) -> None:
+        """Live steps keep to themselves, since the threads of recordings have a lower priority."""
+        (self._live if is_live else self._bulk).run(step)
+
+    def run(self, batch: Sequence[Step]) -> None:
+        slots = [*batch, *[self._vacant] * (SLOT_COUNT - len(batch))]
+        counts = [len(step.tokens) for step in slots]
+        wanted = [sum(counts[:slot]) + at for slot, x in enumerate(batch) for at in x.wanted]
+        rows = self._weights.floats(_EMBEDDINGS, [x for step in batch for x in step.tokens])
+        rows += self._weights.floats(_POSITIONS, [x for step in batch for x in step.positions])
+        binding = self._step.io_binding()
+        binding.bind_cpu_input("rows", rows)
+        binding.bind_cpu_input("counts", np.array(counts, np.int64))
+        binding.bind_cpu_input("wanted", np.array(wanted, np.int64))
+        for name in ("tokens", "log_probs", "special"):
+            binding.bind_output(name)
+        for slot, step in enumerate(slots):
+            binding.bind_cpu_input(f"{slot}.mask", step.mask)
+            for index, (sound, past) in enumerate(zip(step.sound, step.past, strict=True)):
+                binding.bind_ortvalue_input(f"{slot}.sound.{index}", sound)
+                binding.bind_ortvalue_input(f"{slot}.past.{index}", past)
+                if step.tokens:
+                    binding.bind_output(f"{slot}.present.{index}", self._device)
+            for layer in self._timed_layers if step.wants_attention else ():
+                binding.bind_output(f"{slot}.attention.{layer}")
+        self._step.run_with_iobinding(binding)
+        outputs = iter(binding.get_outputs())
+        tokens, log_probs, special = (next(outputs).numpy() for _ in range(3))
+        first = 0
+        for step in batch:
+            own = slice(first, first := first + len(step.wanted))
+            step.best_tokens, step.best_log_probs = tokens[own].tolist(), log_probs[own].tolist()
+            step.special_log_probs = special[own].copy()
+            step.past = [next(outputs) for _ in step.past]
+            if step.wants_attention:
+                layers = {layer: next(outputs).numpy() for layer in self._timed_layers}
+                step.attention = np.stack([layers[x][y, step.wanted] for x, y in self._heads])
