@@ -47,7 +47,7 @@ class Server:
             [*COMMAND, "serve", "--listen", listen, "--log-format", "json", *map(str, flags)],
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | (env or {}),
+            env={"FARSPEAK_PROCESSES": "1"} | os.environ | (env or {}),  # whatever the cores
         )
         self.log = []
         self._ready = queue.Queue()

@@ -11,6 +11,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 
 from farspeak_server.recognition import options as session_options
 from farspeak_server.service import addresses, logs, metrics
@@ -24,6 +25,7 @@ from farspeak_server.service.session import Services, Session
 from farspeak_server.service.settings import Settings
 from farspeak_server.service.unloading import give_memory_back
 from farspeak_server.store.listing import list_models
+from farspeak_server.store.store import Store
 from farspeak_shared.errors import (
     BusyError,
     CancelledError,
@@ -46,23 +48,26 @@ _REFUSALS = logs.Frequent("session refused", burst=20, per_second=1)
 _NOBODY = Caller()
 
 
+@dataclass(frozen=True)
+class Common:
+    """What a supervisor makes for all its processes."""
+
+    access: Access
+    ledger: Ledger
+    store: Store | None = None
+
+
 class Hub:
     def __init__(
-        self,
-        settings: Settings,
-        is_private: bool = False,
-        access: Access | None = None,
-        ledger: Ledger | None = None,
+        self, settings: Settings, is_private: bool = False, common: Common | None = None
     ) -> None:
         """A private server has one user. It may start a long job for them, such as building a
-        missing graph, and its default model is chosen for accuracy rather than for capacity.
-
-        One of several processes is given the `access` and the `ledger` of their supervisor."""
+        missing graph, and its default model is chosen for accuracy rather than for capacity."""
         self.settings = settings
-        self.access = access or Access(settings)
-        self.ledger = ledger or Ledger(settings.max_sessions)
+        common = common or Common(Access(settings), Ledger(settings.max_sessions))
+        self.access, self.ledger = common.access, common.ledger
         self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
-        self.library = Library(settings, is_private, self._admission)
+        self.library = Library(settings, is_private, self._admission, common.store)
         self.stopping = False
         self._services = Services(
             settings,

@@ -32,7 +32,10 @@ _SESSION = [
     *((key, "S32") for key in ("id", "account")),
     *((key, f"S{MAX_NAME_BYTES}") for key in _TEXTS),
 ]
-_PROCESS = [("pid", "i8"), ("busy_cores", "f8"), ("yielding_cores", "f8"), ("report_count", "i8")]
+_PROCESS = [
+    *((key, "i8") for key in ("pid", "report_count", "upload_count")),
+    *((key, "f8") for key in ("busy_cores", "yielding_cores")),
+]
 _TOTALS = [("sessions_opened", "i8"), ("rows_used", "i8")]
 
 
@@ -83,13 +86,27 @@ class Ledger:
     def close(self, entry: Entry) -> None:
         self._rows["pid"][entry.row] = 0
 
+    @contextmanager
+    def file_upload(self, limit: int) -> Iterator[None]:
+        """Counts a file that is taken in whole before its session opens."""
+        counts = self._processes["upload_count"]
+        with self._locked():
+            if counts.sum() >= limit:
+                message = f"the server is full, at its limit of {limit} uploads"
+                raise BusyError(message, RETRY_AFTER_MS)
+            counts[self._place] += 1
+        try:
+            yield
+        finally:
+            counts[self._place] -= 1
+
     def release(self, place: int, pid: int) -> list[pb.SessionStatus]:
         """Gives back all that a dead process held. Returns the sessions that it had."""
         with self._locked():
             rows = self._used_rows()
             lost = rows[rows["pid"] == pid]
             rows["pid"][rows["pid"] == pid] = 0
-            self._processes[place] = (0, 0, 0, 0)
+            self._processes[place] = 0
         if self._folder:
             (self._folder / f"{pid}.socket").unlink(missing_ok=True)
         return _described(lost)
@@ -126,8 +143,8 @@ class Ledger:
         return float(self._processes["yielding_cores"].sum())
 
     def processes(self) -> list[pb.ProcessStatus]:
-        rows = self._processes.tolist()
-        return [pb.ProcessStatus(pid=pid, busy_cores=sum(cores)) for pid, *cores, _ in rows if pid]
+        rows = self._processes[["pid", "busy_cores", "yielding_cores"]].tolist()
+        return [pb.ProcessStatus(pid=pid, busy_cores=sum(cores)) for pid, *cores in rows if pid]
 
     def report_count(self, place: int) -> int:
         """It stands still only if that process hangs."""

@@ -40,8 +40,10 @@ class Claim:
 
 
 class Library:
-    def __init__(self, settings: Settings, is_private: bool, admission: Admission) -> None:
-        self.store = Store(settings.provider or None, may_pull=is_private)
+    def __init__(
+        self, settings: Settings, is_private: bool, admission: Admission, store: Store | None = None
+    ) -> None:
+        self.store = store or Store(settings.provider or None, may_pull=is_private)
         self.usage = Usage()
         self._settings = settings
         self._is_private = is_private

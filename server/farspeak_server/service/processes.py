@@ -28,7 +28,10 @@ def process_count(settings: Settings) -> int:
     if settings.processes:
         return settings.processes
     count = min(settings.worker_count, usable_cores()) // _CORES_EACH
-    return 1 if count < 2 or sys.platform != "linux" or _has_unshared_weights(settings) else count
+    if count < 2 or sys.platform != "linux":
+        return 1
+    # A copy of a large model for every two cores could take all the memory.
+    return count if _can_share_model(settings) and not settings.refine else 1
 
 
 def run(settings: Settings) -> None:
@@ -44,13 +47,14 @@ def run(settings: Settings) -> None:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
         from farspeak_server.service.supervisor import supervise
 
-        supervise(replace(settings, processes=count), folder, _HUNG_SECONDS)
+        settings = replace(settings, processes=count)
+        supervise(settings, folder, _can_share_model(settings), _HUNG_SECONDS)
 
 
-def _has_unshared_weights(settings: Settings) -> bool:
-    """Each process would hold a copy of a Whisper model, or of what is on a GPU."""
+def _can_share_model(settings: Settings) -> bool:
+    """A Whisper model has threads and a GPU has state, and neither survives a fork."""
     bundle = Store().peek(settings.model) if settings.model else None
-    return bool(settings.refine or settings.provider or (bundle and describe(bundle).is_refiner))
+    return not (settings.provider or (bundle and describe(bundle).is_refiner))
 
 
 @contextmanager

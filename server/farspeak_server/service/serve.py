@@ -20,8 +20,7 @@ from grpc_reflection.v1alpha import reflection
 from farspeak_server.service import addresses, listener, logs
 from farspeak_server.service.access import Access
 from farspeak_server.service.exporter import serve_metrics
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.ledger import Ledger
+from farspeak_server.service.hub import Common, Hub
 from farspeak_server.service.rpc import SERVICE_NAME
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -41,15 +40,13 @@ class Member:
     """
 
     pipe: Connection
-    access: Access
-    ledger: Ledger
+    common: Common
     is_replacement: bool
 
 
 async def serve(settings: Settings, member: Member | None = None) -> None:
     async with AsyncExitStack() as stack:
-        hub = Hub(settings, False, member.access, member.ledger) if member else Hub(settings)
-        stack.enter_context(closing(hub))
+        hub = stack.enter_context(closing(Hub(settings, common=member.common if member else None)))
         signals = stack.enter_context(_signals(hub.access, member))
         if member and member.is_replacement:
             await _warm_up(hub)  # before it takes connections that the others could serve at once

@@ -1,14 +1,13 @@
 """Runs a server as several processes, since the GIL keeps one to about two cores.
 
-The supervisor serves nobody. It imports what they all need and forks, so that they share those
+The supervisor serves nobody. It loads what they all need and forks, so that they share those
 pages, and it stays free of threads, so that it can fork a replacement at any time. The kernel
 spreads connections over the processes (SO_REUSEPORT). They take signals only by way of the
-supervisor: systemd sends SIGTERM to all, and a second one would cut the drain short.
+supervisor: systemd may send SIGTERM to all, and a second one would cut the drain short.
 """
 
 import ctypes
 import gc
-import importlib
 import logging
 import os
 import signal
@@ -23,17 +22,21 @@ from typing import Any, NoReturn
 import uvloop
 
 from farspeak_server import cores
+from farspeak_server.recognition import wire
+from farspeak_server.recognition.options import prepare
 from farspeak_server.service import addresses, logs, metrics, serve
 from farspeak_server.service.access import Access
+from farspeak_server.service.hub import Common
 from farspeak_server.service.ledger import Ledger
 from farspeak_server.service.settings import Settings
+from farspeak_server.service.unloading import give_memory_back
+from farspeak_server.store.store import Store
 from farspeak_shared.errors import FarspeakError, SetupError
+from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD)
 _PR_SET_PDEATHSIG = 1
 _MAX_PAUSE_SECONDS = 30
-# Warming up would import these, and each process would then have a copy of its own.
-_SHARED_MODULES = ("onnxruntime",)
 
 
 @dataclass(eq=False)
@@ -48,9 +51,11 @@ class _Child:
     silent_seconds: int = 0
 
 
-def supervise(settings: Settings, folder: Path, hung_seconds: int) -> None:
+def supervise(settings: Settings, folder: Path, shares_model: bool, hung_seconds: int) -> None:
     """`folder` is private, and holds the metrics' files. A process that hangs is killed."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])  # until there is someone to tell
     with ExitStack() as stack:
+        stack.callback(gc.unfreeze)  # or nanobind reports the model's objects as leaks
         access = Access(settings)
         opened: dict[str, Any] = {}
         for name in serve.LISTENERS:
@@ -62,18 +67,27 @@ def supervise(settings: Settings, folder: Path, hung_seconds: int) -> None:
             addresses.share(address)
         if settings.web:
             _ = access.web_certificate  # so that a replacement has the same one as the others
-        for name in _SHARED_MODULES:
-            importlib.import_module(name)
-        ledger = Ledger(settings.max_sessions, settings.processes, folder)
-        _Supervisor(replace(settings, **opened), access, ledger, hung_seconds).run()
+        store = _loaded_store(settings) if shares_model else None
+        give_memory_back()
+        common = Common(access, Ledger(settings.max_sessions, settings.processes, folder), store)
+        _Supervisor(replace(settings, **opened), common, hung_seconds).run()
     logs.event("stopped")
 
 
+def _loaded_store(settings: Settings) -> Store:
+    """What is built from the default model cannot be mapped, but it can be inherited."""
+    store = Store()
+    model = store.model(settings.model)
+    wire.agree(model, pb.Options())
+    if model.has("ngrams") or not model.kind.has_units:
+        prepare(model, pb.Options(), pb.MODE_DICTATION, settings.limits, False)
+    return store
+
+
 class _Supervisor:
-    def __init__(
-        self, settings: Settings, access: Access, ledger: Ledger, hung_seconds: int
-    ) -> None:
-        self._settings, self._access, self._ledger = settings, access, ledger
+    def __init__(self, settings: Settings, common: Common, hung_seconds: int) -> None:
+        self._settings, self._common = settings, common
+        self._access, self._ledger = common.access, common.ledger
         self._hung_seconds = hung_seconds
         self._children: list[_Child] = []
         self._vacancies = dict.fromkeys(range(settings.processes), 0.0)  # and when to fill each
@@ -259,7 +273,7 @@ class _Supervisor:
             cores.keep_to(cores.share_of(cores.usable_cores(), place, count))
             logs.Frequent.process_count = count
             self._ledger.join(place)
-            member = serve.Member(pipe, self._access, self._ledger, self._has_started)
+            member = serve.Member(pipe, self._common, self._has_started)
             uvloop.run(serve.serve(settings, member))
             status = 0
         except FarspeakError as error:

@@ -17,6 +17,7 @@ from websockets.sync.client import connect
 from farspeak_client import Client, Segment
 from farspeak_server import cores
 from farspeak_server.service import addresses, admission, processes, settings
+from farspeak_server.service.ledger import Ledger
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -162,6 +163,18 @@ def test_kill_9_of_a_process_changes_no_word_and_frees_its_places(idle):
         assert session.finals() == []
 
 
+def test_a_dead_process_gives_back_the_uploads_that_it_held(tmp_path):
+    ledger = Ledger(10, 2, tmp_path)
+    with ExitStack() as stack:
+        for place in (0, 1):
+            ledger.join(place)
+            stack.enter_context(ledger.file_upload(limit=2))
+        with pytest.raises(BusyError, match="limit of 2 uploads"), ledger.file_upload(limit=2):
+            pass
+        ledger.release(0, pid=1)
+        stack.enter_context(ledger.file_upload(limit=2))
+
+
 @pytest.mark.parametrize("count", [1, 2])
 def test_another_server_cannot_share_the_port(pair, count):
     done = farspeak("serve", "--processes", count, "--listen", pair.address)
@@ -197,6 +210,7 @@ def test_sigterm_to_all_as_from_systemd_drains_every_process(tmp_path):
         assert text_of(session.finals()) == SAID
         assert server.process.wait() == 0
         server.logged("stopped")
+    assert server.log[-1].startswith("{")  # and no complaint follows
     assert [len(server.events(x)) for x in ("ready", "stopping", "process died")] == [1, 1, 0]
     assert not list(deep.glob("farspeak*"))
 

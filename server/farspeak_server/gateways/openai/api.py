@@ -13,9 +13,8 @@ from farspeak_server.gateways.openai import errors, requests, responses
 from farspeak_server.gateways.openai.form import read_form
 from farspeak_server.gateways.openai.recording import recognise
 from farspeak_server.service.access import Caller
-from farspeak_server.service.admission import RETRY_AFTER_MS
 from farspeak_server.service.hub import Hub
-from farspeak_shared.errors import BusyError, SetupError
+from farspeak_shared.errors import SetupError
 
 _USUAL_ALIAS = "whisper-1"
 _ROUTES = "this server has only /v1/audio/transcriptions, /v1/audio/translations and /v1/models"
@@ -62,7 +61,6 @@ async def _allow_origin(request: web.Request, response: web.StreamResponse) -> N
 class _Api:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
-        self._room = asyncio.Semaphore(hub.settings.max_uploads)
 
     def authorise(self, request: web.Request) -> Caller:
         return self._hub.authorise(bearer_token(request), request.remote)
@@ -101,16 +99,12 @@ class _Api:
 
     @asynccontextmanager
     async def _upload_file(self) -> AsyncIterator[IO[bytes]]:
-        if self._room.locked():
-            limit = self._hub.settings.max_uploads
-            raise BusyError(f"the server is full, at its limit of {limit} uploads", RETRY_AFTER_MS)
         try:
             file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
             raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
-        with file:
-            async with self._room:
-                yield file
+        with file, self._hub.ledger.file_upload(self._hub.settings.max_uploads):
+            yield file
 
 
 def _model(name: str) -> dict[str, Any]:
