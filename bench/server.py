@@ -14,6 +14,7 @@ import os
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
@@ -39,7 +40,8 @@ LIMITS = ("--max-latency-ms", "--max-wait-ms", "--max-partial-lag-ms")
 
 @contextmanager
 def started(*flags: object) -> Iterator[tuple[dict[str, Any], psutil.Process]]:
-    """A server's announcement, which holds its addresses, and its process."""
+    """A server's announcement, which holds its addresses, and its one process."""
+    flags = ("--processes=1", *flags)
     command = [*FARSPEAK, "serve", "--listen=127.0.0.1:0", "--log-format=json", *map(str, flags)]
     with tempfile.NamedTemporaryFile("r") as log, subprocess.Popen(command, stderr=log) as process:
         try:
@@ -118,12 +120,28 @@ def hold(model: str, sessions: int, limits: Sequence[str]) -> None:
     report(f"one load, {model}", **load_step(model, sessions, 30, limits))
 
 
-def load_step(model: str, sessions: int, seconds: int, limits: Sequence[str]) -> dict[str, Any]:
-    with server("--model", model) as (address, process), ThreadPoolExecutor() as pool:
+def family_sizes(process: psutil.Process) -> tuple[int, float, float]:
+    """The open files, the private megabytes and all the megabytes of a process and its children.
 
-        def sample() -> tuple[int, float, float]:
-            info = process.memory_info()
-            return process.num_fds(), (info.rss - info.shared) / 1e6, info.rss / 1e6
+    Private memory is what no file backs. A page that several of them share counts once.
+    """
+    file_count, kibibytes, mapped = 0, Counter[str](), 0
+    for each in [process, *process.children(recursive=True)]:
+        with suppress(psutil.Error, OSError):
+            file_count += each.num_fds()
+            mapped = max(mapped, each.memory_info().shared)
+            for line in Path(f"/proc/{each.pid}/smaps_rollup").read_text().splitlines()[1:]:
+                kibibytes[line.partition(":")[0]] += int(line.split()[1])
+    private = (kibibytes["Pss_Anon"] + kibibytes["Pss_Shmem"]) * 1024 / 1e6
+    return file_count, private, private + mapped / 1e6
+
+
+def load_step(
+    model: str, sessions: int, seconds: int, limits: Sequence[str], processes: int = 0
+) -> dict[str, Any]:
+    flags = ("--model", model, "--processes", processes)
+    with server(*flags) as (address, process), ThreadPoolExecutor() as pool:
+        sample = functools.partial(family_sizes, process)
 
         psutil.cpu_times_percent()
         samples, test = [sample()], pool.submit(load_test, address, sessions, seconds, *limits)
@@ -135,6 +153,7 @@ def load_step(model: str, sessions: int, seconds: int, limits: Sequence[str]) ->
     keys = ("sessions", "held", "faults", "refused", "streams", *LATENCIES, "generator_cpu_share")
     return {key: test.result()[key] for key in keys} | {
         "server_megabytes": all_megabytes,
+        "private_megabytes": private_megabytes,
         # Without the mapped model, but with the caches and buffers that the sessions share.
         "megabytes_per_session": (private_megabytes - samples[0][1]) / sessions,
         # What a virtual machine's host kept from it: with much of that, the times say little.
