@@ -10,6 +10,7 @@ services:
       dockerfile: deploy/Dockerfile
     environment:
       FARSPEAK_TOKEN: ${FARSPEAK_TOKEN:?set it to a secret that clients will give}
+      FARSPEAK_STATUS_TOKEN: ${FARSPEAK_STATUS_TOKEN:-} # for `farspeak status`
       # For the certificate: a container does not know the address that clients will use.
       FARSPEAK_WEB_HOSTS: ${FARSPEAK_WEB_HOSTS:-}
     volumes:

@@ -33,12 +33,15 @@ spec:
             - name: FARSPEAK_TOKEN
               valueFrom:
                 secretKeyRef: {name: farspeak-token, key: token}
+            - name: FARSPEAK_STATUS_TOKEN
+              valueFrom:
+                secretKeyRef: {name: farspeak-token, key: status-token, optional: true}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: web, containerPort: 8443}
             - {name: metrics, containerPort: 9464}
           resources:
-            # The server sizes its workers and its admissions to the CPU limit.
+            # The server sizes its processes, its workers and its admissions to the CPU limit.
             requests: {cpu: "2", memory: 1Gi}
             limits: {cpu: "2", memory: 2Gi}
           # The first start sets up the built-in models in the store.
