@@ -5,13 +5,19 @@ scores gives the partials and ends the utterance; that of the late scores gives 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
-from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.acoustic.seam import AcousticModel, Scores
 
 
 class ScoresLate(AcousticModel, ABC):
     quick: AcousticModel
+
+    @abstractmethod
+    def open_beside(self, quick_scores: Sequence[Scores]) -> Any:
+        """A stream that spares the quick model a second run. The caller adds to `quick_scores`,
+        which must cover all frames by the time that they are given to this stream."""
 
     @abstractmethod
     def frames_awaited(self, stream: Any) -> int:

@@ -3,20 +3,22 @@
 import difflib
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
+from farspeak_server.acoustic.seam import AcousticModel, Chunk, Features, Scores
 from farspeak_server.search.seam import Partial, Prepared, Reading
 
 
 class Rereading:
     """Where its own search finds an end, another takes over, so no frame goes unread."""
 
-    def __init__(self, acoustic: AcousticModel, prepared: Prepared, carry: Carry) -> None:
+    def __init__(self, acoustic: AcousticModel, prepared: Prepared, stream: Any) -> None:
+        """`stream` is a new one of `acoustic`."""
         self._acoustic = acoustic
         self._prepared = prepared
-        self.stream = acoustic.open(carry)
+        self.stream = stream
         self.row_count = 0  # that it has been given
         self._acoustic_seconds = 0.0
         self._readings: list[Reading] = []  # of the searches that have ended

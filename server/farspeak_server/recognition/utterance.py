@@ -1,17 +1,18 @@
 """The work that runs on a worker thread: the next frames of many utterances, in one batch."""
 
 import functools
+import itertools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from farspeak_server.acoustic.feedback import FollowsSearch, Pauses, TellsPauses
 from farspeak_server.acoustic.late import ScoresLate
 from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
-from farspeak_server.recognition import foreground
+from farspeak_server.recognition.foreground import Foreground
 from farspeak_server.recognition.rereading import Rereading
 from farspeak_server.search.seam import Partial, Prepared, Reading, Search
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -34,6 +35,8 @@ class Utterance:
     _search: Search | None = None
     length: int | None = None  # in score frames, once the search has found the end
     late: Rereading | None = None  # for a model that `ScoresLate`
+    quick_scores: list[Scores] = field(default_factory=list)  # all so far, if `late` needs them
+    foreground: Foreground | None = None  # if there are `pause_frames`
 
     @property
     def search(self) -> Search:
@@ -75,6 +78,8 @@ def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:
     alike: dict[int, list[tuple[Step, Scores]]] = {}
     for step, scores in zip(steps, batch, strict=True):
         step.acoustic_seconds = seconds_per_row * len(step.rows)
+        if _is_read_late(acoustic, step.utterance):
+            step.utterance.quick_scores.append(scores.copy())  # a view would keep the whole batch
         alike.setdefault(id(step.utterance.prepared), []).append((step, scores))
     for group in alike.values():
         _advance([(step, _left_to_search(quick, step, scores)) for step, scores in group])
@@ -121,18 +126,20 @@ def _left_to_search(acoustic: AcousticModel, step: Step, scores: Scores) -> Scor
 def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Scores:
     """Ends a command whose speaker has finished, though others talk on. Gives the scores left."""
     utterance = step.utterance
-    if utterance.pause_frames is None or not len(scores):
+    if utterance.pause_frames is None:
         return scores
-    rows = np.concatenate(utterance.rows)
-    for frame in foreground.pauses(rows, utterance.pause_frames):
+    foreground = utterance.foreground or Foreground(utterance.prepared, utterance.pause_frames)
+    utterance.foreground = foreground
+    foreground.hear(step.rows)
+    for frame in foreground.pauses:
         length = frame // acoustic.subsampling + 1
         if 0 < (count := length - utterance.score_count) <= len(scores):
             _advance([(step, scores[:count])])
             if utterance.length is not None or step.outcome:
                 break
             scores = scores[count:]
-            heard = rows[: length * acoustic.subsampling]
-            if foreground.command_in(heard, acoustic, utterance.prepared):
+            heard = np.concatenate(utterance.rows)[: length * acoustic.subsampling]
+            if foreground.command_in(heard, acoustic):
                 utterance.length = length
                 break
     return scores
@@ -166,9 +173,8 @@ def _is_searching(step: Step) -> bool:
 
 def _outcome(acoustic: AcousticModel, step: Step) -> Ending | Partial | None:
     utterance = step.utterance
-    # A keyword is wanted at once, and is listened for all day.
-    if isinstance(acoustic, ScoresLate) and utterance.mode != pb.MODE_KEYWORD:
-        utterance.late = utterance.late or Rereading(acoustic, utterance.prepared, utterance.carry)
+    if _is_read_late(acoustic, utterance):
+        utterance.late = utterance.late or _late_reading(acoustic, utterance)
         if utterance.length is None and not step.last:
             _catch_up(acoustic, utterance, utterance.late)
     if utterance.length is not None or step.last:
@@ -179,14 +185,34 @@ def _outcome(acoustic: AcousticModel, step: Step) -> Ending | Partial | None:
     return utterance.late.continued(partial) if utterance.late else partial
 
 
+def _is_read_late(acoustic: AcousticModel, utterance: Utterance) -> TypeGuard[ScoresLate]:
+    """A keyword is wanted at once, and is listened for all day."""
+    return isinstance(acoustic, ScoresLate) and utterance.mode != pb.MODE_KEYWORD
+
+
+def _late_reading(acoustic: ScoresLate, utterance: Utterance) -> Rereading:
+    return Rereading(acoustic, utterance.prepared, acoustic.open_beside(utterance.quick_scores))
+
+
 def _catch_up(acoustic: ScoresLate, utterance: Utterance, late: Rereading) -> None:
     sure_count = (utterance.score_count - _UNSURE_SCORES) * acoustic.subsampling
     while (stop := late.row_count + acoustic.frames_awaited(late.stream)) <= sure_count:
-        late.read(np.concatenate(utterance.rows)[late.row_count : stop])
+        late.read(_rows_between(utterance.rows, late.row_count, stop))
+
+
+def _rows_between(pieces: Sequence[Features], start: int, stop: int) -> Features:
+    firsts = itertools.accumulate(map(len, pieces), initial=0)
+    return np.concatenate(
+        [
+            piece[max(0, start - first) : stop - first]
+            for piece, first in zip(pieces, firsts, strict=False)
+            if first < stop and first + len(piece) > start
+        ]
+    )
 
 
 def _readings(acoustic: AcousticModel, utterance: Utterance, rows: Features) -> list[Reading]:
-    if (late := utterance.late) is None:
+    if (late := utterance.late) is None or not isinstance(acoustic, ScoresLate):
         return utterance.search.finish()
     # The late scores know nothing of the level before the utterance, and would take a scrap of a
     # voice in the background for a command. So the first search must have heard one too.
@@ -195,7 +221,7 @@ def _readings(acoustic: AcousticModel, utterance: Utterance, rows: Features) -> 
         if all(reading.rejected for reading in first):
             return first
     if late.row_count > len(rows):  # or its words would depend on how far it had come
-        late = utterance.late = Rereading(acoustic, utterance.prepared, utterance.carry)
+        late = utterance.late = _late_reading(acoustic, utterance)
     return late.finish(rows[late.row_count :])
 
 
@@ -204,6 +230,6 @@ def _ending(acoustic: AcousticModel, utterance: Utterance) -> Ending:
     cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
     rows, leftover = rows[:cut], rows[cut:].copy()
     readings = _readings(acoustic, utterance, rows)
-    if utterance.pause_frames is not None and len(rows) and all(x.rejected for x in readings):
-        readings = foreground.command_in(rows, acoustic, utterance.prepared) or readings
+    if utterance.foreground and len(rows) and all(x.rejected for x in readings):
+        readings = utterance.foreground.command_in(rows, acoustic) or readings
     return Ending(readings, rows, leftover, acoustic.carry_over(utterance.carry, rows))

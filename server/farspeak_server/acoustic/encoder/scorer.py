@@ -28,8 +28,10 @@ _CLOSING_FRAMES = 30  # of silence: the encoder mishears a word at which its win
 class _Stream:
     held: Features  # from the start of the next window
     history: History
-    quick: Any
-    early: list[Scores] = field(default_factory=list)  # its scores that wait for the head's
+    quick: Any  # the quick network's own stream, or None if its scores are in `given`
+    given: Sequence[Scores] = ()
+    taken_count: int = 0  # of those
+    early: list[Scores] = field(default_factory=list)  # quick scores that wait for the head's
     given_rows: int = 0  # of that window, by the one before it
 
 
@@ -41,6 +43,7 @@ class EncoderModel(ScoresLate):
         self.quick = quick
         self.encoder = encoder
         self._head = head
+        self._no_frames = np.zeros((0, encoder.band_count), np.float32)
         self._scale = np.float32(scale * (1 - quick_share))
         self._quick_share = np.float32(quick_share)
 
@@ -55,8 +58,10 @@ class EncoderModel(ScoresLate):
         return self.quick.carry_over(carry, features)
 
     def open(self, carry: Carry) -> _Stream:
-        nothing = np.zeros((0, self.encoder.band_count), np.float32)
-        return _Stream(nothing, self._head.open(), self.quick.open(carry))
+        return _Stream(self._no_frames, self._head.open(), self.quick.open(carry))
+
+    def open_beside(self, quick_scores: Sequence[Scores]) -> _Stream:
+        return _Stream(self._no_frames, self._head.open(), None, quick_scores)
 
     def frames_awaited(self, stream: _Stream) -> int:
         return WINDOW_FRAMES + 1 - len(stream.held)  # one more shows that it is not the last
@@ -68,7 +73,10 @@ class EncoderModel(ScoresLate):
 
     def _mixed(self, chunk: Chunk, late: Scores) -> Scores:
         stream = chunk.stream
-        newest = self.quick.score([Chunk(stream.quick, chunk.features, chunk.last)])
+        if stream.quick is None:
+            newest, stream.taken_count = list(stream.given[stream.taken_count :]), len(stream.given)
+        else:
+            newest = self.quick.score([Chunk(stream.quick, chunk.features, chunk.last)])
         early = np.concatenate(stream.early + newest)
         stream.early = [early[len(late) :].copy()]
         mixed: Scores = late * self._scale + early[: len(late)] * self._quick_share
