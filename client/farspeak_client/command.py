@@ -1,5 +1,6 @@
 """The `farspeak` command. A subcommand's module is imported only when it is needed."""
 
+import gc
 import importlib
 import os
 from functools import cache
@@ -90,5 +91,7 @@ def _farspeak(
 def main() -> None:
     # Our matrices are small, and a pool of BLAS threads costs start-up time and spins when idle.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. A server goes back to the default once it is up.
+    gc.set_threshold(20_000)
     with one_line_messages():
         _app(prog_name="farspeak")

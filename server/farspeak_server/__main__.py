@@ -3,6 +3,11 @@
 It prints its address and token as a line of JSON, and lives until its standard input closes.
 """
 
+# ruff: noqa: E402
+import gc
+
+gc.set_threshold(0)  # imports make many objects and no garbage; `tune_interpreter` ends this
+
 import asyncio
 import json
 import logging

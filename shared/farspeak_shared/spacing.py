@@ -18,19 +18,17 @@ UNSPACED = re.compile(f"[{_CHINESE_AND_JAPANESE}{_THAI_LAO_TIBETAN}{_BURMESE}{_K
 _FULL_WIDTH = "[\u3001\u3002\u3008-\u301f\uff01-\uff0f\uff1a-\uff20\uff5b-\uff65]"
 _PLAIN_MARKS = ",.?!:;%…“”"
 _MARKS = f"[{_PLAIN_MARKS}]*"
-_TIGHT_JOINT = re.compile(  # a NUL stands for the joint
-    "|".join(
-        [
-            r"\s\0|\0\s",
-            f"{UNSPACED.pattern}{_MARKS}\0{_MARKS}{UNSPACED.pattern}",
-            rf"[{_CHINESE_AND_JAPANESE}]{_MARKS}\0\d|\d{_MARKS}\0[{_CHINESE_AND_JAPANESE}]",
-            f"{_FULL_WIDTH}\0|\0{_FULL_WIDTH}",
-            r"\0[,.?!:;]+(\s|$)",
-        ]
-    )
+_TIGHT_JOINT = re.compile(r"\s\0|\0\s|\0[,.?!:;]+(\s|$)")  # a NUL stands for the joint
+# These two are slow to compile, so that is left to their first use.
+_TIGHT_IN_SCRIPT = "|".join(
+    [
+        f"{UNSPACED.pattern}{_MARKS}\0{_MARKS}{UNSPACED.pattern}",
+        rf"[{_CHINESE_AND_JAPANESE}]{_MARKS}\0\d|\d{_MARKS}\0[{_CHINESE_AND_JAPANESE}]",
+        f"{_FULL_WIDTH}\0|\0{_FULL_WIDTH}",
+    ]
 )
+_SPACED_ANYWAY = f"{UNSPACED.pattern} {UNSPACED.pattern}"
 _CONTEXT_CHARACTERS = 4
-_SPACED_ANYWAY = re.compile(f"{UNSPACED.pattern} {UNSPACED.pattern}")
 _OPENING_MARK = re.compile(r"[,.?!:;]+(\s|$)")
 
 
@@ -40,10 +38,11 @@ def gap(before: str, after: str) -> str:
         return ""
     # Some models put spaces between Chinese words, and their readers split the text at those.
     is_between_letters = UNSPACED.match(before[-1]) and UNSPACED.match(after)
-    if is_between_letters and any(map(_SPACED_ANYWAY.search, (before, after))):
+    if is_between_letters and any(re.search(_SPACED_ANYWAY, text) for text in (before, after)):
         return " "
     joint = f"{before[-_CONTEXT_CHARACTERS:]}\0{after[:_CONTEXT_CHARACTERS]}"
-    return "" if _TIGHT_JOINT.search(joint) else " "
+    is_tight_in_script = not joint.isascii() and re.search(_TIGHT_IN_SCRIPT, joint)
+    return "" if is_tight_in_script or _TIGHT_JOINT.search(joint) else " "
 
 
 def with_marks_replaced(parts: Iterable[str]) -> list[str]:

@@ -92,15 +92,16 @@ class Decoder:
         """For the model that is added next."""
         phone_of = {phone: index for index, phone in enumerate(self.units.phones)}
         phones = np.array([phone_of.get(phone, -1) for phone in lexicon.phones], np.int32)
-        index_of = {word: index for index, word in enumerate(lexicon.words())}
-        index_of |= dict.fromkeys((START, END, UNKNOWN), -1)
+        indexes = np.array(_search.find_words(lexicon.letters, ngrams.words), np.int32)
+        unspoken = _search.find_words(lexicon.letters, [START, END, UNKNOWN])
+        indexes[np.isin(indexes, unspoken)] = -1
         trees = _search.LexicalTrees(
             self.models,
             ngrams.scorer(),
             lexicon.first_pronunciation,
             lexicon.first_phone,
             phones[lexicon.phone_ids],
-            np.array([index_of.get(word, -1) for word in ngrams.words], np.int32),
+            indexes,
             np.array(self._labels(ngrams) or np.arange(len(ngrams.words)), np.int32),
             cache_bytes,
         )

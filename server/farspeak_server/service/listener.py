@@ -12,6 +12,8 @@ from farspeak_server.service.settings import MEBIBYTE
 from farspeak_server.service.unloading import give_memory_back
 from farspeak_shared.errors import SetupError
 
+_YOUNG_OBJECTS = 700  # Python's default: an ended session's buffers wait for a collection
+
 
 def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
     """A server that is bound but not started, and its address."""
@@ -50,4 +52,5 @@ def tune_interpreter() -> None:
     """Call it once start-up is over."""
     sys.setswitchinterval(0.001)  # how long a compiling grammar can keep a worker from the GIL
     gc.freeze()  # so that collections do not walk the modules and models each time
+    gc.set_threshold(_YOUNG_OBJECTS)
     give_memory_back()

@@ -1,5 +1,6 @@
 // farspeak_server._search: the dynamic decoder and its n-grams. search/dynamic.py is its user.
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/string_view.h>
 #include <nanobind/stl/unique_ptr.h>
 
 #include "search/binding.h"
@@ -15,7 +16,23 @@ auto view(const AnyArray& array) {
   return View<std::remove_const_t<typename AnyArray::Scalar>>{array.data(), array.size()};
 }
 
+// The index of each word among the sorted lines of `letters`, or -1.
+std::vector<int32_t> find_words(Array<uint8_t> letters, const std::vector<std::string_view>& words) {
+  const std::string_view text(reinterpret_cast<const char*>(letters.data()), letters.size());
+  std::vector<std::string_view> lines;
+  for (size_t at = 0, end; (end = text.find('\n', at)) != text.npos; at = end + 1) {
+    lines.push_back(text.substr(at, end - at));
+  }
+  std::vector<int32_t> indexes;
+  for (const std::string_view word : words) {
+    const auto found = std::lower_bound(lines.begin(), lines.end(), word);
+    indexes.push_back(found != lines.end() && *found == word ? found - lines.begin() : -1);
+  }
+  return indexes;
+}
+
 void bind_language(nb::module_& module) {
+  module.def("find_words", find_words, nb::call_guard<nb::gil_scoped_release>());
   nb::class_<LanguageModel>(module, "LanguageModel")
       .def("start", &LanguageModel::start)
       .def("score",

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from farspeak_server import _search
+from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.search.native import Settings
 from support import slow_decoder as slow
 
@@ -80,3 +82,13 @@ def test_alternatives_cost_what_their_texts_cost(seed):
     for text, extra in zip(texts, extra_costs, strict=True):
         # The lattice may lack a text's best alignment, but it invents no better one.
         assert result.cost + extra >= reference.best(text)[0] - 0.02
+
+
+def test_words_are_found_in_the_lexicon_whatever_their_letters():
+    lexicon = Lexicon.from_entries(
+        {word: [("A",)] for word in ["zoo", "é", "a", "a'b", "ab", "日"]}
+    )
+    asked = ["日", "ab", "b", "", "a", "é", "a'b", "zoo", "zoom", "😀"]
+    expected = [-1 if (index := lexicon.index(word)) is None else index for word in asked]
+    assert _search.find_words(lexicon.letters, asked) == expected
+    assert expected.count(-1) == 4
