@@ -29,7 +29,7 @@ _GATHER_SECONDS = 0.04
 _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
 _CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
-_STEP_FRAMES = range(8, 201)
+_STEP_FRAMES = range(8, 513)
 
 
 @dataclass(eq=False)
