@@ -35,6 +35,9 @@ _CHANNEL_OPTIONS = [
     ("grpc.keepalive_timeout_ms", 7000),
     ("grpc.http2.ping_timeout_ms", 7000),
     ("grpc.http2.max_pings_without_data", 0),
+    # Results are small, and sizing their window to the link would answer many with a ping.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.lookahead_bytes", 1 << 20),
 ]
 _TRANSPORT_CODES = {
     grpc.StatusCode.UNAVAILABLE,

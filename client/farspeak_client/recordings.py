@@ -179,8 +179,9 @@ class _Input:
 
 
 def _next_block(blocks: Iterator[list[audio.Samples]]) -> list[audio.Samples] | None:
+    """Passes over empty ones, since each call takes a thread."""
     try:
-        return next(blocks, None)
+        return next((channels for channels in blocks if len(channels[0])), None)
     except InputError as error:
         raise UnreadableError(str(error)) from None
 

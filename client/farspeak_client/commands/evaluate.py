@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
 from farspeak_shared.command_line import print_error, printable
@@ -44,11 +45,10 @@ def evaluate(
     jobs: Jobs = 4,
 ) -> None:
     """Measure the word error rate (WER) on transcribed recordings."""
-    import asyncio
 
     entries = read_manifest(manifest)
     start_time = time.monotonic()
-    outcomes = asyncio.run(_transcribe(flags, entries, jobs))
+    outcomes = run_quickly(_transcribe(flags, entries, jobs))
     wall_seconds = time.monotonic() - start_time
     rows = [_row(entry, outcome) for entry, outcome in zip(entries, outcomes, strict=True)]
     totals = _totals(rows)

@@ -1,6 +1,5 @@
 """`farspeak loadtest`."""
 
-import asyncio
 import contextlib
 import gc
 import math
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from farspeak_client.commands.display import LiveLine
+from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.options import to_message
 from farspeak_shared.command_line import print_error, print_warning
@@ -98,8 +98,7 @@ def loadtest(
         raise InputError("a limit on latency must be a number")
     plan = _Plan(files, sessions, seconds, ramp_to, limits, cuts, seed, gap_seconds)
     _allow_many_connections()
-    with asyncio.Runner(loop_factory=_fastest_loop) as runner:
-        figures, tally = runner.run(_measure(flags, plan))
+    figures, tally = run_quickly(_measure(flags, plan))
     for step in figures.get("steps", [figures]):
         if step["generator_limited"]:
             print_warning(generator_warning(step))
@@ -198,15 +197,6 @@ def _setting(flags: Flags, plan: _Plan) -> dict[str, str]:
         "partial lag {:g} ms".format(*plan.limits),
         "Each session": f"{plan.seconds:g} s, cut {plan.cuts} times",
     }
-
-
-def _fastest_loop() -> asyncio.AbstractEventLoop:
-    """uvloop comes with the server's package, but not with the client's."""
-    try:
-        import uvloop
-    except ImportError:
-        return asyncio.new_event_loop()
-    return uvloop.new_event_loop()
 
 
 def _allow_many_connections() -> None:

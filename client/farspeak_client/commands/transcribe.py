@@ -9,6 +9,7 @@ import typer
 
 from farspeak_client.commands.batch import Job, plan
 from farspeak_client.commands.display import LiveLine
+from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.printer import Printer
 from farspeak_shared.command_line import print_warning
@@ -62,8 +63,6 @@ def transcribe(
     jobs: Jobs = 4,
 ) -> None:
     """Transcribe recordings."""
-    import asyncio
-
     chosen = parse_channels(channels, "mix", "split")
     if skip_existing and not output_dir:
         raise typer.BadParameter("it needs --output-dir", param_hint="--skip-existing")
@@ -109,6 +108,6 @@ def transcribe(
                 for group in [[job] for job in neighbours] if is_pipe else [list(neighbours)]:
                     await recognise(client, group)
 
-    asyncio.run(run())
+    run_quickly(run())
     if printer.errors:
         raise typer.Exit(1)
