@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SPEECH = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared")) / "speech"
 # Their texts are as people write them, with digits and contractions.
 WRITTEN = ("notes", "calls")
+LANGUAGES = {"portuguese": "pt", "german": "de"}  # the others are English
 
 
 def folder_of(name: str) -> Path:
@@ -39,6 +40,10 @@ def plain(text: str) -> str:
 @functools.cache
 def normaliser(folder: str) -> Callable[[str], str]:
     """What a set's texts, and what was heard in it, go through before they are compared."""
+    if folder in LANGUAGES:
+        from whisper_normalizer.basic import BasicTextNormalizer
+
+        return BasicTextNormalizer()
     if folder not in WRITTEN:
         return plain
     from whisper_normalizer.english import EnglishTextNormalizer

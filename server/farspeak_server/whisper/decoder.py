@@ -4,8 +4,8 @@
     impression = decoder.impression(sound, is_live)     # is it speech, and in which language?
     said = decoder.decode(sound, Task("pt"))
 
-The beam is narrow and drops whatever falls far behind, so it mostly holds one text. All texts share
-one cache of tokens, and a mask shows each its own.
+The beam is narrow and drops whatever falls far behind or has rejoined a better text, so it mostly
+holds one. All texts share one cache of tokens, and a mask shows each its own.
 """
 
 import math
@@ -24,6 +24,7 @@ from farspeak_shared.errors import InputError, SetupError
 
 _BEAM_SIZE = 3
 _BEAM_WIDTH = 2.0  # in natural logarithms
+_MET_TOKENS, _MET_LEAD = 3, 2
 _HIDDEN = -1e9
 _LOOP_TOKENS, _LOOP_TURNS = 40, 4
 
@@ -146,10 +147,11 @@ class WhisperDecoder:
             if len(longer) == _BEAM_SIZE or (longer and -cost < longer[0].score - _BEAM_WIDTH):
                 break
             text = texts[row]
-            if self.tokens.is_text(token) or (token == self.tokens.end and text.tokens):
+            tokens = (*text.tokens, token)
+            is_allowed = self.tokens.is_text(token) or (token == self.tokens.end and text.tokens)
+            if is_allowed and not any(_have_met(tokens, other.tokens) for other in longer):
                 seen = () if step.attention is None else (*text.attention, step.attention[:, row])
-                tokens, log_probs = (*text.tokens, token), (*text.log_probs, log_prob)
-                longer.append(_Text(tokens, log_probs, text.places, seen, -cost))
+                longer.append(_Text(tokens, (*text.log_probs, log_prob), text.places, seen, -cost))
         return longer
 
     def _words(self, text: _Text) -> list[Said]:
@@ -169,6 +171,16 @@ class WhisperDecoder:
 
 def _mean(text: _Text) -> float:
     return text.score / len(text.tokens)
+
+
+def _have_met(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether they end alike, even if one is a comma or so ahead. The worse would only follow."""
+    return any(
+        x[-_MET_TOKENS:] == y[-_MET_TOKENS - lead : len(y) - lead]
+        for x, y in ((first, second), (second, first))
+        for lead in range(_MET_LEAD + 1)
+        if len(x) > _MET_TOKENS
+    )
 
 
 def _is_stuck(tokens: tuple[int, ...]) -> bool:

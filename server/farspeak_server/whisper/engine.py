@@ -61,7 +61,7 @@ class Engine:
             return OrtValue.ortvalue_from_numpy(np.zeros(shape, np.float32))
 
         self.no_past: Tensors = [zeros(heads, 0, HEAD_WIDTH)] * (2 * layer_count)
-        no_sound = [zeros(heads, HEAD_WIDTH, 1), zeros(heads, 1, HEAD_WIDTH)] * layer_count
+        no_sound = [zeros(heads, 1, HEAD_WIDTH, 1), zeros(heads, 1, 1, HEAD_WIDTH)] * layer_count
         self._vacant = Step(no_sound, self.no_past, (), (), np.zeros((0, 0), np.float32), ())
         # The other half of the cores is left to encoders, so that steps meet in batches.
         cores = max(1, usable_cores() // 2)
@@ -112,4 +112,4 @@ class Engine:
             step.past = [next(outputs) for _ in step.past]
             if step.wants_attention:
                 layers = {layer: next(outputs).numpy() for layer in self._timed_layers}
-                step.attention = np.stack([layers[x][y, step.wanted] for x, y in self._heads])
+                step.attention = np.stack([layers[x][y, step.wanted, 0] for x, y in self._heads])

@@ -41,15 +41,15 @@ def encoder(weights: Weights, in_integers: bool) -> bytes:
     for layer in layer_names(weights, "encoder"):
         block = f"{layer}/self_attention"
         projected = net.linear(net.norm(x, block), f"{block}/linear_0")
-        parts = net.split(net.add("Unsqueeze", [projected, net.numbers(0)]), 3, axis=2)
+        parts = net.split(net.with_axis(projected, 0), 3, axis=2)
         mixed = net.add("MultiHeadAttention", parts, domain=_CONTRIB, num_heads=net.head_count)
         mixed = net.add("Squeeze", [mixed, net.numbers(0)])
         x = net.feed_forward(net.add("Add", [x, net.linear(mixed, f"{block}/linear_1")]), layer)
     x = net.norm(x, "encoder")
     for layer in layer_names(weights, "decoder"):
         keys, values = net.split(net.linear(x, f"{layer}/attention/linear_1"), 2, axis=1)
-        net.output(net.heads(keys, order=(1, 2, 0)))
-        net.output(net.heads(values))
+        net.output(net.with_axis(net.heads(keys, order=(1, 2, 0)), 1))
+        net.output(net.with_axis(net.heads(values), 1))
     net.input("window")
     return net.finished()
 
@@ -82,7 +82,9 @@ def step(weights: Weights, in_integers: bool, first_special: int, special_count:
         x = net.add("Add", [x, net.linear(net.merged(mixed), f"{block}/linear_1")])
 
         block, mixed = f"{layer}/attention", []
-        queries = net.by_slot(net.heads(net.linear(net.norm(x, block), f"{block}/linear_0")))
+        projected = net.heads(net.linear(net.norm(x, block), f"{block}/linear_0"))
+        # Row by row, since for two rows onnxruntime would first repack all keys and values.
+        queries = net.by_slot(net.with_axis(projected, 2))
         for slot in slots:
             keys, values = (net.input(f"{slot}.sound.{at}") for at in pair)
             attention = net.add("Softmax", [net.scores(queries[slot], keys)])
@@ -135,6 +137,9 @@ class _Network(Graph):
     def floats(self, name: str) -> str:
         return self.value(self._weights.floats(name))
 
+    def with_axis(self, x: str, axis: int) -> str:
+        return self.add("Unsqueeze", [x, self.numbers(axis)])
+
     def split(self, x: str, count: int, axis: int) -> list[str]:
         parts = [f"{x}.{index}" for index in range(count)]
         self.add("Split", [x], parts, axis=axis, num_outputs=count)
@@ -151,7 +156,8 @@ class _Network(Graph):
         return self.add("Transpose", [x], perm=order)
 
     def merged(self, slots: list[str]) -> str:
-        x = self.add("Transpose", [self.add("Concat", slots, axis=1)], perm=(1, 0, 2))
+        x = self.add("Reshape", [self.add("Concat", slots, axis=1), self.numbers(0, 0, -1)])
+        x = self.add("Transpose", [x], perm=(1, 0, 2))
         return self.add("Reshape", [x, self.numbers(-1, self._width)])
 
     def scores(self, queries: str, keys: str, **settings: Any) -> str:
@@ -190,7 +196,7 @@ class _Network(Graph):
             matrix, operands = matrix.view(np.uint8) ^ 128, [*operands, "middle"]
         operands = [rounded, self.value(matrix), *operands]
         y = self.add("MatMulIntegerToFloat", operands, domain=_CONTRIB)
-        return self.add("Mul", [y, self.add("Unsqueeze", [scales, self.numbers(1)])])
+        return self.add("Mul", [y, self.with_axis(scales, 1)])
 
 
 @functools.cache

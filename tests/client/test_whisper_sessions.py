@@ -1,0 +1,146 @@
+"""Whisper as the recogniser and as a second pass, through a real server."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from farspeak_client import Client, FarspeakError, Partial, Segment
+from farspeak_shared.audio import read_samples
+from farspeak_shared.scoring import plain_words
+from farspeak_shared.v1 import recognizer_pb2 as pb
+from support.cutting_proxy import CuttingProxy
+from support.material import recordings, short_sentences
+from support.protocol import CLIP, FINISH, SAID, RawSession, audio_items
+from support.servers import Server
+
+pytestmark = pytest.mark.filterwarnings("ignore::farspeak_shared.errors.FarspeakWarning")
+
+TINY = "whisper-tiny"
+WAYS = [{"model": TINY}, {"refine": TINY, "refine_wait": True}]
+
+
+@pytest.fixture(scope="module")
+def client(whisper_server):
+    with Client(whisper_server.address) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="module")
+def fluent():
+    """Some 19 s with no pause that ends an utterance, and its words."""
+    parts = [(CLIP, SAID), *short_sentences(), (CLIP, SAID)]
+    clips = [read_samples(path, 16000) for path, _ in parts]
+    loud = (np.flatnonzero(abs(clip.astype(int)) > 300) for clip in clips)
+    samples = np.concatenate([x[at[0] : at[-1]] for x, at in zip(clips, loud, strict=True)])
+    return samples, " ".join(text for _, text in parts).split()
+
+
+def streamed(client, samples, **options):
+    with client.session(**options) as session:
+        session.send(samples)
+        session.finish()
+        return [event for event in session if isinstance(event, Segment)]
+
+
+@pytest.mark.parametrize("options", WAYS)
+def test_fluent_speech_is_cut_with_no_word_lost_and_survives_faults(
+    client, whisper_server, whisper_home, fluent, options
+):
+    samples, said = fluent
+    unbroken = streamed(client, samples, **options)
+    assert len(unbroken) >= 2
+    assert all(each.end - each.start <= 10 for each in unbroken)
+    assert len(plain_words(" ".join(each.text for each in unbroken))) == len(said)
+    words = [word for each in unbroken for word in each.words]
+    assert all(x.start <= x.end <= y.start for x, y in itertools.pairwise(words))
+
+    with CuttingProxy(whisper_server.address, [9000, 22000]) as proxy, Client(proxy.address) as cut:
+        assert streamed(cut, samples, **options) == unbroken
+        assert proxy.cuts
+    with (
+        Server(env={"FARSPEAK_HOME": str(whisper_home)}) as doomed,
+        Client(f"{doomed.address},{whisper_server.address}") as both,
+        both.session(**options) as session,
+    ):
+        session.send(samples[: 11 * 16000])
+        first = next(event for event in session if isinstance(event, Segment))
+        doomed.kill()
+        session.send(samples[11 * 16000 :])
+        session.finish()
+        assert [first, *(x for x in session if isinstance(x, Segment))] == unbroken
+
+
+@pytest.mark.parametrize("options", WAYS)
+def test_a_cut_in_a_real_sentence_leaves_no_full_stop(client, options):
+    [path] = [x for x, _ in recordings("notes") if x.stem == "01_email_dictation"]
+    segments = streamed(client, read_samples(path, 16000)[: 30 * 16000], **options)
+    open_ends = [(x, y) for x, y in itertools.pairwise(segments) if x.text[-1] not in ".?!"]
+    assert open_ends
+    assert all(y.text[0].islower() or y.text[0] == "I" for _, y in open_ends)
+
+
+def test_partials_come_while_whisper_is_alone(client):
+    with client.session(model=TINY, language="en") as session:
+        session.send(read_samples(CLIP, 16000)[:40_000])
+        partial = next(event for event in session if isinstance(event, Partial))
+    assert plain_words(partial.text)[:2] == ["the", "phone"]
+
+
+def test_it_hears_and_translates_other_languages(client):
+    [path] = [x for x, text in recordings("german") if text.startswith("Dieses Fahrrad")]
+    for language in ("de-AT", "German", "auto"):
+        [segment] = client.transcribe(path, model=TINY, language=language).segments
+        assert "Dieses Fahrrad gehört nicht" in segment.text
+        assert (segment.language.partition("-")[0], segment.refined) == ("de", None)
+    english = plain_words(client.transcribe(path, model=TINY, translate=True).text)
+    assert english[0] == "this" and "gehört" not in english
+
+
+def test_noise_gives_no_words(client):
+    hiss = np.random.default_rng(0).normal(0, 3000, 40_000) * np.hanning(40_000)
+    tones = 8000 * np.sin(np.arange(48_000) * np.repeat([0.17, 0.22, 0.26, 0.35], 12_000))
+    for sound in (hiss, tones, np.zeros(30_000)):
+        assert not streamed(client, sound.astype(np.int16), model=TINY, no_vad=True)
+
+
+def test_real_noise_seldom_does(client):
+    paths = [path for path, _ in recordings("noise")][::4]
+    assert sum(bool(client.transcribe(path, model=TINY).text) for path in paths) <= 1
+
+
+def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
+    """Its checkpoints are like those of a session without a second pass."""
+    items = [*audio_items(read_samples(CLIP, 16000)), pb.Item(pause={}), FINISH]
+    with RawSession(whisper_server.address, send=pb.SEND_AUDIO) as session:
+        session.opened().send(*audio_items(np.zeros(6 * 16000, np.int16)))
+        checkpoint = session.next("acknowledged").acknowledged.checkpoint
+    options = {"send": pb.SEND_AUDIO, "refine": TINY, "refine_wait": True}
+    for start, band_count in ((checkpoint, 40), (None, 80)):
+        with RawSession(whisper_server.address, checkpoint=start, **options) as session:
+            assert session.next("opened").opened.front_end.dimension == band_count
+            session.send(*audio_items(np.zeros(16000, np.int16)), *items)
+            [final] = session.finals()
+            assert final.segments[0].refined
+        with RawSession(whisper_server.address, checkpoint=final.checkpoint, **options) as session:
+            assert session.next("opened").opened.front_end.dimension == band_count
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"language": "pt"}, "en-us knows only en; pt needs a multilingual Whisper"),
+        ({"language": "pt", "refine": TINY}, "--model whisper-base"),
+        ({"translate": True}, "--translate needs"),
+        ({"model": TINY, "language": "xx"}, "does not know xx; it has en, zh"),
+        ({"model": TINY, "language": "<|en|>"}, "not a language tag"),
+        ({"model": TINY, "keyword": "computer"}, "cannot listen for a grammar or keywords"),
+        ({"model": TINY, "words": ["zorblat"]}, "--boost and --prompt"),
+        ({"model": TINY, "send": "posteriors"}, "send features instead"),
+        ({"model": TINY, "refine": TINY}, "give one or the other"),
+        ({"model": "en-us-gmm", "refine": TINY}, "--refine needs"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_by_name(client, options, cause):
+    with pytest.raises(FarspeakError, match=cause):
+        client.transcribe(CLIP, **options)
