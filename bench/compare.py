@@ -20,6 +20,7 @@ from farspeak_shared.audio import read_samples
 
 OUTPUT = sets.ROOT / "build" / "bench"
 BASELINE = "PocketSphinx"
+WHISPER = "whisper-base"
 NETWORKS = ("en-us-large", "en-us")
 
 # Given a set's name and files, the texts and the CPU seconds that they took.
@@ -136,11 +137,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if options.vosk:
             systems["vosk"] = vosk(options.vosk)
         if not options.no_whisper:
-            base = refine.whisper_base(Path(scratch) / "base")
-            peers.run(*peers.FARSPEAK, "model", "import", base, "--name", refine.NAME, "--replace")
-            refined = farspeak("--model", "en-us", "--refine", refine.NAME)
-            systems["Farspeak en-us, --refine base"] = refined
-            systems["faster-whisper base"] = lambda _, files: refine.faster_whisper(base, files)
+            systems[f"Farspeak --refine {WHISPER}"] = farspeak("--refine", WHISPER)
+            systems["faster-whisper base"] = lambda _, files: refine.faster_whisper(WHISPER, files)
         results = {name: measure(name, options.every, systems) for name in options.sets}
         for model in NETWORKS:
             wer = telephone_wer(model, options.every, Path(scratch))

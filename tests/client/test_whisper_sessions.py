@@ -10,7 +10,7 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.cutting_proxy import CuttingProxy
-from support.material import recordings, short_sentences
+from support.material import recordings, short_sentences, synthesise
 from support.protocol import CLIP, FINISH, SAID, RawSession, audio_items
 from support.servers import Server
 
@@ -72,12 +72,17 @@ def test_fluent_speech_is_cut_with_no_word_lost_and_survives_faults(
 
 
 @pytest.mark.parametrize("options", WAYS)
-def test_a_cut_in_a_real_sentence_leaves_no_full_stop(client, options):
-    [path] = [x for x, _ in recordings("notes") if x.stem == "01_email_dictation"]
-    segments = streamed(client, read_samples(path, 16000)[: 30 * 16000], **options)
-    open_ends = [(x, y) for x, y in itertools.pairwise(segments) if x.text[-1] not in ".?!"]
-    assert open_ends
-    assert all(y.text[0].islower() or y.text[0] == "I" for _, y in open_ends)
+def test_a_cut_within_a_sentence_leaves_no_full_stop_and_no_capital(client, options, tmp_path):
+    said = (
+        "the man who lives in the small white house at the end of the long road that leads from "
+        "the old church to the river told the woman who works in the shop on the corner of the "
+        "market that he would like to buy some bread"
+    )
+    first, second = client.transcribe(
+        synthesise(said, tmp_path / "a.wav", "rms"), **options
+    ).segments
+    assert first.text[-1].isalpha() and second.text[0].islower()
+    assert " ".join([*plain_words(first.text)[-2:], *plain_words(second.text)[:2]]) in said
 
 
 def test_partials_come_while_whisper_is_alone(client):
