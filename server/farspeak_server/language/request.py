@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from farspeak_shared.errors import LimitError
 from farspeak_shared.limits import Limit
 
 # For commands that run with no server, and so may take a whole dictionary.
@@ -37,11 +38,17 @@ class Request:
     max_grammar_depth: int = 100
     max_words: int = 50_000  # that the user's files may add to the lexicon
     max_search_steps: int = 0  # in a frame of a search through the user's files; 0 is no limit
+    # If above 0, this is only a trial, which gives up rather than do more work than so many arcs.
+    trial_steps: int = 0
+
+    def check_trial(self, steps: int) -> None:
+        if 0 < self.trial_steps < steps:
+            raise LimitError("too much work for a trial")
 
     def without_texts(self) -> "Request":
         """What is left to know once they are compiled."""
         return replace(self, grammar=(), keywords=(), lm=None, words=None, boost=())
 
     def limit(self, name: str) -> Limit:
-        """One of the last four fields, as the setting of that name, such as max-words."""
+        """One of the `max_` fields, as the setting of that name, such as max-words."""
         return Limit(name, getattr(self, name.replace("-", "_")), of_server=True)

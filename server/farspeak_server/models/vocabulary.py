@@ -19,6 +19,7 @@ _USUAL_LETTERS = 10
 _MAX_PHONES = 200
 _MAX_NOTICES = 20
 _MAX_VARIANTS = 4
+_STEPS_PER_LETTER = 10  # that is guessed
 _MARK = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+")  # <unk>, [noise]: never said
 _JOINT = re.compile(r"[-_]|(?=\d)(?<!\d)")
 _ABBREVIATION = re.compile(r"[a-z]{2,3}|[b-df-hj-np-tv-xz]{4,6}")
@@ -56,6 +57,7 @@ def pronounce(
             if len(added) > request.max_words:
                 raise limit.refusal("the words that the dictionary lacks are more than")
     missing = [word for word in found if not found[word] and word in added]
+    request.check_trial(_STEPS_PER_LETTER * sum(map(len, missing)))
     found |= _guess(model, [word for word in missing if len(word) <= _MAX_LETTERS], reader)
     for word in reader.initialisms.keys() & found.keys():
         found[word] = list(dict.fromkeys(found[word] + _spelt_out(word, model.lexicon, reader)))

@@ -48,6 +48,7 @@ class Limits:
     words: int
     phrases: int
     search_steps: int
+    trial_steps: int = 0  # see Request
 
 
 def check(options: pb.Options, limits: Limits) -> None:
@@ -153,6 +154,7 @@ def plan(model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_b
         max_grammar_depth=limits.grammar_depth,
         max_words=limits.words,
         max_search_steps=limits.search_steps,
+        trial_steps=limits.trial_steps,
     )
     module = importlib.import_module(f"farspeak_server.search.{_module(model, options, mode)}")
     return cast(Plan, module.plan(model, request))

@@ -66,6 +66,7 @@ def plan(model: Model, request: Request) -> Plan:
     reader = reader_for(model)
     keyword_of, reading_notices = _readings(request.keywords, reader)
     phrases = list(keyword_of)
+    request.check_trial(sum(map(len, phrases)))
     words = [NO_WORD, *sorted({word for phrase in phrases for word in phrase})]
     spellings, notices = spell(model, words[1:], request, reader)
     with model.bundle.reading():

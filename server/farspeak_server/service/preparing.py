@@ -30,7 +30,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 Thing = TypeVar("Thing")
 
-_SMALL_BYTES, _SMALL_ARCS, _SMALL_WORDS = 4096, 3000, 30
+_SMALL_BYTES, _SMALL_STEPS = 4096, 3000
 _MAX_REST_SECONDS = 0.3
 _FIRST_TURN_SECONDS = 2.0  # of CPU time
 _WATCH_SECONDS = 0.05
@@ -94,10 +94,8 @@ class Preparer:
         self._threads.shutdown(wait=False)
 
     async def _prepare_small(self, job: Job, ticket: Ticket) -> Ready:
-        arcs, words = self._limits.grammar_arcs, self._limits.words
-        limits = replace(
-            self._limits, grammar_arcs=min(arcs, _SMALL_ARCS), words=min(words, _SMALL_WORDS)
-        )
+        arcs = min(self._limits.grammar_arcs, _SMALL_STEPS)
+        limits = replace(self._limits, grammar_arcs=arcs, trial_steps=_SMALL_STEPS)
         try:
             await self._small.take(ticket)
             if self._admission.is_decoding:  # which needs the GIL too
