@@ -36,7 +36,8 @@ def test_shards_give_the_files_of_the_official_converter(tmp_path, private_home)
     for name in ("model.bin", "vocabulary.json"):
         assert ours.file(name).read_bytes() == (theirs / name).read_bytes(), name
     config = json.loads((theirs / "config.json").read_text())
-    config.pop("loader", None)  # names the converter's own class
+    for key in ("loader", "ctranslate2_version"):  # these name the converter itself
+        config.pop(key, None)
     assert stored_json(ours, "config.json") == config
 
 

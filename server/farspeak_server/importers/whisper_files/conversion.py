@@ -5,6 +5,7 @@ Farspeak. Its model specifications need only NumPy, so this fills one in, and th
 """
 
 import itertools
+import json
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,8 @@ def convert(folder: Path, destination: Path) -> None:
         with np.errstate(over="ignore", under="ignore"):
             spec.optimize(quantization="int8_float32")
     spec.save(str(destination))
+    # Without CTranslate2's version, so that replicas which pull one commit get one hash.
+    (destination / checkpoint.CONFIG).write_text(json.dumps(spec.config.to_dict(), sort_keys=True))
     tokenizer.save(str(destination / "tokenizer.json"), pretty=False)
 
 
