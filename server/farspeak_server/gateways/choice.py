@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from farspeak_server.recognition import languages as language_tags
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import NotFoundError
@@ -11,7 +12,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 def primary(language_tag: str) -> str:
     """pt-BR gives pt. Empty where the language is left to the model."""
-    language = language_tag.lower().replace("_", "-").partition("-")[0]
+    language = language_tags.primary(language_tag)
     return "" if language == "auto" else language
 
 
@@ -59,7 +60,8 @@ def dictation_options(settings: Settings, model: pb.Model, language: str = "") -
     options = pb.Options(model=model.name, send=pb.SEND_AUDIO, written=settings.written)
     if model.can_be_refined:
         options.refine = settings.refine
-    if model.is_refiner and knows(model, language := language or settings.language):
+    language = language or settings.language
+    if (model.is_refiner or options.refine) and (knows(model, language) or not languages(model)):
         options.language = primary(language)
     return options
 

@@ -15,15 +15,15 @@ def language_of(options: pb.Options, model: pb.Model, whisper: pb.Model | None) 
     asked = "" if options.language.lower() == "auto" else options.language
     tag = _usual(asked) if asked else ""
     for each in (model, whisper or model):
-        known = [_primary(language) for language in each.languages]
-        if tag and known and _primary(tag) not in known:
+        known = [primary(language) for language in each.languages]
+        if tag and known and primary(tag) not in known:
             if len(known) > 1:
                 raise InputError(f"{each.name} does not know {tag}; it has {', '.join(known)}")
             raise InputError(f"{each.name} knows only {known[0]}; {tag} needs {_HINT}")
     if tag or not whisper:
         return tag
-    own = _primary(model.language)
-    if own and len(whisper.languages) == 1 and own != _primary(whisper.languages[0]):
+    own = primary(model.language)
+    if own and len(whisper.languages) == 1 and own != primary(whisper.languages[0]):
         raise InputError(f"{whisper.name} knows only English, and {model.name} is for {own}")
     return own if own in whisper.languages else ""
 
@@ -32,9 +32,9 @@ def _usual(given: str) -> str:
     """An English name will do for the commonest languages."""
     is_name = len(given) > 3 and given.isalpha()
     _, *rest = (tag := checked_tag((is_name and tag_in_name(given)) or given)).split("-")
-    return "-".join([_primary(tag), *rest])
+    return "-".join([primary(tag), *rest])
 
 
-def _primary(tag: str) -> str:
+def primary(tag: str) -> str:
     language = tag.lower().replace("_", "-").partition("-")[0]
     return _SYNONYMS.get(language, language)

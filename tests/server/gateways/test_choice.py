@@ -23,7 +23,7 @@ def store(*names, default="en-us"):
         "german": own("de"),
         "unstated": {},
         "tiny": whisper(37, "en", "de", "pt"),
-        "base": whisper(72, "en", "de", "pt"),
+        "base": whisper(72, "en", "de", "pt", "no"),
         "small.en": whisper(240, "en"),
     }
     return [pb.Model(name=x, is_default=x == default, **known[x]) for x in ("en-us", *names)]
@@ -47,6 +47,7 @@ def asked(models, translates=False, settings=None, **fields):
         (store("base", "small.en"), {"translates": True}, "base"),
         (store("base", "small.en"), {"settings": Settings(language="pt")}, "base"),
         (store("tiny", "base"), {"settings": Settings(openai_model="tiny")}, "tiny"),
+        (store("base"), {"language": "nb"}, "base"),
         (store("tiny", "base"), {"model": "en-us"}, "en-us"),
     ],
 )

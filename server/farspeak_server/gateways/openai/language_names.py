@@ -6,7 +6,7 @@ bg bulgarian, bn bengali, bo tibetan, br breton, bs bosnian, ca catalan, cs czec
 da danish, de german, el greek, en english, es spanish, et estonian, eu basque, fa persian,
 fi finnish, fo faroese, fr french, gl galician, gu gujarati, ha hausa, haw hawaiian, he hebrew,
 hi hindi, hr croatian, ht haitian creole, hu hungarian, hy armenian, id indonesian, is icelandic,
-it italian, ja japanese, jv javanese, jw javanese, ka georgian, kk kazakh, km khmer, kn kannada,
+it italian, ja japanese, jv javanese, ka georgian, kk kazakh, km khmer, kn kannada,
 ko korean, la latin, lb luxembourgish, ln lingala, lo lao, lt lithuanian, lv latvian, mg malagasy,
 mi maori, mk macedonian, ml malayalam, mn mongolian, mr marathi, ms malay, mt maltese, my myanmar,
 ne nepali, nl dutch, nn nynorsk, no norwegian, oc occitan, pa punjabi, pl polish, ps pashto,
