@@ -30,6 +30,14 @@ def new_home(parent):
     return home
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
 def farspeak(*arguments, env=None, **options):
     """Runs the command to its end. No input may make it print a traceback."""
     options.setdefault("text", True)

@@ -5,7 +5,6 @@ import json
 import re
 import socket
 import ssl
-import time
 import urllib.request
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -24,7 +23,7 @@ from farspeak_shared.formats import render
 from farspeak_shared.scoring import score
 from support.audio_files import save_as
 from support.gateways import RATE, TOKEN, openai_client, sentences, speech, wav
-from support.servers import Server, new_home
+from support.servers import Server, new_home, wait_until
 
 DECODER = "farspeak_server.gateways.openai.decoder"
 FORM = "multipart/form-data; boundary=cut"
@@ -207,14 +206,6 @@ def test_a_small_file_that_unpacks_to_a_long_recording_is_refused(strict):
     soundfile.write(flac := io.BytesIO(), np.pad(speech(), (0, 600 * RATE)), RATE, format="FLAC")
     with openai_client(strict) as api, pytest.raises(openai.APIError, match="limit of 1 min"):
         list(transcribe(api, file=flac.getvalue(), stream=True))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return found
 
 
 def bulk_sessions(server):
