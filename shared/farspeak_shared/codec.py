@@ -21,7 +21,7 @@ MAX_PACKET_FRAMES = 4096
 # The quantiser's finest step, as an error in the natural logarithm of a band, for frames of
 # these sizes. Fewer values can each have more bits.
 _DIMENSIONS = (13, 20, 40, 80)
-_STEPS = {"standard": (0.1, 0.29, 0.7, 1.1), "low": (0.3, 0.55, 1.15, 1.6)}
+_STEPS = {"standard": (0.1, 0.29, 0.7, 1.2), "low": (0.3, 0.55, 1.15, 1.6)}
 _ROUNDING = 0.42  # below a half, since a zero is cheaper than its error is harmful
 _WORST_BYTES_PER_VALUE = 20
 

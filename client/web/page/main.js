@@ -144,7 +144,7 @@ function listen() {
 function read(file) {
   if (!file || !server) return;
   if (job) return tell("Stop first, then open the file.");
-  recognise("Reading the file", { bulk: true }, (session) => new FileSource(session, file));
+  recognise("Reading the file", { bulk: true, refine_together: true }, (session) => new FileSource(session, file));
 }
 
 $("#talk").onclick = () => {

@@ -139,7 +139,7 @@ class Session:
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
-            is_unseen = options.bulk and bool(options.refine)
+            is_unseen = bool(options.refine) and options.bulk and options.refine_together
             name = self.model_name = name or services.library.default_name(options.send, is_unseen)
             self._model: Model = await services.library.model(name, content_hash)
             whisper = await self._whisper()
