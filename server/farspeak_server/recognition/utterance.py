@@ -14,7 +14,7 @@ from farspeak_server.acoustic.late import ScoresLate
 from farspeak_server.acoustic.seam import AcousticModel, Carry, Chunk, Features, Scores
 from farspeak_server.recognition.foreground import Foreground
 from farspeak_server.recognition.rereading import Rereading
-from farspeak_server.search.seam import Partial, Prepared, Reading, Search
+from farspeak_server.search.seam import CountsWork, Partial, Prepared, Reading, Search
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _UNSURE_SCORES = 6  # a search usually puts the end no further back than this
@@ -42,6 +42,10 @@ class Utterance:
     def search(self) -> Search:
         self._search = self._search or self.prepared.start()
         return self._search
+
+    @property
+    def is_costly(self) -> bool:
+        return isinstance(self._search, CountsWork) and self._search.is_costly
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ def _up_to_last_pause(acoustic: AcousticModel, step: Step, scores: Scores) -> Sc
                 break
             scores = scores[count:]
             heard = np.concatenate(utterance.rows)[: length * acoustic.subsampling]
-            if foreground.command_in(heard, acoustic):
+            if not utterance.is_costly and foreground.command_in(heard, acoustic):
                 utterance.length = length
                 break
     return scores
@@ -230,6 +234,7 @@ def _ending(acoustic: AcousticModel, utterance: Utterance) -> Ending:
     cut = len(rows) if utterance.length is None else utterance.length * acoustic.subsampling
     rows, leftover = rows[:cut], rows[cut:].copy()
     readings = _readings(acoustic, utterance, rows)
-    if utterance.foreground and len(rows) and all(x.rejected for x in readings):
+    is_rejected = len(rows) > 0 and all(reading.rejected for reading in readings)
+    if utterance.foreground and is_rejected and not utterance.is_costly:
         readings = utterance.foreground.command_in(rows, acoustic) or readings
     return Ending(readings, rows, leftover, acoustic.carry_over(utterance.carry, rows))

@@ -15,10 +15,11 @@ from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import GrammarGraph, grammar_graph, grammar_reader
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.native import Result, Settings, WordSearch
-from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import CountsWork, Partial, Plan, Prepared, Reading, TimedWord
 
 # Sound that silence explains within this of the garbage model is no utterance at all.
 _QUIET_COST = 3.0
+_USUAL_SHARE = 0.33  # of the limit on steps: about what a loop over 20,000 words takes
 _STEPS_PER_PATH = 4  # to look at an arc and to take it, within half of a frame's steps
 
 
@@ -71,7 +72,7 @@ def _load(
     return Prepared(lambda: GrammarSearch(grammar), notices)
 
 
-class GrammarSearch(WordSearch):
+class GrammarSearch(WordSearch, CountsWork):
     native: "_graphs._Search"
 
     def __init__(self, grammar: _Grammar) -> None:
@@ -89,6 +90,11 @@ class GrammarSearch(WordSearch):
         self._frame_count += len(scores)
         self._length = self.native.advance(scores) or garbage_length
         return self._length
+
+    @property
+    def is_costly(self) -> bool:
+        usual_steps = _USUAL_SHARE * self.settings.max_steps * self._frame_count
+        return 0 < usual_steps < self.native.step_count()
 
     def partial(self) -> Partial:
         """No word is stable while the whole may yet be rejected."""

@@ -32,7 +32,7 @@ from farspeak_server.search.grammar_graph import (
 )
 from farspeak_server.search.graph_search import spell
 from farspeak_server.search.native import FILLER, TRACED_STAGES, Settings, WordSearch
-from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import CountsWork, Partial, Plan, Prepared, Reading, TimedWord
 from farspeak_shared.errors import InputError
 
 _WORD_COST = 4.0  # more finds fewer of the listed words, and invents fewer
@@ -94,7 +94,7 @@ def _left_out(name: str, words: Sequence[str]) -> tuple[str, ...]:
     return (f"{name}: left out {named}{more}, which the model cannot hear",) if words else ()
 
 
-class _Search:
+class _Search(CountsWork):
     def __init__(self, whole: grammar.GrammarSearch, loop: _Loop) -> None:
         self._whole, self._loop = whole, loop
         self._frame_count = 0
@@ -106,6 +106,10 @@ class _Search:
         self._loop.advance(scores[:taken])
         self._frame_count += taken
         return self._length
+
+    @property
+    def is_costly(self) -> bool:
+        return self._whole.is_costly
 
     def partial(self) -> Partial:
         return self._whole.partial()

@@ -16,6 +16,7 @@ the scores are cut into chunks.
 """
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -60,6 +61,13 @@ class Search(Protocol):
 
     def finish(self) -> list[Reading]:
         """The result, in order of time; empty if there were no words."""
+
+
+class CountsWork(ABC):
+    @property
+    @abstractmethod
+    def is_costly(self) -> bool:
+        """Whether searching the same sound again, all at once, would hold up other sessions."""
 
 
 # What `advance` returned or raised, and the CPU seconds that it took.

@@ -180,9 +180,10 @@ class Library:
         if future.cancelled() or future.exception() or not keep:
             return
         self._kept[key] = future.result()
-        if len(self._kept) > _KEPT:
-            self._kept.popitem(last=False)
-        sizes = {x: kept.size for x, kept in self._kept.items() if isinstance(kept, Ready)}
-        for oldest in [x for x in sizes if sizes[x] and x != key]:
-            if sum(sizes.values()) > _KEPT_BYTES:
+        # Cheap things do not push costly ones out, or a stream of small grammars would.
+        sizes = {x: it.size for x, it in self._kept.items() if isinstance(it, Ready) and it.size}
+        for oldest in [x for x in self._kept if x not in sizes][:-_KEPT]:
+            del self._kept[oldest]
+        for oldest in list(sizes)[:-1]:
+            if len(sizes) > _KEPT or sum(sizes.values()) > _KEPT_BYTES:
                 del self._kept[oldest], sizes[oldest]

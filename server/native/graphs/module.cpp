@@ -43,6 +43,7 @@ nb::class_<Native> bind_graph_search(nb::module_& module, const char* name) {
       .def("pauses", [](const Native& search) { return search.pauses(); })
       .def("wordless_cost", [](const Native& search) { return search.wordless_cost(); })
       .def("expanded_count", [](const Native& search) { return search.expanded_count(); })
+      .def("step_count", [](const Native& search) { return search.step_count(); })
       .def("frame_costs", [](const Native& search, size_t first_frame) {
         const std::vector<double>& costs = search.frame_costs();
         return to_array<double, double>(

@@ -60,6 +60,7 @@ class WfstSearch : public Search {
 
   // The number of tokens that were kept, summed over the frames.
   size_t expanded_count() const { return expanded_count_; }
+  size_t step_count() const { return frame_effort_.total() + epsilon_effort_.total(); }
 
   // The first frame, and one past the last, of each filler on the leading path.
   std::vector<std::pair<int32_t, int32_t>> pauses() const {

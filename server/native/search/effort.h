@@ -21,10 +21,17 @@ class Effort {
   // 0 sets no limit.
   explicit Effort(size_t steps_per_frame)
       : per_frame_(steps_per_frame ? static_cast<int64_t>(steps_per_frame) : kEndless),
-        left_(kSavedFrames * per_frame_) {}
+        left_(kSavedFrames * per_frame_),
+        granted_(static_cast<uint64_t>(left_)) {}
 
-  void begin_frame() { left_ = std::min(left_, kSavedFrames * per_frame_) + per_frame_; }
+  void begin_frame() {
+    const int64_t before = left_;
+    left_ = std::min(left_, kSavedFrames * per_frame_) + per_frame_;
+    granted_ += static_cast<uint64_t>(left_ - before);
+  }
+
   void spend(size_t steps) { left_ -= static_cast<int64_t>(steps); }  // a debt is carried over
+  size_t total() const { return static_cast<size_t>(granted_ - static_cast<uint64_t>(left_)); }
   bool is_spent() const { return left_ <= 0; }
 
   // As many of the items as there are steps for.
@@ -39,6 +46,7 @@ class Effort {
   static constexpr int64_t kSavedFrames = 8, kEndless = int64_t{1} << 56;
 
   int64_t per_frame_, left_;
+  uint64_t granted_;
 };
 
 // Keeps the leader, which comes first, and the cheapest of the rest that `steps_per_frame` can move.

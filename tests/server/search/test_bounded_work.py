@@ -56,11 +56,22 @@ def test_paths_that_tie_are_bounded_and_the_user_is_told(model, scores, body):
     assert tokens_a_frame(bounded) <= 201
     assert "--max-search-steps" in bounded.notices[0]
     assert tokens_a_frame(grammar.prepare(model, rules(body, 0))) > 1000
+    search = bounded.start()
+    search.advance(scores[:20])
+    assert search.is_costly
+    assert search.native.step_count() < 1200 * (21 + 9)  # with what it may have saved
 
 
 def test_a_run_of_stars_is_one_loop(model, scores):
     prepared = grammar.prepare(model, rules(f"({SAID})" + "*+" * 2000, 1200))
     assert (words_of(prepared, scores), prepared.notices) == (SAID, ())
+
+
+def test_an_ordinary_search_is_not_costly(model, scores):
+    names = [word for word in model.lexicon.words() if word.isalpha()][::100]
+    search = grammar.prepare(model, rules(f"({'|'.join(names)})+")).start()
+    search.advance(scores)
+    assert not search.is_costly
 
 
 def test_many_rules_that_begin_alike_lose_nothing(model, scores):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gzip
+import json
 import random
 import signal
 import string
@@ -11,6 +12,7 @@ import time
 import psutil
 import pytest
 from grpc import StatusCode
+from websockets.sync.client import connect
 
 from farspeak_server.service import preparing
 from farspeak_server.service.access import Caller
@@ -67,7 +69,8 @@ def has_ended(process):
 
 @pytest.fixture(scope="module")
 def patient():
-    with Server("--max-prepare-seconds=3600", "--max-load=0", env=ONE_PROCESS) as server:
+    flags = "--max-prepare-seconds=3600", "--max-load=0", "--vosk=127.0.0.1:0"
+    with Server(*flags, env=ONE_PROCESS) as server:
         yield server
 
 
@@ -82,6 +85,17 @@ def test_the_work_is_shared_runs_low_and_stops_with_its_last_client(patient):
         spent = child.cpu_times().user
         until(lambda: child.cpu_times().user > spent + 0.1)
         assert children(patient) == [child]
+    children(patient, 0)
+
+
+def test_the_work_stops_when_a_vosk_client_leaves(patient):
+    phrases = unknown_words(3).content.decode().split()[:15_000]
+    with connect(f"ws://{patient.addresses['vosk']}", proxy=None, close_timeout=0) as socket:
+        socket.send(json.dumps({"config": {"phrase_list": phrases}}))
+        socket.send(bytes(8000))
+        children(patient)
+        logged = len(patient.log)
+    until(lambda: any('"cancelled"' in line for line in patient.log[logged:]))
     children(patient, 0)
 
 
