@@ -10,6 +10,7 @@ from farspeak_server.language.ngrams.arpa import decode_arpa
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Plan, Prepared
+from farspeak_server.writing import dictated
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
 from farspeak_shared.text_files import GZIP_MARK, decode_text
@@ -33,7 +34,7 @@ _DICTATION_MODULES = {
 # These do not reach a search, so sessions that differ in them alone share one.
 _NOT_FOR_SEARCH = (
     *("model", "send", "mode", "refine", "refine_together", "refine_wait", "drafts"),
-    *("language", "translate", "prompt", "written", "spoken_punctuation"),
+    *("language", "translate", "prompt", "written"),
     *("low_bitrate", "no_vad", "learnt_vad", "bulk", "no_partials"),
 )
 
@@ -142,7 +143,7 @@ def plan(model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_b
         lm=_optional_text(options, "lm", limits) if mode == pb.MODE_DICTATION else None,
         lm_share=options.lm_share or Request.lm_share,
         words=_optional_text(options, "words", limits),
-        boost=tuple(options.boost),
+        boost=(*options.boost, *_names_of_marks(model, options, mode)),
         graph=options.graph,
         may_build=may_build,
         admissible=options.decoder == pb.DECODER_ASTAR_ADMISSIBLE,
@@ -158,6 +159,15 @@ def plan(model: Model, options: pb.Options, mode: pb.Mode, limits: Limits, may_b
     )
     module = importlib.import_module(f"farspeak_server.search.{_module(model, options, mode)}")
     return cast(Plan, module.plan(model, request))
+
+
+def _names_of_marks(model: Model, options: pb.Options, mode: pb.Mode) -> tuple[str, ...]:
+    """Of the searches, only the dynamic one can favour phrases."""
+    language = str(model.bundle.description.get("language", ""))
+    is_dictated = options.spoken_punctuation and dictated.is_english(language)
+    return (
+        dictated.COMMON_NAMES if is_dictated and _module(model, options, mode) == "dynamic" else ()
+    )
 
 
 def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:

@@ -12,6 +12,7 @@ from farspeak_server.recognition.checkpoint import add_note, take_note
 from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output
 from farspeak_server.service import logs
+from farspeak_server.writing.dictated import is_english
 from farspeak_server.writing.tagger import Tagger
 from farspeak_server.writing.writer import CONTEXT_WORDS, Context, Writer
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -24,7 +25,7 @@ def notices(options: pb.Options, model: pb.Model) -> list[str]:
     flags = ["--written"] * (options.written and not model.is_refiner)
     flags += ["--spoken-punctuation"] * options.spoken_punctuation
     language = _language(options, model)
-    if not flags or _is_english(language) or (model.is_refiner and not language):
+    if not flags or is_english(language) or (model.is_refiner and not language):
         return []
     start = f"only English is known to {' and '.join(flags)}"
     if language:
@@ -34,17 +35,13 @@ def notices(options: pb.Options, model: pb.Model) -> list[str]:
 
 def is_wanted(options: pb.Options, model: pb.Model) -> bool:
     is_asked = options.spoken_punctuation or (options.written and not model.is_refiner)
-    return is_asked and _is_english(_language(options, model) or "en")
+    return is_asked and is_english(_language(options, model) or "en")
 
 
 def _language(options: pb.Options, model: pb.Model) -> str:
     if not model.is_refiner:
         return model.language
     return "en" if options.translate else options.language.removeprefix("auto")
-
-
-def _is_english(language: str) -> bool:
-    return language.replace("_", "-").partition("-")[0].lower() == "en"
 
 
 class Writing:
@@ -99,7 +96,8 @@ class Writing:
             self._newest = await self._write_segments(output.segments, self._newest)
         elif isinstance(output, Result):
             self._draft_count -= output.final.draft_count
-            self._context = await self._write_segments(output.final.segments, self._context)
+            segments, is_cut = output.final.segments, output.ahead is not None
+            self._context = await self._write_segments(segments, self._context, is_cut)
             self._newest = self._newest if self._draft_count else self._context
             _add_context(output.final.checkpoint, self._context)
         elif isinstance(output, pb.Acknowledged):
@@ -109,12 +107,15 @@ class Writing:
         if mode == pb.MODE_DICTATION:
             self._writer.write_partial(partial, self._newest, self._by_whisper)
 
-    async def _write_segments(self, segments: Sequence[pb.Segment], context: Context) -> Context:
-        for segment in segments:
-            is_english = self._translates or _is_english(segment.language or "en")
-            if segment.mode == pb.MODE_DICTATION and segment.words and is_english:
+    async def _write_segments(
+        self, segments: Sequence[pb.Segment], context: Context, is_cut: bool = False
+    ) -> Context:
+        for count, segment in enumerate(segments, 1):
+            in_english = self._translates or is_english(segment.language or "en")
+            if segment.mode == pb.MODE_DICTATION and segment.words and in_english:
                 by_whisper = self._by_whisper or segment.refined
-                context = await asyncio.to_thread(self._writer.write, segment, context, by_whisper)
+                how = (by_whisper, is_cut and count == len(segments))
+                context = await asyncio.to_thread(self._writer.write, segment, context, *how)
         return context
 
 

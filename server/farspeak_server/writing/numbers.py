@@ -29,7 +29,7 @@ _DECADES = {f"{word[:-1]}ies": value for word, value in SMALL.items() if value >
 _MONTHS = _set(
     "january february march april may june july august september october november december"
 )
-_OPENERS = NUMBER_WORDS | _MONTHS | {"a", "oh"}
+_OPENERS = NUMBER_WORDS | _MONTHS | {"a", "oh", "point"}
 _CURRENCIES = {"dollar": "$", "dollars": "$", "euro": "€", "euros": "€", "pounds": "£"}
 _CENTS = _set("cent cents pence")
 _MEASURES = _CENTS | _set("degrees kilobytes megabytes gigabytes terabytes")
@@ -81,7 +81,7 @@ def _run_end(words: Sequence[str], at: int) -> int:
         return number.stop
     while (number := whole_number(words, at)) and words[at] != "a":
         at = number.stop
-        if (later := whole_number(words, at)) and word_at(words, later.stop) in _COUNTED:
+        if (later := whole_number(words, at)) and word_at(words, later.stop) in ("dollar", "euro"):
             break  # as in "two twenty dollar bills"
     return at + (word_at(words, at) == "a")
 
@@ -154,8 +154,10 @@ def _year(words: Sequence[str], at: int) -> Figure | None:
     if decade := _DECADES.get(word_at(words, at + 1)):
         return Figure(f"{century}{decade}s", at, at + 2)
     rest = _pair(words, at + 1)
-    if not rest or word_at(words, rest.stop) in (*_COUNTED, "hundred", *SCALES):
+    if not rest or (following := word_at(words, rest.stop)) in ("hundred", *SCALES):
         return None
+    if following in _COUNTED and (rest.stop == at + 2 or word_at(words, at - 1) != "in"):
+        return None  # "fifteen twenty minutes"
     return Figure(f"{century}{rest.value:02}", at, rest.stop)
 
 
@@ -176,7 +178,7 @@ def _time(words: Sequence[str], at: int) -> Figure | None:
     if stop == at + 1 or following in _COUNTED or following in NUMBER_WORDS:
         return None
     is_time = word_at(words, at - 1) in _BEFORE_TIME or following in _AFTER_TIME
-    return Figure(text, at, stop) if is_time else None
+    return Figure(text, at, stop) if is_time or text.endswith(("15", "30", "45")) else None
 
 
 def _digits(words: Sequence[str], at: int) -> str:
@@ -195,7 +197,11 @@ def _digit_string(words: Sequence[str], at: int) -> Figure | None:
 
 
 def _amount(words: Sequence[str], at: int) -> Figure | None:
-    if (number := whole_number(words, at)) is None or _is_vague_range(words, number):
+    number = whole_number(words, at)
+    if words[at] == "point" and (digits := _digits(words, at + 1)):
+        has_unit = word_at(words, at + 1 + len(digits)) in ("percent", "per", "seconds")
+        number = Number(0, at) if has_unit else None
+    if number is None or _is_vague_range(words, number):
         return None
     if number.is_ordinal:
         return _ordinal(words, at, number)
@@ -207,8 +213,9 @@ def _amount(words: Sequence[str], at: int) -> Figure | None:
         return money
     if following == "past" or (following in SMALL and not _has_unit(words, stop)):
         return None
-    if 1100 <= number.value < 2100 and stop == number.stop and following not in _COUNTED:
-        text = text.replace(",", "")  # it may be a year
+    may_be_year = 2000 <= number.value < 2100 or word_at(words, at + 1) == "hundred"
+    if may_be_year and number.value < 2100 and following not in _COUNTED:
+        text = text.replace(",", "")
     is_idiom = words[at] in ("a", "hundred") and stop <= at + 2  # "thanks a million"
     wants_digits = (
         (number.value >= 10 and not is_idiom)
@@ -232,7 +239,7 @@ def _ordinal(words: Sequence[str], at: int, number: Number) -> Figure | None:
     if number.value < 10 or is_fraction:
         return None
     before, after = word_at(words, at - 1), word_at(words, number.stop)
-    is_sure = before in _BEFORE_ORDINAL or after in _AFTER_ORDINAL
+    is_sure = before in _BEFORE_ORDINAL or after in _AFTER_ORDINAL or not after
     if words[number.stop - 1] == "second" and not is_sure:
         return _amount(words[: number.stop - 1], at)  # "a thirty second delay"
     return _day(number, at)
@@ -241,8 +248,8 @@ def _ordinal(words: Sequence[str], at: int, number: Number) -> Figure | None:
 def _decimal(words: Sequence[str], at: int, number: Number) -> tuple[str, int]:
     """With any digits after its point, and with millions and more as a word."""
     text, stop = f"{number.value:,}", number.stop
-    scale = SCALES.get(words[stop - 1], 0)
-    if scale >= 10**6 and number.value < 1000 * scale:
+    scale = SCALES.get(word_at(words, stop - 1), 0)
+    if 10**6 <= scale <= number.value < 1000 * scale:
         return f"{number.value // scale} {words[stop - 1]}", stop
     is_idiom = (word_at(words, at - 1), words[at]) == ("at", "one")
     while word_at(words, stop) == "point":

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 SENTENCE_ENDS = (".", "?", "!", "\n")
+NEUTRAL_GAP_SECONDS = 0.09  # it speaks neither for a mark nor against one
 
 
 @dataclass(slots=True)
@@ -15,6 +16,8 @@ class Token:
     mark: str = ""  # what follows it
     is_dictated: bool = False  # the speaker named the mark
     opening: str = ""  # quotation marks and brackets before it
+    is_name: bool = False  # it has a capital even within a sentence
+    gap_seconds: float = NEUTRAL_GAP_SECONDS  # the silence after it
 
     @property
     def written(self) -> str:

@@ -89,35 +89,43 @@ class Writer:
         tokens = tokens_of(texts, self._obeys)
         if not self._is_written:
             return _finished(tokens, context), _after(tokens, context)
-        words = [token for token in tokens if token.text]
-        for token in words:
+        for token in tokens:
             token.text = token.text.lower()
             token.mark = token.mark if token.is_dictated else ""
-        gaps = [timed[b.first].start - timed[a.first].end for a, b in pairwise(words) if timed]
-        if is_rough or not words:
-            capitals = [self._vocabulary.usually_has_capital(token.text) for token in words]
+        for token, following in pairwise(tokens if timed else ()):
+            token.gap_seconds = timed[following.first].start - timed[token.first].end
+        if is_rough:
+            for token in tokens:
+                token.is_name = self._vocabulary.usually_has_capital(token.text)
         else:
-            before = _after(tokens[: tokens.index(words[0])], context).words
-            spoken = [*before, *(token.text for token in words)]
-            marks, capitals = self._tagger.tag(spoken, gaps, len(before) < CONTEXT_WORDS, is_cut)
-            capitals = capitals[len(before) :]
-            for token, mark in zip(words, marks[len(before) :], strict=True):
-                token.mark = token.mark if token.is_dictated else mark
-        named = {token.first for token, capital in zip(words, capitals, strict=True) if capital}
-        apart = {x.first for x, gap in zip(words, gaps, strict=False) if gap > _NUMBER_GAP_SECONDS}
+            self._tag(tokens, context.words, is_cut)
         after = _after(tokens, context)
-        tokens = _with_figures(tokens, apart)
-        self._capitalise(tokens, named, opens_sentence=not context.words)
+        tokens = _with_figures(tokens)
+        self._capitalise(tokens, opens_sentence=not context.words)
         return _finished(tokens, context), after
 
-    def _capitalise(self, tokens: list[Token], named: set[int], opens_sentence: bool) -> None:
+    def _tag(self, tokens: list[Token], before: Sequence[str], is_cut: bool) -> None:
+        """The tagger starts afresh wherever the speaker has ended a sentence."""
+        ends = [at + 1 for at, token in enumerate(tokens) if token.ends_sentence]
+        for start, stop in pairwise([0, *ends, len(tokens)]):
+            if words := [token for token in tokens[start:stop] if token.text]:
+                marks, names = self._tagger.tag(
+                    [*before, *(token.text for token in words)],
+                    [token.gap_seconds for token in words[:-1]],
+                    opens_sentence=len(before) < CONTEXT_WORDS,
+                    is_cut=is_cut and stop not in ends,
+                )
+                for at, token in enumerate(words, len(before)):
+                    token.mark, token.is_name = token.mark or marks[at], names[at]
+            before = ()
+
+    def _capitalise(self, tokens: list[Token], opens_sentence: bool) -> None:
         for token, following in zip(tokens, [*tokens[1:], None], strict=False):
-            word, is_name = token.text, token.first in named
+            word, is_name = token.text, token.is_name
             if word in self._spelling_of:
                 token.text = self._spelling_of[word]
-            elif word in _TITLES and following and following.text and not token.is_dictated:
-                token.text, token.mark = _TITLES[word], ""
-                named.add(following.first)
+            elif word in _TITLES and following and following.is_name and not token.mark:
+                token.text = _TITLES[word]
             elif word in _FIRST_PERSON:
                 token.text = word.capitalize()
             elif word.islower() and word[0].isalpha():
@@ -161,7 +169,7 @@ def _after(tokens: Sequence[Token], context: Context) -> Context:
     return Context(tuple(words[-CONTEXT_WORDS:]), tokens[-1].mark[-1:])
 
 
-def _with_figures(tokens: list[Token], apart: set[int]) -> list[Token]:
+def _with_figures(tokens: list[Token]) -> list[Token]:
     """A number may run over a mark that the tagger guessed, unless the speaker paused there."""
     result: list[Token] = []
     run: list[Token] = []
@@ -170,7 +178,7 @@ def _with_figures(tokens: list[Token], apart: set[int]) -> list[Token]:
             run += [Token(part, token.first, token.stop) for part in parts[:-1]]
             token = replace(token, text=parts[-1])
         run.append(token)
-        if token.is_dictated or (token.mark and token.first in apart):
+        if token.is_dictated or (token.mark and token.gap_seconds > _NUMBER_GAP_SECONDS):
             result += _run_with_figures(run)
             run = []
     return result + _run_with_figures(run)

@@ -1,16 +1,20 @@
+import asyncio
+
 import grpc
+import numpy as np
 import pytest
 
+from farspeak_server.acoustic.refining import Heard
+from farspeak_server.recognition.results import Result
 from farspeak_server.service import writing
+from farspeak_server.writing.tagger import english
+from farspeak_server.writing.writer import Context
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from support.material import ROOT
+from support.material import kept_clip
 from support.protocol import FINISH, RawSession, audio_items, joined_samples, text_of
+from support.writing import segment_of
 
-CLIPS = ROOT / "tests" / "support" / "clips"
-DOOR, ROOM = (
-    CLIPS / "rms-close-the-door.flac",
-    CLIPS / "rms-the-room-was-quiet-when-he-came-in.flac",
-)
+DOOR, ROOM = kept_clip("close the door"), kept_clip("the room was quiet when he came in")
 
 
 def responses(server, items, checkpoint=None, **options):
@@ -37,6 +41,18 @@ def test_finals_are_written_and_their_words_keep_times_and_confidences(server):
     assert figures(written) == figures(spoken)
 
 
+def test_a_sentence_runs_on_over_a_pause_and_over_a_resume(server):
+    samples = joined_samples([kept_clip("please bring me a glass of water")])
+    [final] = finals_in(responses(server, audio_items(samples), written=False))
+    cut = round(16000 * next(x.start for x in final.segments[0].words if x.word == "water"))
+    items = audio_items(np.insert(samples, cut, np.zeros(24000, np.int16)))
+
+    first, second = finals_in(responses(server, items))
+    assert text_of([first, second]) == "Please bring me a glass of water."
+    [resumed] = finals_in(responses(server, items, first.checkpoint))
+    assert resumed.segments == second.segments
+
+
 def test_partials_are_written(server):
     with RawSession(server.address, send=pb.SEND_AUDIO, written=True) as session:
         session.opened().send(*audio_items(joined_samples([ROOM])[:24000]))
@@ -45,11 +61,46 @@ def test_partials_are_written(server):
     assert partial.text[0].isupper() and partial.text.startswith(partial.stable_text)
 
 
+def test_the_names_of_marks_are_favoured_and_obeyed(server):
+    items = audio_items(joined_samples([kept_clip("hello comma how are you question mark")]))
+    for is_written, text in ((False, "hello, how are you?"), (True, "Hello, how are you?")):
+        got = responses(server, items, written=is_written, spoken_punctuation=True)
+        assert text_of(finals_in(got)) == text
+
+
 def test_a_command_keeps_its_form(server):
     grammar = [pb.TextFile(name="doors.txt", content=b"close the door\nopen the window")]
     got = responses(server, audio_items(joined_samples([DOOR])), grammar=grammar)
     assert text_of(finals_in(got)) == "close the door"
     assert all(each.partial.text == each.partial.text.lower() for each in got)
+
+
+def test_drafts_and_skipped_finals_are_written_but_not_whispers_text():
+    def result(text, refined, ahead=None):
+        segment = segment_of(text)
+        segment.refined = refined
+        final = pb.Final(segments=[segment], draft_count=int(ahead is None))
+        return Result(final, 0, 1, None, ahead=ahead)
+
+    texts = ["i sent it to the", "office on monday"]
+    outputs = [pb.Draft(segments=[segment_of(text)]) for text in texts]
+    outputs += [pb.Partial(text="it costs ten dollars", stable_text="it costs ten")]
+    outputs += [result("I sent twenty.", refined=True), result(texts[1], refined=False)]
+    outputs += [result("we went to the shop", refined=False, ahead=Heard(np.zeros(0), 1, None))]
+    sent = []
+
+    async def run():
+        idle, options = asyncio.Event(), pb.Options(written=True)
+        stage = writing.Writing(english(), options, pb.Model(), Context(), sent.append, idle.set)
+        for output in outputs:
+            stage.add(output, pb.MODE_DICTATION)
+        await idle.wait()
+
+    asyncio.run(run())
+    assert text_of(sent[:2]) == "I sent it to the office on Monday."
+    assert (sent[2].text, sent[2].stable_text) == ("It costs $10", "It costs")
+    assert text_of(each.final for each in sent[3:5]) == "I sent twenty. Office on Monday."
+    assert text_of([sent[5].final]).rstrip(",") == "We went to the shop"
 
 
 def test_a_damaged_context_is_refused(server):

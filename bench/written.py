@@ -1,0 +1,148 @@
+"""How well --written finds marks and capitals, and the CPU time that it adds to en-us.
+
+python bench/written.py [text] [speech] [cpu] [--every N]
+"""
+
+import argparse
+import difflib
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import psutil
+
+import peers
+import sets
+from farspeak_server.language.spoken import spoken_words
+from farspeak_server.writing import tagger
+from farspeak_server.writing.tokens import NEUTRAL_GAP_SECONDS
+from farspeak_server.writing.writer import Context, Writer
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+TABLES = {"notes": "manifest.tsv", "crowd": "written.tsv"}
+BULK_RUNS = 3
+_WORD = re.compile(r"([$£€]?\w(?:[\w']|[.,:](?=\d))*%?)(\W*?)(?=[$£€]?\w|$)")
+
+
+class Word(NamedTuple):
+    text: str
+    mark: str
+    is_first: bool  # of its text
+    is_last: bool
+    opens_sentence: bool
+
+
+def words_of(text: str) -> list[Word]:
+    text = re.sub(r"\b(Mrs?|Ms|Dr|St|[A-HJ-Z])\.(?!$)", r"\1 ", text.replace("’", "'"))
+    found = _WORD.findall(text)
+    marks = [next((x for x in "?.," if x in after.replace("!", ".")), "") for _, after in found]
+    return [
+        Word(word, marks[at], at == 0, at == len(found) - 1, at == 0 or marks[at - 1] in (".", "?"))
+        for at, (word, _) in enumerate(found)
+    ]
+
+
+def paired(reference: str, written: str) -> list[tuple[Word, Word | None]]:
+    """Each word of the reference, with the same word of the written text if that has it."""
+    true, found = words_of(reference), words_of(written)
+    keys = ([word.text.lower() for word in words] for words in (true, found))
+    blocks = difflib.SequenceMatcher(None, *keys, autojunk=False).get_matching_blocks()
+    partner = {a + step: found[b + step] for a, b, size in blocks for step in range(size)}
+    return [(word, partner.get(at)) for at, word in enumerate(true)]
+
+
+def report(name: str, texts: Sequence[tuple[str, str]], counts_misheard: bool) -> None:
+    pairs = [pair for reference, written in texts for pair in paired(reference, written)]
+    matched_share = sum(found is not None for _, found in pairs) / len(pairs)
+    pairs = [pair for pair in pairs if pair[1] or counts_misheard]
+
+    def f1(has: Callable[[Word], bool], counts: Callable[[Word], bool] = lambda _: True) -> object:
+        both = [(has(true), bool(found and has(found))) for true, found in pairs if counts(true)]
+        total = sum(true + found for true, found in both)
+        return 2 * sum(true and found for true, found in both) / total if total else None
+
+    def ends(word: Word) -> bool:
+        return word.mark in (".", "?")
+
+    def has_capital(word: Word) -> bool:
+        return word.text != word.text.lower()
+
+    sets.report(
+        name,
+        matched_share=matched_share,
+        ends=f1(ends),
+        ends_but_the_last=f1(ends, lambda word: not word.is_last),
+        capitals=f1(has_capital),
+        capitals_but_the_first=f1(has_capital, lambda word: not word.is_first),
+        names=f1(has_capital, lambda x: not (x.opens_sentence or re.match(r"I\b", x.text))),
+        commas=f1(lambda word: word.mark == ","),
+        questions=f1(lambda word: word.mark == "?"),
+    )
+
+
+def from_true_words(reference: str) -> str:
+    """The whole text is one utterance, and its pauses give nothing away."""
+    segment = pb.Segment()
+    for at, word in enumerate(spoken_words(reference.replace("-", " "))):
+        segment.words.add(word=word, start=at + NEUTRAL_GAP_SECONDS, end=at + 1)
+    Writer(tagger.english(), pb.Options(written=True)).write(segment, Context())
+    return segment.text
+
+
+def text(every: int) -> None:
+    both = []
+    for name, table in TABLES.items():
+        texts = [(x, from_true_words(x)) for _, x in sets.recordings(name, every, table)]
+        report(f"{name}, true words", texts, counts_misheard=True)
+        both += texts
+    report("both, true words", both, counts_misheard=True)
+
+
+def speech(every: int) -> None:
+    """Only the words that were recognised correctly count."""
+    for name, table in TABLES.items():
+        files, references = zip(*sets.recordings(name, every, table), strict=True)
+        results = peers.farspeak(files, "--model", "en-us", "--written").results
+        texts = list(zip(references, (result["text"] for result in results), strict=True))
+        report(f"{name}, en-us", texts, counts_misheard=False)
+
+
+def cpu(every: int) -> None:
+    """The server's alone, once it has loaded all that it needs."""
+    sys.path.append(str(sets.ROOT / "tests"))
+    from support.servers import Server
+
+    files = [path for path, _ in sets.recordings("notes", every)]
+    with Server("--model", "en-us") as server:
+        process = psutil.Process(server.process.pid)
+
+        def seconds(*options: object) -> float:
+            before = sum(process.cpu_times()[:2])
+            peers.farspeak(files, "--server", server.address, "--jobs", len(files), *options)
+            return sum(process.cpu_times()[:2]) - before
+
+        seconds("--written")
+        for name, runs, flags in (
+            ("files", BULK_RUNS, ()),
+            ("live", 1, ("--real-time", "--partials")),
+        ):
+            times = [(seconds(*flags), seconds(*flags, "--written")) for _ in range(runs)]
+            spoken, written = map(min, zip(*times, strict=True))
+            sets.report(
+                name, cpu_seconds=spoken, written_cpu_seconds=written, ratio=written / spoken
+            )
+
+
+def main() -> None:
+    parts = {each.__name__: each for each in (text, speech, cpu)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--every", type=int, default=1, help="use one recording in so many")
+    options = parser.parse_args()
+    for name in options.parts or parts:
+        parts[name](options.every)
+
+
+if __name__ == "__main__":
+    main()
