@@ -24,6 +24,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 from support import servers
 from support.envoy import wait_until
 from support.gateways import RATE, TOKEN, Gateways, speech
+from support.namespace import run_isolated
 from support.protocol import CLIP, FINISH, SAID, RawSession, audio_items, joined_samples, text_of
 from support.servers import Server, farspeak
 
@@ -188,6 +189,25 @@ def test_a_port_stays_reserved_while_no_process_listens():
             pass
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(addresses.split(address))
+
+
+def test_every_interface_can_be_shared_and_taken_again_at_once(tmp_path):
+    run_isolated(listen_on_every_interface, tmp_path)
+
+
+def listen_on_every_interface(folder):
+    os.environ["TMPDIR"] = str(folder)
+    flags = ["--processes", 2, "--token", TOKEN, "--metrics", "localhost:0"]
+    flags += ["--vosk", "[::]:0", "--allow-anonymous"] if socket.has_dualstack_ipv6() else []
+    with Server(*flags, listen="0.0.0.0:50051") as server:
+        with RawSession("127.0.0.1:50051", TOKEN).opened():
+            assert server.metric("farspeak_sessions") == 1
+            server.process.send_signal(signal.SIGINT)
+            assert server.process.wait() == 0
+        assert server.logged("session started")[0]["address"] == "127.0.0.1"
+    for name in ("listen", "metrics"):
+        with addresses.reserved(server.addresses[name]):
+            pass
 
 
 def test_a_fault_at_the_start_is_told_once(tmp_path):
