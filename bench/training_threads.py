@@ -1,68 +1,79 @@
-"""How long `farspeak adapt` takes with its default threads, on an idle machine and a busy one.
+"""How long a network trains with the default threads, on an idle machine and on a busy one.
 
-python bench/training_threads.py [--sentences N]
+python bench/training_threads.py [--epochs N] [--only idle|busy] [--ways WAY ...]
 
-Busy means one spinning process for each core. Spinning threads are OpenMP's own default.
+It fine-tunes en-us on eight sentences, and times the passes alone. Busy means one spinning process
+for each core. Spinning threads are OpenMP's own default.
 """
 
 import argparse
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import sets
-from farspeak_server.bundles import folders
 from farspeak_server.cores import usable_cores
 from farspeak_server.store.store import Store
-from farspeak_shared.manifest import read_manifest, write_manifest
+from farspeak_server.training import corpus_alignment
+from farspeak_server.training.corpus import load_corpus
+from farspeak_server.training.network.preparation import start_torch
+from farspeak_server.training.workspace import Workspace
+from farspeak_shared.manifest import read_manifest
 
-LONGEST_SECONDS = 60
 WAYS = {
-    "one_thread": (["--threads", "1"], {}),
-    "default": ([], {}),
-    "spinning": ([], {"GOMP_SPINCOUNT": "300000"}),
+    "one_thread": (1, {}),
+    "default": (None, {}),
+    "spinning": (None, {"GOMP_SPINCOUNT": "300000"}),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sentences", type=int, default=8)
+    parser.add_argument("--epochs", type=float, default=4)
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
     parser.add_argument("--only", choices=["idle", "busy"], help="leave out the other machine")
     options = parser.parse_args()
-    base = Store().bundle("en-us").folder.resolve()
-    with tempfile.TemporaryDirectory(dir=folders.home()) as home:
-        os.environ["FARSPEAK_HOME"] = home
-        (Path(home) / "models").mkdir()
-        folders.model_folder("base").symlink_to(base)
-        entries = read_manifest(sets.SPEECH / "adapt-1255" / "enrol.tsv")[: options.sentences]
-        write_manifest(manifest := Path(home) / "enrol.tsv", entries)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+    fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
+    with tempfile.TemporaryDirectory() as work, fresh:
         for machine in [options.only] if options.only else ["idle", "busy"]:
             with spinning_processes(usable_cores() if machine == "busy" else 0):
-                times = {f"{way}_seconds": adapt(manifest, *WAYS[way]) for way in options.ways}
+                times = {
+                    f"{way}_seconds": fresh.submit(train, way, options.epochs, Path(work)).result()
+                    for way in options.ways
+                }
             sets.report(machine, **times)
 
 
-def adapt(manifest: Path, flags: list[str], variables: dict[str, str]) -> float:
-    """Infinite if it is cut short."""
-    command = [sys.executable, "-m", "farspeak_client", "adapt", str(manifest), *flags]
-    command += ["--model", "base", "--name", "adapted", "--replace"]
+def train(way: str, epochs: float, work: Path) -> float:
+    threads, variables = WAYS[way]
+    os.environ.update(variables)
+    start_torch(threads)
+    from farspeak_server.training.network.learner import Schedule
+    from farspeak_server.training.network.network_training import Budget
+    from farspeak_server.training.network.on_features import FeatureTraining
+    from farspeak_server.training.network.variation import Strength, Variation
+
+    model, workspace = Store().model("en-us"), Workspace(work)
+    entries = read_manifest(sets.SPEECH / "adapt-1255" / "enrol.tsv")[:8]
+    corpus = load_corpus(entries, model, workspace)
+    aligned = corpus_alignment.align_corpus(
+        corpus,
+        workspace,
+        "",
+        lambda: corpus_alignment.with_model(corpus, model, model.units.phones),
+    )
+    variation, schedule = Variation(corpus, Strength(room_share=0.1)), Schedule(batch_rows=(1200, 3600))
+    training = FeatureTraining.from_stored(model.bundle, aligned, variation, schedule)
     started = time.monotonic()
-    try:
-        subprocess.run(
-            command,
-            check=True,
-            stdout=sys.stderr,
-            env=os.environ | variables,
-            timeout=LONGEST_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
-        return float("inf")
+    training.run(Budget(epochs))
     return time.monotonic() - started
 
 
