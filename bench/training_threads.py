@@ -70,7 +70,10 @@ def train(way: str, epochs: float, work: Path) -> float:
         "",
         lambda: corpus_alignment.with_model(corpus, model, model.units.phones),
     )
-    variation, schedule = Variation(corpus, Strength(room_share=0.1)), Schedule(batch_rows=(1200, 3600))
+    variation, schedule = (
+        Variation(corpus, Strength(room_share=0.1)),
+        Schedule(batch_rows=(1200, 3600)),
+    )
     training = FeatureTraining.from_stored(model.bundle, aligned, variation, schedule)
     started = time.monotonic()
     training.run(Budget(epochs))

@@ -2,11 +2,13 @@
 
 import shutil
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.importers.whisper_files import checkpoint
 from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
+from farspeak_server.whisper.weights import Weights
 from farspeak_shared.errors import InputError
 
 _PICKLES = ("pytorch_model.bin", "pytorch_model.bin.index.json")
@@ -54,6 +56,7 @@ def convert(path: Path, writer: BundleWriter) -> None:
         from farspeak_server.importers.whisper_files import conversion
 
         conversion.convert(folder, draft)
+    _check_heads(folder, draft / WEIGHTS)
     try:
         decoder = WhisperDecoder(draft)  # so that a damaged model is refused now, not in a session
     except InputError as error:
@@ -64,6 +67,18 @@ def convert(path: Path, writer: BundleWriter) -> None:
         "language": "" if decoder.is_multilingual else "en",
         "sources": [f"Whisper, imported from {folder.resolve().name}"],
     }
+
+
+def _check_heads(source: Path, path: Path) -> None:
+    """Every Whisper of OpenAI's has heads of one width, which the decoder takes for granted."""
+    from farspeak_server.whisper.network import HEAD_WIDTH
+
+    with suppress(ValueError, IndexError, KeyError):  # the decoder names any damage
+        weights = Weights(path)
+        for part in ("encoder", "decoder"):
+            width = weights.shape("encoder/conv2/weight")[0]
+            if weights.floats(f"{part}/num_heads") * HEAD_WIDTH != width:
+                raise InputError(f"{source}: only attention heads {HEAD_WIDTH} wide are supported")
 
 
 def _header(path: Path) -> bytes:

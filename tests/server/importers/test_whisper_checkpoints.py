@@ -79,6 +79,7 @@ def test_a_fine_tuned_model_needs_no_tokenizer_json_or_generation_config(folder)
         ("config.json", CONFIG | {"decoder_layers": 1}, r"extra weight decoder\.layers\.1"),
         ("config.json", CONFIG | {"num_mel_bins": 128}, r"conv1\.weight has the shape"),
         ("config.json", CONFIG | {"encoder_attention_heads": 7}, "cannot have 1 layers of 7"),
+        ("config.json", CONFIG | {"decoder_attention_heads": 2}, "heads 64 wide"),
         ("config.json", [], "no JSON object"),
         ("generation_config.json", {"suppress_tokens": [10**6]}, "token that does not exist"),
         ("tokenizer.json", "{", "tokenizer is malformed"),

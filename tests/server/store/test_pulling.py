@@ -9,8 +9,10 @@ import pytest
 
 from farspeak_client import Client
 from farspeak_server.store.listing import list_models
+from farspeak_server.store.pulling import pull_model
 from farspeak_server.store.store import Store
-from farspeak_shared.errors import NotFoundError
+from farspeak_server.store.upkeep import remove_model
+from farspeak_shared.errors import FarspeakError, NotFoundError
 from support.mock_hub import COMMIT, MockHub, write_checkpoint
 from support.protocol import CLIP
 from support.servers import COMMAND, Server, farspeak
@@ -59,14 +61,14 @@ def test_a_model_is_pulled_once_described_and_removed(hub, private_home):
 
     assert farspeak("model", "remove", "mine").returncode == 0
     assert not left_behind(private_home)
-    assert "no model named mine" in farspeak("model", "remove", "mine").stderr
-    assert "built in" in farspeak("model", "remove", "en-us").stderr
+    for name, message in [("mine", "no model named mine"), ("en-us", "built in")]:
+        with pytest.raises(FarspeakError, match=message):
+            remove_model(name)
 
 
 @pytest.mark.parametrize(
     ("arguments", "env", "message"),
     [
-        (["whisper-huge"], {}, "give one of whisper-tiny, whisper-base"),
         (["a/b/c", "--name", "x"], {}, "is not a hub id"),
         (["nobody/nothing"], {}, "the hub has no such model"),
         (["whisper-tiny", "--revision", "old"], {}, "no such revision"),
@@ -77,6 +79,11 @@ def test_what_cannot_be_had_is_named(hub, private_home, arguments, env, message)
     done = farspeak("model", "pull", *arguments, env=env)
     assert done.returncode == 1 and message in done.stderr and done.stderr.count("\n") == 1
     assert not left_behind(private_home)
+
+
+def test_an_unknown_name_lists_the_known_ones():
+    with pytest.raises(NotFoundError, match="give one of whisper-tiny, whisper-base"):
+        pull_model("whisper-huge")
 
 
 def test_a_hub_out_of_reach_is_named(hub, private_home):
