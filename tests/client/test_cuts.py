@@ -263,6 +263,16 @@ def test_a_model_that_changed_between_two_sessions_is_refused(hear_through):
     assert f"model {DEFAULT_MODEL} changed during the session" in heard.error
 
 
+def test_other_bands_for_the_same_model_are_refused(hear_through):
+    def with_more_bands(response):
+        changed = pb.ControlResponse(opened=response.opened)
+        changed.opened.front_end.dimension *= 2
+        return [changed]
+
+    heard = hear_through(SILENCE, after("opened"), ("opened", with_more_bands))
+    assert "changed during the session" in heard.error
+
+
 def test_a_lasting_error_is_not_tried_again(hear_through, scripted):
     refusal = pb.Error(code=INVALID_ARGUMENT, message="this will never do")
     heard = hear_through(SILENCE, after("opened"), instead_of("finished", error=refusal))

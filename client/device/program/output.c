@@ -30,13 +30,8 @@ static void put_numbers(double start, double end, double confidence) {
 }
 
 void print_text(void *context, const farspeak_segment *segment) {
-  static int is_skip_told;
+  (void)context;
   if (segment->rejected) return;
-  if (segment->refinement == FARSPEAK_NOT_REFINED && !is_skip_told) {
-    print_warning(context, "the second pass was skipped for some text; --format jsonl marks it, "
-                           "and --refine-wait waits for a busy server");
-    is_skip_told = 1;
-  }
   /* A dictated line break is one. At the end of the text, it is the line's own. */
   const char *line = segment->text;
   do {

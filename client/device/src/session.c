@@ -41,9 +41,11 @@ void fs_session_finish(fs_session *session) {
   session->is_finishing = 1;
 }
 
+/* Another release of the server may want other bands for the same model. */
 static void check_same_model(fs_session *session, pb_istream_t *stream) {
   farspeak_v1_Opened again = farspeak_v1_Opened_init_zero;
   if (!pb_decode(stream, farspeak_v1_Opened_fields, &again) ||
+      again.front_end.dimension != session->opened.front_end.dimension ||
       strcmp(fs_text(again.model.hash), fs_text(session->opened.model.hash)))
     fs_fail(session, "the server's model %s changed during the session",
             fs_text(session->opened.model.name));

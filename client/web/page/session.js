@@ -18,7 +18,7 @@ export class Session {
   #kept = [];
   #lastItem;
   #checkpoint;
-  #model; // as the first Opened gave it
+  #first; // the first Opened
   #partialEnd = 0;
   #drafts = []; // the segments of each, oldest first
   #isCrowded = false;
@@ -114,7 +114,7 @@ export class Session {
     if (final?.draft_count) this.#setDrafts(this.#drafts.slice(final.draft_count));
     if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
     // Each resumed session would repeat the notices of the first.
-    if (notice && (this.#isOpen || !this.#model)) this.listener.onNotice(notice.message);
+    if (notice && (this.#isOpen || !this.#first)) this.listener.onNotice(notice.message);
     if (finished) {
       this.isFinished = true;
       this.close();
@@ -127,8 +127,10 @@ export class Session {
   }
 
   #accept(opened) {
-    this.#model ??= opened.model;
-    if (opened.model.hash !== this.#model.hash) {
+    this.#first ??= opened;
+    // Another release of the server may want other bands for the same model.
+    const identity = ({ model, front_end }) => `${model.hash} ${front_end?.dimension}`;
+    if (identity(opened) !== identity(this.#first)) {
       const message = `The server's model ${opened.model.name} changed during the session.`;
       return this.close({ code: FAILED_PRECONDITION, message });
     }

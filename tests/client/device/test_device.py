@@ -9,11 +9,13 @@ import pytest
 import trustme
 
 from farspeak_shared.scoring import score
+from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.audio_files import save_as
 from support.cutting_proxy import CuttingProxy
 from support.device import TOOLS, build, sanitized_program, start
 from support.gateways import RATE, Gateways, sentences, speech
 from support.material import need_path, need_program
+from support.scripted_server import ScriptedServer, instead_of
 
 
 @pytest.fixture(scope="module")
@@ -40,12 +42,57 @@ def lines_of(transcript):
     return [segment.text for segment in transcript.accepted]
 
 
+def json_of(transcript):
+    segments = [segment.to_json() for segment in transcript.segments]
+    return [{key: value for key, value in each.items() if key != "mode"} for each in segments]
+
+
 def test_soft_float_arm_gives_what_the_python_client_does(arm, gateways):
     lines, _ = finish(start(arm, gateways, "--format", "jsonl"), speech().tobytes())
-    expected = [segment.to_json() for segment in gateways.transcribe().segments]
-    assert list(map(json.loads, lines)) == [
-        {key: value for key, value in segment.items() if key != "mode"} for segment in expected
-    ]
+    assert list(map(json.loads, lines)) == json_of(gateways.transcribe())
+
+
+@pytest.mark.parametrize(
+    ("flags", "options", "key"),
+    [
+        (
+            "--model whisper-tiny --language en",
+            {"model": "whisper-tiny", "language": "en"},
+            "language",
+        ),
+        ("--refine whisper-tiny --refine-wait", {"refine": "whisper-tiny"}, "refined"),
+    ],
+)
+def test_whisper_gives_what_the_python_client_does(native, whisper_gateways, flags, options, key):
+    process = start(native, whisper_gateways, "--format", "jsonl", *flags.split())
+    segments = list(map(json.loads, finish(process, speech().tobytes())[0]))
+    assert segments == json_of(whisper_gateways.transcribe(**options, refine_together=False))
+    assert all(segment[key] for segment in segments)
+
+
+def test_it_asks_for_each_option_and_takes_any_text_and_a_large_checkpoint(native):
+    text, state = "Olá,\n世界\x9b" + "好" * 2000, bytes(range(256)) * 8
+    segment = pb.Segment(text=text + "\n")
+    final = pb.Final(segments=[segment], checkpoint=pb.Checkpoint(state=state))
+    asked = {"language": "en", "prompt": "Olá", "written": True, "spoken_punctuation": True}
+    flags = ["--language", "en", "--prompt", "Olá", "--written", "--spoken-punctuation"]
+    with ScriptedServer() as server:
+        opening = server.hub.session
+
+        def session(request):
+            """Notes what was asked, and opens a plain session."""
+            requests.append(request)
+            return opening(pb.Open(session_id=request.session_id))
+
+        requests, server.hub.session = [], session
+        server.follow([instead_of("finished", final=final)])
+        process = start(native, server, *flags, "--translate", "--refine-wait")
+        lines, _ = finish(process, bytes(3200))
+    assert lines == ["Olá,", "世界\\u009b" + "好" * 2000]
+    assert requests[0].options == pb.Options(
+        **asked, translate=True, refine_wait=True, send=pb.SEND_FEATURES, no_partials=True
+    )
+    assert requests[1].checkpoint.state == state
 
 
 def test_it_resumes_on_a_server_that_was_killed_and_is_back(native):

@@ -1,0 +1,35 @@
+"""The page against a real Whisper, as the second pass and as the model."""
+
+import pytest
+from playwright.sync_api import expect
+
+from support.chromium import choose, finished_text, visit
+
+WATCH_DRAFTS = """() => {
+    const drafts = document.getElementById("drafts");
+    new MutationObserver(() => (window.draft ||= drafts.textContent))
+        .observe(drafts, {childList: true});
+}"""
+
+
+def test_english_starts_with_whisper_as_the_second_pass(page, whisper_gateways, recording):
+    visit(page, whisper_gateways.web)
+    expect(page.locator("#summary")).to_have_text("en-us-large + whisper-tiny")
+    page.evaluate(WATCH_DRAFTS)
+    page.get_by_label("A recording").set_input_files(recording)
+    expected = whisper_gateways.transcribe(
+        model="en-us-large", refine="whisper-tiny", refine_together=False, written=True
+    )
+    assert finished_text(page) == expected.text
+    assert page.evaluate("window.draft")
+    expect(page.locator("#drafts")).to_be_empty()
+    expect(page.get_by_text("Whisper skipped")).to_be_hidden()
+
+
+@pytest.mark.parametrize("language", ["auto", "de"])
+def test_any_other_language_has_whisper_as_the_model(page, whisper_gateways, recording, language):
+    visit(page, whisper_gateways.web)
+    choose(page, language=language, translate=True)
+    page.get_by_label("A recording").set_input_files(recording)
+    expected = whisper_gateways.transcribe(model="whisper-tiny", language=language, translate=True)
+    assert finished_text(page) == expected.text
