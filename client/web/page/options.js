@@ -3,7 +3,7 @@
 import { choose, isDamaged, lostWishes } from "./choices.js";
 import { load, save } from "./storage.js";
 
-const KEY = "choices";
+const KEY = "farspeak.choices";
 
 export class OptionsForm {
   // What choices.js made of the wishes, once a server has been offered.

@@ -2,7 +2,7 @@
 
 import { load, save } from "./storage.js";
 
-const KEY = "bearer";
+const KEY = "farspeak.token";
 
 export const token = {
   value: load(KEY, "sessionStorage") ?? load(KEY) ?? "",

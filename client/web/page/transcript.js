@@ -9,7 +9,7 @@ import { marked, marksAfterEdit, marksOf } from "./marks.js";
 import { gap, replacesMark } from "./spacing.js";
 import { load, save } from "./storage.js";
 
-const KEY = "transcript";
+const KEY = "farspeak.transcript";
 const ANNOUNCED_FINALS = 20;
 
 const $ = (selector) => document.querySelector(selector);
