@@ -98,6 +98,7 @@ export function choose(listed, wishes, device) {
   return {
     fields,
     options,
+    hasFirstPass: !model.is_refiner,
     flows: Boolean(isPunctuated),
     summary: summary.filter(Boolean).join("\n"),
     textLanguage: givesEnglish ? "en" : language === DETECTED ? "" : language,

@@ -93,7 +93,7 @@ function askForToken(message) {
 }
 
 async function recognise(activity, extraOptions, makeSource) {
-  const { options: chosen, flows } = options.chosen;
+  const { options: chosen, flows, hasFirstPass } = options.chosen;
   tell();
   showSettings(false);
   transcript.begin(flows);
@@ -107,6 +107,7 @@ async function recognise(activity, extraOptions, makeSource) {
     onPartial: (text) => transcript.showPartial(text),
     onDrafts: (segments) => transcript.showDrafts(segments),
     onFinal: (segments) => transcript.addFinal(segments),
+    onUnanswered: (isAny) => transcript.showAwaited(isAny && !hasFirstPass),
     onNotice: tell,
   });
   stayAwake(session.ended);
@@ -121,6 +122,7 @@ async function recognise(activity, extraOptions, makeSource) {
   if (error || job.isOffline) tell(error && error.message + advice);
   job = undefined;
   if (session.isFinished || chosen.mode !== "MODE_DICTATION") transcript.showPartial("");
+  transcript.showAwaited(false);
   transcript.keepUnfinished(Boolean(chosen.refine));
   if (error?.code === UNAUTHENTICATED) askForToken(error.message);
   render();

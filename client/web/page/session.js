@@ -22,6 +22,8 @@ export class Session {
   #partialEnd = 0;
   #drafts = []; // the segments of each, oldest first
   #isCrowded = false;
+  #endsWithPacket = false;
+  #speechFrame; // where the newest passage of speech began
   #sentCount = 0; // how many of the kept items this connection has had
   #socket;
   #isOpen = false;
@@ -31,7 +33,8 @@ export class Session {
   #ended = withResolvers();
 
   // `listener` has onConnection(isUp, reason), onPartial(text), onFinal(segments), onNotice(text),
-  // and onDrafts(segments), which is given all that wait for the second pass.
+  // onDrafts(segments), which is given all that wait for the second pass, and perhaps
+  // onUnanswered(isAny), which tells of speech that has no final yet.
   constructor(server, options, listener) {
     this.server = server;
     this.options = options;
@@ -48,6 +51,11 @@ export class Session {
       this.#kept.push(item);
       this.keptBytes += item.length;
       this.#lastItem = item;
+      const { features, posteriors } = this.server.protocol.decode("Item", item);
+      const packet = features ?? posteriors;
+      if (packet && !this.#endsWithPacket) this.#speechFrame = packet.first_frame ?? 0;
+      if (packet) this.listener.onUnanswered?.(true);
+      this.#endsWithPacket = Boolean(packet);
     }
     this.#upload();
   }
@@ -110,8 +118,7 @@ export class Session {
     // Once an utterance has a draft, the partial is of a later one.
     if (draft || (final && !final.draft_count)) this.listener.onPartial("");
     if (draft) this.#setDrafts([...this.#drafts, draft.segments]);
-    if (final) this.listener.onFinal(final.segments);
-    if (final?.draft_count) this.#setDrafts(this.#drafts.slice(final.draft_count));
+    if (final) this.#takeFinal(final);
     if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
     // Each resumed session would repeat the notices of the first.
     if (notice && (this.#isOpen || !this.#first)) this.listener.onNotice(notice.message);
@@ -146,6 +153,14 @@ export class Session {
     this.send(last && this.server.protocol.decode("Item", last).finish ? [last] : []);
   }
 
+  #takeFinal({ segments, draft_count }) {
+    this.listener.onFinal(segments);
+    if (draft_count) this.#setDrafts(this.#drafts.slice(draft_count));
+    const { frame_step, sample_rate } = this.#first.front_end;
+    const newestSpeechAt = (this.#speechFrame * frame_step) / sample_rate;
+    this.listener.onUnanswered?.(segments[segments.length - 1]?.end <= newestSpeechAt);
+  }
+
   #setDrafts(drafts) {
     this.#drafts = drafts;
     this.listener.onDrafts(drafts.flat());
@@ -167,9 +182,7 @@ export class Session {
   // For a crowded server, a packet waits for the next item.
   get #isDue() {
     const unsentCount = this.#kept.length - this.#sentCount;
-    if (unsentCount !== 1 || !this.#isCrowded) return unsentCount > 0;
-    const { features, posteriors } = this.server.protocol.decode("Item", this.#lastItem);
-    return !features && !posteriors;
+    return unsentCount > (this.#isCrowded && this.#endsWithPacket ? 1 : 0);
   }
 
   #upload() {

@@ -64,7 +64,7 @@ export class MicrophoneSource {
   }
 
   #drain() {
-    if (!this.#encoder) return;
+    if (!this.#encoder || this.session.isClosed) return;
     for (const { samples, rate } of this.#waiting.splice(0)) {
       this.#resampler ??= new Resampler(rate, this.#encoder.sampleRate);
       this.session.send(this.#encoder.push(this.#resampler.push(samples)));
@@ -91,7 +91,7 @@ export class FileSource {
       await pause(0); // lets the page draw
       while (session.keptBytes > FILE_AHEAD_BYTES && !session.isClosed) await pause(100);
     }
-    session.send(encoder.finish());
+    if (!session.isClosed) session.send(encoder.finish());
   }
 }
 

@@ -78,6 +78,13 @@ export class Transcript {
     this.#changed();
   }
 
+  // With no first pass, this is the only sign of speech that Whisper has yet to read.
+  showAwaited(isAwaited) {
+    if ($("#awaited").hidden === !isAwaited) return;
+    $("#awaited").hidden = !isAwaited;
+    this.#draw();
+  }
+
   addFinal(segments) {
     for (const { text, nearest } of segments.filter((each) => each.text || each.nearest)) {
       const refusal = text ? "" : `Not understood. The nearest was “${nearest}”.`;
@@ -165,7 +172,7 @@ export class Transcript {
     $("#shading").replaceChildren(marked(this.#text, this.#marks));
     this.#drawPending();
     const kinds = new Set(this.#marks.map(([, , kind]) => (kind === "doubtful" ? "unsure" : kind)));
-    if (this.#drafts.length) kinds.add("waiting");
+    if (this.#drafts.length || !$("#awaited").hidden) kinds.add("waiting");
     for (const entry of $("#legend").children) entry.hidden = !kinds.has(entry.dataset.mark);
   }
 

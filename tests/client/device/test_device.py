@@ -79,10 +79,10 @@ def test_it_asks_for_each_option_and_takes_any_text_and_a_large_checkpoint(nativ
     with ScriptedServer() as server:
         opening = server.hub.session
 
-        def session(request):
+        def session(request, caller):
             """Notes what was asked, and opens a plain session."""
             requests.append(request)
-            return opening(pb.Open(session_id=request.session_id))
+            return opening(pb.Open(session_id=request.session_id), caller)
 
         requests, server.hub.session = [], session
         server.follow([instead_of("finished", final=final)])
