@@ -27,8 +27,8 @@ def sanitized_program():
     return [build("native", "-DCMAKE_BUILD_TYPE=None", f"-DCMAKE_C_FLAGS={flags}")]
 
 
-def start(program, server, *flags, address=None, stderr=subprocess.PIPE):
+def start(program, server, *flags, address=None, **streams):
     access = {"FARSPEAK_TOKEN": TOKEN, "FARSPEAK_TLS_CA": str(server.ca)}
     command = [*program, "--server", address or server.web, *flags]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | streams
     return subprocess.Popen(list(map(str, command)), env=os.environ | access, **pipes)

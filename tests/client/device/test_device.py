@@ -63,10 +63,14 @@ def test_soft_float_arm_gives_what_the_python_client_does(arm, gateways):
         ("--refine whisper-tiny --refine-wait", {"refine": "whisper-tiny"}, "refined"),
     ],
 )
-def test_whisper_gives_what_the_python_client_does(native, whisper_gateways, flags, options, key):
-    process = start(native, whisper_gateways, "--format", "jsonl", *flags.split())
-    segments = list(map(json.loads, finish(process, speech().tobytes())[0]))
-    assert segments == json_of(whisper_gateways.transcribe(**options, refine_together=False))
+def test_whisper_gives_what_the_python_client_does(
+    native, whisper_gateways, flags, options, key, tmp_path
+):
+    (recording := tmp_path / "speech.raw").write_bytes(speech().tobytes())
+    with recording.open("rb") as file:
+        process = start(native, whisper_gateways, "--format", "jsonl", *flags.split(), stdin=file)
+    segments = list(map(json.loads, finish(process, None)[0]))
+    assert segments == json_of(whisper_gateways.transcribe(**options))
     assert all(segment[key] for segment in segments)
 
 

@@ -22,9 +22,7 @@ def test_english_starts_with_whisper_as_the_second_pass(page, whisper_gateways, 
     expect(page.locator("#summary")).to_have_text("en-us-large + whisper-tiny")
     page.evaluate(WATCH_DRAFTS)
     page.get_by_label("A recording").set_input_files(recording)
-    expected = whisper_gateways.transcribe(
-        model="en-us-large", refine="whisper-tiny", refine_together=False, written=True
-    )
+    expected = whisper_gateways.transcribe(model="en-us-large", refine="whisper-tiny", written=True)
     assert finished_text(page) == expected.text
     assert page.evaluate("window.draft")
     expect(page.locator("#drafts")).to_be_empty()
