@@ -1,7 +1,8 @@
 """Gives the writer text in place of speech."""
 
 from farspeak_server.writing import tagger
-from farspeak_server.writing.writer import Context, Writer
+from farspeak_server.writing.context import Context
+from farspeak_server.writing.writer import Writer
 from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 

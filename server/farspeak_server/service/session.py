@@ -23,7 +23,7 @@ from farspeak_server.service.second_pass import SecondPass
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.service.terms import terms_of
 from farspeak_server.writing import tagger
-from farspeak_server.writing.writer import Context
+from farspeak_server.writing.context import Context
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -12,9 +12,9 @@ from farspeak_server.recognition.checkpoint import add_note, take_note
 from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output
 from farspeak_server.service import logs
+from farspeak_server.writing.context import CONTEXT_WORDS, Context
 from farspeak_server.writing.dictated import is_english
 from farspeak_server.writing.tagger import Tagger
-from farspeak_server.writing.writer import CONTEXT_WORDS, Context, Writer
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _TAG = b"\xff"  # of its note in checkpoints
@@ -54,6 +54,8 @@ class Writing:
         send: Callable[[Output], None],
         on_idle: Callable[[], None],
     ) -> None:
+        from farspeak_server.writing.writer import Writer  # num2words would slow every start
+
         self._writer = Writer(english, options)
         self._by_whisper, self._translates = model.is_refiner, options.translate
         self._send, self._on_idle = send, on_idle

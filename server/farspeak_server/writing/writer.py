@@ -11,10 +11,11 @@ capitals, and numbers become digits.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 from farspeak_server.writing.cardinals import NUMBER_WORDS
+from farspeak_server.writing.context import CONTEXT_WORDS, Context
 from farspeak_server.writing.dictated import tokens_of
 from farspeak_server.writing.numbers import figures
 from farspeak_server.writing.tagger import Tagger
@@ -22,18 +23,9 @@ from farspeak_server.writing.tokens import Token
 from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-CONTEXT_WORDS = 16
 _NUMBER_GAP_SECONDS = 0.25  # a mark at such a pause parts two numbers
 _TITLES = {"mister": "Mr.", "mr": "Mr.", "missus": "Mrs.", "mrs": "Mrs.", "ms": "Ms.", "dr": "Dr."}
 _FIRST_PERSON = {"i", "i'm", "i've", "i'll", "i'd"}
-
-
-@dataclass(frozen=True)
-class Context:
-    """How the text so far ends."""
-
-    words: tuple[str, ...] = ()  # the last spoken words of a sentence that has not ended
-    mark: str = ""
 
 
 class Writer:

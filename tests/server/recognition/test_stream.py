@@ -101,6 +101,22 @@ def test_an_utterance_of_several_windows_gets_partials_and_the_same_final_in_any
     assert newest.text.split()[:30] == said.split()[:30]
 
 
+def test_the_small_network_of_the_large_model_hears_each_frame_once(store, monkeypatch):
+    rig, counts = Rig(store.model("en-us-large"), no_vad=True, endpoint_ms=3000), []
+    score = rig.wire.acoustic.quick.score
+
+    def counted(batch):
+        counts.extend(len(chunk.features) for chunk in batch)
+        return score(batch)
+
+    monkeypatch.setattr(rig.wire.acoustic.quick, "score", counted)
+    path, text = short_sentences()[0]
+    samples = audio.read_samples(path, 16000)
+    [segment] = segments(rig.run([*audio_items(samples), FINISH]))
+    assert segment.text == text
+    assert sum(counts) == -(-len(samples) // 160)
+
+
 def test_silence_is_acknowledged_and_moves_the_clock(store, speech):
     rig = Rig(store.model())
     items = [*audio_items(np.zeros(12 * 16000, np.int16)), *audio_items(speech[:64_000]), FINISH]

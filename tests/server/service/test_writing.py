@@ -7,8 +7,8 @@ import pytest
 from farspeak_server.acoustic.refining import Heard
 from farspeak_server.recognition.results import Result
 from farspeak_server.service import writing
+from farspeak_server.writing.context import Context
 from farspeak_server.writing.tagger import english
-from farspeak_server.writing.writer import Context
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import kept_clip
 from support.protocol import FINISH, RawSession, audio_items, joined_samples, text_of

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from farspeak_server.writing import tagger
-from farspeak_server.writing.writer import CONTEXT_WORDS, Context, Writer
+from farspeak_server.writing.context import CONTEXT_WORDS, Context
+from farspeak_server.writing.writer import Writer
 from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.writing import segment_of, write
