@@ -146,7 +146,8 @@ function listen() {
 function read(file) {
   if (!file || !server) return;
   if (job) return tell("Stop first, then open the file.");
-  recognise("Reading the file", { bulk: true, refine_together: true }, (session) => new FileSource(session, file));
+  const recorded = { bulk: true, refine_together: true };
+  recognise("Reading the file", recorded, (session) => new FileSource(session, file));
 }
 
 $("#talk").onclick = () => {
