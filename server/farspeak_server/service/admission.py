@@ -41,10 +41,6 @@ class Rate:
         self._value = max(0.0, self.at(now) + amount / _MEMORY_SECONDS)
         self._time = now
 
-    def fading(self, level: float) -> float:
-        """The seconds until it has fallen to this."""
-        return _MEMORY_SECONDS * math.log(max(1.0, self.at(time.monotonic()) / level))
-
 
 class Admission:
     """Use it on the event loop's thread, whose CPU time it counts as load."""

@@ -36,7 +36,7 @@ class Claim:
     def __init__(self, caller: Caller) -> None:
         self.caller = caller
         self.released: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        self.sizes: dict[Hashable, int] = {}
+        self.sizes: dict[Hashable, int] = {}  # of those that are large
 
 
 class Library:

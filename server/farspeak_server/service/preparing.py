@@ -20,7 +20,7 @@ from farspeak_server.recognition import options as session_options
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.access import Caller
-from farspeak_server.service.admission import PREPARING_CORES, Admission, Rate
+from farspeak_server.service.admission import PREPARING_CORES, Admission
 from farspeak_server.service.planner import Planned, Planner
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.service.turns import Ticket, Turns
@@ -31,7 +31,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 Thing = TypeVar("Thing")
 
 _SMALL_BYTES, _SMALL_STEPS = 4096, 3000
-_MAX_REST_SECONDS = 0.3
+_MAX_REST_SECONDS = 0.2
 _FIRST_TURN_SECONDS = 2.0  # of CPU time
 _WATCH_SECONDS = 0.05
 _LOADED_GROWTH = 3  # over a pickled plan, for its strings and trees
@@ -65,7 +65,7 @@ class Preparer:
         self._time_limit = Limit("max-prepare-seconds", settings.max_prepare_seconds, True)
         self.memory_limit = Limit("max-prepare-mb", settings.max_prepare_mb, True)
         self._small, self._first, self._long = Turns(), Turns(), Turns()
-        self._own_use = Rate()
+        self._rested_at = 0.0  # when the thread for small jobs may take the next
         self._threads = ThreadPoolExecutor(6, "prepare")  # for each place, and to reap its child
         self._planners: set[Planner] = set()
         self._spare: tuple[Planner, asyncio.TimerHandle] | None = None
@@ -99,7 +99,7 @@ class Preparer:
         try:
             await self._small.take(ticket)
             if self._admission.is_decoding:  # which needs the GIL too
-                await asyncio.sleep(min(self._own_use.fading(PREPARING_CORES), _MAX_REST_SECONDS))
+                await asyncio.sleep(self._rested_at - time.monotonic())
             return await self._in_thread(ticket, self._small, partial(prepare, job, limits, False))
         finally:
             self._small.leave(ticket)
@@ -156,8 +156,10 @@ class Preparer:
             return await asyncio.shield(work)
         finally:
             await asyncio.wait([work])  # a thread cannot be stopped, so it keeps its turn
-            self._own_use.add(seconds)
             self._charge(ticket, seconds, turns)
+            if turns is self._small:
+                rest_seconds = min(seconds / PREPARING_CORES - seconds, _MAX_REST_SECONDS)
+                self._rested_at = time.monotonic() + rest_seconds
 
     def _charge(self, ticket: Ticket, cpu_seconds: float, *places: Turns) -> None:
         metrics.CPU_SECONDS.labels("prepare").inc(cpu_seconds)

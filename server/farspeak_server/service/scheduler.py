@@ -30,6 +30,7 @@ _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
 _CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
 _STEP_FRAMES = range(8, 513)
+_WARY_STEP_FRAMES = 96
 
 
 @dataclass(eq=False)
@@ -43,6 +44,7 @@ class Lane:
     use: Rate = field(default_factory=Rate)
     seconds_per_frame: float = field(init=False)
     is_awaited: bool = False  # its client sends no more until it has an answer
+    is_wary: bool = False  # a frame may suddenly cost far more, as in a client's large grammar
     step_count: int = 0  # that are with the workers
 
     def __post_init__(self) -> None:
@@ -152,6 +154,7 @@ class Scheduler:
             if lane.stream.wire.acoustic is not acoustic:
                 continue
             affordable = int(_BATCH_SECONDS / lane.seconds_per_frame)
+            affordable = min(affordable, _WARY_STEP_FRAMES) if lane.is_wary else affordable
             step = lane.stream.next_step(max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1])))
             assert step is not None
             batch.append((lane, step))

@@ -270,6 +270,7 @@ class Session:
             self._end(pb.ControlResponse(finished=pb.Finished()))
         # Only now: in wake mode, a passage has to wait until the one before it has been sent on.
         if not self.ended:
+            self._lane.is_wary = bool(self._claim.sizes)
             self._services.scheduler.wake(self._lane)
         self._changed.set()
 

@@ -128,3 +128,21 @@ def test_live_comes_before_bulk_and_light_before_heavy(store):
 
     asyncio.run(race())
     assert finished == ["light", "heavy", "bulk"]
+
+
+@pytest.mark.parametrize("is_wary", [False, True])
+def test_a_session_with_large_files_takes_short_steps(store, is_wary):
+    model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
+    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    stream = Stream(agree(model, options), options, {pb.MODE_DICTATION: dictation})
+    for item in [*audio_items(joined_samples([CLIP])), FINISH]:
+        list(stream.take(item))
+
+    async def first_step():
+        scheduler, steps = Scheduler(1, Admission(Settings())), asyncio.Queue()
+        scheduler.wake(Lane(stream, True, steps.put_nowait, 0.001, is_wary=is_wary))
+        step = await steps.get()
+        scheduler.close()
+        return step
+
+    assert (len(asyncio.run(first_step()).rows) <= 96) == is_wary
