@@ -68,7 +68,6 @@ class Settings:
             tuning = model.tuning | defaults | model.tuning.get(section, {})
             # Overlapping 10 ms frames count the same evidence many times over; long ones do not.
             values: dict[str, Any] = {"lm_weight": 6.5 if frame_ms < 20 else 1.0}
-            values["lookup_share"] = 1.0 if frame_ms < 20 else 0.75  # it costs mixtures words
             values |= {name: value for name, value in tuning.items() if name in known}
             values["endpoint_frames"] = max(1, round(request.endpoint_ms / frame_ms))
             values["max_frames"] = max(1, round(request.max_utterance_ms / frame_ms))
