@@ -5,15 +5,18 @@ python bench/written.py [text] [speech] [cpu] [--every N]
 
 import argparse
 import difflib
+import functools
 import re
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import psutil
 
 import peers
 import sets
+from farspeak_client import Client
 from farspeak_server.language.spoken import spoken_words
 from farspeak_server.writing import tagger
 from farspeak_server.writing.context import Context
@@ -22,7 +25,7 @@ from farspeak_server.writing.writer import Writer
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 TABLES = {"notes": "manifest.tsv", "crowd": "written.tsv"}
-BULK_RUNS = 3
+BULK_RUNS = 5
 _WORD = re.compile(r"([$£€]?\w(?:[\w']|[.,:](?=\d))*%?)(\W*?)(?=[$£€]?\w|$)")
 
 
@@ -110,29 +113,29 @@ def speech(every: int) -> None:
 
 
 def cpu(every: int) -> None:
-    """The server's alone, once it has loaded all that it needs."""
+    """Of two warm servers, which work at the same time so that the machine treats them alike."""
     sys.path.append(str(sets.ROOT / "tests"))
     from support.servers import Server
 
     files = [path for path, _ in sets.recordings("notes", every)]
-    with Server("--model", "en-us") as server:
-        process = psutil.Process(server.process.pid)
 
-        def seconds(*options: object) -> float:
+    def seconds(server: Server, is_written: bool, is_live: bool, runs: int) -> float:
+        process = psutil.Process(server.process.pid)
+        options = {"written": is_written, "real_time": is_live}
+        options["on_event"] = (lambda _: None) if is_live else None  # which asks for partials
+        with Client(server.address) as client, ThreadPoolExecutor(len(files)) as threads:
+            client.transcribe(files[0], written=is_written)
             before = sum(process.cpu_times()[:2])
-            peers.farspeak(files, "--server", server.address, "--jobs", len(files), *options)
+            list(threads.map(lambda path: client.transcribe(path, **options), files * runs))
             return sum(process.cpu_times()[:2]) - before
 
-        seconds("--written")
-        for name, runs, flags in (
-            ("files", BULK_RUNS, ()),
-            ("live", 1, ("--real-time", "--partials")),
-        ):
-            times = [(seconds(*flags), seconds(*flags, "--written")) for _ in range(runs)]
-            spoken, written = map(min, zip(*times, strict=True))
-            sets.report(
-                name, cpu_seconds=spoken, written_cpu_seconds=written, ratio=written / spoken
-            )
+    flags = ("--model", "en-us")
+    with Server(*flags) as one, Server(*flags) as other, ThreadPoolExecutor(2) as both:
+        for name, is_live, runs in (("files", False, BULK_RUNS), ("live", True, 1)):
+            measure = functools.partial(seconds, is_live=is_live, runs=runs)
+            spoken, written = both.map(measure, (one, other), (False, True))
+            ratio = written / spoken
+            sets.report(name, cpu_seconds=spoken, written_cpu_seconds=written, ratio=ratio)
 
 
 def main() -> None:
