@@ -90,6 +90,7 @@ COSTLY: dict[str, Callable[[], pb.Options]] = {
     "keywords": lambda: pb.Options(keywords=[f"{n} 1234 " * 15 for n in range(5000)]),
     "boost": lambda: pb.Options(boost=made_up(5000, 99)),
     "few-keywords": lambda: pb.Options(keywords=["1234 " * 40]),
+    "few-rules": lambda: rules("<a> = go" + "{}*" * 700 + ";"),
     "few-words": lambda: pb.Options(grammar=[file("\n".join(made_up(30, 99)))]),
 }
 
