@@ -32,6 +32,11 @@ _CONTEXT_CHARACTERS = 4
 _OPENING_MARK = re.compile(r"[,.?!:;]+(\s|$)")
 
 
+def bare(text: str) -> str:
+    """Its letters and digits, without spaces, marks or case."""
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
 def gap(before: str, after: str) -> str:
     """A space or nothing, whichever belongs between two words or segments."""
     if not (before and after):

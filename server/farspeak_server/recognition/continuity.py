@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from farspeak_shared.spacing import joined
+from farspeak_shared.spacing import bare, joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _AHEAD_WORDS = 3
@@ -44,10 +44,10 @@ class Continuity:
         if not (self.words_ahead and segment.words):
             return
         words, expected = segment.words, self.words_ahead[0]
-        ahead = [_bare(word) for word in self.words_ahead]
-        own = [_bare(word.word) for word in words[:3]]
+        ahead = [bare(word) for word in self.words_ahead]
+        own = [bare(word.word) for word in words[:3]]
         if own[0] != ahead[0] and len(own) > 1:
-            if own[1] == ahead[0] and (own[0] == _bare(self.last_word) or own[2:] == ahead[1:2]):
+            if own[1] == ahead[0] and (own[0] == bare(self.last_word) or own[2:] == ahead[1:2]):
                 del words[0]
             elif own[:2] == ahead[1:3] or own[:1] == ahead[1:]:
                 start = words[0].start
@@ -58,13 +58,9 @@ class Continuity:
         segment.confidence = math.prod(word.confidence for word in words)
 
 
-def _bare(word: str) -> str:
-    return "".join(filter(str.isalnum, word.casefold()))
-
-
 def _in_case_of(model: str, word: str) -> str:
-    if model[:1].isupper() and _bare(model) == _bare(word):
+    if model[:1].isupper() and bare(model) == bare(word):
         return word[:1].upper() + word[1:]
-    if model[:1].isupper() or _bare(word) in _ALWAYS_CAPITAL or word[1:] != word[1:].lower():
+    if model[:1].isupper() or bare(word) in _ALWAYS_CAPITAL or word[1:] != word[1:].lower():
         return word
     return word.lower()

@@ -27,8 +27,8 @@ _SPAN_SECONDS = 60
 _FILLED_SECONDS = WINDOW_SECONDS - 2
 _SURE_OF_LANGUAGE_SECONDS = 10  # a shorter window leans towards the language of the last
 _SKIPPED = (
-    "the server was too busy for the second pass, so some text is that of the first; "
-    "--refine-wait waits for it"
+    "the server was too busy for Whisper, so some text is the first pass's; "
+    "you can choose to wait for it (--refine-wait)"
 )
 
 

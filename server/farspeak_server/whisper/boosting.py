@@ -11,8 +11,10 @@ from difflib import SequenceMatcher
 from rapidfuzz.distance import Levenshtein
 
 from farspeak_server.whisper.decoder import Said
+from farspeak_shared.spacing import bare
 
 _LEAST_SHARE_OF_LETTERS = 0.5
+_MAX_GROWTH = 2
 
 
 def as_prompt(phrases: Sequence[str]) -> str:
@@ -23,25 +25,29 @@ def merged(plain: list[Said], boosted: list[Said], phrases: Sequence[str]) -> li
     wanted = {bare(word) for phrase in phrases for word in (phrase, *phrase.split())} - {""}
     old, new = ([bare(word.text) for word in each] for each in (plain, boosted))
     words: list[Said] = []
-    for tag, first, last, new_first, new_last in SequenceMatcher(
-        None, old, new, False
-    ).get_opcodes():
-        ours, theirs = plain[first:last], boosted[new_first:new_last]
+    for tag, *edges in SequenceMatcher(None, old, new, False).get_opcodes():
+        ours, theirs = range(*edges[:2]), range(*edges[2:])
         if tag == "equal":
-            words += [y if bare(y.text) in wanted else x for x, y in zip(ours, theirs, strict=True)]
+            pairs = zip(ours, theirs, strict=True)
+            words += [boosted[y] if new[y] in wanted else plain[x] for x, y in pairs]
+        elif _may_replace(old, ours, new, theirs, wanted):
+            words += boosted[theirs.start : theirs.stop]
         else:
-            # In a script without spaces, a phrase may reach beyond the characters that differ.
-            spans = _spans(new, range(new_first, new_last), wanted)
-            heard = [span for span in spans if _was_heard(span, old, new)]
-            # A phrase vouches for its words, unless it has brought one more than there were.
-            doubted = [x for x in spans if not any(x[0] in y and x[-1] in y for y in heard)]
-            is_sound = heard == spans or (not doubted and len(ours) == len(theirs))
-            words += theirs if spans and is_sound else ours
+            words += plain[ours.start : ours.stop]
     return words
 
 
-def bare(text: str) -> str:
-    return "".join(filter(str.isalnum, text.casefold()))
+def _may_replace(
+    old: list[str], ours: range, new: list[str], theirs: range, wanted: set[str]
+) -> bool:
+    if sum(len(new[at]) for at in theirs) > _MAX_GROWTH * sum(len(old[at]) for at in ours):
+        return False
+    spans = _spans(new, theirs, wanted)
+    heard = [span for span in spans if _was_heard(span, old, new)]
+    if len(ours) != len(theirs):
+        return bool(spans) and heard == spans
+    # A phrase vouches for its words, as long as it brings no more than there were.
+    return bool(spans) and all(any(x[0] in y and x[-1] in y for y in heard) for x in spans)
 
 
 def _spans(words: list[str], changed: range, wanted: set[str]) -> list[range]:

@@ -9,6 +9,7 @@ from farspeak_server.acoustic.refining import Heard
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_server.whisper.decoder import Impression, Said
 from farspeak_server.whisper.word_times import letters
+from farspeak_shared.spacing import bare
 
 _SURE_NO_SPEECH, _MAX_ASIDE, _SURE_LANGUAGE = 0.2, 0.3, 0.8
 _LEAST_MEAN_LOG_PROB = -1.2
@@ -17,6 +18,7 @@ _MAX_LETTERS_PER_SECOND = 25
 _LEAST_SHARE_OF_LETTERS = 0.5  # of the first pass's
 _SUSPECT_SHARE_OF_LETTERS = 1.4
 _SPARE_LETTERS = 8
+_REPEATED_LETTERS = (4, 16)  # in the shortest texts, and in all others
 
 
 def is_speech(impression: Impression) -> bool:
@@ -41,8 +43,9 @@ def is_plausible(said: Sequence[Said], heard: Heard, impression: Impression | No
 def may_be_said_twice(said: Sequence[Said], heard: Heard) -> bool:
     """That is the usual fault in a short window."""
     if heard.words is None:
-        text = "".join(filter(str.isalnum, "".join(word.text for word in said).casefold()))
-        return len(text) > _SPARE_LETTERS and text[: _SPARE_LETTERS * 2] in text[1:]
+        text = bare("".join(word.text for word in said))
+        size = max(_REPEATED_LETTERS[0], min(len(text) // 2, _REPEATED_LETTERS[1]))
+        return any(text[at : at + size] in text[at + size :] for at in range(len(text) - size))
     most = _SUSPECT_SHARE_OF_LETTERS * _first_pass_letters(heard) + _SPARE_LETTERS
     return len(letters("".join(word.text for word in said))) > most
 

@@ -50,7 +50,7 @@ class Whisper:
         # A short window costs a third as much, but tempts Whisper to say things twice.
         frame_count = min(max(_SHORT_WINDOW_FRAMES, frame_count + frame_count % 2), _WINDOW_FRAMES)
         shares = self._read(pieces, brief, frame_count)
-        if len(heard) == 1 and frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard[0]):
+        if frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard):
             shares = self._read(pieces, brief, _WINDOW_FRAMES)
         segments: list[pb.Segment | None] = [None] * len(heard)
         for index, (share, each) in enumerate(zip(shares, heard, strict=False)):
@@ -111,11 +111,13 @@ def _task(brief: Brief, tag: str, frame_count: int, is_alone: bool) -> Task:
     )
 
 
-def _is_suspect(shares: list[_Share], heard: Heard) -> bool:
-    if not shares:
-        return False
-    said, impression = shares[0].said, shares[0].impression
-    return not doubts.is_plausible(said, heard, impression) or doubts.may_be_said_twice(said, heard)
+def _is_suspect(shares: list[_Share], heard: Sequence[Heard]) -> bool:
+    """Where one of several utterances is implausible, reading it alone is cheaper."""
+    pairs = list(zip(shares, heard, strict=False))
+    if any(doubts.may_be_said_twice(share.said, each) for share, each in pairs):
+        return True
+    is_good = all(doubts.is_plausible(share.said, each, share.impression) for share, each in pairs)
+    return len(heard) == 1 and not is_good
 
 
 def _by_letters(said: list[Said], pieces: Sequence[Heard]) -> list[list[Said]]:

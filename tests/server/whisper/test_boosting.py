@@ -13,6 +13,7 @@ from farspeak_server.whisper.decoder import Said
         ("so we left", "Zorbanek. So we left", "Zorbanek", "so we left"),
         ("so we left", "Zorbanek we went", "Zorbanek", "so we left"),
         ("call Catherine now", "call Kathryn Smyth now", "Kathryn Smyth", "call Catherine now"),
+        ("hi come to you", "hi comma you hi come to you", "comma", "hi come to you"),
         ("Thank you.", "Zorbanek, Kubernetes.", "Zorbanek", "Thank you."),
         ("去 北 经 大 学", "去 北 京 大 学", "北京大学", "去 北 京 大 学"),
     ],

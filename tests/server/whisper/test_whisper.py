@@ -114,6 +114,20 @@ def test_the_first_pass_stands_when_whisper_fails_in_a_known_way(text, log_prob,
 
 
 @pytest.mark.parametrize(
+    ("text", "twice"),
+    [
+        ("Go left. Go left.", True),
+        ("Hello, comma, how are you this evening? Hello, come to how are you this evening?", True),
+        ("The old man and the old dog went to the old house.", False),
+        ("No.", False),
+    ],
+)
+def test_a_repeat_is_suspected_without_a_first_pass(text, twice):
+    said = [Said(f" {word}", [0], 1) for word in text.split()]
+    assert doubts.may_be_said_twice(said, Heard(np.zeros((300, 80)), 0)) == twice
+
+
+@pytest.mark.parametrize(
     ("size", "names", "message"),
     [
         (4, [], "not a Whisper model"),
