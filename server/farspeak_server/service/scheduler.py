@@ -30,7 +30,7 @@ _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
 _CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
 _STEP_FRAMES = range(8, 513)
-_WARY_STEP_FRAMES = 96
+_WARY_STEP_FRAMES = 48
 
 
 @dataclass(eq=False)
@@ -159,6 +159,8 @@ class Scheduler:
             assert step is not None
             batch.append((lane, step))
             seconds += _frame_count(lane, step) * lane.seconds_per_frame
+            if lane.is_wary and lane.bulk:
+                seconds = _BATCH_SECONDS  # so that no second one joins it
             waited = now - self._ready_since.pop(lane)
             if lane.stream.next_passage() is not None:
                 self._ready_since[lane] = now

@@ -145,4 +145,4 @@ def test_a_session_with_large_files_takes_short_steps(store, is_wary):
         scheduler.close()
         return step
 
-    assert (len(asyncio.run(first_step()).rows) <= 96) == is_wary
+    assert (len(asyncio.run(first_step()).rows) <= 48) == is_wary
