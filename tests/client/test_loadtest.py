@@ -44,6 +44,17 @@ def test_refusals_and_changed_words_are_noticed(speech_file):
     assert not figures["held"]
 
 
+def test_a_skipped_second_pass_is_overload_and_no_changed_word(whisper_home, speech_file, tmp_path):
+    with Server("--refine-deadline-ms", 1, env={"FARSPEAK_HOME": str(whisper_home)}) as hasty:
+        done = farspeak(
+            *("loadtest", speech_file, "--server", hasty.address, "--refine", "whisper-tiny"),
+            *("--sessions", 1, "--seconds", 3, "--format", "json", "--report", tmp_path / "r.html"),
+        )
+    figures = json.loads(done.stdout)
+    assert (done.returncode, figures["changed"], figures["held"]) == (0, 0, False)
+    assert f"{figures['unrefined']} utterances missed the second pass" in figures["faults"]
+
+
 def test_the_reference_comes_after_the_load_and_its_failure_loses_no_figures(server, speech_file):
     async def run():
         connection = Connection(server.address)

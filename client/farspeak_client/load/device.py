@@ -29,6 +29,7 @@ class Tally:
     reference_error: str = ""  # why the unloaded run failed, if it did
     utterances: int = 0
     changed: int = 0
+    unrefined: int = 0  # they differ because a busy server skipped the second pass
     reconnects: int = 0
     bytes_sent: int = 0
     audio_seconds: float = 0.0
@@ -130,4 +131,11 @@ class Device:
         if not self._is_complete:
             marks = {mark for mark in marks if mark < max(words, default=0)}
         self._tally.utterances += len(marks)
-        self._tally.changed += sum(words.get(mark) != expected.get(mark) for mark in marks)
+        different = {mark for mark in marks if words.get(mark) != expected.get(mark)}
+        skipped = self._script.refined_marks & {
+            self._script.mark_of(final)
+            for _, final in self._finals
+            if not all(each.refined for each in final.segments)
+        }
+        self._tally.changed += len(different - skipped)
+        self._tally.unrefined += len(different & skipped)

@@ -40,6 +40,7 @@ class Script:
     mark_times: list[float] = field(default_factory=list)
     # The words of the unloaded run, by the number of the mark that ended them.
     expected: dict[int, list[str]] = field(default_factory=dict)
+    refined_marks: set[int] = field(default_factory=set)  # where that run has Whisper's text
     unloaded_seconds: float | None = None  # until there has been such a run
 
     def mark_of(self, final: pb.Final) -> int:
@@ -48,6 +49,11 @@ class Script:
     def note_words(self, final: pb.Final, words: dict[int, list[str]]) -> None:
         if final.segments:
             words.setdefault(self.mark_of(final), []).extend(each.text for each in final.segments)
+
+    def expect(self, final: pb.Final) -> None:
+        self.note_words(final, self.expected)
+        if any(each.refined for each in final.segments):
+            self.refined_marks.add(self.mark_of(final))
 
 
 async def prepare(
@@ -118,9 +124,10 @@ def _encode(
 async def run_unloaded(connection: Connection, options: pb.Options, script: Script) -> None:
     """Fills in the words that the script should give."""
     script.expected.clear()
+    script.refined_marks.clear()
     bulk = pb.Options(bulk=True, no_partials=True)
     bulk.MergeFrom(options)
-    link = Link(connection, bulk, lambda reply: script.note_words(reply.final, script.expected))
+    link = Link(connection, bulk, lambda reply: script.expect(reply.final))
     try:
         await link.opened()
         start_time = time.monotonic()
