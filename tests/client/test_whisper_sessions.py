@@ -140,6 +140,7 @@ def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
         ({"model": TINY, "language": "xx"}, "does not know xx; it has en, zh"),
         ({"model": TINY, "language": "<|en|>"}, "not a language tag"),
         ({"model": TINY, "keyword": "computer"}, "cannot listen for a grammar or keywords"),
+        ({"model": TINY, "decoder": "wfst"}, "cannot take --decoder or --graph"),
         ({"model": TINY, "words": ["zorblat"]}, "--boost and --prompt"),
         ({"model": TINY, "send": "posteriors"}, "send features instead"),
         ({"model": TINY, "refine": TINY}, "give one or the other"),
@@ -149,3 +150,12 @@ def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
 def test_what_cannot_be_done_is_refused_by_name(client, options, cause):
     with pytest.raises(FarspeakError, match=cause):
         client.transcribe(CLIP, **options)
+
+
+def test_refine_on_a_server_whose_default_is_whisper_asks_for_a_first_pass(whisper_home):
+    with (
+        Server("--model", TINY, env={"FARSPEAK_HOME": str(whisper_home)}) as server,
+        Client(server.address) as client,
+        pytest.raises(FarspeakError, match="add --model en-us"),
+    ):
+        client.transcribe(CLIP, refine=TINY)

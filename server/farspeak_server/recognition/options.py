@@ -182,6 +182,8 @@ def _module(model: Model, options: pb.Options, mode: pb.Mode) -> str:
         decoder = _DICTATION_MODULES[options.decoder]
     else:
         decoder = "wfst" if options.graph else decoders[0]
+    if decoder not in decoders and model.kind.load_refiner:
+        raise model.cannot("take --decoder or --graph; use it with --refine instead")
     if decoder not in decoders:
         raise model.cannot(f"use the decoder {decoder}; it has {', '.join(decoders)}")
     return decoder

@@ -175,7 +175,8 @@ class Session:
                 raise InputError(f"{name} is not a second pass: --refine takes a Whisper model")
             return whisper
         if self.options.refine:
-            raise self._model.cannot("be the first pass for --refine: give one or the other")
+            advice = "give one or the other" if self.options.model else "add --model en-us"
+            raise self._model.cannot(f"be the first pass for --refine: {advice}")
         return self._model
 
     async def _open_writing(self, model: pb.Model, context: Context) -> None:
