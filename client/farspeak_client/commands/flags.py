@@ -37,7 +37,8 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
         min=0)),
 }
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
-    "model": (str | None, None, _flag("--model", "NAME", "One of `farspeak model list`.")),
+    "model": (str | None, None, _flag(
+        "--model", "NAME", "One of `farspeak model list`, or a Whisper such as whisper-base.")),
     "send": (Send | None, None, _flag(
         "--send", None, "What to upload. Features, the default, take the least bandwidth, audio "
         "the least CPU time on the client, and posteriors the least on the server.")),
