@@ -97,7 +97,8 @@ class AsyncClient:
 
         With `real_time` a file is sent at the pace of speech, as a live session.
         """
-        message = self._for_recordings(options, real_time, on_event is not None)
+        message = self._message(options)
+        message.bulk, message.no_partials = not real_time, on_event is None
         selection = Selection(track, channels, raw)
         recognition = Recognition(self._connection, message, selection, recording, sample_rate)
         async with recognition:
@@ -116,7 +117,8 @@ class AsyncClient:
         **options: Unpack[Options],
     ) -> AsyncGenerator[Transcript | FarspeakError]:
         """Works on `jobs` files at a time, and yields each one's result or error in order."""
-        message = self._for_recordings(options, real_time, on_event is not None)
+        message = self._message(options)
+        message.bulk, message.no_partials = not real_time, on_event is None
         selection = Selection(track, channels, raw)
         # Files that each held one channel's session could fill a server, and wait for ever.
         places = asyncio.Semaphore(1 if channels == "split" else max(1, jobs))
@@ -153,13 +155,6 @@ class AsyncClient:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-
-    def _for_recordings(self, options: Options, real_time: bool, is_watched: bool) -> pb.Options:
-        """Whisper makes fewer errors in a full window, and only live speech cannot wait for one."""
-        message = self._message(options)
-        message.bulk, message.no_partials = not real_time, not is_watched
-        message.refine_together |= message.bulk
-        return message
 
     def _message(self, options: Options) -> pb.Options:
         if options:

@@ -11,7 +11,7 @@ from farspeak_shared.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.cutting_proxy import CuttingProxy
 from support.material import recordings, short_sentences, synthesise
-from support.protocol import CLIP, FINISH, SAID, RawSession, audio_items
+from support.protocol import CLIP, FINISH, SAID, RawSession, audio_items, joined_samples
 from support.servers import Server
 
 pytestmark = pytest.mark.filterwarnings("ignore::farspeak_shared.errors.FarspeakWarning")
@@ -83,6 +83,20 @@ def test_a_cut_within_a_sentence_leaves_no_full_stop_and_no_capital(client, opti
     ).segments
     assert first.text[-1].isalpha() and second.text[0].islower()
     assert " ".join([*plain_words(first.text)[-2:], *plain_words(second.text)[:2]]) in said
+
+
+def test_a_recording_is_read_in_one_window_unless_it_asks_for_the_words_of_live_speech(
+    whisper_server,
+):
+    items = [*audio_items(joined_samples(path for path, _ in short_sentences())), FINISH]
+
+    def finals(**options):
+        with RawSession(whisper_server.address, send=pb.SEND_AUDIO, model=TINY, **options) as raw:
+            raw.opened().send(*items)
+            return [list(final.segments) for final in raw.finals() if final.segments]
+
+    assert [*map(len, finals(bulk=True))] == [3]
+    assert finals(bulk=True, refine_apart=True) == finals()
 
 
 def test_partials_come_while_whisper_is_alone(client):

@@ -46,7 +46,6 @@ int fs_write_open(const farspeak_config *config, const char *session_id,
       .boost_count = count_of(config->boost),
       .low_bitrate = config->low_bitrate,
       .bulk = config->recorded,
-      .refine_together = config->recorded,
       .no_partials = !config->on_partial,
   };
   const farspeak_v1_ControlRequest request = {

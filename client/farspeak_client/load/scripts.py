@@ -125,7 +125,7 @@ async def run_unloaded(connection: Connection, options: pb.Options, script: Scri
     """Fills in the words that the script should give."""
     script.expected.clear()
     script.refined_marks.clear()
-    bulk = pb.Options(bulk=True, no_partials=True)
+    bulk = pb.Options(bulk=True, no_partials=True, refine_apart=True)
     bulk.MergeFrom(options)
     link = Link(connection, bulk, lambda reply: script.expect(reply.final))
     try:

@@ -146,7 +146,7 @@ function listen() {
 function read(file) {
   if (!file || !server) return;
   if (job) return tell("Stop first, then open the file.");
-  const recorded = { bulk: true, refine_together: true };
+  const recorded = { bulk: true };
   recognise("Reading the file", recorded, (session) => new FileSource(session, file));
 }
 

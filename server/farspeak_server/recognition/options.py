@@ -33,8 +33,8 @@ _DICTATION_MODULES = {
 }
 # These do not reach a search, so sessions that differ in them alone share one.
 _NOT_FOR_SEARCH = (
-    *("model", "send", "mode", "refine", "refine_together", "refine_wait", "drafts"),
-    *("language", "translate", "prompt", "written"),
+    *("model", "send", "mode", "refine", "refine_together", "refine_apart", "refine_wait"),
+    *("drafts", "language", "translate", "prompt", "written"),
     *("low_bitrate", "no_vad", "learnt_vad", "bulk", "no_partials"),
 )
 

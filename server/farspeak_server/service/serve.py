@@ -126,6 +126,8 @@ async def _warm_up(hub: Hub) -> None:
     await hub.library.wire(model, pb.Options())
     if model.has("ngrams") or not model.kind.has_units:
         await hub.library.search(model, pb.Options(), pb.MODE_DICTATION)
+    if model.kind.load_refiner:
+        await hub.library.refiner(model)
     if hub.settings.refine:
         await hub.library.refiner(await hub.library.model(hub.settings.refine))
 

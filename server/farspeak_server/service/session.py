@@ -21,7 +21,7 @@ from farspeak_server.service.readers import Readers
 from farspeak_server.service.scheduler import Lane, Scheduler
 from farspeak_server.service.second_pass import SecondPass
 from farspeak_server.service.settings import MEBIBYTE, Settings
-from farspeak_server.service.terms import terms_of
+from farspeak_server.service.terms import is_recording, terms_of
 from farspeak_server.writing import tagger
 from farspeak_server.writing.context import Context
 from farspeak_shared import status
@@ -139,7 +139,7 @@ class Session:
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
-            is_unseen = bool(options.refine) and options.bulk and options.refine_together
+            is_unseen = bool(options.refine) and is_recording(options)
             name = self.model_name = name or services.library.default_name(options.send, is_unseen)
             self._model: Model = await services.library.model(name, content_hash)
             whisper = await self._whisper()

@@ -29,6 +29,11 @@ class Terms:
         return refiner.live_cores if refiner and is_needed else 0.0
 
 
+def is_recording(options: pb.Options) -> bool:
+    """Nobody waits for its utterances one by one, or looks at its first pass."""
+    return options.bulk and not options.refine_apart
+
+
 def terms_of(
     options: pb.Options, model: Model, whisper: Model | None, settings: Settings, note: str | None
 ) -> Terms:
@@ -39,7 +44,7 @@ def terms_of(
     waits = options.bulk or options.refine_wait or is_alone
     return Terms(
         Brief(language, "", options.translate, options.prompt, boost, not options.bulk),
-        together=options.refine_together,
+        together=options.refine_together or is_recording(options),
         drafts=options.drafts,
         deadline_seconds=None if waits else settings.refine_deadline_ms / 1000,
         is_alone=is_alone,

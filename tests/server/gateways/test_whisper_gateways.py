@@ -69,7 +69,9 @@ def test_another_language_is_detected_or_given_and_is_translated(api, portuguese
 
 
 def test_home_assistant_sees_whispers_languages_and_its_choice_arrives(server, portuguese):
-    samples, _, as_spanish = portuguese
+    samples = portuguese[0]
+    options = {"send": "audio", "model": "whisper-tiny", "language": "es", "real_time": True}
+    as_spanish = server.transcribe(samples, **options).text
     [info], events = exchange(server, [Describe()], request(samples.tobytes(), language="es-MX"))
     [program] = Info.from_event(info).asr
     assert {"en", "pt", "zh"} <= {tag for model in program.models for tag in model.languages}

@@ -145,6 +145,7 @@ def test_every_session_ends_with_the_words_of_the_plain_run(running, model, seed
         "no_vad": dice.random() < 0.2,
         "refine": dice.choice(["", "whisper-tiny"]),
         "refine_together": dice.random() < 0.5,
+        "refine_apart": True,
         **ASSISTANT,
     }
 

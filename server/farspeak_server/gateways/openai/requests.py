@@ -39,7 +39,7 @@ def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates
     model = choose_model(models, settings, name, language, translates)
 
     options = choice.dictation_options(settings, model, language)
-    options.bulk = options.no_partials = options.refine_together = True
+    options.bulk = options.no_partials = True
     options.written |= choice.knows(model, "en")
     options.translate = translates
     options.boost.extend(_values(form, "keywords"))
