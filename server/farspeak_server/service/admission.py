@@ -22,7 +22,7 @@ PREPARING_CORES = 0.25  # what compiling may take without giving way
 
 _MEMORY_SECONDS = 3.0
 _MAX_QUEUE_DELAY_SECONDS = 0.1
-_CROWDED_LOAD = 0.5
+_CROWDED_LOAD = 0.35
 _DOUBT_CORES = 0.05  # what has been measured counts beside so much that went as expected
 
 

@@ -74,9 +74,9 @@ def test_the_guess_follows_what_speech_costs_on_this_machine(clock, real_cost, m
     assert admit_all(gate, 0.01) == most  # a core is left, and the guess alone gives 100
 
 
-def test_a_server_is_crowded_while_half_of_its_cores_are_taken(clock):
+def test_a_server_is_crowded_while_over_a_third_of_its_cores_are_taken(clock):
     gate, seen = Admission(Settings()), []
-    for cores in (0.9, 1.1, 0.9):
+    for cores in (0.6, 0.8, 0.6):
         pass_time(clock, gate, 30, cores)
         seen.append(gate.is_crowded)
     assert seen == [False, True, False]
