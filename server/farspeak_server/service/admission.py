@@ -23,7 +23,9 @@ PREPARING_CORES = 0.25  # what compiling may take without giving way
 _MEMORY_SECONDS = 3.0
 _MAX_QUEUE_DELAY_SECONDS = 0.1
 _CROWDED_LOAD = 0.35
-_DOUBT_CORES = 0.05  # what has been measured counts beside so much that went as expected
+# What has been measured counts beside so much that went as expected. The first second of a crowd
+# costs twice what the rest does, since its sessions open and the caches are cold.
+_DOUBT_CORES = 0.3
 
 
 class Rate:

@@ -67,7 +67,7 @@ def test_the_real_cost_replaces_the_guess(clock):
     assert admit_all(gate, 0.001) == 0
 
 
-@pytest.mark.parametrize(("real_cost", "most"), [(0.5, 190), (2, 54)])
+@pytest.mark.parametrize(("real_cost", "most"), [(0.5, 162), (2, 68)])
 def test_the_guess_follows_what_speech_costs_on_this_machine(clock, real_cost, most):
     gate = Admission(Settings(max_load=0.75))
     pass_time(clock, gate, 30, cores=0.5, expected_cores=0.5 / real_cost)

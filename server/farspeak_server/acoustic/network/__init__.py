@@ -20,7 +20,7 @@ def _device_network(bundle: Bundle) -> tuple[bytes, str]:
 KIND = Kind(
     name="network",
     load=_load,
-    live_cores=0.007,
+    live_cores=0.0055,
     decoders=ALL_DECODERS,
     has_units=True,
     can_align=True,
