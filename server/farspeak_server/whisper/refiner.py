@@ -45,6 +45,7 @@ class Whisper:
         self.live_cores = _CORES_PER_WEIGHT * self._decoder.weight_count
 
     def refine(self, heard: Sequence[Heard], ahead: Heard | None, brief: Brief) -> Read:
+        ahead = None if brief.translate else ahead  # a translation has its words in another order
         pieces = [*heard, ahead] if ahead else heard
         frame_count = sum(len(each.features) for each in pieces) + _LEAST_SILENT_FRAMES
         # A short window costs a third as much, but tempts Whisper to say things twice.
