@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 
-from farspeak_server.acoustic.posteriors import DevicePosteriors
+from farspeak_server.acoustic.passing import PassingOn
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.whisper_features import LOG_MEL_80, suitable_design
 from farspeak_server.models.model import Model
@@ -14,7 +14,7 @@ from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.front_end import gives_bands
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_DEVICE_POSTERIORS = DevicePosteriors()
+_DEVICE_POSTERIORS = PassingOn()
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Whisper: features in, words out."""
 
 from farspeak_server.acoustic.kind import Kind
+from farspeak_server.acoustic.passing import PassingOn
 from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.acoustic.whisper_features import LOG_MEL_80
 from farspeak_server.bundles.bundle import Bundle
-from farspeak_server.whisper.wordless import NoScores
 from farspeak_shared.front_end_design import describe
 
 
@@ -16,7 +16,7 @@ def _load_refiner(bundle: Bundle, provider: str | None) -> Refiner:
 
 KIND = Kind(
     name="whisper",
-    load=lambda bundle, provider: NoScores(),
+    load=lambda bundle, provider: PassingOn(),
     live_cores=0.002,  # the refiner knows the rest
     decoders=("wordless",),
     load_refiner=_load_refiner,

@@ -1,4 +1,5 @@
-"""The acoustic model of a session in which Whisper is alone. It scores nothing."""
+"""The acoustic model where there is nothing to score: the device ran the network, or Whisper is
+alone. The frames go to the search as they are."""
 
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 from farspeak_server.acoustic.seam import Carry, Chunk, Features, Scores
 
 
-class NoScores:
+class PassingOn:
     subsampling = 1
 
     def initial_carry(self) -> Carry:
@@ -16,8 +17,8 @@ class NoScores:
     def carry_over(self, carry: Carry, features: Features) -> Carry:
         return carry
 
-    def open(self, carry: Carry) -> bool:
-        return True
+    def open(self, carry: Carry) -> None:
+        return None
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
-        return [chunk.features[:, :0] for chunk in batch]
+        return [chunk.features for chunk in batch]
