@@ -1,6 +1,6 @@
 """How well --written finds marks and capitals, and the CPU time that it adds to en-us.
 
-python bench/written.py [text] [speech] [cpu] [--every N]
+python bench/written_text.py [text] [speech] [cpu] [--every N]
 """
 
 import argparse
