@@ -61,7 +61,7 @@ class Engine:
             return OrtValue.ortvalue_from_numpy(np.zeros(shape, np.float32))
 
         self.no_past: Tensors = [zeros(heads, 0, HEAD_WIDTH)] * (2 * layer_count)
-        no_sound = [zeros(heads, 1, HEAD_WIDTH, 1), zeros(heads, 1, 1, HEAD_WIDTH)] * layer_count
+        no_sound = [zeros(heads, 0, HEAD_WIDTH, 1), zeros(heads, 0, 1, HEAD_WIDTH)] * layer_count
         self._vacant = Step(no_sound, self.no_past, (), (), np.zeros((0, 0), np.float32), ())
         # The other half of the cores is left to encoders, so that steps meet in batches.
         cores = max(1, usable_cores() // 2)
