@@ -37,8 +37,6 @@ def widening(design: Design, band_count: int) -> NDArray[np.float32]:
 
     Unlike plain interpolation, this undoes some of the blur of the wider filters.
     """
-    if band_count == design.band_count:
-        return np.eye(band_count, dtype=np.float32)
     sent, wanted = _filters(design, design.band_count), _filters(design, band_count)
     hz = np.arange(sent.shape[1]) * design.sample_rate / design.fft_size
     covariance = np.exp(-abs(hz - hz[:, None]) / _CORRELATION_HZ)
@@ -72,10 +70,12 @@ def _filters(design: Design, band_count: int) -> NDArray[np.float64]:
 
 def window(features: Features, band_count: int, frame_count: int) -> Features:
     """[band, frame] on Whisper's scale, filled up with silence."""
-    matrix = widening(dataclasses.replace(LOG_MEL_40, band_count=features.shape[1]), band_count)
-    bels = np.einsum("fb,bn->fn", features, matrix) / np.log(10)
+    if features.shape[1] != band_count:
+        sent = dataclasses.replace(LOG_MEL_40, band_count=features.shape[1])
+        features = np.einsum("fb,bn->fn", features, widening(sent, band_count))
+    bels = features / np.log(10)
     bels += max(0, _LEAST_PEAK_BELS - bels.max())
     floor = bels.max() - _RANGE_BELS
-    filled = np.full((matrix.shape[1], frame_count), floor, np.float32)
+    filled = np.full((band_count, frame_count), floor, np.float32)
     filled[:, : len(bels)] = np.maximum(bels, floor).T
     return (filled / 4 + 1).astype(np.float32)

@@ -38,8 +38,7 @@ def terms_of(
     options: pb.Options, model: Model, whisper: Model | None, settings: Settings, note: str | None
 ) -> Terms:
     """Refuses a language that the models do not know. `note` is None unless it resumes."""
-    described = describe(whisper.bundle) if whisper else None
-    language = language_of(options, describe(model.bundle), described)
+    language = language_of(options, _described(model), _described(whisper) if whisper else None)
     boost, is_alone = tuple(options.boost), whisper is model
     waits = options.bulk or options.refine_wait or is_alone
     return Terms(
@@ -51,3 +50,7 @@ def terms_of(
         continuity=Continuity.unpack(note or ""),
         leaves_notes=note != "",
     )
+
+
+def _described(model: Model) -> pb.Model:
+    return model.part("description", lambda: describe(model.bundle))
