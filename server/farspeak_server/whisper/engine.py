@@ -10,7 +10,7 @@ from farspeak_server.acoustic.seam import Floats
 from farspeak_server.cores import usable_cores
 from farspeak_server.whisper import network
 from farspeak_server.whisper.batching import Batcher
-from farspeak_server.whisper.network import HEAD_WIDTH, SLOT_COUNT
+from farspeak_server.whisper.operators import HEAD_WIDTH, SLOT_COUNT
 from farspeak_server.whisper.weights import Weights
 from farspeak_shared.network import open_session
 
@@ -57,11 +57,11 @@ class Engine:
         width, self.band_count, _ = weights.shape("encoder/conv1/weight")
         layer_count, heads = len(network.layer_names(weights, "decoder")), width // HEAD_WIDTH
 
-        def zeros(*shape: int) -> Any:
-            return OrtValue.ortvalue_from_numpy(np.zeros(shape, np.float32))
-
-        self.no_past: Tensors = [zeros(heads, 0, HEAD_WIDTH)] * (2 * layer_count)
-        no_sound = [zeros(heads, 0, HEAD_WIDTH, 1), zeros(heads, 0, 1, HEAD_WIDTH)] * layer_count
+        no_tokens = OrtValue.ortvalue_from_numpy(np.zeros((heads, 0, HEAD_WIDTH), np.float32))
+        self.no_past: Tensors = [no_tokens] * (2 * layer_count)
+        # The second axis of a sound is spread over its slot's rows, and a vacant slot has none.
+        samples = (x.numpy() for x in self.encode(np.zeros((self.band_count, 2), np.float32)))
+        no_sound = [OrtValue.ortvalue_from_numpy(x[:, :0].copy()) for x in samples]
         self._vacant = Step(no_sound, self.no_past, (), (), np.zeros((0, 0), np.float32), ())
         # The other half of the cores is left to encoders, so that steps meet in batches.
         cores = max(1, usable_cores() // 2)
@@ -89,13 +89,15 @@ class Engine:
         binding = self._step.io_binding()
         binding.bind_cpu_input("rows", rows)
         binding.bind_cpu_input("counts", np.array(counts, np.int64))
+        binding.bind_cpu_input("owners", np.repeat(np.arange(SLOT_COUNT, dtype=np.int64), counts))
         binding.bind_cpu_input("wanted", np.array(wanted, np.int64))
         for name in ("tokens", "log_probs", "special"):
             binding.bind_output(name)
         for slot, step in enumerate(slots):
             binding.bind_cpu_input(f"{slot}.mask", step.mask)
-            for index, (sound, past) in enumerate(zip(step.sound, step.past, strict=True)):
+            for index, sound in enumerate(step.sound):
                 binding.bind_ortvalue_input(f"{slot}.sound.{index}", sound)
+            for index, past in enumerate(step.past):
                 binding.bind_ortvalue_input(f"{slot}.past.{index}", past)
                 if step.tokens:
                     binding.bind_output(f"{slot}.present.{index}", self._device)

@@ -111,7 +111,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[onnx.TensorProto] = []
+        self.constants: list[bytes] = []  # each a model that holds nothing else
         self.constant("middle", np.array(128, np.uint8))
         self.constant("zero", np.array(0, np.uint8))
         self._dense_count = 0
@@ -128,15 +128,18 @@ class Graph:
     def serialised(
         self, inputs: list[onnx.ValueInfoProto], outputs: list[onnx.ValueInfoProto]
     ) -> bytes:
+        """Protobuf merges messages that follow each other, which saves copying all weights twice."""
         model = helper.make_model(
-            helper.make_graph(self.nodes, "farspeak", inputs, outputs, self.constants),
+            helper.make_graph(self.nodes, "farspeak", inputs, outputs),
             opset_imports=[helper.make_opsetid("", 18), helper.make_opsetid("com.microsoft", 1)],
             ir_version=9,
         )
-        return bytes(model.SerializeToString())
+        return b"".join([model.SerializeToString(), *self.constants])
 
     def constant(self, name: str, array: NDArray[Any]) -> str:
-        self.constants.append(numpy_helper.from_array(np.asarray(array), name))
+        model = onnx.ModelProto()
+        model.graph.initializer.append(numpy_helper.from_array(np.asarray(array), name))
+        self.constants.append(model.SerializeToString())
         return name
 
     def add(
