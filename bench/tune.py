@@ -31,7 +31,7 @@ Tuning = dict[str, Any]
 SETS = ["read", "crowd", "adapt-1255", "adapt-1701", "notes", "calls"]
 STEPS = {"lm_weight": 0.1, "word_cost": 0.75, "silence_cost": 1.0}
 # The beam, the word beam and the most tokens.
-BEAMS = [(10, 6.5, 500), (11, 7, 700), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
+BEAMS = [(10, 6, 700), (11, 6.5, 1000), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
 
 
 class Trial:
@@ -49,8 +49,7 @@ class Trial:
             heard = [text_of(searches(prepared, scores)) for scores, _ in recordings]
             costs[f"{folder} cpu_seconds"] = time.process_time() - started
             rates[folder] = sets.wer([text for _, text in recordings], heard, folder)
-        shown = {key: value for key, value in tuning.items() if not isinstance(value, dict)}
-        sets.report("trial", **shown, **rates, **costs)
+        sets.report("trial", **tuning, **rates, **costs)
         return float(np.mean(list(rates.values())))
 
     def words(self, tuning: Tuning) -> Iterator[tuple[dict[str, float], bool]]:
@@ -71,7 +70,7 @@ class Trial:
 
     def _prepare(self, tuning: Tuning) -> Any:
         fresh = Model(self._model.bundle)
-        fresh.tuning = tuning
+        fresh.tuning = self._model.tuning | {"dynamic": tuning}
         return dynamic.prepare(fresh, Request())
 
 
@@ -112,8 +111,8 @@ def main() -> None:
     parser.add_argument("--beams", action="store_true")
     options = parser.parse_args()
     model = Store().model(options.model)
-    trial, settings = Trial(model, options.sets), Settings.of(model, Request())
-    tuning = model.tuning | {name: getattr(settings, name) for name in STEPS}
+    trial, settings = Trial(model, options.sets), Settings.of(model, Request(), "dynamic")
+    tuning = model.tuning.get("dynamic", {}) | {name: getattr(settings, name) for name in STEPS}
     if options.beams:
         for widths in BEAMS:
             trial.mean_wer(
@@ -123,7 +122,7 @@ def main() -> None:
     tuning = descend(trial, tuning)
     if words := list(trial.words(tuning)):
         tuning["confidence_weights"] = confidence_weights(words)
-    print(json.dumps(tuning))
+    print(json.dumps({"dynamic": tuning}))
 
 
 if __name__ == "__main__":

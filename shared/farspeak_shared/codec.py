@@ -4,7 +4,6 @@ Packets are whole blocks of BLOCK_FRAMES, counted from the start of speech; only
 passage may end in a short block. The decoded values then never depend on the packets' sizes.
 """
 
-import ctypes
 from typing import Literal
 
 import numpy as np
@@ -69,11 +68,12 @@ class Codec:
     def encode(self, frames: IntegerFrames) -> bytes:
         frames = self._copy(frames)
         room = (frames.size + BLOCK_FRAMES * self._dimension) * _WORST_BYTES_PER_VALUE
-        packet = ctypes.create_string_buffer(room)
-        size = core().fs_codec_encode(self._handle, frames.ctypes.data, len(frames), packet, room)
+        packet = np.empty(room, np.uint8)
+        arguments = frames.ctypes.data, len(frames), packet.ctypes.data, room
+        size = core().fs_codec_encode(self._handle, *arguments)
         if not size:
             raise ValueError(f"a packet holds 1 to {MAX_PACKET_FRAMES} frames, not {len(frames)}")
-        return ctypes.string_at(packet, size)
+        return packet[:size].tobytes()
 
     def decode(self, packet: bytes) -> IntegerFrames:
         count = core().fs_codec_frame_count(packet, len(packet))

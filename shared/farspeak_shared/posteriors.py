@@ -3,7 +3,6 @@
 The decoded values never depend on the packets' sizes.
 """
 
-import ctypes
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +19,11 @@ def encode(scores: NDArray[np.float32]) -> bytes:
     bounded = np.fmin(np.fmax(scores, -1e4), 1e4)  # which takes NaN for hopeless
     units = np.rint(bounded * _UNITS_PER_NAT).astype(np.int32, order="C")
     room = len(units) * (256 + units.shape[1] // 64)  # no row can take more
-    packet = ctypes.create_string_buffer(room)
-    size = core().fs_posteriors_encode(units.ctypes.data, *units.shape, packet, room)
+    packet = np.empty(room, np.uint8)
+    size = core().fs_posteriors_encode(units.ctypes.data, *units.shape, packet.ctypes.data, room)
     if not size:
         raise ValueError(f"a packet holds 1 to {MAX_PACKET_ROWS} rows, not {len(units)}")
-    return ctypes.string_at(packet, size)
+    return packet[:size].tobytes()
 
 
 def decode(packet: bytes, output_count: int) -> NDArray[np.float32]:

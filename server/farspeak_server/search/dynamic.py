@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from farspeak_server.models.session_models import SessionModels
 
 # For the look-ahead trees, which all sessions that use a language model share.
-_GENERAL_CACHE_BYTES = 32 << 20
+_GENERAL_CACHE_BYTES = 48 << 20
 _SESSION_CACHE_BYTES = 2 << 20
 
 

@@ -156,21 +156,19 @@ std::pair<Tree, size_t> LexicalTrees::build(uint32_t history, uint32_t limb) con
 }
 
 void LexicalTrees::add_root(uint32_t history, Branches& tree) const {
-  struct Limb {
-    float cost = kInfinity;
-    uint32_t count = 0, start = 0;
-  };
-  std::vector<Limb> limbs(first_steps_.size());
+  // The branch of each limb, counted from 1. Most roots have few of the limbs.
+  std::vector<uint32_t> branch_of(first_steps_.size());
   for_each_listed(history, 0, [&](Spelling spelling, float cost) {
-    Limb& limb = limbs[spelling.limb];
-    limb = {std::min(limb.cost, cost), limb.count + 1, spelling.start};
+    uint32_t& number = branch_of[spelling.limb];
+    if (number == 0) {
+      tree.push_back({cost, first_steps_[spelling.limb], kInSteps | (spelling.start + 1), 1});
+      number = tree.size();
+    } else {
+      Branch& branch = tree[number - 1];
+      branch.cost = std::min(branch.cost, cost);
+      branch.place = kInLimb | spelling.limb;
+    }
   });
-  for (uint32_t index = 0; index < limbs.size(); ++index) {
-    if (limbs[index].count == 0) continue;
-    Branch branch{limbs[index].cost, first_steps_[index], 0, 1};
-    branch.place = limbs[index].count > 1 ? kInLimb | index : kInSteps | (limbs[index].start + 1);
-    tree.push_back(branch);
-  }
   order_by_cost(tree, 0);
 }
 
