@@ -100,7 +100,8 @@ class Admission:
         self._cpu.add(cpu_seconds)
         self._measured.add(cpu_seconds)
         self._expected.add(expected_seconds)
-        self.is_crowded = self._cpu.at(time.monotonic()) > _CROWDED_LOAD * self._cores
+        own, others = self._cpu.at(time.monotonic()), self._report_load(self.busy_cores)
+        self.is_crowded = max(own / self._cores, (own + others) / self._all_cores) > _CROWDED_LOAD
 
     def waited(self, seconds: float) -> None:
         self._delays.add(seconds)
