@@ -3,7 +3,6 @@
 The decoded values never depend on the packets' sizes.
 """
 
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from farspeak_client import Client, FarspeakError, Partial, Segment
+from farspeak_client import Client, FarspeakError, Notice, Partial, Segment
 from farspeak_shared.audio import read_samples
 from farspeak_shared.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -116,6 +116,20 @@ def test_it_hears_and_translates_other_languages(client):
     assert english[0] == "this" and "gehört" not in english
 
 
+def test_any_of_its_languages_may_be_given_by_name(client):
+    for name, tag in (("Afrikaans", "af"), ("Haitian Creole", "ht")):
+        segments = client.transcribe(CLIP, model=TINY, language=name, translate=True).segments
+        assert {segment.language for segment in segments} == {tag}
+
+
+@pytest.mark.parametrize("language", ["English", "AUTO"])
+def test_marks_are_obeyed_however_the_language_is_spelt(client, language):
+    events = []
+    options = {"model": TINY, "language": language, "spoken_punctuation": True}
+    assert client.transcribe(CLIP, on_event=events.append, **options).text
+    assert not [event for event in events if isinstance(event, Notice)]
+
+
 def test_noise_gives_no_words(client):
     hiss = np.random.default_rng(0).normal(0, 3000, 40_000) * np.hanning(40_000)
     tones = 8000 * np.sin(np.arange(48_000) * np.repeat([0.17, 0.22, 0.26, 0.35], 12_000))
@@ -151,6 +165,7 @@ def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
         ({"language": "pt"}, "en-us knows only en; pt needs a multilingual Whisper"),
         ({"language": "pt", "refine": TINY}, "--model whisper-base"),
         ({"translate": True}, "--translate needs"),
+        ({"model": "openai/whisper-tiny"}, "that model is called whisper-tiny here"),
         ({"model": TINY, "language": "xx"}, "does not know xx; it has en, zh"),
         ({"model": TINY, "language": "<|en|>"}, "not a language tag"),
         ({"model": TINY, "keyword": "computer"}, "cannot listen for a grammar or keywords"),

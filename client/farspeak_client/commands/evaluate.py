@@ -14,6 +14,7 @@ from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
 from farspeak_shared.command_line import print_error, printable
+from farspeak_shared.counting import counted
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.formats import json_line
 from farspeak_shared.manifest import Entry, read_manifest
@@ -140,7 +141,7 @@ def _print_text(totals: dict[str, Any], rows: list[dict[str, Any]]) -> None:
     )
     failed = f", {totals['failed']} failed and left out" if totals["failed"] else ""
     print(
-        f"{totals['files']} files, {totals['wrong']} with errors{failed}; "
+        f"{counted(totals['files'], 'file')}, {totals['wrong']} with errors{failed}; "
         f"{totals['audio_seconds']:.1f} s of audio in {totals['wall_seconds']:.1f} s, "
         f"at {totals['kbit_per_second'] or 0:.1f} kbit/s"
     )

@@ -16,6 +16,7 @@ from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.options import to_message
 from farspeak_shared.command_line import print_error, print_warning
+from farspeak_shared.counting import counted
 from farspeak_shared.errors import InputError
 from farspeak_shared.formats import json_line
 
@@ -103,7 +104,7 @@ def loadtest(
         if step["generator_limited"]:
             print_warning(generator_warning(step))
     for error, count in figures["errors"].items():
-        print_error(f"{count} sessions: {error}")
+        print_error(f"{counted(count, 'session')}: {error}")
     sys.stdout.write(json_line(figures) if output_format == "json" else _text(figures))
     page = render_report(figures, tally, _setting(flags, plan))
     report.write_text(page, encoding="utf-8", errors="replace")
@@ -169,8 +170,9 @@ def _text(figures: "Figures") -> str:
     ranks = ("p50", "p95", "p99", "max")
     lines = [
         verdict(figures),
-        "{sessions} sessions: {refused} refused, {failed} failed, {reconnects} reconnects",
-        "{utterances} utterances: {changed} changed",
+        counted(figures["sessions"], "session")
+        + ": {refused} refused, {failed} failed, {reconnects} reconnects",
+        counted(figures["utterances"], "utterance") + ": {changed} changed",
         "{audio_seconds:.0f} s of audio at {kbit_per_second:.1f} kbit/s a session",
         f"{'ms':14}" + "".join(f"{rank:>8}" for rank in ranks),
     ]
@@ -180,7 +182,9 @@ def _text(figures: "Figures") -> str:
         lines.append(f"{timing.replace('_', ' '):14}{''.join(cells)}")
     if "capacity" in figures:
         is_open_ended = all(step["held"] for step in figures["steps"])
-        lines.append(f"Capacity: {'at least ' * is_open_ended}{figures['capacity']} sessions.")
+        lines.append(
+            f"Capacity: {'at least ' * is_open_ended}{counted(figures['capacity'], 'session')}."
+        )
     return "".join(line.format_map(figures) + "\n" for line in lines)
 
 

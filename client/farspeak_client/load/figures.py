@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from farspeak_client.load.device import Tally
+from farspeak_shared.counting import counted
 
 Figures = dict[str, Any]
 
@@ -62,10 +63,10 @@ def summarise(tally: Tally, limits: Limits) -> Figures:
 def _faults(tally: Tally, limits: Limits) -> list[str]:
     is_timed = tally.final_latency_ms or tally.word_to_final_ms
     faults = {
-        f"{tally.failures.total()} sessions failed": tally.failures.total(),
-        f"{tally.refused} sessions were refused": tally.refused,
-        f"{tally.changed} utterances changed": tally.changed,
-        f"{tally.unrefined} utterances missed the second pass": tally.unrefined,
+        f"{counted(tally.failures.total(), 'session')} failed": tally.failures.total(),
+        f"the server refused {counted(tally.refused, 'session')}": tally.refused,
+        f"{counted(tally.changed, 'utterance')} changed": tally.changed,
+        f"{counted(tally.unrefined, 'utterance')} missed the second pass": tally.unrefined,
         f"the words could not be checked ({tally.reference_error})": tally.reference_error,
         "no words came back": not (tally.finals or tally.utterances),
         "no latency was measured": not is_timed,
@@ -77,14 +78,15 @@ def _faults(tally: Tally, limits: Limits) -> list[str]:
 
 
 def verdict(figures: Figures) -> str:
+    sessions = counted(figures["sessions"], "session")
     if figures["held"]:
-        return f"Held {figures['sessions']} sessions."
-    return f"Did not hold {figures['sessions']} sessions: {'; '.join(figures['faults'])}."
+        return f"Held {sessions}."
+    return f"Did not hold {sessions}: {'; '.join(figures['faults'])}."
 
 
 def generator_warning(figures: Figures) -> str:
     return (
-        f"the generator was the bottleneck at {figures['sessions']} sessions: it sent "
+        f"the generator was the bottleneck at {counted(figures['sessions'], 'session')}: it sent "
         f"{figures['send_delay_p95_ms']} ms late at p95 and used "
         f"{figures['generator_cpu_share']:.0%} of a core, so the server may do better. "
         "Run it on another machine, or run several."

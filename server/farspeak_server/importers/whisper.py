@@ -71,7 +71,7 @@ def convert(path: Path, writer: BundleWriter) -> None:
 
 def _check_heads(source: Path, path: Path) -> None:
     """Every Whisper of OpenAI's has heads of one width, which the decoder takes for granted."""
-    from farspeak_server.whisper.network import HEAD_WIDTH
+    from farspeak_server.whisper.operators import HEAD_WIDTH
 
     with suppress(ValueError, IndexError, KeyError):  # the decoder names any damage
         weights = Weights(path)

@@ -1,5 +1,6 @@
 """Checks the language that a session asks for against what its models know."""
 
+from farspeak_server.store.language_names import NAMES
 from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -29,7 +30,8 @@ def language_of(options: pb.Options, model: pb.Model, whisper: pb.Model | None) 
 
 
 def _usual(given: str) -> str:
-    """An English name will do for the commonest languages."""
+    """A language's English name will do."""
+    given = next((tag for tag, name in NAMES.items() if name == given.lower()), given)
     is_name = len(given) > 3 and given.isalpha()
     _, *rest = (tag := checked_tag((is_name and tag_in_name(given)) or given)).split("-")
     return "-".join([primary(tag), *rest])

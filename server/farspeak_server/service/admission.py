@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 from farspeak_server.cores import usable_cores
 from farspeak_server.service.settings import Settings
+from farspeak_shared.counting import counted
 from farspeak_shared.errors import BusyError
 
 RETRY_AFTER_MS = 1000
@@ -117,7 +118,7 @@ class Admission:
             # Delay shows what CPU time cannot, such as other programs on the same cores.
             late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)
             if late or wanted_cores > min(free_cores, self._max_load * self._thread_count):
-                message = f"the server is full, with {self._live_count} live sessions"
+                message = f"the server is full, with {counted(self._live_count, 'live session')}"
                 raise BusyError(message, RETRY_AFTER_MS)
         self._live_count += 1
         self._cpu.add(expected_cores * _MEMORY_SECONDS)

@@ -21,6 +21,7 @@ from farspeak_server.cores import usable_cores
 from farspeak_server.service.access import Caller, digest
 from farspeak_server.service.admission import RETRY_AFTER_MS
 from farspeak_server.service.tokens import MAX_NAME_BYTES
+from farspeak_shared.counting import counted
 from farspeak_shared.errors import BusyError, InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -92,7 +93,7 @@ class Ledger:
         counts = self._processes["upload_count"]
         with self._locked():
             if counts.sum() >= limit:
-                message = f"the server is full, at its limit of {limit} uploads"
+                message = f"the server is full, at its limit of {counted(limit, 'upload')}"
                 raise BusyError(message, RETRY_AFTER_MS)
             counts[self._place] += 1
         try:
@@ -152,11 +153,13 @@ class Ledger:
 
     def _check_room(self, is_open: NDArray[np.bool_], caller: Caller) -> None:
         if np.count_nonzero(is_open) >= (limit := len(self._rows)):
-            raise BusyError(f"the server is full, at its limit of {limit} sessions", RETRY_AFTER_MS)
+            message = f"the server is full, at its limit of {counted(limit, 'session')}"
+            raise BusyError(message, RETRY_AFTER_MS)
         if caller.max_sessions is not None:
             is_callers = self._used_rows()["account"] == caller.account.encode()
             if np.count_nonzero(is_open & is_callers) >= (limit := caller.max_sessions):
-                raise BusyError(f"this token is at its limit of {limit} sessions", RETRY_AFTER_MS)
+                message = f"this token is at its limit of {counted(limit, 'session')}"
+                raise BusyError(message, RETRY_AFTER_MS)
 
     def _socket(self, pid: int) -> str:
         return f"unix:{self._folder}/{pid}.socket"

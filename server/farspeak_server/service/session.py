@@ -158,7 +158,7 @@ class Session:
                 self._second_pass = SecondPass(
                     refiner, terms, services.readers, self._emit_refined, self.fail
                 )
-            await self._open_writing(wire.opened.model, context)
+            await self._open_writing(wire.opened.model, terms.brief.language, context)
         except Exception as error:
             self.fail(error)
             return
@@ -179,10 +179,10 @@ class Session:
             raise self._model.cannot(f"be the first pass for --refine: {advice}")
         return self._model
 
-    async def _open_writing(self, model: pb.Model, context: Context) -> None:
-        for message in writing.notices(self.options, model):
+    async def _open_writing(self, model: pb.Model, language: str, context: Context) -> None:
+        for message in writing.notices(self.options, model, language):
             self._outbox.put(pb.ControlResponse(notice=pb.Notice(message=message)))
-        if writing.is_wanted(self.options, model):
+        if writing.is_wanted(self.options, model, language):
             english = await asyncio.to_thread(tagger.english)
             self._writing = writing.Writing(
                 english, self.options, model, context, self._send, self._advance

@@ -20,11 +20,11 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _TAG = b"\xff"  # of its note in checkpoints
 
 
-def notices(options: pb.Options, model: pb.Model) -> list[str]:
-    """What a user should know whose model may not be English."""
+def notices(options: pb.Options, model: pb.Model, asked: str) -> list[str]:
+    """What a user should know whose model may not be English. `asked` is Whisper's language."""
     flags = ["--written"] * (options.written and not model.is_refiner)
     flags += ["--spoken-punctuation"] * options.spoken_punctuation
-    language = _language(options, model)
+    language = _language(options, model, asked)
     if not flags or is_english(language) or (model.is_refiner and not language):
         return []
     start = f"only English is known to {' and '.join(flags)}"
@@ -33,15 +33,15 @@ def notices(options: pb.Options, model: pb.Model) -> list[str]:
     return [f"{start}; {model.name} does not state its language, and is taken for English"]
 
 
-def is_wanted(options: pb.Options, model: pb.Model) -> bool:
+def is_wanted(options: pb.Options, model: pb.Model, asked: str) -> bool:
     is_asked = options.spoken_punctuation or (options.written and not model.is_refiner)
-    return is_asked and is_english(_language(options, model) or "en")
+    return is_asked and is_english(_language(options, model, asked) or "en")
 
 
-def _language(options: pb.Options, model: pb.Model) -> str:
+def _language(options: pb.Options, model: pb.Model, asked: str) -> str:
     if not model.is_refiner:
         return model.language
-    return "en" if options.translate else options.language.removeprefix("auto")
+    return "en" if options.translate else asked
 
 
 class Writing:

@@ -2,17 +2,12 @@
 
 import re
 
+from farspeak_server.store.language_names import NAMES
 from farspeak_shared.errors import InputError
 
-_CODES = {
-    "arabic": "ar", "catalan": "ca", "chinese": "zh", "czech": "cs", "danish": "da",
-    "deutsch": "de", "dutch": "nl", "english": "en", "finnish": "fi", "french": "fr",
-    "german": "de", "greek": "el", "hebrew": "he", "hindi": "hi", "hungarian": "hu",
-    "italian": "it", "japanese": "ja", "kazakh": "kk", "korean": "ko", "mandarin": "zh",
-    "norwegian": "no", "persian": "fa", "polish": "pl", "portuguese": "pt", "romanian": "ro",
-    "russian": "ru", "spanish": "es", "swedish": "sv", "turkish": "tr", "ukrainian": "uk",
-    "vietnamese": "vi",
-}  # fmt: skip
+# Those that a model's name is searched for. With more, too many words would pass for a language.
+_COMMON = "ar ca cs da de el en es fa fi fr he hi hu it ja kk ko nl no pl pt ro ru sv tr uk vi zh"
+_CODES = {NAMES[code]: code for code in _COMMON.split()} | {"deutsch": "de", "mandarin": "zh"}
 # Inside a longer name these are as likely to mean something else.
 _DOUBTFUL = {"ar", "ca", "da", "el", "fi", "he", "hi", "it", "no", "ro", "uk"}
 _REGIONS = {

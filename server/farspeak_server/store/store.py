@@ -91,6 +91,8 @@ class Store:
         return self._set_up(builtin.ENGLISH)
 
     def _folder(self, name: str) -> Path:
+        if (short := name.rpartition("/")[2]) != name and short in REPOSITORIES:
+            raise InputError(f"{name[:100]!r} is not a name: that model is called {short} here")
         if model_folder(name).is_dir() or (self._may_pull and name in REPOSITORIES):
             return model_folder(name)
         if name in builtin.model_names():

@@ -38,7 +38,10 @@ class InFloats:
 
 
 class InBytes:
-    """Each channel is kept less its mean, which no softmax notices, and in steps of its own."""
+    """Each channel is kept less its mean, and in steps of its own.
+
+    No softmax notices the keys' mean. That of the values is added again afterwards.
+    """
 
     def __init__(self, net: Operators) -> None:
         self._net = net
@@ -52,7 +55,8 @@ class InBytes:
         net.output(keys, element=TensorProto.INT8)
         net.output(net.with_axis(net.heads(values), 1), element=TensorProto.INT8)
         net.output(net.add("MatMulInteger", [zero_query, keys]), element=TensorProto.INT32)
-        net.output(net.with_axis(net.add("Concat", [key_steps, value_steps, value_means], axis=1), 1))
+        channels = net.add("Concat", [key_steps, value_steps, value_means], axis=1)
+        net.output(net.with_axis(channels, 1))
 
     def attend(self, queries: str, layer: int) -> str:
         net, mixed = self._net, []
@@ -61,12 +65,13 @@ class InBytes:
             net.slot_inputs(f"sound.{4 * layer + at}", each) for at, each in enumerate(elements)
         )
         by_row = net.add("Gather", [net.add("Concat", channels, axis=1), "owners"], axis=1)
-        key_steps, value_steps, value_means = net.split(net.add("Squeeze", [by_row, net.numbers(0)]), 3, axis=1)
+        by_row = net.add("Squeeze", [by_row, net.numbers(0)])
+        key_steps, value_steps, value_means = net.split(by_row, 3, axis=1)
         queries = net.with_axis(net.heads(net.add("Mul", [queries, key_steps])), 2)
         steps = net.steps(queries, _LARGEST_QUERY, axis=3)
         asking = net.by_slot(net.rounded(queries, steps, np.uint8(_QUERY_ZERO)))
         for slot, step in enumerate(net.by_slot(steps)):
-            # With a zero point of its own, onnxruntime would repack the keys.
+            # Given the queries' zero point, onnxruntime would repack the keys.
             sums = net.add("MatMulInteger", [asking[slot], keys[slot]])
             sums = net.floated(net.add("Sub", [sums, zero_scores[slot]]))
             attention = net.add("Softmax", [net.add("Mul", [sums, step])])

@@ -18,6 +18,7 @@ import numpy as np
 from farspeak_server.acoustic.seam import Features, Floats
 from farspeak_server.whisper import network
 from farspeak_server.whisper.engine import Engine, Step, Tensors
+from farspeak_server.whisper.operators import HEAD_WIDTH
 from farspeak_server.whisper.tokens import MAX_TOKENS, Tokens
 from farspeak_server.whisper.weights import Weights
 from farspeak_shared.errors import InputError, SetupError
@@ -198,5 +199,5 @@ def _is_stuck(tokens: tuple[int, ...]) -> bool:
 def _upper_heads(weights: Weights) -> list[list[int]]:
     """For a model that does not name the heads whose attention follows the speech."""
     layer_count = len(network.layer_names(weights, "decoder"))
-    head_count = weights.shape("encoder/conv2/weight")[0] // network.HEAD_WIDTH
+    head_count = weights.shape("encoder/conv2/weight")[0] // HEAD_WIDTH
     return [[x, y] for x in range(layer_count // 2, layer_count) for y in range(head_count)]

@@ -229,7 +229,7 @@ def test_an_upload_is_bulk_work_that_ends_when_its_client_leaves(strict):
     with openai_client(strict) as api:
         with held_upload(strict) as (_, decoder):
             assert bulk_sessions(strict) == ["1"]
-            with pytest.raises(openai.RateLimitError, match="limit of 1 uploads") as raised:
+            with pytest.raises(openai.RateLimitError, match=r"limit of 1 upload\b") as raised:
                 transcribe(api)
             assert raised.value.response.headers["Retry-After"] == "1"
         wait_until(lambda: not decoder.is_running() and bulk_sessions(strict) == ["0"])

@@ -82,6 +82,15 @@ def test_a_server_is_crowded_while_over_a_third_of_its_cores_are_taken(clock):
     assert seen == [False, True, False]
 
 
+def test_a_process_is_crowded_when_all_processes_together_are(clock):
+    seen = []
+    for others in (0.2, 0.4):
+        gate = Admission(Settings(workers=1), 2, lambda _, others=others: others)
+        pass_time(clock, gate, 30, cores=0.4)
+        seen.append(gate.is_crowded)
+    assert seen == [False, True]
+
+
 def test_a_late_server_is_full_whatever_its_cpu_time(clock):
     gate = Admission(Settings())
     gate.admit(0.01)

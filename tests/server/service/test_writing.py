@@ -122,11 +122,12 @@ def test_a_damaged_context_is_refused(server):
         ({"language": "de"}, {"written": True}, False, "text in de is left as it is"),
         ({"name": "mine"}, {"written": True}, True, "mine does not state its language"),
         ({"is_refiner": True}, {"written": True, "language": "pt"}, False, ""),
-        ({"is_refiner": True}, {"spoken_punctuation": True, "language": "auto"}, True, ""),
+        ({"is_refiner": True}, {"spoken_punctuation": True}, True, ""),
         ({"is_refiner": True}, {"spoken_punctuation": True, "language": "pt"}, False, "text in pt"),
     ],
 )
 def test_only_english_is_written(model, options, is_wanted, notice):
     model, options = pb.Model(**model), pb.Options(**options)
-    assert writing.is_wanted(options, model) == is_wanted
-    assert [notice in each for each in writing.notices(options, model)] == [True] * bool(notice)
+    assert writing.is_wanted(options, model, options.language) == is_wanted
+    notices = writing.notices(options, model, options.language)
+    assert [notice in each for each in notices] == [True] * bool(notice)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from farspeak_server.acoustic.whisper_features import window
-from farspeak_server.whisper import network
+from farspeak_server.whisper import network, operators
 from farspeak_server.whisper.batching import Batcher
+from farspeak_server.whisper.cross_attention import InFloats
 from farspeak_server.whisper.decoder import Task, WhisperDecoder
 from farspeak_server.whisper.weights import Weights
 from farspeak_shared.scoring import plain_words
@@ -58,15 +59,28 @@ def test_other_windows_in_the_batch_change_no_bit(decoder, windows, monkeypatch)
         said = decoder.decode(sound, Task(context=job[1]))
         return "".join(word.text for word in said), [x for word in said for x in word.log_probs]
 
-    monkeypatch.setattr(decoder._engine, "_bulk", Batcher(run_all, network.SLOT_COUNT, 1))
+    monkeypatch.setattr(decoder._engine, "_bulk", Batcher(run_all, operators.SLOT_COUNT, 1))
     with ThreadPoolExecutor(len(jobs)) as threads:
         assert list(threads.map(decode, jobs)) == alone
     assert max(sizes) > 1
 
 
 def test_unsigned_weights_give_the_same_sums(decoder, windows, monkeypatch):
-    monkeypatch.setattr(network, "_signed_sums_saturate", lambda: True)
+    monkeypatch.setattr(operators, "_signed_sums_saturate", lambda: True)
     assert read(WhisperDecoder(whisper_bundle()), windows[0]) == read(decoder, windows[0])
+
+
+def test_keys_and_values_in_bytes_give_what_floats_do(decoder, windows, monkeypatch):
+    monkeypatch.setattr(network, "cross_attention", InFloats)
+    exact = WhisperDecoder(whisper_bundle())
+    ours, theirs = (
+        x.decode(x.hear(windows[0]), Task(wants_attention=True)) for x in (decoder, exact)
+    )
+    assert ours
+    for word, other in zip(ours, theirs, strict=True):
+        assert word.text == other.text
+        assert word.probability == pytest.approx(other.probability, abs=0.05)
+        assert word.attention == pytest.approx(other.attention, abs=0.05)
 
 
 def test_the_graphs_for_a_gpu_give_the_same_text(decoder, windows, monkeypatch):

@@ -128,7 +128,7 @@ class Graph:
     def serialised(
         self, inputs: list[onnx.ValueInfoProto], outputs: list[onnx.ValueInfoProto]
     ) -> bytes:
-        """Protobuf merges messages that follow each other, which saves copying all weights twice."""
+        """Protobuf merges messages that are joined, which saves two copies of each weight."""
         model = helper.make_model(
             helper.make_graph(self.nodes, "farspeak", inputs, outputs),
             opset_imports=[helper.make_opsetid("", 18), helper.make_opsetid("com.microsoft", 1)],

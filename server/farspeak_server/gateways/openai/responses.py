@@ -11,8 +11,8 @@ from typing import Any
 from aiohttp import web
 
 from farspeak_server.gateways.choice import primary
-from farspeak_server.gateways.openai.language_names import NAMES
 from farspeak_server.gateways.openai.requests import Request
+from farspeak_server.store.language_names import NAMES
 from farspeak_shared.formats import json_line, render
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.spacing import gap

@@ -1,4 +1,4 @@
-"""What `verbose_json` calls Whisper's languages."""
+"""The English names of Whisper's languages, by their tags, as OpenAI's API spells them."""
 
 _TABLE = """
 af afrikaans, am amharic, ar arabic, as assamese, az azerbaijani, ba bashkir, be belarusian,
