@@ -5,6 +5,7 @@ python bench/compare.py [--every N] [--sets read crowd ...] [--vosk FOLDER] [--n
 
 import argparse
 import json
+import statistics
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from farspeak_shared.audio import read_samples
 OUTPUT = sets.ROOT / "build" / "bench"
 BASELINE = "PocketSphinx"
 WHISPER = "whisper-base"
+LEAST_CPU_SECONDS = 20  # a quicker system runs several times, since a machine's speed varies
 NETWORKS = ("en-us-large", "en-us")
 
 # Given a set's name and files, the texts and the CPU seconds that they took.
@@ -79,8 +81,11 @@ def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figu
     seconds = sum(len(read_samples(path, 16000)) for path in files) / 16000
     figures = {}
     for system, run in systems.items():
-        heard, cpu_seconds = run(name, files)
-        figures[system] = Figure(sets.wer(texts, heard, name), cpu_seconds / seconds)
+        costs: list[float] = []
+        while sum(costs) < LEAST_CPU_SECONDS / every:
+            heard, cpu_seconds = run(name, files)
+            costs.append(cpu_seconds)
+        figures[system] = Figure(sets.wer(texts, heard, name), statistics.mean(costs) / seconds)
         sets.report(system, set=name, **vars(figures[system]))
     return figures
 
@@ -139,6 +144,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if not options.no_whisper:
             systems[f"Farspeak --refine {WHISPER}"] = farspeak("--refine", WHISPER)
             systems["faster-whisper base"] = lambda _, files: refine.faster_whisper(WHISPER, files)
+            systems["faster-whisper base, batched"] = lambda _, files: refine.faster_whisper(
+                WHISPER, files, batched=True
+            )
         results = {name: measure(name, options.every, systems) for name in options.sets}
         for model in NETWORKS:
             wer = telephone_wer(model, options.every, Path(scratch))

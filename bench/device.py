@@ -18,6 +18,7 @@ from scores import searches, text_of
 
 sys.path.insert(0, str(sets.ROOT / "tests"))
 
+from farspeak_server.acoustic.network.integer import IntegerNetwork
 from farspeak_server.language.request import Request
 from farspeak_server.models.on_device import integer_network
 from farspeak_server.search import dynamic
@@ -27,7 +28,7 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.front_end import frames_of, to_float
 from farspeak_shared.front_end_design import design_of
 from farspeak_shared.network import Chunk
-from farspeak_shared.v1.front_end_pb2 import IntegerNetwork
+from farspeak_shared.v1 import front_end_pb2
 from farspeak_shared.v1.recognizer_pb2 import Opened
 from support import core_builds, float_front_end
 from support.front_ends import opened
@@ -91,7 +92,7 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
     """Each recording whole and from a cold start, with neither VAD nor codec."""
     description, acoustic = model.front_end, model.acoustic
     prepared = dynamic.prepare(model, Request())
-    message = IntegerNetwork.FromString(integer_network(model))
+    message = front_end_pb2.IntegerNetwork.FromString(integer_network(model))
 
     def score(features):
         return acoustic.score([Chunk(acoustic.open(acoustic.initial_carry()), features, True)])[0]
@@ -107,9 +108,9 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
         "integer front end, onnxruntime": lambda samples: score(
             to_float(description, frames_of(description, samples))
         ),
-        "integer front end, integer network": lambda samples: integer_network.IntegerNetwork(
-            message
-        ).score(frames_of(description, samples)),
+        "integer front end, integer network": lambda samples: IntegerNetwork(message).score(
+            frames_of(description, samples)
+        ),
     }
     for name, way in ways.items():
         heard = [text_of(searches(prepared, [way(each)])) for each in recordings]

@@ -31,7 +31,7 @@ Tuning = dict[str, Any]
 SETS = ["read", "crowd", "adapt-1255", "adapt-1701", "notes", "calls"]
 STEPS = {"lm_weight": 0.1, "word_cost": 0.75, "silence_cost": 1.0}
 # The beam, the word beam and the most tokens.
-BEAMS = [(10, 6, 700), (11, 6.5, 1000), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
+BEAMS = [(10, 6, 700), (11, 7, 1000), (12, 8, 1000), (13, 9, 1500), (15, 11, 5000)]
 
 
 class Trial:
