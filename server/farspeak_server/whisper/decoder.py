@@ -81,12 +81,12 @@ class WhisperDecoder:
         except Exception as error:  # tokenizers raises nothing more specific
             cause = " ".join(str(error).split())
             raise InputError(f"{folder}: damaged Whisper model ({cause})") from None
-        self.band_count = self._engine.band_count
+        self.band_count, self.in_company = self._engine.band_count, self._engine.in_company
         self.weight_count = weights.count
         self.is_multilingual = bool(self.tokens.languages)
 
-    def hear(self, window: Features) -> Tensors:
-        return self._engine.encode(window)
+    def hear(self, window: Features, is_live: bool = False) -> Tensors:
+        return self._engine.encode(window, is_live)
 
     def impression(self, sound: Tensors, is_live: bool) -> Impression:
         task = Task(is_live=is_live)

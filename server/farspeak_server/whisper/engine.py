@@ -1,6 +1,8 @@
 """Runs Whisper's two graphs, for any number of threads."""
 
+import threading
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,6 +54,8 @@ class Engine:
         self._encoder = open_session(network.encoder(weights, on_cpu), provider, True)
         graph = network.step(weights, on_cpu, special.start, len(special))
         self._step = open_session(graph, provider, True)
+        # More at once would only take more memory, and push each other out of the caches.
+        self._bulk_encoders = threading.Semaphore(usable_cores())
         self._heads = alignment_heads
         self._timed_layers = sorted({layer for layer, _ in alignment_heads})
         width, self.band_count, _ = weights.shape("encoder/conv1/weight")
@@ -67,14 +71,19 @@ class Engine:
         cores = max(1, usable_cores() // 2)
         self._live, self._bulk = (Batcher(self.run, SLOT_COUNT, cores) for _ in range(2))
 
-    def encode(self, window: Floats) -> Tensors:
+    def encode(self, window: Floats, is_live: bool = False) -> Tensors:
         """`window` is [band, frame]. It has a position for every two frames."""
         binding = self._encoder.io_binding()
         binding.bind_cpu_input("window", np.ascontiguousarray(window[None]))
         for output in self._encoder.get_outputs():
             binding.bind_output(output.name, self._device)
-        self._encoder.run_with_iobinding(binding)
+        with nullcontext() if is_live else self._bulk_encoders:
+            self._encoder.run_with_iobinding(binding)
         return list(binding.get_outputs())
+
+    def in_company(self, is_live: bool) -> AbstractContextManager[None]:
+        """Around all work on a window. The steps of recordings wait for each other."""
+        return nullcontext() if is_live else self._bulk.joined()
 
     def take(self, step: Step, is_live: bool) -> None:
         """Live steps keep to themselves, since the threads of recordings have a lower priority."""

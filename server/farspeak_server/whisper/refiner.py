@@ -50,9 +50,10 @@ class Whisper:
         frame_count = sum(len(each.features) for each in pieces) + _LEAST_SILENT_FRAMES
         # A short window costs a third as much, but tempts Whisper to say things twice.
         frame_count = min(max(_SHORT_WINDOW_FRAMES, frame_count + frame_count % 2), _WINDOW_FRAMES)
-        shares = self._read(pieces, brief, frame_count)
-        if frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard):
-            shares = self._read(pieces, brief, _WINDOW_FRAMES)
+        with self._decoder.in_company(brief.is_live):
+            shares = self._read(pieces, brief, frame_count)
+            if frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard):
+                shares = self._read(pieces, brief, _WINDOW_FRAMES)
         segments: list[pb.Segment | None] = [None] * len(heard)
         for index, (share, each) in enumerate(zip(shares, heard, strict=False)):
             if doubts.is_plausible(share.said, each, share.impression):
@@ -73,7 +74,7 @@ class Whisper:
         if not brief.is_wanted():
             return []
         window = whisper_features.window(features, self._decoder.band_count, frame_count)
-        sound = self._decoder.hear(window)
+        sound = self._decoder.hear(window, brief.is_live)
         language, impression = brief.language, None
         if is_alone or not language:
             impression = self._decoder.impression(sound, brief.is_live)

@@ -90,6 +90,24 @@ def test_the_graphs_for_a_gpu_give_the_same_text(decoder, windows, monkeypatch):
     assert read(WhisperDecoder(whisper_bundle()), windows[0])[0] == read(decoder, windows[0])[0]
 
 
+@pytest.mark.parametrize(("cores", "largest"), [(1, 4), (2, 2), (4, 1)])
+def test_members_wait_for_each_other_only_while_cores_are_short(cores, largest):
+    sizes, gate = [], threading.Barrier(4)
+    batcher = Batcher(lambda batch: sizes.append(len(batch)), 4, cores)
+
+    def work(job_count):
+        with batcher.joined():
+            gate.wait()
+            for job in range(job_count):
+                batcher.run(job)
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(work, [5, 5, 5, 9]))
+    assert sum(sizes) == 24
+    assert sizes[0] == largest
+    assert cores > 1 or sizes == [4] * 5 + [1] * 4
+
+
 def test_a_fault_in_a_batch_reaches_its_callers_and_frees_the_core():
     batcher = Batcher(lambda batch: [1 / job for job in batch], 4, 1)
     with pytest.raises(ZeroDivisionError):
