@@ -115,11 +115,15 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
     canvas = Canvas(figsize=(7, 4), layout="constrained")
     axes = canvas.subplots()
     by_error = sorted(figures.items(), key=lambda pair: pair[1].wer)
+    marks = {}
     for index, (system, figure) in enumerate(by_error):
-        point = (figure.cpu_per_second, figure.wer)
-        axes.plot(*point, "o", color="tab:blue" if system.startswith("Farspeak") else "tab:gray")
+        point, label = (figure.cpu_per_second, figure.wer), system.removeprefix("Farspeak ")
+        group, colour = ("Peers", "tab:gray") if label == system else ("Farspeak", "tab:blue")
+        [marks[group]] = axes.plot(*point, "o", color=colour)
         offset = (0, -14 if index % 2 else 7)  # so that neighbours' names do not overlap
-        axes.annotate(system, point, offset, textcoords="offset points", ha="center", size=9)
+        label = label.replace(", ", ",\n")
+        axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=9)
+    axes.legend(marks.values(), marks.keys(), loc="upper left")
     axes.set(xscale="log", xlabel="Real-time factor: CPU seconds for each second of audio")
     axes.set(ylabel=f"Word error rate on {name}, %")
     axes.margins(0.2)
