@@ -1,6 +1,5 @@
 """The `farspeak` command. A subcommand's module is imported only when it is needed."""
 
-import atexit
 import gc
 import importlib
 import os
@@ -94,6 +93,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage. A server goes back to the default once it is up.
     gc.set_threshold(20_000)
-    atexit.register(gc.freeze)  # or Python would walk all modules again just before it ends
     with one_line_messages():
         _app(prog_name="farspeak")
