@@ -9,6 +9,7 @@ from farspeak_client.load.figures import Limits, summarise
 from farspeak_client.load.report import render_report
 from farspeak_client.load.run import Load, find_capacity
 from farspeak_client.load.scripts import prepare, run_unloaded
+from farspeak_shared.counting import counted
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.servers import Server, farspeak
 
@@ -52,7 +53,9 @@ def test_a_skipped_second_pass_is_overload_and_no_changed_word(whisper_home, spe
         )
     figures = json.loads(done.stdout)
     assert (done.returncode, figures["changed"], figures["held"]) == (0, 0, False)
-    assert f"{figures['unrefined']} utterances missed the second pass" in figures["faults"]
+    assert (
+        f"{counted(figures['unrefined'], 'utterance')} missed the second pass" in figures["faults"]
+    )
 
 
 def test_the_reference_comes_after_the_load_and_its_failure_loses_no_figures(server, speech_file):
