@@ -114,13 +114,12 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
 
     canvas = Canvas(figsize=(7, 4), layout="constrained")
     axes = canvas.subplots()
-    by_error = sorted(figures.items(), key=lambda pair: pair[1].wer)
     marks = {}
-    for index, (system, figure) in enumerate(by_error):
+    for system, figure in figures.items():
         point, label = (figure.cpu_per_second, figure.wer), system.removeprefix("Farspeak ")
         group, colour = ("Peers", "tab:gray") if label == system else ("Farspeak", "tab:blue")
         [marks[group]] = axes.plot(*point, "o", color=colour)
-        offset = (0, -14 if index % 2 else 7)  # so that neighbours' names do not overlap
+        offset = (0, -14 if any(_is_just_above(x, figure) for x in figures.values()) else 7)
         label = label.replace(", ", ",\n")
         axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=9)
     axes.legend(marks.values(), marks.keys(), loc="upper left")
@@ -130,6 +129,11 @@ def plot(name: str, figures: dict[str, Figure], path: Path) -> None:
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
     canvas.savefig(path, dpi=110)
+
+
+def _is_just_above(other: Figure, figure: Figure) -> bool:
+    is_as_costly = 1 / 1.8 < other.cpu_per_second / figure.cpu_per_second < 1.8
+    return is_as_costly and 0 < other.wer - figure.wer < 4
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
