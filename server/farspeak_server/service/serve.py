@@ -28,7 +28,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming", "openai": "openai.api"}
 LISTENERS = ("listen", *GATEWAYS, "metrics")
 LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
-_EXIT_SECONDS = 0.5  # for threads to end by themselves
+_EXIT_SECONDS = 0.5  # for tasks and threads to end by themselves
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,9 @@ async def serve(settings: Settings, member: Member | None = None) -> None:
     if not member:
         logs.event("stopped")
     _exit_within(_EXIT_SECONDS)
+    # gRPC's tasks outlive its server, and log a traceback if the closing loop cancels them.
+    while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(tasks)
 
 
 @contextmanager

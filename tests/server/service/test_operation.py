@@ -2,7 +2,9 @@
 
 import json
 import signal
+import threading
 import urllib.request
+from contextlib import ExitStack
 
 import grpc
 import pytest
@@ -68,6 +70,20 @@ def test_sessions_that_remain_are_told_to_resume_elsewhere(number, drain_seconds
         server.process.send_signal(number)
         assert session.next().error.retry_after_ms > 0
         assert server.process.wait() == 0
+    assert json.loads(server.log[-1])["event"] == "stopped"
+
+
+def test_calls_that_outlast_the_server_leave_nothing_in_its_log():
+    with Server() as server, ExitStack() as stack:
+        stack.callback((done := threading.Event()).set)
+        silent = []
+        for _ in range(40):  # the fault is a race, which many connections make likely
+            stub = stack.enter_context(RawSession(server.address)).opened().stub
+            silent.append(stub.Upload.future(iter(done.wait, True)))
+            stub.ListModels(pb.ListModelsRequest())  # by now the server has the Upload
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait() == 0
+        assert all(call.code() != StatusCode.OK for call in silent)
     assert json.loads(server.log[-1])["event"] == "stopped"
 
 
