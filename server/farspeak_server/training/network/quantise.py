@@ -15,6 +15,7 @@ from farspeak_shared.normaliser import Floats
 
 _CLIPPED_SHARE = 1e-5  # of the inputs: clipping the rarest gives the others finer steps
 _DAMPING = 0.02
+_BLOCK_SIZE = 64  # so many inputs take on all earlier errors in one matrix product
 
 
 def quantise(network: Tdnn, priors: Floats, batches: Iterable[Batch]) -> Layers:
@@ -78,11 +79,14 @@ def _rounded(weights: torch.Tensor, covariance: torch.Tensor) -> torch.Tensor:
     """Rounds input by input, and lets the inputs still to come make up for each error, as far as
     they vary with it (Frantar and others, GPTQ, 2022)."""
     covariance.diagonal().add_(_DAMPING * float(covariance.diagonal().mean()) + 1e-9)
-    spread = torch.linalg.cholesky(torch.linalg.inv(covariance), upper=True)
+    upper = torch.linalg.cholesky(covariance.flip(0, 1)).flip(0, 1)
+    shares = (upper / upper.diagonal()).T  # [input, the earlier input whose error it takes on]
     columns = weights.T.contiguous()
-    for index, column in enumerate(columns):
-        nearest = column.round().clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT)
-        error = (column - nearest) / spread[index, index]
-        columns[index + 1 :].addr_(spread[index, index + 1 :], error, alpha=-1)
-        column.copy_(nearest)
-    return columns.T
+    errors = torch.zeros_like(columns)
+    for start in range(0, len(columns), _BLOCK_SIZE):
+        block = slice(start, start + _BLOCK_SIZE)
+        adjusted = columns[block] + shares[block, :start] @ errors[:start]
+        for index, wanted in enumerate(adjusted, start):
+            wanted += shares[index, start:index] @ errors[start:index]
+            errors[index] = columns[index] - wanted.round().clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT)
+    return (columns - errors).round().T
