@@ -90,9 +90,9 @@ FILES = {
 def with_files(words):
     for word in words:
         make = next((make for pattern, make in FILES.items() if re.fullmatch(pattern, word)), None)
-        if word in REPOSITORIES and "--encoder" not in words:  # saves a download for each page
+        if word in REPOSITORIES:  # saves a download for each page
             word = "whisper-tiny"
-            if not model_folder(word).exists():
+            if "--encoder" not in words and not model_folder(word).exists():
                 add_whisper(home())
         elif word.startswith("/usr/share/pocketsphinx/"):
             sphinx_test_data()

@@ -60,18 +60,19 @@ def spoken(number, folder):
 
 
 def test_the_real_network_and_its_i_vectors_score_as_in_vosk(tmp_path):
+    samples = spoken(0, tmp_path)
     # With no silence phone, the i-vectors do not depend on the search.
     options = {"beam": 30, "lattice-beam": 0.01, "endpoint.silence-phones": 999}
     folder = korean.write_phone_loop(korean.unpack_model(tmp_path / "ko", options, [".fst"]))
     model = converted(vosk, folder, tmp_path / "model")
-    ours, theirs = best_path_costs(folder, model, spoken(0, tmp_path))
+    ours, theirs = best_path_costs(folder, model, samples)
     assert ours == pytest.approx(theirs, abs=0.15)
 
 
 def test_the_whole_real_model_gives_the_words_times_and_posteriors_of_vosk(tmp_path):
+    clips = [spoken(number, tmp_path) for number in range(4)]
     folder = korean.unpack_model(tmp_path / "ko", {})
     model = converted(vosk, folder, tmp_path / "model")
-    clips = [spoken(number, tmp_path) for number in range(4)]
     errors = []
     for samples, theirs in zip(clips, vosk_peer.recognise(folder, clips), strict=True):
         result, words = searched(model, samples)

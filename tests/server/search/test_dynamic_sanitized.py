@@ -38,7 +38,8 @@ def damaged(rng, arrays, index):
 
 
 def test_no_table_makes_it_misbehave(tmp_path):
-    driver = sanitizers.build(["tests/server/search/dynamic_driver.cpp"], tmp_path / "driver")
+    source = "tests/server/search/dynamic_driver.cpp"
+    driver = sanitizers.build([source], tmp_path / "driver", ["-O0"])
     rng = np.random.default_rng(0)
     sound = [sound_case(rng, state_count, 200) for state_count in (2, 3, 4, 7)]
     cases = [arrays for arrays, _ in sound]
