@@ -50,7 +50,8 @@ def create(hub: Hub) -> tuple[grpc.aio.Server, str]:
 
 def tune_interpreter() -> None:
     """Call it once start-up is over."""
-    sys.setswitchinterval(0.001)  # how long a compiling grammar can keep a worker from the GIL
+    # While a grammar compiles, a final waits this long each of the many times it needs the GIL.
+    sys.setswitchinterval(0.0002)
     gc.freeze()  # so that collections do not walk the modules and models each time
     gc.set_threshold(_YOUNG_OBJECTS)
     give_memory_back()

@@ -10,7 +10,7 @@ which makes partials rarer. The end of speech never waits.
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -50,6 +50,10 @@ class Lane:
     def __post_init__(self) -> None:
         self.seconds_per_frame = self.expected_cores * self.stream.wire.seconds(1)
 
+    @property
+    def is_costly_recording(self) -> bool:
+        return self.is_wary and self.bulk
+
 
 Batch = list[tuple[Lane, Step]]
 
@@ -61,6 +65,7 @@ class Scheduler:
         self.worker_count = worker_count
         # One batch may stand ready, so that a worker need not wait for a busy event loop.
         self._free_places = worker_count + 1
+        self._costly_work: set[Future[None]] = set()
         self._admission = admission
         self._ready_since: dict[Lane, float] = {}
         self._held: dict[Lane, asyncio.TimerHandle] = {}
@@ -119,7 +124,8 @@ class Scheduler:
     def _dispatch(self) -> None:
         while self._free_places and self._ready_since:
             now = time.monotonic()
-            queue = sorted(self._ready_since, key=partial(self._rank, now))
+            if not (queue := sorted(self._eligible(), key=partial(self._rank, now))):
+                return
             # Timers count whole milliseconds, and may ring a fraction of one early.
             leader = next((lane for lane in queue if self._due(lane) <= now + 0.001), None)
             if leader is None:
@@ -131,7 +137,15 @@ class Scheduler:
             for lane, _ in batch:
                 lane.step_count += 1
             work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
+            if any(lane.is_costly_recording for lane, _ in batch):
+                self._costly_work.add(work)
             work.add_done_callback(partial(self._hand_back, batch))
+
+    def _eligible(self) -> Iterable[Lane]:
+        """Costly recordings leave half of the workers to the others while anybody is live."""
+        if self._admission.is_decoding and 2 * len(self._costly_work) >= self.worker_count:
+            return (lane for lane in self._ready_since if not lane.is_costly_recording)
+        return self._ready_since
 
     def _due(self, lane: Lane) -> float:
         passage = lane.stream.next_passage()
@@ -159,7 +173,7 @@ class Scheduler:
             assert step is not None
             batch.append((lane, step))
             seconds += _frame_count(lane, step) * lane.seconds_per_frame
-            if lane.is_wary and lane.bulk:
+            if lane.is_costly_recording:
                 seconds = _BATCH_SECONDS  # so that no second one joins it
             waited = now - self._ready_since.pop(lane)
             if lane.stream.next_passage() is not None:
@@ -174,6 +188,7 @@ class Scheduler:
 
     def _finish(self, batch: Batch, work: Future[None]) -> None:
         self._free_places += 1
+        self._costly_work.discard(work)
         if work.cancelled():
             return
         if error := work.exception():

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from functools import partial
 
 import pytest
 
@@ -155,3 +156,40 @@ def test_a_session_with_large_files_takes_short_steps(store, is_wary):
         return step
 
     assert (len(asyncio.run(first_step()).rows) <= 48) == is_wary
+
+
+@pytest.mark.parametrize(
+    ("is_wary", "is_anybody_live", "expected"),
+    [(True, True, 2), (True, False, 5), (False, True, 5)],
+)
+def test_costly_recordings_leave_workers_to_the_live(store, is_wary, is_anybody_live, expected):
+    model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
+    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    items = [*audio_items(joined_samples([CLIP])[:16000]), FINISH]
+
+    async def most_at_once():
+        gate, lanes, counts = Admission(Settings()), [], []
+        for _ in range(10_000 * is_anybody_live):
+            gate.waited(0)
+        scheduler = Scheduler(4, gate)
+
+        def stepped(index, step):
+            counts.append(1 + sum(lane.step_count for lane in lanes))
+            lanes[index].stream.apply(step)
+            lanes[index].stream.outputs()
+            scheduler.wake(lanes[index])
+
+        for index in range(6):
+            stream = Stream(agree(model, options), options, {pb.MODE_DICTATION: dictation})
+            for item in items:
+                list(stream.take(item))
+            lanes.append(Lane(stream, True, partial(stepped, index), 1000, is_wary=is_wary))
+        for lane in lanes:
+            scheduler.wake(lane)
+        async with asyncio.timeout(60):
+            while not all(lane.stream.done for lane in lanes):
+                await asyncio.sleep(0.01)
+        scheduler.close()
+        return max(counts)
+
+    assert asyncio.run(most_at_once()) == expected
