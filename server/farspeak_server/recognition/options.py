@@ -1,6 +1,5 @@
 """Checks a session's options, and turns them into requests to the searches."""
 
-import hashlib
 import importlib
 from dataclasses import dataclass
 from typing import cast
@@ -37,6 +36,7 @@ _NOT_FOR_SEARCH = (
     *("drafts", "language", "translate", "prompt", "written"),
     *("low_bitrate", "no_vad", "learnt_vad", "bulk", "no_partials"),
 )
+_GRAMMARS_APART = 100  # a loop over millions of empty ones would cost more than it saves
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,22 @@ def resolve_mode(options: pb.Options, mode: pb.Mode) -> pb.Mode:
     return mode
 
 
-def search_digest(options: pb.Options) -> bytes:
-    """Equal for options that `prepare` treats alike."""
+def search_parts(options: pb.Options) -> list[bytes]:
+    """Equal for options that `prepare` treats alike.
+
+    The files' contents stand apart, since serialising or measuring a message holds the GIL several
+    times as long as copying them does.
+    """
     relevant = pb.Options()
     relevant.CopyFrom(options)
     for name in _NOT_FOR_SEARCH:
         relevant.ClearField(name)
-    return hashlib.sha256(relevant.SerializeToString(deterministic=True)).digest()
+    contents = []
+    for file in (relevant.lm, relevant.words, *relevant.grammar[:_GRAMMARS_APART]):
+        contents.append(file.content)
+        if contents[-1]:  # or a file that is absent would become an empty one
+            file.ClearField("content")
+    return [relevant.SerializeToString(deterministic=True), *contents]
 
 
 def has_text(options: pb.Options, mode: pb.Mode) -> bool:

@@ -1,6 +1,7 @@
 """Loads and compiles what sessions ask for, away from the event loop, and keeps the results."""
 
 import asyncio
+import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
@@ -93,11 +94,7 @@ class Library:
     async def search(
         self, model: Model, options: pb.Options, mode: pb.Mode, claim: Claim | None = None
     ) -> Prepared:
-        job, size = Job(model, options, mode), options.ByteSize()
-        if size > _DIGESTED_AT_ONCE_BYTES:
-            digest = await asyncio.to_thread(session_options.search_digest, options)
-        else:
-            digest = session_options.search_digest(options)
+        job, (digest, size) = Job(model, options, mode), await _digest_and_size(options)
         key = (model, mode, digest, self.store.graph_version(options.graph))
         # The one user of a private server can hurt nobody else, and may wait as long as they like.
         is_guarded = not self._is_private and session_options.has_text(options, mode)
@@ -187,3 +184,13 @@ class Library:
         for oldest in list(sizes)[:-1]:
             if len(sizes) > _KEPT or sum(sizes.values()) > _KEPT_BYTES:
                 del self._kept[oldest], sizes[oldest]
+
+
+async def _digest_and_size(options: pb.Options) -> tuple[bytes, int]:
+    parts = session_options.search_parts(options)
+    size = sum(map(len, parts))
+
+    def digest() -> bytes:
+        return b"".join(hashlib.sha256(part).digest() for part in parts)
+
+    return await asyncio.to_thread(digest) if size > _DIGESTED_AT_ONCE_BYTES else digest(), size
