@@ -22,7 +22,7 @@ from farspeak_shared.audio import read_samples
 OUTPUT = sets.ROOT / "build" / "bench"
 BASELINE = "PocketSphinx"
 WHISPER = "whisper-base"
-LEAST_CPU_SECONDS = 20  # a quicker system runs several times, since a machine's speed varies
+QUICK_CPU_SECONDS = 20
 NETWORKS = ("en-us-large", "en-us")
 
 # Given a set's name and files, the texts and the CPU seconds that they took.
@@ -77,16 +77,21 @@ def telephone_wer(model: str, every: int, scratch: Path) -> float:
 
 
 def measure(name: str, every: int, systems: dict[str, System]) -> dict[str, Figure]:
+    """A machine's speed varies by the minute, so a quick system runs again after each later one."""
     files, texts = zip(*sets.recordings(name, every), strict=True)
     seconds = sum(len(read_samples(path, 16000)) for path in files) / 16000
-    figures = {}
+    rates: dict[str, float] = {}
+    costs: dict[str, list[float]] = {}
     for system, run in systems.items():
-        costs: list[float] = []
-        while sum(costs) < LEAST_CPU_SECONDS / every:
-            heard, cpu_seconds = run(name, files)
-            costs.append(cpu_seconds)
-        figures[system] = Figure(sets.wer(texts, heard, name), statistics.mean(costs) / seconds)
-        sets.report(system, set=name, **vars(figures[system]))
+        heard, cpu_seconds = run(name, files)
+        for earlier, spent in costs.items():
+            if spent[0] < QUICK_CPU_SECONDS / every:
+                spent.append(systems[earlier](name, files)[1])
+        rates[system], costs[system] = sets.wer(texts, heard, name), [cpu_seconds]
+    figures = {x: Figure(rates[x], statistics.mean(costs[x]) / seconds) for x in systems}
+    for system, figure in figures.items():
+        each_run = [round(cost, 1) for cost in costs[system]]
+        sets.report(system, set=name, **vars(figure), cpu_seconds=each_run)
     return figures
 
 
