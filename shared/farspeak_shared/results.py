@@ -50,6 +50,8 @@ class Segment:
     channel: int | None = None
     # The language that Whisper heard.
     language: str = ""
+    # Why speech in dictation has no text. Empty if what was rejected is noise, or not in a grammar.
+    reason: str = ""
 
     @classmethod
     def from_message(cls, message: "pb.Segment") -> "Segment":
@@ -67,6 +69,7 @@ class Segment:
             refined=message.refined if message.HasField("refined") else None,
             mode=mode.name.removeprefix("MODE_").lower() if mode and mode.number else "",
             language=message.language,
+            reason=message.reason,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -79,6 +82,7 @@ class Segment:
             "mode": self.mode or None,
             "channel": self.channel,
             "language": self.language or None,
+            "reason": self.reason or None,
         }
         return {
             **_span(self),

@@ -65,7 +65,7 @@ class ListModelsResponse(_message.Message):
     def __init__(self, models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ...) -> None: ...
 
 class Model(_message.Message):
-    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords")
+    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords", "can_translate", "answer_seconds")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
@@ -79,6 +79,8 @@ class Model(_message.Message):
     NEEDS_LM_FIELD_NUMBER: _ClassVar[int]
     NO_GRAMMARS_FIELD_NUMBER: _ClassVar[int]
     NO_KEYWORDS_FIELD_NUMBER: _ClassVar[int]
+    CAN_TRANSLATE_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_SECONDS_FIELD_NUMBER: _ClassVar[int]
     name: str
     description: str
     language: str
@@ -92,7 +94,9 @@ class Model(_message.Message):
     needs_lm: bool
     no_grammars: bool
     no_keywords: bool
-    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ...) -> None: ...
+    can_translate: bool
+    answer_seconds: float
+    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ..., can_translate: _Optional[bool] = ..., answer_seconds: _Optional[float] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
     __slots__ = ("model", "format")
@@ -277,7 +281,7 @@ class Final(_message.Message):
     def __init__(self, segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., checkpoint: _Optional[_Union[Checkpoint, _Mapping]] = ..., draft_count: _Optional[int] = ...) -> None: ...
 
 class Segment(_message.Message):
-    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language")
+    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language", "reason")
     START_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
     TEXT_FIELD_NUMBER: _ClassVar[int]
@@ -290,6 +294,7 @@ class Segment(_message.Message):
     REFINED_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
     start: float
     end: float
     text: str
@@ -302,7 +307,8 @@ class Segment(_message.Message):
     refined: bool
     mode: Mode
     language: str
-    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ...) -> None: ...
+    reason: str
+    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class Word(_message.Message):
     __slots__ = ("word", "start", "end", "confidence")
