@@ -2,7 +2,7 @@
 
     for samples in read_blocks("talk.m4a", 16000): ...
 
-A file's content decides how it is read, never its name.
+A file's content decides how it is read. Its suffix counts only for a telephone's, with no header.
 """
 
 import os

@@ -1,9 +1,16 @@
 """One 16 kHz recording, saved in the many ways that people have them."""
 
+import io
+
 import av
 import numpy as np
 import soundfile
 import soxr
+
+
+class Piped(io.BytesIO):
+    def seekable(self):
+        return False
 
 
 def _plain(container, subtype, rate=16000, channels=1, gain=1.0, offset=0.0):

@@ -6,28 +6,31 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import av
-import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_shared.errors import InputError
-from farspeak_shared.media.streams import Block, Nameless, Pipe, block_length, warn, warn_truncated
+from farspeak_shared.media import amr
+from farspeak_shared.media.headerless import Encoding
+from farspeak_shared.media.streams import Block, Nameless, Pipe, gather, warn, warn_truncated
 from farspeak_shared.media.timeline import Frame, Timeline
 
 _BROADCAST_KINDS = ("mpegts", "mpeg")
 # An MPEG program stream and FLV have no list of their tracks; each shows with its first packet.
 _UNLISTED_MARKS = (b"\0\0\1\xba", b"FLV")
-_RAW_HINT = "for 16-bit PCM with no header, give --raw RATE"
+_RAW_HINT = "for 16-bit PCM with no header, give --raw RATE, and a telephone's file its suffix"
 
 
-def decode_container(file: BinaryIO | Pipe, name: str, track: int | None) -> Iterator[Block]:
+def decode_container(
+    file: BinaryIO | Pipe, name: str, track: int | None, encoding: Encoding | None = None
+) -> Iterator[Block]:
     faults: list[str] = []
-    with _open(file) as container:
+    with _open(file, encoding) as container:
         stream = _choose_track(container, name, track)
         kind = container.format.name
         start = None if container.start_time is None else container.start_time / av.time_base
         timeline = Timeline(name, start, is_broadcast=kind in _BROADCAST_KINDS)
         blocks = timeline.place(_frames(container, stream, timeline, faults))
-        yield from blocks if isinstance(file, Pipe) else _gather(blocks)
+        yield from blocks if isinstance(file, Pipe) else gather(blocks)
         # A header that knows no length for the track gives that of the whole file.
         reached = max(timeline.end_timestamp, timeline.others_end or 0)
         missing_seconds = _stated_end(container, stream) - reached
@@ -40,9 +43,9 @@ def decode_container(file: BinaryIO | Pipe, name: str, track: int | None) -> Ite
         warn(name, f"damaged or truncated; {timeline.sound_seconds:.1f} s of it could be read")
 
 
-def _open(file: BinaryIO | Pipe) -> "av.container.InputContainer":
+def _open(file: BinaryIO | Pipe, encoding: Encoding | None) -> "av.container.InputContainer":
     # With no protocol allowed, a playlist cannot make FFmpeg open other files or addresses.
-    options = {"protocol_whitelist": "none"}
+    options = {"protocol_whitelist": "none", **(encoding.options if encoding else {})}
     # Looking ahead would hold up a live pipe, so it is done only to find the tracks.
     if isinstance(file, Pipe) and not file.head.startswith(_UNLISTED_MARKS):
         options |= {"analyzeduration": "1", "max_probe_packets": "1"}
@@ -53,7 +56,11 @@ def _open(file: BinaryIO | Pipe) -> "av.container.InputContainer":
     try:
         # As `options` they would go to each track too, and one that is found late crashes PyAV.
         container: av.container.InputContainer = av.open(
-            reader, "r", container_options=options, **lenience
+            reader,
+            "r",
+            encoding.demuxer if encoding else None,
+            container_options=options,
+            **lenience,
         )
     except (av.FFmpegError, OSError):
         cause = "not audio in any known format, or cut short before its sound"
@@ -104,6 +111,8 @@ def _frames(
     """Goes on past a packet that does not decode, and notes it in `faults`."""
     pictures = [x for x in container.streams.video if not _has(x, "attached_pic")]
     ticks = {x.index: float(x.time_base or 0) for x in (*container.streams.audio, *pictures)}
+    decoder = stream.codec_context
+    variant = amr.VARIANTS.get(decoder.name)
     try:
         for packet in container.demux(*container.streams.audio, *pictures):
             tick = ticks[packet.stream.index]
@@ -113,7 +122,7 @@ def _frames(
                     timeline.see_other_track(packet.pts * tick, end * tick)
                 continue
             try:
-                frames = packet.decode()
+                frames = list(variant.decode(packet, decoder)) if variant else packet.decode()
             except av.FFmpegError as error:
                 faults.append(str(error.strerror))
                 continue
@@ -128,24 +137,6 @@ def _frames(
 def _samples(frame: av.AudioFrame) -> NDArray[Any]:
     values = frame.to_ndarray()
     return values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
-
-
-def _gather(frames: Iterator[Block]) -> Iterator[Block]:
-    """Joins a codec's short frames, so that later stages run less often."""
-    held: list[NDArray[Any]] = []
-    held_rate = count = 0
-    for rate, samples in frames:
-        form = samples.shape[1], samples.dtype
-        if held and (rate != held_rate or form != (held[0].shape[1], held[0].dtype)):
-            yield held_rate, np.concatenate(held)
-            held, count = [], 0
-        held.append(samples)
-        held_rate, count = rate, count + len(samples)
-        if count >= block_length(rate, samples.shape[1]):
-            yield rate, np.concatenate(held)
-            held, count = [], 0
-    if held:
-        yield held_rate, np.concatenate(held)
 
 
 def _stated_end(container: "av.container.InputContainer", stream: av.AudioStream) -> float:

@@ -1,7 +1,7 @@
 """Audio files to samples at their own rate.
 
 libsndfile reads plain WAV, AIFF and FLAC files, because it loads in a tenth of FFmpeg's time.
-FFmpeg reads the rest: what phones record, pipes, headers with no length, and damaged files.
+FFmpeg reads the rest: what phones record, pipes, headers with a wrong length, and damaged files.
 """
 
 import math
@@ -9,62 +9,104 @@ import re
 import shutil
 import tempfile
 from collections.abc import Generator, Iterator
+from pathlib import PurePath
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from farspeak_shared.errors import InputError
+from farspeak_shared.media import splitting
+from farspeak_shared.media.headerless import ENCODINGS, Encoding
+from farspeak_shared.media.joins import files_within
+from farspeak_shared.media.marks import HEAD_BYTES, format_of
+from farspeak_shared.media.parts import decode_parts, header_covers_all
 from farspeak_shared.media.selection import Selection
-from farspeak_shared.media.streams import Block, Nameless, Pipe, block_length, warn, warn_truncated
+from farspeak_shared.media.streams import (
+    READ_BYTES,
+    Block,
+    Nameless,
+    Pipe,
+    block_length,
+    gather,
+    warn,
+    warn_part_damaged,
+    warn_truncated,
+)
 
-_HEAD_BYTES = 12
-_RAW_BLOCK_BYTES = 2**18
-_PLAIN_MARKS = (b"RIFF", b"RIFX", b"RF64", b"FORM", b"fLaC")
-_OTHER_MARKS = (b"OggS", b"\x1aE\xdf\xa3", b"ID3\3", b"ID3\4")
-# A recorder that cannot know the length writes 0, or a number from about here up.
-_UNKNOWN_LENGTH = 0x7F00_0000
+_PLAIN_FORMATS = ("WAV", "AIFF", "FLAC")
 _WIDE_SUBTYPES = {"PCM_24", "PCM_32", "FLOAT", "DOUBLE"}
 
 
 def decode(file: BinaryIO, name: str, selection: Selection) -> Iterator[Block]:
-    """`name` is for warnings. Errors leave it to the caller to name the file."""
+    """Errors leave it to the caller to name the file."""
     head = b""
-    while len(head) < _HEAD_BYTES and (more := file.read(_HEAD_BYTES - len(head))):
+    while len(head) < HEAD_BYTES and (more := file.read(HEAD_BYTES - len(head))):
         head += more
     if not head:
         raise InputError("the file is empty")
-    is_mp4, track = head[4:8] == b"ftyp", selection.track
-    if selection.raw and (is_mp4 or head.startswith(_PLAIN_MARKS + _OTHER_MARKS)):
+    kind, track = format_of(head), selection.track
+    if kind and selection.raw:
         warn(name, "has a header, so it is not read as raw PCM")
-    elif selection.raw:
-        if track not in (None, 1):
-            raise InputError(f"has no audio track {track}, only 1")
-        yield from _decode_raw(Pipe(head, file), selection.raw)
-        return
-    if file.seekable():
-        file.seek(0)
-        done = 0
-        if head.startswith(_PLAIN_MARKS) and track in (None, 1):
-            done = yield from _decode_plain(file, name)
-        if done >= 0:
-            file.seek(0)
-            yield from _without_first(done, _decode_any(file, name, track))
-    elif is_mp4:
+    if not kind and (encoding := _stated_encoding(name, selection)):
+        blocks = _decode_bare(Pipe(encoding.header + head, file), name, track, encoding)
+        yield from gather(blocks) if file.seekable() and encoding.demuxer else blocks
+    elif file.seekable():
+        yield from _decode_joined(file, name, track, kind)
+    elif kind == "MP4":
         # MP4 usually keeps its index at the end.
         with tempfile.TemporaryFile() as copy:
             copy.write(head)
             shutil.copyfileobj(file, copy)
-            copy.seek(0)
-            yield from _decode_any(copy, name, track)
+            yield from _decode_joined(copy, name, track, kind)
+    elif kind in splitting.FORMATS:
+        yield from decode_parts(Pipe(head, file), name, track)
     else:
         yield from _decode_any(Pipe(head, file), name, track)
 
 
-def _decode_raw(file: Pipe, rate: int) -> Iterator[Block]:
+def _stated_encoding(name: str, selection: Selection) -> Encoding | None:
+    """The user's rate is for 16-bit PCM, so it leaves alone a file that is named as a codec's."""
+    named = ENCODINGS.get((selection.suffix or PurePath(name).suffix).lower())
+    return Encoding(selection.raw) if selection.raw and not (named and named.demuxer) else named
+
+
+def _decode_bare(file: Pipe, name: str, track: int | None, encoding: Encoding) -> Iterator[Block]:
+    if track not in (None, 1):
+        raise InputError(f"has no audio track {track}, only 1")
+    if encoding.demuxer:
+        yield from _decode_any(file, name, track, encoding)
+        return
     data = b""
-    while more := file.read(_RAW_BLOCK_BYTES):
+    while more := file.read(READ_BYTES):
         data = data[len(data) & ~1 :] + more
-        yield rate, np.frombuffer(data, "<i2", len(data) // 2)
+        yield encoding.rate, np.frombuffer(data, "<i2", len(data) // 2)
+
+
+def _decode_joined(file: BinaryIO, name: str, track: int | None, kind: str) -> Iterator[Block]:
+    seconds = 0.0
+    for part in files_within(file, kind):
+        try:
+            for rate, samples in _decode_file(part, name, track, kind):
+                seconds += len(samples) / rate
+                yield rate, samples
+        except InputError:
+            if not seconds:
+                raise
+            warn_part_damaged(name, seconds)
+
+
+def _decode_file(file: BinaryIO, name: str, track: int | None, kind: str) -> Iterator[Block]:
+    is_irregular = kind in splitting.FORMATS and not header_covers_all(file)
+    file.seek(0)
+    if is_irregular:
+        yield from gather(decode_parts(file, name, track))
+        return
+    done = 0
+    if kind in _PLAIN_FORMATS and track in (None, 1):
+        done = yield from _decode_plain(file, name)
+    if done >= 0:
+        file.seek(0)
+        yield from _without_first(done, _decode_any(file, name, track))
 
 
 def _decode_plain(file: BinaryIO, name: str) -> Generator[Block, None, int]:
@@ -83,7 +125,7 @@ def _decode_plain(file: BinaryIO, name: str) -> Generator[Block, None, int]:
             while len(samples := sound.read(length, sample_type)):
                 yield sound.samplerate, samples if gain == 1 else samples * gain
                 done += len(samples)
-            is_cut = lengths and int(lengths[2]) + 1 < int(lengths[1]) < _UNKNOWN_LENGTH
+            is_cut = lengths and int(lengths[2]) + 1 < int(lengths[1]) < splitting.UNKNOWN_BYTES
             if is_cut or done < sound.frames:
                 warn_truncated(name, done / sound.samplerate)
     except soundfile.LibsndfileError:
@@ -108,7 +150,9 @@ def _without_first(count: int, blocks: Iterator[Block]) -> Iterator[Block]:
         count = max(0, count - len(samples))
 
 
-def _decode_any(file: BinaryIO | Pipe, name: str, track: int | None) -> Iterator[Block]:
+def _decode_any(
+    file: BinaryIO | Pipe, name: str, track: int | None, encoding: Encoding | None = None
+) -> Iterator[Block]:
     from farspeak_shared.media.containers import decode_container
 
-    return decode_container(file, name, track)
+    return decode_container(file, name, track, encoding)

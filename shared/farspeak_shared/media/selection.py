@@ -17,6 +17,8 @@ class Selection:
     raw: int | None = None
     # Dialogue is in the centre of surround sound, but a jingle need not be.
     favours_centre: bool = True
+    # For a file that has lost its name, as an upload has: it tells a telephone's encoding.
+    suffix: str = ""
 
     def __post_init__(self) -> None:
         for name, value in (("track", self.track), ("raw", self.raw)):

@@ -2,8 +2,10 @@
 
 import io
 import warnings
-from typing import Any, BinaryIO
+from collections.abc import Iterator
+from typing import Any, BinaryIO, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_shared.errors import FarspeakWarning
@@ -11,6 +13,7 @@ from farspeak_shared.errors import FarspeakWarning
 # A sample rate, and samples as [n, channels] or [n].
 Block = tuple[int, NDArray[Any]]
 
+READ_BYTES = 2**18
 _BLOCK_SECONDS = 8
 
 
@@ -19,10 +22,32 @@ def block_length(rate: int, channel_count: int) -> int:
     return min(_BLOCK_SECONDS * rate, 2**20 // channel_count)
 
 
+def gather(frames: Iterator[Block]) -> Iterator[Block]:
+    """Joins a codec's short frames, so that later stages run less often."""
+    held: list[NDArray[Any]] = []
+    held_rate = count = 0
+    for rate, samples in frames:
+        form = samples.shape[1], samples.dtype
+        if held and (rate != held_rate or form != (held[0].shape[1], held[0].dtype)):
+            yield held_rate, np.concatenate(held)
+            held, count = [], 0
+        held.append(samples)
+        held_rate, count = rate, count + len(samples)
+        if count >= block_length(rate, samples.shape[1]):
+            yield rate, np.concatenate(held)
+            held, count = [], 0
+    if held:
+        yield held_rate, np.concatenate(held)
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
 class Pipe(io.RawIOBase):
     """A pipe with the bytes put back that were read to recognise it."""
 
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+    def __init__(self, head: bytes, rest: Readable) -> None:
         self.head = head
         self._read = getattr(rest, "read1", rest.read)
 
@@ -30,7 +55,8 @@ class Pipe(io.RawIOBase):
         return True
 
     def read(self, size: int = -1) -> bytes:
-        head, self.head = self.head, b""
+        head = self.head if size < 0 else self.head[:size]
+        self.head = self.head[len(head) :]
         return head or self._read(size)
 
 
@@ -52,6 +78,10 @@ class Nameless:
 
 def warn(name: str, message: str) -> None:
     warnings.warn(f"{name}: {message}", FarspeakWarning, stacklevel=2)
+
+
+def warn_part_damaged(name: str, seconds: float) -> None:
+    warn(name, f"damaged; a part that begins at {seconds:.1f} s could not be read")
 
 
 def warn_truncated(name: str, seconds: float) -> None:

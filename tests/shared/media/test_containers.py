@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 
@@ -7,18 +5,13 @@ from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
 from farspeak_shared.media.selection import Selection
 from farspeak_shared.media.timeline import Frame, Timeline
-from support.audio_files import save_as
+from support.audio_files import Piped, save_as
 from support.containers import RATE, Track, write_container
 from support.material import short_sentences
 
 pytestmark = pytest.mark.filterwarnings("error::farspeak_shared.errors.FarspeakWarning")
 
 FIRST, SECOND = (read_samples(path, RATE) for path, _ in short_sentences()[:2])
-
-
-class Piped(io.BytesIO):
-    def seekable(self):
-        return False
 
 
 def start_of(clip, samples):
