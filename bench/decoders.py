@@ -56,7 +56,8 @@ def main() -> None:
     parser.add_argument("--build", action="store_true")
     arguments = parser.parse_args()
     if arguments.build:
-        built = peers.run(*peers.FARSPEAK, "graph", "build", "--model", arguments.model)
+        flags = ["--model", arguments.model, "--overwrite"]
+        built = peers.run(*peers.FARSPEAK, "graph", "build", *flags)
         peak_kb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
         sets.report("build", cpu_seconds=built.cpu_seconds, largest_process_gb=peak_kb / 1e6)
     model, request = Store().model(arguments.model), Request(may_build=True)

@@ -29,7 +29,8 @@ foreach(name websockets ssl crypto cap protobuf-nanopb)
 endforeach()
 target_link_libraries(farspeak PRIVATE ${FARSPEAK_EXTRA_LIBRARIES})
 
-add_executable(farspeak-device program/main.c program/file_kind.c program/input.c program/output.c)
+add_executable(farspeak-device
+  program/main.c program/file_kind.c program/input.c program/output.c program/unread.c)
 target_link_libraries(farspeak-device farspeak)
 
 install(TARGETS farspeak farspeak-device)

@@ -95,7 +95,8 @@ class AsyncClient:
     ) -> Transcript:
         """`on_event` sees partials, segments and notices as they come; else notices are warnings.
 
-        With `real_time` a file is sent at the pace of speech, as a live session.
+        Speech that got no text is a warning in either case. With `real_time` a file is sent at the
+        pace of speech, as a live session.
         """
         message = self._message(options)
         message.bulk, message.no_partials = not real_time, on_event is None

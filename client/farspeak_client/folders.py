@@ -1,6 +1,7 @@
 """The recordings in a folder, which may also hold notes, pictures and earlier results."""
 
 import os
+import stat
 import warnings
 from pathlib import Path
 
@@ -11,7 +12,19 @@ _MEDIA_SUFFIXES = {
     *(".aac", ".aif", ".aiff", ".amr", ".flac", ".m4a", ".mp3", ".oga", ".ogg", ".opus", ".wav"),
     *(".wma", ".avi", ".mkv", ".mov", ".mp4", ".webm", ".pcm", ".raw", ".s16", ".sln"),
 }
-_TEXT_SUFFIXES = {".csv", ".ctm", ".json", ".jsonl", ".md", ".srt", ".tsv", ".txt", ".vtt"}
+_TEXT_SUFFIXES = {
+    *(".csv", ".ctm", ".json", ".jsonl", ".md", ".partial", ".segments", ".srt", ".tsv", ".txt"),
+    ".vtt",
+}
+
+
+def is_pipe(file: str | os.PathLike[str]) -> bool:
+    """Whether its end may be long in coming. - is standard input."""
+    try:
+        mode = (os.fstat(0) if file == "-" else Path(file).stat()).st_mode
+    except (OSError, ValueError):
+        return False
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
 def recordings_in(folder: Path) -> list[Path]:

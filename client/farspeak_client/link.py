@@ -32,8 +32,9 @@ _PACKETS = ("features", "posteriors")
 class Link:
     """`receive` gets each partial, final and notice once. `ended` is done after the last.
 
-    A `patient` link, once open, keeps trying until its stream is finished. One that does not
-    `queue` takes the first refusal of a full server as its answer.
+    A `patient` link, once open, keeps trying for as long as its stream goes on: the retry time
+    starts when that is finished or held up. One that does not `queue` takes the first refusal of a
+    full server as its answer.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class Link:
         self._checkpoint: pb.Checkpoint | None = None
         self._opened: pb.Opened | None = None
         self._control: Any = None
-        self._is_finished = self._outage_was_told = False
+        self._is_finished = self._is_held_up = self._outage_was_told = False
         self._partial_end = -1.0
         self._is_crowded = False
         self._held: tuple[Sequence[pb.Item], float] | None = None
@@ -75,6 +76,16 @@ class Link:
         """Waits until no more than that is waiting to be sent."""
         await self._wait_until(lambda: self.backlog.unsent_seconds <= unsent_seconds)
 
+    async def hold_up(self, unsent_seconds: float) -> None:
+        """As `room`, for a stream that will wait however long it takes."""
+        if self.backlog.unsent_seconds > unsent_seconds:
+            self._retry.renew()
+            self._is_held_up = True
+            try:
+                await self.room(unsent_seconds)
+            finally:
+                self._is_held_up = False
+
     def send(self, items: Sequence[pb.Item], seconds: float = 0.0) -> None:
         """Queues a message with that much audio. A crowded server gets packets in pairs."""
         if self.ended.done():
@@ -89,6 +100,8 @@ class Link:
             return
         self.backlog.add(items, seconds)
         self._is_finished = items[-1].HasField("finish")
+        if self._is_finished:
+            self._retry.renew()
         self._has_items.set()
 
     def cut(self) -> None:
@@ -119,7 +132,8 @@ class Link:
                 if self._retry.failing_seconds > _NOTICEABLE_SECONDS and not self._outage_was_told:
                     self._outage_was_told = True
                     self._tell(f"{error} (trying again)")
-                forever = self._patient and self._opened is not None and not self._is_finished
+                goes_on = not (self._is_finished or self._is_held_up)
+                forever = self._patient and self._opened is not None and goes_on
                 await self._retry.wait(error, forever)
 
     async def _attempt(self, stub: Any, metadata: Metadata) -> None:

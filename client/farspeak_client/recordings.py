@@ -5,6 +5,7 @@ import dataclasses
 import io
 import os
 import stat
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -16,8 +17,10 @@ from numpy.typing import NDArray
 from farspeak_client.arrays import whole_recording
 from farspeak_client.connection import Connection
 from farspeak_client.encoders import SpeechEncoder
+from farspeak_client.folders import is_pipe
 from farspeak_client.session import AsyncSession, Event, Notice
 from farspeak_client.threads import in_daemon_thread
+from farspeak_client.unread import UnreadWarning, unread_in
 from farspeak_shared import audio, capture, htk_features
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.media.selection import Selection
@@ -52,6 +55,10 @@ class Recognition:
         if self._input.is_features and options.send == pb.SEND_AUDIO:
             name = self._input.name
             raise UnreadableError(f"{name}: holds features, so it cannot be sent as audio")
+        if self._input.is_pipe:
+            # Its next utterance may be long in coming, so none waits to be read with others.
+            self._options = pb.Options(refine_apart=True)
+            self._options.MergeFrom(options)
         self._is_split = selection.channels == "split"
         self._sessions: list[_ChannelSession] = []
         self._open_sessions = AsyncExitStack()
@@ -81,10 +88,13 @@ class Recognition:
         if self._is_split:
             self._segments.sort(key=lambda segment: (segment.start, segment.channel))
         bytes_sent = sum(session.bytes_sent for session in self._sessions)
-        return Transcript(self._input.name, first.duration, tuple(self._segments), bytes_sent)
+        transcript = Transcript(self._input.name, first.duration, tuple(self._segments), bytes_sent)
+        for message in unread_in(transcript):
+            warnings.warn(message, UnreadWarning, stacklevel=1)
+        return transcript
 
     async def _open(self) -> "_ChannelSession":
-        session = _ChannelSession(self._connection, self._options)
+        session = _ChannelSession(self._connection, self._options, is_pipe=self._input.is_pipe)
         self._sessions.append(await self._open_sessions.enter_async_context(session))
         return session
 
@@ -168,6 +178,7 @@ class _Input:
             raise InputError("give sample_rate with an array or bytes of samples, and only then")
         self._sample_rate, self._selection = sample_rate, selection
         self.name = audio.source_name(recording) if is_file else "-"
+        self.is_pipe = is_file and _is_pipe(recording)
         self.is_features = not selection.raw and _holds_features(recording)
 
     def blocks(self, rate: int) -> Iterator[list[audio.Samples]]:
@@ -184,6 +195,10 @@ def _next_block(blocks: Iterator[list[audio.Samples]]) -> list[audio.Samples] | 
         return next((channels for channels in blocks if len(channels[0])), None)
     except InputError as error:
         raise UnreadableError(str(error)) from None
+
+
+def _is_pipe(file: Any) -> bool:
+    return is_pipe(file) if isinstance(file, str | os.PathLike) else not file.seekable()
 
 
 def _holds_features(recording: Recording) -> bool:

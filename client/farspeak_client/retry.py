@@ -1,6 +1,7 @@
 """When to try a server again, and when to give up."""
 
 import asyncio
+import math
 import random
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
@@ -22,7 +23,7 @@ class Retry:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._now = asyncio.get_running_loop().time
-        self._first_failure_time = 0.0
+        self._first_failure_time = self._renewal_time = -math.inf
         self._failures = 0
 
     @property
@@ -37,6 +38,10 @@ class Retry:
         """The server answers again, so the next cut needs no long wait. It is no progress yet."""
         self._failures = min(self._failures, 1)
 
+    def renew(self) -> None:
+        """The whole retry time counts from now, however long the server has been away."""
+        self._renewal_time = self._now()
+
     async def wait(self, error: UnavailableError, forever: bool = False) -> None:
         """Returns when it is time for the next try, or raises `error` if there is to be none."""
         if not self._failures:
@@ -50,7 +55,8 @@ class Retry:
         await asyncio.sleep(delay * random.uniform(1, 1.5))
 
     def _deadline(self, error: UnavailableError) -> float:
-        start, patience = self._first_failure_time, self._connection.retry_seconds
+        start = max(self._first_failure_time, self._renewal_time)
+        patience = self._connection.retry_seconds
         progress_time = self._connection.progress_time
         if progress_time is None:
             return start + (

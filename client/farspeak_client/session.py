@@ -22,6 +22,8 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 Audio = bytes | bytearray | memoryview | NDArray[Any]
 
 _RECORDING_AHEAD_SECONDS = 30
+# What fills a pipe may be a recorder, which cannot wait while the server is away.
+_PIPE_AHEAD_SECONDS = 300
 # What a message of marks and skips counts for, so that endless silence is bounded too.
 _LEAST_MESSAGE_SECONDS = 0.02
 _DOUBT_SECONDS = 3
@@ -51,10 +53,12 @@ class AsyncSession:
         options: pb.Options,
         sample_rate: int | None = None,
         buffer_seconds: float | None = None,
+        is_pipe: bool = False,
     ) -> None:
         """With no `buffer_seconds` the audio is a recording, which waits rather than be lost."""
         self._connection, self._options = connection, options
         self._input_rate, self._buffer_seconds = sample_rate, buffer_seconds
+        self._is_pipe = is_pipe
         self._events: deque[Event] = deque()
         self._has_events = asyncio.Event()
         self._samples = LiveSamples()
@@ -63,7 +67,8 @@ class AsyncSession:
 
     async def __aenter__(self) -> Self:
         is_live = self._buffer_seconds is not None
-        self._link = Link(self._connection, self._options, self._receive, patient=is_live)
+        patient = is_live or self._is_pipe
+        self._link = Link(self._connection, self._options, self._receive, patient)
         self._link.keeps_place = not is_live
         self._link.ended.add_done_callback(lambda _: self._has_events.set())
         try:
@@ -178,6 +183,9 @@ class AsyncSession:
         self._link.send(items, max(self._encoder.take_packed_seconds(), _LEAST_MESSAGE_SECONDS))
 
     async def _has_room(self) -> bool:
+        if self._is_pipe:
+            await self._link.hold_up(_PIPE_AHEAD_SECONDS)
+            return True
         if self._buffer_seconds is None:
             await self._link.room(_RECORDING_AHEAD_SECONDS)
             return True

@@ -19,17 +19,17 @@ def printable(text: str) -> str:
 
 
 def print_error(error: object) -> None:
-    _print_message(f"error: {error}")
+    print_note(f"farspeak: error: {error}")
 
 
 def print_warning(warning: object) -> None:
-    _print_message(f"warning: {warning}")
+    print_note(f"farspeak: warning: {warning}")
 
 
-def _print_message(message: str) -> None:
+def print_note(message: str) -> None:
     # On a terminal, a partial result or a meter may be standing on this line.
     erase = "\r\x1b[K" if sys.stderr.isatty() else ""
-    sys.stderr.write(f"{erase}farspeak: {printable(message)}\n")
+    sys.stderr.write(f"{erase}{printable(message)}\n")
     sys.stderr.flush()
 
 
@@ -42,7 +42,15 @@ def one_line_messages() -> Iterator[None]:
         # A file name need not be valid Unicode; escaped this way, it is still valid JSON.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     warnings.simplefilter("default", FarspeakWarning)
-    warnings.showwarning = lambda message, *_, **__: print_warning(message)
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        """Python's own record of what it has shown is wiped whenever a library sets a filter."""
+        if str(message) not in shown:
+            shown.add(str(message))
+            print_warning(message)
+
+    warnings.showwarning = show_once
     try:
         try:
             yield

@@ -10,7 +10,8 @@ from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.spacing import gap, with_marks_replaced
 from farspeak_shared.subtitles import Cue, CueMaker, CueStyle
 
-Format = Literal["text", "jsonl", "srt", "vtt", "ctm"]
+Format = Literal["text", "jsonl", "segments", "srt", "vtt", "ctm"]
+JSON_FORMATS = ("jsonl", "segments")  # only these show a rejected segment
 
 
 def render(transcript: Transcript, output_format: Format, style: CueStyle | None = None) -> str:
@@ -26,14 +27,14 @@ def json_line(value: object) -> str:
 
 
 class Renderer:
-    """Any format but JSON, piece by piece as the segments come. `heading` starts lines of text."""
+    """Piece by piece as the segments come; jsonl has no pieces. `heading` starts lines of text."""
 
     def __init__(
         self, file: str, output_format: Format, style: CueStyle, heading: str = ""
     ) -> None:
-        assert output_format != "jsonl"
         self.is_in_line = False
         self._last_text = ""
+        self._file = file
         self._recording = _one_field(PurePath(file).stem)
         self._format, self._style, self._heading = output_format, style, heading
         self._makers: dict[int | None, CueMaker] = {}
@@ -41,6 +42,10 @@ class Renderer:
         self._count = 0  # of the segments of text, or the cues, so far
 
     def add(self, segments: Sequence[Segment]) -> str:
+        if self._format == "jsonl":
+            return ""
+        if self._format == "segments":
+            return "".join(json_line({"file": self._file} | each.to_json()) for each in segments)
         accepted = [segment for segment in segments if segment.text and not segment.rejected]
         if self._format == "text":
             texts = [segment.text for segment in accepted]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from farspeak_shared.direction import is_right_to_left, marked_right_to_left
 from farspeak_shared.results import Segment, Word
 from farspeak_shared.spacing import UNSPACED, gap
 
@@ -17,7 +18,9 @@ _CLOSERS = "\"'”’»)）」』】》"
 _SENTENCE_END = re.compile(rf"([.?!…。？！؟۔।။។།][{_CLOSERS}]*|\n)\s*$")
 _CLAUSE_END = re.compile(rf"[,;:，、；：،၊][{_CLOSERS}]*$")
 _ABBREVIATION = re.compile(r" ?((\w\.){2,}|([A-Z]|Mrs?|Ms|Dra?|Sra?|St|Prof|vs)\.)")
-_NEVER_FIRST = "”’»)）」』】》,.?!:;%…。，、？！：；・ー々ぁぃぅぇぉっゃゅょァィゥェォッャュョะาำๆ"
+_NEVER_FIRST = (
+    "”’»)）」』】》,.?!:;%…،؛؟۔。，、？！：；・ー々ぁぃぅぇぉっゃゅょァィゥェォッャュョะาำๆ"
+)
 _NEVER_LAST = "“‘«(（「『【《เแโใไເແໂໃໄ\u17d2\u1039"
 
 
@@ -63,7 +66,10 @@ class CueMaker:
             if index < len(parts):
                 wanted_end = min(wanted_end, parts[index][0].start)
             self._shown_until = max(words[-1].end, wanted_end, start)
-            yield Cue(start, self._shown_until, "\n".join(self._lines(words)))
+            lines = self._lines(words)
+            if is_right_to_left(" ".join(word.word for word in words)):
+                lines = list(map(marked_right_to_left, lines))
+            yield Cue(start, self._shown_until, "\n".join(lines))
 
     def _split(self, words: list[Word]) -> Iterator[list[Word]]:
         """Halves until each part fits a cue."""

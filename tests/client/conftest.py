@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import short_sentences, synthesise
+from support.scripted_server import ScriptedServer
 
 
 @pytest.fixture(scope="session")
@@ -30,6 +32,22 @@ def unbroken(client, speech):
     transcript = client.transcribe(speech, 16000)
     assert len(transcript.segments) >= 3
     return transcript
+
+
+@pytest.fixture(scope="module")
+def scripted_finals():
+    """A server that gives its `segments` in place of those that it hears, all at the end."""
+
+    async def rewritten(responses):
+        async for response in responses:
+            if response.HasField("finished"):
+                yield pb.ControlResponse(final=pb.Final(segments=server.segments))
+            if not response.HasField("final"):
+                yield response
+
+    with ScriptedServer() as server:
+        server.hub._until_cut = rewritten
+        yield server
 
 
 @pytest.fixture

@@ -78,8 +78,10 @@ def test_evaluate_counts_errors_and_failures(server, speech_file, unbroken, tmp_
     )
     figures, words = json.loads(done.stdout), len(unbroken.text.split()) + 1
     assert (figures["files"], figures["failed"], done.returncode) == (2, 1, 1)
-    assert (figures["words"], figures["deletions"], figures["errors"]) == (words, 1, 1)
-    assert figures["wer"] == figures["speakers"]["ann"]["wer"] == round(100 / words, 2)
+    assert (figures["words"], figures["deletions"], figures["errors"]) == (words + 1, 2, 2)
+    assert figures["wer"] == round(200 / (words + 1), 2)
+    rates = {speaker: own["wer"] for speaker, own in figures["speakers"].items()}
+    assert rates == {"ann": round(100 / words, 2), "bob": 100}
 
 
 def test_a_blank_line_for_a_rejected_command_is_explained(server, clips, tmp_path):

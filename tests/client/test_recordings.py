@@ -102,8 +102,37 @@ def test_a_folder_is_its_recordings_and_a_batch_resumes(transcribe, tmp_path):
         "corrected",
         f"{SAID}\n",
     ]
-    assert "replacing" in transcribe(folder / "a.flac", "--output-dir", results).stderr
+    (results / "broken.txt").unlink()
+    done = transcribe(folder, "--output-dir", results)
+    assert done.returncode == 1 and "a.txt exists already (and 1 more)" in done.stderr
+    assert (results / "a.txt").read_text() == "corrected" and not (results / "broken.txt").exists()
+    transcribe(folder / "a.flac", "--output-dir", results, "--overwrite", check=True)
     assert (results / "a.txt").read_text() == f"{SAID}\n"
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac"])
+def test_a_damaged_recording_is_read_again_when_a_batch_resumes(kind, transcribe, tmp_path):
+    soundfile.write(path := tmp_path / f"a.{kind}", np.tile(np.pad(SPEECH, (0, RATE)), 2), RATE)
+    whole, results = path.read_bytes(), tmp_path / "out"
+    path.write_bytes(whole[: len(whole) * 11 // 20])
+    flags = [path, "--output-dir", results, "--skip-existing"]
+    for _ in range(2):
+        done = transcribe(*flags)
+        assert done.returncode == 1 and "a.txt.partial" in done.stderr
+        [partial] = results.iterdir()
+        assert partial.read_text().startswith(SAID)
+    partial.write_text("corrected")
+    path.write_bytes(whole)
+    transcribe(*flags, check=True)
+    written = {x.name: x.read_text() for x in results.iterdir()}
+    assert written == {"a.txt": f"{SAID} {SAID}\n", "a.txt.partial": "corrected"}
+
+
+def test_a_kept_result_that_is_older_than_its_recording_is_named(transcribe, tmp_path):
+    (result := tmp_path / f"{SAID_PATH.stem}.txt").write_text("corrected")
+    os.utime(result, (0, 0))
+    done = transcribe(SAID_PATH, "--output-dir", tmp_path, "--skip-existing", check=True)
+    assert "older than its recording" in done.stderr and result.read_text() == "corrected"
 
 
 def test_subtitles_take_a_width_and_a_shortest_time(transcribe):
@@ -118,6 +147,8 @@ def test_subtitles_take_a_width_and_a_shortest_time(transcribe):
     [
         ([], 1, "a folder with no recordings"),
         (["--skip-existing"], 2, "needs --output-dir"),
+        (["--skip-existing", "--overwrite", "--output-dir", "."], 2, "not both"),
+        ([SAID_PATH, REPLY_PATH, "--format", "vtt"], 1, "give --output-dir"),
         (["--channels", "left"], 2, "give mix, split or a number"),
     ],
 )

@@ -1,10 +1,16 @@
+import asyncio
 import socket
+from contextlib import aclosing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import trustme
 
-from farspeak_client import Client, FarspeakError, Notice, Segment, connection
+from farspeak_client import Client, FarspeakError, Notice, Segment, blocking, connection
+from farspeak_client.link import FINISH, Link
+from farspeak_client.retry import Retry
+from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.cutting_proxy import CuttingProxy
 from support.servers import Server
 
@@ -75,8 +81,6 @@ def test_offline_audio_is_kept_to_a_bound_and_the_loss_told(server, speech, unbr
 
 
 def test_streams_that_miss_each_other_are_opened_again(server, speech, unbroken, monkeypatch):
-    from farspeak_client.link import Link
-
     write, strangers = Link._write, ["a-session-of-another-replica"] * 2
     monkeypatch.setattr(
         Link,
@@ -106,6 +110,43 @@ def test_patience_ends(server, speech):
         session.finish()
         with pytest.raises(FarspeakError, match="cannot reach"):
             list(session)
+
+
+@pytest.mark.parametrize("is_held_up", [False, True])
+def test_the_retry_time_starts_when_a_live_stream_stops(is_held_up, server, monkeypatch):
+    """The outage has lasted ten times the retry time, by a clock that the test moves."""
+    clock, failures, wait = SimpleNamespace(seconds=0), [], Retry.wait
+
+    async def counted_wait(retry, error, forever):
+        retry._now = lambda: clock.seconds
+        failures.append(clock.seconds)
+        await wait(retry, error, forever)
+
+    async def fail_twice_at(seconds, link):
+        clock.seconds = seconds
+        while failures.count(seconds) < 2 and not link.ended.done():
+            await asyncio.sleep(0.01)
+
+    async def run(proxy):
+        async with aclosing(connection.Connection(proxy.address, retry_seconds=60)) as connected:
+            link = Link(connected, pb.Options(), lambda _: None, patient=True)
+            await link.opened()
+            proxy.go_offline()
+            await fail_twice_at(0, link)
+            await fail_twice_at(600, link)
+            link.send([pb.Item(skip_frames=100) if is_held_up else FINISH], 1)
+            waiting = asyncio.ensure_future(link.hold_up(0) if is_held_up else link.ended)
+            await asyncio.sleep(0)
+            await fail_twice_at(659, link)
+            assert not link.ended.done()
+            clock.seconds = 661
+            with pytest.raises(FarspeakError, match="cannot reach"):
+                await waiting
+
+    monkeypatch.setattr(Retry, "wait", counted_wait)
+    monkeypatch.setattr("farspeak_client.retry._LONGEST_DELAY_SECONDS", 0.01)
+    with CuttingProxy(server.address) as proxy:
+        blocking._wait(run(proxy))
 
 
 def test_tls_tokens_and_a_full_server(speech_file, unbroken, tmp_path):

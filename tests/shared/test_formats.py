@@ -1,6 +1,7 @@
 import itertools
 import json
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -144,3 +145,33 @@ def test_cues_keep_the_spaces_of_the_text():
     assert lines("สวัสดีครับ ขอบคุณ", "สวัสดี|ครับ|ขอบ|คุณ") == ["สวัสดีครับ ขอบคุณ"]
     assert lines("Et toi ?", "Et|toi|?", width=6) == ["Et", "toi ?"]
     assert lines("你好", "你|好", channel=1) == ["Channel 1: 你好"]
+
+
+@pytest.mark.parametrize("output_format", ["srt", "vtt"])
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("أنا بخير، شكراً.", "أنا بخير، شكراً.\u200f"),
+        ("شكراً", "شكراً"),
+        ('"שלום!"', '\u200f"שלום!"\u200f'),
+        ("3 ספרים", "\u200f3 ספרים"),
+        ("اشتريت iPhone Pro أمس.", "\u202bاشتريت iPhone Pro أمس.\u200f\u202c"),
+        ("Google היא חברה", "\u202b\u200fGoogle היא חברה\u202c"),
+        ("He said שלום to me.", "He said שלום to me."),
+    ],
+)
+def test_right_to_left_subtitles_keep_their_order_in_any_player(text, shown, output_format):
+    transcript = Transcript("a.wav", 1, (Segment(0, 1, text, 1),))
+    assert render(transcript, output_format).splitlines()[-2] == shown
+    assert render(transcript, "text") == f"{text}\n"
+
+
+def test_each_line_of_a_right_to_left_cue_is_marked():
+    transcript = Transcript("a.wav", 1, (Segment(0, 1, "مرحباً. بخير، OK.", 1),))
+    lines = render(transcript, "srt", CueStyle(line_width=12)).splitlines()[2:4]
+    assert lines == ["مرحباً. بخير،\u200f", "\u202b\u200fOK.\u200f\u202c"]
+
+
+def test_segments_are_a_line_each_and_include_the_rejected():
+    lines = map(json.loads, render(TRANSCRIPT, "segments").splitlines())
+    assert list(lines) == [{"file": "in/a b.wav"} | x.to_json() for x in TRANSCRIPT.segments]

@@ -46,6 +46,7 @@ typedef struct {
   size_t tag_count;
   farspeak_refinement refinement;
   const char *language; /* the BCP 47 tag of what Whisper heard; empty with other models */
+  const char *reason;   /* why speech was rejected; empty for noise, or what a grammar lacks */
 } farspeak_segment;
 
 /* Only `server` and `sample_rate` are needed; leave the rest zero, as later releases add fields.
@@ -64,8 +65,10 @@ typedef struct {
   const char *cache_folder; /* an existing folder that keeps that network between runs */
   int recorded;             /* not live: it yields to live sessions, and no sample is dropped */
 
-  unsigned retry_seconds; /* how long to wait for a server that is gone or full; 0 means 60 */
-  size_t max_kept_bytes;  /* features kept meanwhile, about 1 kB a second; 0 means 1 MB */
+  /* How long to wait for a server that is gone or full; 0 means 60. Once a live session is open,
+   * it counts from farspeak_finish. */
+  unsigned retry_seconds;
+  size_t max_kept_bytes; /* features kept meanwhile, about 1 kB a second; 0 means 1 MB */
 
   void (*on_partial)(void *context, const char *text);
   void (*on_segment)(void *context, const farspeak_segment *segment);

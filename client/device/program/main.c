@@ -10,6 +10,7 @@
 
 #include "input.h"
 #include "output.h"
+#include "unread.h"
 
 enum { MAX_PHRASES = 64, INPUT_WAIT_MS = 20 };
 
@@ -37,7 +38,8 @@ static const char USAGE[] =
     "  --prompt TEXT        text that Whisper continues in style and spelling\n"
     "  --written            write dictation with capitals, punctuation and digits\n"
     "  --spoken-punctuation obey \"comma\", \"full stop\", \"question mark\" and \"new line\"\n"
-    "  --retry-seconds N    how long to wait for a server that is gone or full (60)\n"
+    "  --retry-seconds N    how long to wait for a server that is gone or full (60); live input\n"
+    "                       that has begun waits for as long as it lasts, and then this long\n"
     "  --keep-kb N          how much speech to buffer meanwhile (1024)\n";
 
 static const struct option OPTIONS[] = {
@@ -156,8 +158,9 @@ int main(int count, char **arguments) {
          (got = input_read(samples, INPUT_WAIT_MS)) >= 0)
     farspeak_send(client, samples, (size_t)got);
 
-  const int succeeded = farspeak_finish(client);
-  if (!succeeded) print_error(farspeak_error(client));
+  const int is_finished = farspeak_finish(client), has_text = unread_finish();
+  if (!is_finished) print_error(farspeak_error(client));
+  else if (!has_text) print_error("none of the speech got text");
   farspeak_close(client);
-  return !succeeded || ferror(stdout);
+  return !is_finished || !has_text || ferror(stdout);
 }

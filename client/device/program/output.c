@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "unread.h"
+
 enum { PARTIAL_BYTES = 76 };
 
 /* Control characters are spelt out, so that text can neither add a line nor steer a terminal. */
@@ -31,6 +33,7 @@ static void put_numbers(double start, double end, double confidence) {
 
 void print_text(void *context, const farspeak_segment *segment) {
   (void)context;
+  unread_add(segment, 1);
   if (segment->rejected) return;
   /* A dictated line break is one. At the end of the text, it is the line's own. */
   const char *line = segment->text;
@@ -45,9 +48,11 @@ void print_text(void *context, const farspeak_segment *segment) {
 
 void print_json(void *context, const farspeak_segment *segment) {
   (void)context;
+  unread_add(segment, 0);
   put_string("{\"text\": ", segment->text);
   put_numbers(segment->start, segment->end, segment->confidence);
   if (*segment->language) put_string(", \"language\": ", segment->language);
+  if (*segment->reason) put_string(", \"reason\": ", segment->reason);
   if (segment->refinement != FARSPEAK_NO_SECOND_PASS)
     printf(", \"refined\": %s", segment->refinement == FARSPEAK_REFINED ? "true" : "false");
   printf(", \"rejected\": %s, \"words\": [", segment->rejected ? "true" : "false");

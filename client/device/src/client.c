@@ -72,7 +72,7 @@ farspeak *farspeak_open(const farspeak_config *config) {
   if (!client) return NULL;
   client->max_kept_bytes = config->max_kept_bytes ? config->max_kept_bytes : 1 << 20;
   fs_session_start(&client->session, config);
-  start_sender(client);
+  client->session.is_patient = start_sender(client) && !config->recorded;
   return client;
 }
 
@@ -127,6 +127,8 @@ int farspeak_poll(farspeak *client, unsigned timeout_ms) {
 
 int farspeak_finish(farspeak *client) {
   if (farspeak_error(client)) return 0;
+  client->session.is_patient = 0;
+  client->session.lost_at = fs_now_ms();
   if (!client->session.is_finishing && cut(client)) fs_session_finish(&client->session);
   while (client->session.stage != FS_FINISHED && fs_session_step(&client->session, WAIT_MS)) {
   }

@@ -86,6 +86,7 @@ int fs_deliver_segment(const farspeak_config *config, const farspeak_v1_Segment 
       .tag_count = segment->tags_count,
       .refinement = refinement_of(segment),
       .language = fs_text(segment->language),
+      .reason = fs_text(segment->reason),
   };
   if (config->on_segment) config->on_segment(config->context, &result);
   free(words);

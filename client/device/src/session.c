@@ -157,7 +157,8 @@ void fs_session_free(fs_session *session) {
 static void plan_retry(fs_session *session) {
   const int64_t now = fs_now_ms();
   if (session->stage == FS_OPEN) session->lost_at = now;
-  const int is_too_late = now - session->lost_at >= 1000LL * session->config.retry_seconds;
+  const int is_too_late =
+      !session->is_patient && now - session->lost_at >= 1000LL * session->config.retry_seconds;
   /* Where a session has been open, the gateway may yet come back. */
   const int is_wrong_port = session->link.is_stranger && !session->opened_bytes.size;
   if (session->link.is_untrusted || is_wrong_port || is_too_late)

@@ -1,16 +1,15 @@
 """What `transcribe` is to read, and where each result goes."""
 
 import os
-import stat
-import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from farspeak_client.folders import recordings_in
-from farspeak_shared.command_line import print_warning, printable
+from farspeak_client.folders import is_pipe, recordings_in
+from farspeak_shared.command_line import print_note, print_warning
 from farspeak_shared.errors import InputError
 from farspeak_shared.formats import Format
+from farspeak_shared.outputs import claim
 
 
 @dataclass(frozen=True)
@@ -18,14 +17,14 @@ class Job:
     file: str
     target: Path | None = None  # None for standard output
 
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return "standard input" if self.file == "-" else self.file
+
     @cached_property
     def is_pipe(self) -> bool:
-        """Whether its end may be long in coming."""
-        try:
-            status = os.fstat(0) if self.file == "-" else Path(self.file).stat()
-        except (OSError, ValueError):
-            return False
-        return not stat.S_ISREG(status.st_mode)
+        return is_pipe(self.file)
 
 
 @dataclass
@@ -35,7 +34,9 @@ class Batch:
     names_files: bool = False
 
 
-def plan(files: list[str], output_format: Format, folder: Path | None, skips: bool) -> Batch:
+def plan(
+    files: list[str], output_format: Format, folder: Path | None, skips: bool, overwrite: bool
+) -> Batch:
     """The results of a folder's subfolders go into subfolders of the same names."""
     batch = Batch(names_files=len(files) > 1)
     suffix = "txt" if output_format == "text" else output_format
@@ -49,13 +50,13 @@ def plan(files: list[str], output_format: Format, folder: Path | None, skips: bo
         for path, name in named:
             batch.jobs.append(Job(path, folder and folder / name.parent / f"{name.stem}.{suffix}"))
     if folder:
-        _prepare(batch, folder, skips)
+        _prepare(batch, folder, skips, overwrite)
     elif len(batch.jobs) > 1 and output_format in ("srt", "vtt"):
-        print_warning("the subtitles of several files run together; give --output-dir")
+        raise InputError("each recording needs a file of subtitles of its own; give --output-dir")
     return batch
 
 
-def _prepare(batch: Batch, folder: Path, skips: bool) -> None:
+def _prepare(batch: Batch, folder: Path, skips: bool, overwrite: bool) -> None:
     if folder.is_file():
         raise InputError(f"--output-dir: {folder} is a file, not a folder")
     sources: dict[Path | None, Job] = {}
@@ -63,10 +64,24 @@ def _prepare(batch: Batch, folder: Path, skips: bool) -> None:
         if Path((first := sources.setdefault(job.target, job)).file) != Path(job.file):
             both = f"{first.file} and {job.file}"
             raise InputError(f"two recordings would both be written to {job.target}: {both}")
+    done = {path: job for path, job in sources.items() if skips and path and path.is_file()}
+    batch.jobs = [job for path, job in sources.items() if path not in done]
+    claim(
+        [job.target for job in batch.jobs if job.target],
+        overwrite,
+        inputs=(Path(job.file) for job in sources.values()),
+        makes_folders=True,
+        advice="give --skip-existing to keep such results, or --overwrite to replace them",
+    )
     folder.mkdir(parents=True, exist_ok=True)
-    batch.jobs = [
-        job for target, job in sources.items() if not (skips and target and target.exists())
-    ]
-    if skipped := len(sources) - len(batch.jobs):
-        done = f"{skipped} of {len(sources)} recordings"
-        print(f"Skipping {done}, already in {printable(str(folder))}.", file=sys.stderr)
+    if done:
+        print_note(f"Skipping {len(done)} of {len(sources)} recordings, already in {folder}.")
+    if older := [path for path, job in done.items() if _is_older(path, Path(job.file))]:
+        others = f" (and {len(older) - 1} more)" if len(older) > 1 else ""
+        print_warning(
+            f"{older[0]} is older than its recording{others}; delete it to have it renewed"
+        )
+
+
+def _is_older(result: Path, recording: Path) -> bool:
+    return recording.is_file() and result.stat().st_mtime < recording.stat().st_mtime

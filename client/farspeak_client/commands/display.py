@@ -52,6 +52,8 @@ class LiveLine:
 def describe(segment: Segment) -> str:
     if not segment.rejected:
         return segment.text
+    if segment.reason:
+        return f"(no text: {segment.reason})"
     return f"(rejected; nearest: {segment.nearest})" if segment.nearest else "(rejected)"
 
 

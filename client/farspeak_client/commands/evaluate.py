@@ -13,6 +13,7 @@ import typer
 from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
+from farspeak_client.unread import failure_of
 from farspeak_shared.command_line import print_error, printable
 from farspeak_shared.counting import counted
 from farspeak_shared.errors import FarspeakError
@@ -58,7 +59,7 @@ def evaluate(
         sys.stdout.write(json_line(totals | {"results": rows}))
     elif output_format == "jsonl":
         sys.stdout.writelines(map(json_line, [*rows, totals]))
-    elif totals["failed"] < totals["files"]:
+    else:
         _print_text(totals, rows if show_errors else [])
         if any(UNSPACED.search(entry.text) for entry in entries):
             print("Each character of a script without spaces counts as a word.")
@@ -73,6 +74,8 @@ async def _transcribe(flags: Flags, entries: list[Entry], jobs: int) -> list[Out
         with progress("Evaluating", len(entries)) as advance:
             async with aclosing(results):
                 async for outcome in results:
+                    if isinstance(outcome, Transcript):
+                        outcome = failure_of(outcome) or outcome
                     if isinstance(outcome, FarspeakError) and str(outcome) not in told:
                         told.add(str(outcome))
                         print_error(outcome)
@@ -82,16 +85,15 @@ async def _transcribe(flags: Flags, entries: list[Entry], jobs: int) -> list[Out
 
 
 def _row(entry: Entry, outcome: Outcome) -> dict[str, Any]:
-    row: dict[str, Any] = {"file": str(entry.path), "speaker": entry.speaker}
+    """A file that failed gave no text, so each of its words counts as deleted."""
+    text = "" if isinstance(outcome, FarspeakError) else outcome.text
+    row = {"file": str(entry.path), "speaker": entry.speaker, "reference": entry.text, "text": text}
+    figures = _figures(score(entry.text, text))
     if isinstance(outcome, FarspeakError):
-        return row | {"error": str(outcome)}
-    return row | {
-        "reference": entry.text,
-        "text": outcome.text,
-        **_figures(score(entry.text, outcome.text)),
-        "duration": round(outcome.duration, 3),
-        "bytes_sent": outcome.bytes_sent,
-    }
+        return row | figures | {"error": str(outcome)}
+    return (
+        row | figures | {"duration": round(outcome.duration, 3), "bytes_sent": outcome.bytes_sent}
+    )
 
 
 def _figures(counts: Score) -> dict[str, Any]:
@@ -100,14 +102,13 @@ def _figures(counts: Score) -> dict[str, Any]:
 
 
 def _totals(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """A file that failed is counted as such, and left out of the rates."""
     done = [row for row in rows if "error" not in row]
-    counts = Score(**{name: sum(row[name] for row in done) for name in asdict(Score())})
+    counts = Score(**{name: sum(row[name] for row in rows) for name in asdict(Score())})
     seconds, bytes_sent = (sum(row[name] for row in done) for name in ("duration", "bytes_sent"))
     return {
         "files": len(rows),
         "failed": len(rows) - len(done),
-        "wrong": sum(row["errors"] > 0 for row in done),
+        "wrong": sum(row["errors"] > 0 for row in rows),
         **_figures(counts),
         "audio_seconds": round(seconds, 2),
         "kbit_per_second": round(bytes_sent * 8 / 1000 / seconds, 2) if seconds else None,
@@ -123,7 +124,7 @@ def _speakers(rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _print_text(totals: dict[str, Any], rows: list[dict[str, Any]]) -> None:
     for row in rows:
-        if row.get("errors"):
+        if row["errors"]:
             for line in (row["file"], f"  said:  {row['reference']}", f"  heard: {row['text']}"):
                 print(printable(line))
     speakers = totals["speakers"]
@@ -139,7 +140,7 @@ def _print_text(totals: dict[str, Any], rows: list[dict[str, Any]]) -> None:
         f"({totals['substitutions']} substituted, {totals['deletions']} deleted, "
         f"{totals['insertions']} inserted)"
     )
-    failed = f", {totals['failed']} failed and left out" if totals["failed"] else ""
+    failed = f", {totals['failed']} failed" if totals["failed"] else ""
     print(
         f"{counted(totals['files'], 'file')}, {totals['wrong']} with errors{failed}; "
         f"{totals['audio_seconds']:.1f} s of audio in {totals['wall_seconds']:.1f} s, "

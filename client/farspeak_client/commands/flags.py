@@ -71,8 +71,8 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "--refine", "NAME", "A Whisper model for a second pass over each utterance, which is more "
         "accurate and slower.")),
     "refine_together": (bool, False, _flag(
-        "--refine-together", None, "Have Whisper read several utterances of live speech at once, "
-        "as it does with recordings. It makes fewer errors, and the results come later.")),
+        "--refine-together", None, "Have Whisper read several utterances of live speech or of a "
+        "pipe at once, as it does with files. It makes fewer errors, and the results come later.")),
     "refine_wait": (bool, False, _flag(
         "--refine-wait", None, "Wait for the second pass of live speech however busy the server "
         "is, instead of keeping the first pass's text.")),

@@ -8,6 +8,8 @@ import typer
 
 from farspeak_client.commands.display import LiveLine, describe
 from farspeak_client.commands.flags import Flags, with_recognition_flags
+from farspeak_client.commands.interrupts import finishing_on_interrupt
+from farspeak_client.unread import Unread
 from farspeak_shared.command_line import print_warning, printable
 from farspeak_shared.formats import json_line
 from farspeak_shared.results import Partial, Segment
@@ -43,7 +45,7 @@ def listen(
         typer.Option(min=1, help="How much speech to buffer while the server is unreachable."),
     ] = 300,
 ) -> None:
-    """Transcribe the microphone live, until Ctrl-C.
+    """Transcribe the microphone live. Ctrl-C finishes the text so far, and a second one quits.
 
     While it runs, type pause or resume, or a mode (dictation, grammar, keyword, wake), and Enter.
     """
@@ -61,16 +63,18 @@ def listen(
             flags.client() as client,
             client.session(microphone.sample_rate, buffer_seconds=buffer_seconds) as session,
         ):
-            printing = asyncio.create_task(_print_results(session, line, output_format))
+            unread = Unread(microphone.name, is_live=True)
+            printing = asyncio.create_task(_print_results(session, line, output_format, unread))
             printing.add_done_callback(lambda _: microphone.stop())
-            try:
-                await _record(microphone, session, line, seconds)
-            finally:
-                # Even if the microphone failed, the last words are still to come.
-                if not printing.done():
-                    await session.finish()
-                await printing
-                line.clear()
+            with finishing_on_interrupt(microphone.stop):
+                try:
+                    await _record(microphone, session, line, seconds)
+                finally:
+                    # Even if the microphone failed, the last words are still to come.
+                    if not printing.done():
+                        await session.finish()
+                    await printing
+                    line.clear()
 
     asyncio.run(run())
 
@@ -78,31 +82,22 @@ def listen(
 async def _record(
     microphone: "Microphone", session: "AsyncSession", line: LiveLine, seconds: float | None
 ) -> None:
-    import asyncio
-
     from farspeak_client.microphone import level_dbfs
 
-    loop, controls = asyncio.get_running_loop(), _read_controls()
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop_signal, lambda *_: loop.call_soon_threadsafe(microphone.stop))
-    may_be_dead = True
-    try:
-        with microphone:
-            print(f"Listening on {microphone.name}. Ctrl-C stops.", file=sys.stderr, flush=True)
-            async for block in microphone:
-                while controls:
-                    await _obey(controls.pop(0), session)
-                await session.send(block)
-                line.show_prefix(_meter(level_dbfs(block)))
-                may_be_dead = may_be_dead and not block.any()
-                if may_be_dead and session.duration > _DEAD_MICROPHONE_SECONDS:
-                    may_be_dead = False
-                    print_warning(f"{microphone.name} gives pure silence; is it muted or denied?")
-                if seconds is not None and session.duration >= seconds:
-                    break
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    controls, may_be_dead = _read_controls(), True
+    with microphone:
+        print(f"Listening on {microphone.name}. Ctrl-C stops.", file=sys.stderr, flush=True)
+        async for block in microphone:
+            while controls:
+                await _obey(controls.pop(0), session)
+            await session.send(block)
+            line.show_prefix(_meter(level_dbfs(block)))
+            may_be_dead = may_be_dead and not block.any()
+            if may_be_dead and session.duration > _DEAD_MICROPHONE_SECONDS:
+                may_be_dead = False
+                print_warning(f"{microphone.name} gives pure silence; is it muted or denied?")
+            if seconds is not None and session.duration >= seconds:
+                break
 
 
 def _read_controls() -> list[str]:
@@ -142,20 +137,33 @@ async def _obey(control: str, session: "AsyncSession") -> None:
         print_warning(error)
 
 
-async def _print_results(session: "AsyncSession", line: LiveLine, output_format: str) -> None:
-    async for event in session:
-        if isinstance(event, Partial):
-            if line.is_terminal:
-                line.show_partial(event)
-        elif isinstance(event, Segment):
-            line.clear()
-            if output_format == "jsonl":
-                print(json_line(event.to_json()), end="", flush=True)
+async def _print_results(
+    session: "AsyncSession", line: LiveLine, output_format: str, unread: Unread
+) -> None:
+    try:
+        async for event in session:
+            if isinstance(event, Partial):
+                if line.is_terminal:
+                    line.show_partial(event)
+            elif isinstance(event, Segment):
+                line.clear()
+                _print_segment(event, output_format, unread)
             else:
-                stream = sys.stderr if event.rejected else sys.stdout
-                print(printable(describe(event)), file=stream, flush=True)
-        else:
-            print_warning(event.message)
+                print_warning(event.message)
+    finally:
+        for warning in unread.finish():
+            print_warning(warning)
+
+
+def _print_segment(segment: Segment, output_format: str, unread: Unread) -> None:
+    if output_format == "jsonl":
+        print(json_line(segment.to_json()), end="", flush=True)
+        return
+    for warning in unread.add(segment):
+        print_warning(warning)
+    if not (segment.rejected and segment.reason):
+        stream = sys.stderr if segment.rejected else sys.stdout
+        print(printable(describe(segment)), file=stream, flush=True)
 
 
 def _meter(level_dbfs: float) -> str:

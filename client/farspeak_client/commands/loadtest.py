@@ -19,6 +19,7 @@ from farspeak_shared.command_line import print_error, print_warning
 from farspeak_shared.counting import counted
 from farspeak_shared.errors import InputError
 from farspeak_shared.formats import json_line
+from farspeak_shared.outputs import Overwrite, check_place, claim, reserve, writing
 
 if TYPE_CHECKING:
     from farspeak_client.load.device import Tally
@@ -45,6 +46,7 @@ class _Plan:
 @with_recognition_flags
 def loadtest(
     flags: Flags,
+    context: typer.Context,
     files: Annotated[
         list[str],
         typer.Argument(metavar="FILE...", help="Recordings of speech, played back to back."),
@@ -75,8 +77,13 @@ def loadtest(
     seed: Annotated[int, typer.Option(help="The random seed for the times of --cuts.")] = 0,
     gap_seconds: Annotated[float, typer.Option(min=0, help="Silence to add after each file.")] = 0,
     report: Annotated[
-        Path, typer.Option(metavar="FILE", help="Where to write the HTML report.")
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="Where to write the HTML report. The default name gets a number if it is taken.",
+        ),
     ] = Path("farspeak-loadtest.html"),
+    overwrite: Overwrite = False,
     output_format: Annotated[
         Literal["text", "json"], typer.Option("--format", help="How to print the figures.")
     ] = "text",
@@ -91,8 +98,12 @@ def loadtest(
 
     if not math.isfinite(seconds + gap_seconds):
         raise InputError("--seconds and --gap-seconds must be finite")
-    if report.is_dir() or not report.parent.is_dir():
-        raise InputError(f"{report}: the report cannot be written there")
+    source = context.get_parameter_source("report")
+    takes_number = not overwrite and source is not None and source.name == "DEFAULT"
+    if takes_number:
+        check_place(report, makes_folders=False)
+    else:
+        claim([report], overwrite, inputs=map(Path, files))
     ramp_to = max_sessions if ramp else None
     limits = Limits(max_latency_ms, max_wait_ms, max_partial_lag_ms)
     if any(map(math.isnan, limits)):
@@ -107,7 +118,9 @@ def loadtest(
         print_error(f"{counted(count, 'session')}: {error}")
     sys.stdout.write(json_line(figures) if output_format == "json" else _text(figures))
     page = render_report(figures, tally, _setting(flags, plan))
-    report.write_text(page, encoding="utf-8", errors="replace")
+    report = reserve(report) if takes_number else report
+    with writing(report, overwrite or takes_number) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
     print(f"The report is in {report}", file=sys.stderr)
     if figures["failed"] or figures["changed"] or tally.reference_error:
         raise typer.Exit(1)

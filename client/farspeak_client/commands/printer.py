@@ -1,118 +1,126 @@
-"""The results of `transcribe`: a file's when it is done, and a pipe's as each segment ends."""
+"""One recording's result: all at once when it is done, or piece by piece as the segments come."""
 
-import os
-import select
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from farspeak_client.commands.batch import Job
+from farspeak_client.commands.result_file import ResultFile
+from farspeak_client.unread import Unread, failure_of, unread_in
 from farspeak_shared.command_line import print_error, print_warning, printable
-from farspeak_shared.errors import FarspeakError
-from farspeak_shared.formats import Format, Renderer, json_line
+from farspeak_shared.errors import FarspeakError, InputError
+from farspeak_shared.formats import JSON_FORMATS, Format, Renderer, json_line
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.subtitles import CueStyle
 
-# A pipe counts as live once it is found empty this many times running.
-_IDLE_LOOKS, _LOOK_SECONDS = 3, 0.04
+
+@dataclass
+class Printing:
+    """What the recordings of one command share."""
+
+    format: Format
+    style: CueStyle
+    names_files: bool
+    overwrite: bool
+    errors: set[str] = field(default_factory=set)
+
+    def report(self, error: FarspeakError) -> None:
+        """A fault of the server or the options is the same for every file, and is said once."""
+        if str(error) not in self.errors:
+            self.errors.add(str(error))
+            print_error(error)
 
 
 class Printer:
-    def __init__(self, output_format: Format, style: CueStyle, names_files: bool) -> None:
-        self.errors: set[str] = set()
-        self._format, self._style, self._names_files = output_format, style, names_files
-        self._pipe: tuple[Job, Renderer] | None = None
-        self._has_begun = False  # whether the pipe's result is partly written
+    """`add` may be given each segment as it comes. Then comes `finish` or `fail`, once."""
 
-    @contextmanager
-    def following(self, job: Job) -> Iterator[None]:
-        """Within this, `print_early` prints, if the job is a pipe."""
-        if job.is_pipe and self._format != "jsonl":
-            self._pipe = job, self._renderer(job)
-        try:
-            yield
-        finally:
-            self._end_line()
-            self._pipe, self._has_begun = None, False
+    def __init__(self, job: Job, printing: Printing) -> None:
+        self._job, self._printing, self._format = job, printing, printing.format
+        heading = f"{printable(job.file)}: " if printing.names_files and not job.target else ""
+        self._renderer = Renderer(job.file, printing.format, printing.style, heading)
+        self._file = ResultFile(job.target, printing.overwrite) if job.target else None
+        self._unread = Unread(job.name, is_live=True)
+        self._added: list[Segment] = []
 
-    def print_early(self, segment: Segment) -> None:
-        if self._pipe:
-            job, renderer = self._pipe
-            self._write(job, renderer.add([segment]))
-            self._end_line_if_live(_IDLE_LOOKS)
+    @property
+    def is_in_line(self) -> bool:
+        return self._renderer.is_in_line
 
-    def print(self, job: Job, result: Transcript | FarspeakError) -> None:
-        if isinstance(result, FarspeakError):
-            self._end_line()
-            # A fault of the server or the options is the same for every file: say it once.
-            if str(result) not in self.errors:
-                print_error(result)
-            self.errors.add(str(result))
-            if self._format == "jsonl":
-                self._write(Job(job.file), json_line({"file": job.file, "error": str(result)}))
+    def add(self, segment: Segment) -> None:
+        self._added.append(segment)
+        self._warn(self._unread.add(segment))
+        self._write(self._renderer.add([segment]))
+
+    def end_line(self) -> None:
+        self._write(self._renderer.end_line())
+
+    def finish(self, result: Transcript, is_damaged: bool, is_interrupted: bool = False) -> None:
+        if self._added:
+            self._warn(self._unread.finish())
+        else:
+            self._warn(unread_in(result))
+        failure = failure_of(result)
+        if self._format == "jsonl":
+            notes: dict[str, Any] = {"interrupted": True} if is_interrupted else {}
+            notes |= {"error": str(failure)} if failure else {}
+            self._write(json_line(replace(result, file=self._job.file).to_json() | notes))
+        elif not failure or self._format == "segments":
+            rest = "" if self._added else self._renderer.add(result.segments)
+            self._write(rest + self._renderer.finish())
+        if result.segments and not (result.text or failure):
+            nearest = result.segments[0].nearest
+            self._warn([f"{self._job.name}: rejected; the nearest words were {nearest!r}"])
+        if failure:
+            self._printing.report(failure)
+        if failure or is_damaged or is_interrupted:
+            self._leave_partial(is_error=not (failure or is_interrupted))
+        elif self._file:
+            try:
+                self._file.publish()
+            except InputError as error:
+                self._printing.report(error)
+
+    def fail(self, error: FarspeakError) -> None:
+        """The segments that have come are kept, since a pipe cannot be read again."""
+        self.end_line()
+        self._warn(self._unread.finish())
+        self._printing.report(error)
+        record: dict[str, Any] = {"file": self._job.file, "error": str(error)}
+        if self._format == "jsonl" and self._added:
+            so_far = Transcript(self._job.file, 0, tuple(self._added)).to_json()
+            record |= {key: so_far[key] for key in ("text", "segments")}
+            if self._file:
+                self._write(json_line(record))
+        if self._format in JSON_FORMATS:
+            _print(json_line(record))
+        self._leave_partial(is_error=False)
+
+    def _leave_partial(self, is_error: bool) -> None:
+        if not self._file:
             return
-        if self._pipe:
-            self._write(job, self._pipe[1].finish())
-        elif self._format == "jsonl":
-            self._write(job, json_line(result.to_json()))
+        path = self._file.leave_partial()
+        where = f"; what there is of it is in {path}" if path else ""
+        message = f"{self._job.name}: its result is not whole{where}"
+        if is_error:
+            self._printing.report(FarspeakError(message))
+        elif path:
+            print_warning(message)
+
+    def _warn(self, messages: Iterable[str]) -> None:
+        """Of rejected segments, which JSON shows."""
+        for message in messages if self._format not in JSON_FORMATS else ():
+            if sys.stdout.isatty():  # a warning erases the line that it stands on
+                self.end_line()
+            print_warning(message)
+
+    def _write(self, text: str) -> None:
+        if self._file:
+            self._file.write(text)
         else:
-            renderer = self._renderer(job)
-            self._write(job, renderer.add(result.segments) + renderer.finish())
-        if not result.text and self._format == "text":
-            for segment in result.segments[:1]:
-                print_warning(f"{job.file}: rejected; the nearest words were {segment.nearest!r}")
-
-    def _renderer(self, job: Job) -> Renderer:
-        heading = f"{printable(job.file)}: " if self._names_files and not job.target else ""
-        return Renderer(job.file, self._format, self._style, heading)
-
-    def _end_line_if_live(self, looks: int) -> None:
-        """A file that is poured in keeps its one line, but a reader of live lines must not wait."""
-        import asyncio
-
-        if not (self._pipe and self._pipe[1].is_in_line):
-            return
-        looks = looks - 1 if _is_waiting(self._pipe[0].file) else _IDLE_LOOKS
-        if looks:
-            asyncio.get_running_loop().call_later(_LOOK_SECONDS, self._end_line_if_live, looks)
-        else:
-            self._end_line()
-
-    def _end_line(self) -> None:
-        if self._pipe and (line_feed := self._pipe[1].end_line()):
-            self._write(self._pipe[0], line_feed)
-
-    def _write(self, job: Job, text: str) -> None:
-        if not job.target:
-            sys.stdout.write(text)
-            sys.stdout.flush()
-        elif self._has_begun:
-            with job.target.open("ab") as file:
-                file.write(text.encode(errors="backslashreplace"))
-        else:
-            _replace(job.target, text)
-            self._has_begun = True
+            _print(text)
 
 
-def _is_waiting(file: str) -> bool:
-    """Whether the pipe is empty, and yet has not ended."""
-    try:
-        descriptor = os.dup(0) if file == "-" else os.open(file, os.O_RDONLY | os.O_NONBLOCK)
-        with open(descriptor, "rb", 0) as pipe:  # noqa: PTH123
-            return not select.select([pipe], [], [], 0)[0]
-    except OSError:
-        return True
-
-
-def _replace(target: Path, text: str) -> None:
-    """All or nothing, so that --skip-existing never takes half a result for a whole one."""
-    if target.exists():
-        print_warning(f"replacing {target}; --skip-existing would keep it")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".farspeak-{os.getpid()}.part")
-    try:
-        draft.write_bytes(text.encode(errors="backslashreplace"))
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+def _print(text: str) -> None:
+    sys.stdout.write(text)
+    sys.stdout.flush()

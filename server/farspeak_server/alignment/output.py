@@ -13,6 +13,7 @@ from farspeak_shared import audio
 from farspeak_shared.errors import InputError
 from farspeak_shared.manifest import Entry, write_manifest
 from farspeak_shared.media.selection import DEFAULT_SELECTION, Selection
+from farspeak_shared.outputs import claim, writing
 from farspeak_shared.results import Segment, Transcript, Word
 
 Level = Literal["word", "phone", "state"]
@@ -94,9 +95,13 @@ def _intervals(stretches: Sequence[Stretch], duration: float) -> Iterator[tuple[
         reached = end
 
 
-def check_cut_folder(folder: Path) -> None:
-    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder")
+def claim_cut_folder(folder: Path, recording: Path, overwrite: bool, inputs: list[Path]) -> None:
+    if not recording.is_file() and (recording.exists() or str(recording) == "-"):
+        raise InputError("--cut reads the recording twice, so it must be a file and not a pipe")
+    if not overwrite and folder.is_dir() and any(folder.iterdir()):
+        advice = "give --overwrite to replace the manifest and this recording's clips in it"
+        raise InputError(f"{folder} exists and is not an empty folder; {advice}")
+    claim([folder / MANIFEST_NAME], overwrite, inputs=inputs, makes_folders=True)
 
 
 def cut(
@@ -106,6 +111,7 @@ def cut(
     folder: Path,
     speaker: str,
     selection: Selection = DEFAULT_SELECTION,
+    overwrite: bool = False,
 ) -> float:
     """Writes the passages that surely match the text, and their manifest. Returns their seconds."""
     import soundfile
@@ -123,7 +129,7 @@ def cut(
             held, held_from = np.concatenate([held[passed:], block]), held_from + passed
         samples = held[first - held_from : stop - held_from]
         entries.append(Entry(folder / f"{path.stem}-{number:04}.flac", clip.name, speaker))
-        with entries[-1].path.open("wb") as file:
+        with writing(entries[-1].path, overwrite) as draft, draft.open("wb") as file:
             soundfile.write(file, samples, sample_rate, format="FLAC")
         sample_count += len(samples)
     write_manifest(folder / MANIFEST_NAME, entries)

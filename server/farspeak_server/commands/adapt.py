@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from farspeak_shared.errors import FarspeakWarning
+from farspeak_shared.outputs import Replace
 
 app = typer.Typer()
 
@@ -22,9 +23,7 @@ def adapt(
     threads: Annotated[
         int | None, typer.Option(min=1, help="CPU threads. Default: all cores.")
     ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite a model of that name.")
-    ] = False,
+    replace: Replace = False,
 ) -> None:
     """Adapt an acoustic model to one speaker or microphone."""
     from farspeak_server.bundles.bundle import BundleWriter

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from farspeak_shared.errors import FarspeakWarning
+from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.media.selection import Selection
+from farspeak_shared.outputs import Overwrite
 from farspeak_shared.recording_flags import (
     LineWidth,
     MinCueSeconds,
@@ -55,6 +56,7 @@ def align(
         typer.Option(help="Write the parts that match the text to this folder, as a training set."),
     ] = None,
     speaker: Annotated[str, typer.Option(help="The speaker's name in the manifest of --cut.")] = "",
+    overwrite: Overwrite = False,
     track: Track = None,
     channels: MixOrChannel = "mix",
     raw: Raw = None,
@@ -71,7 +73,7 @@ def align(
 
     selection = Selection(track, parse_channels(channels, "mix"), raw)
     if cut:
-        output.check_cut_folder(cut)
+        output.claim_cut_folder(cut, audio, overwrite, [audio, text, *filter(None, [words])])
     said = Text(str(text), read_text(text))
     own_words = Text(str(words), read_text(words)) if words else None
     model = Store().model(model_name)
@@ -97,9 +99,11 @@ def align(
     else:
         style = CueStyle(line_width, min_cue_seconds)
         sys.stdout.write(formats.render(transcript, output_format, style))
+    if unheard and unheard == len(found.words):
+        raise InputError(f"{text}: no word of it was heard in {audio}, so the times mean nothing")
     if cut:
         rate = model.front_end.sample_rate
-        seconds = output.cut(found, audio, rate, cut, speaker or audio.stem, selection)
+        seconds = output.cut(found, audio, rate, cut, speaker or audio.stem, selection, overwrite)
         manifest = cut / output.MANIFEST_NAME
         print(f"Cut {seconds:.0f} of {recording.seconds:.0f} s: {manifest}", file=sys.stderr)
 

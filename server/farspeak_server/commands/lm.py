@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.outputs import Overwrite, claim, writing
 from farspeak_shared.text_files import decode_text, read_stream, read_text
 
 app = typer.Typer(help="Make language models.", no_args_is_help=True)
@@ -29,19 +30,20 @@ def build(
         int, typer.Option(min=1, max=6, help="The n-gram order. A higher one needs more text.")
     ] = 3,
     language: Annotated[str, typer.Option(help="The language in which digits are read.")] = "en",
+    overwrite: Overwrite = False,
 ) -> None:
     """Estimate an n-gram language model with Kneser-Ney smoothing, for --lm."""
     from farspeak_server.language.ngrams.arpa import write_arpa
     from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
 
-    if output.exists() and any(path.exists() and path.samefile(output) for path in texts):
-        raise InputError(f"{output}: the model would overwrite its own text")
+    claim([output], overwrite, inputs=texts)
     # One copy of each word keeps a large text small.
     sentences = [
         tuple(map(sys.intern, words)) for path in texts for words in _sentences_of(path, language)
     ]
     table = estimate_from_sentences(sentences, order)
-    write_arpa(table, output)
+    with writing(output, overwrite) as draft:
+        write_arpa(table, draft)
     sizes = ", ".join(f"{len(each)} {n}-grams" for n, each in enumerate(table.orders, 1))
     print(f"Wrote {output} from {len(sentences)} sentences: {sizes}. Use it with --lm.")
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from farspeak_shared.media.selection import Selection
+from farspeak_shared.outputs import Overwrite
 from farspeak_shared.recording_flags import MixOrChannel, Raw, Track, parse_channels
 
 app = typer.Typer()
@@ -24,6 +25,7 @@ def match(
     save_index: Annotated[
         Path | None, typer.Option(help="Save the clips' index in this folder, to give as CLIPS.")
     ] = None,
+    overwrite: Overwrite = False,
     min_score: Annotated[
         float, typer.Option(min=0, max=1, help="Drop matches that score below this.")
     ] = 0,
@@ -32,9 +34,10 @@ def match(
     raw: Raw = None,
 ) -> None:
     """Find known clips, such as adverts or jingles, in a recording by audio fingerprinting."""
+    from farspeak_server.matching.clips import open_clips
     from farspeak_server.matching.detector import find_matches
     from farspeak_server.matching.fingerprints import SAMPLE_RATE
-    from farspeak_server.matching.index import open_clips
+    from farspeak_server.matching.index import claim_index_folder
     from farspeak_shared.audio import read_blocks
     from farspeak_shared.command_line import printable
     from farspeak_shared.errors import InputError
@@ -43,9 +46,11 @@ def match(
     if recording is None and save_index is None:
         raise InputError("name a RECORDING to search, or give --save-index")
     selection = Selection(track, parse_channels(channels, "mix"), raw, favours_centre=False)
+    if save_index is not None:
+        claim_index_folder(save_index, overwrite)
     index = open_clips(clips)
     if save_index is not None:
-        index.save(save_index)
+        index.save(save_index, overwrite)
     if recording is None:
         return
     found = None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from farspeak_shared.errors import InputError
+from farspeak_shared.outputs import Replace
 
 if TYPE_CHECKING:
     from farspeak_shared.v1.front_end_pb2 import FrontEnd
@@ -93,9 +94,7 @@ def train(
     work: Annotated[
         Path | None, typer.Option(help="A folder for intermediate files, kept after the run.")
     ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite a model of that name.")
-    ] = False,
+    replace: Replace = False,
 ) -> None:
     """Train an acoustic model on transcribed speech. Run it again to resume an interrupted run."""
     from farspeak_server.bundles import folders

@@ -5,14 +5,14 @@ serves every model that has its phones.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.bundles.bundle import BundleWriter
-from farspeak_server.graphs import optimise, storage
+from farspeak_server.graphs import optimise, origins, storage
 from farspeak_server.graphs.fst import Fst
 from farspeak_server.graphs.guide import guide_fst, guide_name, lowest_costs
 from farspeak_server.graphs.ngram_acceptor import ngram_fst, pruned, word_shares
@@ -51,6 +51,7 @@ class Recipe:
     rules: Text | None = None
     vocabulary: int | None = None  # by default all of `lm`, or DEFAULT_VOCABULARY of the model's
     max_ngrams: int = DEFAULT_MAX_NGRAMS
+    files: origins.Stamps = field(default_factory=dict)  # that the above were read from
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ def build_graph(model: Model, recipe: Recipe, folder: Path) -> tuple[str, ...]:
         )
         storage.describe(writer, "phones", [storage.NO_WORD, *language.words])
         storage.describe_model(writer, model)
+        taken = origins.language_hashes(model.bundle, with_ngrams=recipe.lm is None)
+        origins.record(writer, recipe.files, taken)
         storage.save_fst(writer, "main", main.relabelled(main.arcs["input"] % _APART))
         for admissible, guide in zip((False, True), guides, strict=True):
             storage.save_fst(writer, guide_name(admissible), guide.relabelled())

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from farspeak_server.bundles.bundle import BundleWriter
-from farspeak_server.graphs import storage
+from farspeak_server.graphs import origins, storage
 from farspeak_server.graphs.building import Acceptor
 from farspeak_server.graphs.fst import Fst, Symbols, is_fst, parse_fst
 from farspeak_server.models.model import Model
@@ -26,6 +26,7 @@ def read_acceptor(path: Path, symbols_path: Path | None) -> Acceptor:
 
 
 def import_graph(model: Model, path: Path, symbols_path: Path | None, folder: Path) -> None:
+    files = origins.stamps_of([path, symbols_path])
     fst, _, outputs = _read_fst(path)
     words = _words(path, outputs, symbols_path, fst.arcs["output"])
     if model.kind.has_units:
@@ -40,6 +41,7 @@ def import_graph(model: Model, path: Path, symbols_path: Path | None, folder: Pa
     with BundleWriter(folder, "graph", replace=True) as writer:
         storage.save_static(writer, fst, labels, words)
         storage.describe_model(writer, model)
+        origins.record(writer, files)
 
 
 def parse_symbols(text: str, source: str) -> dict[int, str]:

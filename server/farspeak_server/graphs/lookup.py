@@ -1,12 +1,12 @@
 """Which stored graph a session gets, and building it where that is allowed."""
 
-import contextlib
 import hashlib
 import json
 from pathlib import Path
 
 from farspeak_server.bundles import folders
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.graphs import origins
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
@@ -14,7 +14,7 @@ from farspeak_shared.errors import InputError, NotFoundError, SetupError
 
 def automatic_name(model: Model, lm: Text | None, words: Text | None) -> str:
     """Follows from the words alone, so models that share those, adapted ones too, share a graph."""
-    return _name(_language_hashes(model.bundle), lm, words)
+    return _name(origins.language_hashes(model.bundle), lm, words)
 
 
 def open_named(name: str) -> Bundle:
@@ -35,25 +35,35 @@ def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]
         for option, given in unused.items()
         if given
     )
+    if request.graph:
+        graph = open_named(request.graph)
+        changes = origins.changed_files(graph)
+        changes += [f"the words of {model.name}"] * origins.has_older_words(graph, model)
+        return graph, notices + _out_of_date(f"the graph {request.graph}", changes)
     if is_fixed:
-        return open_named(request.graph) if request.graph else model.bundle, notices
+        return model.bundle, notices
     folder = folders.graph_folder(automatic_name(model, request.lm, request.words))
     if not folder.is_dir():
         files = " --lm FILE" * bool(request.lm) + " --words FILE" * bool(request.words)
         command = f"`farspeak graph build --model {model.name}{files}`"
         if inherited := _from_another_release(model, request):
             advice = f"the graph has the words of another release: {command} renews it"
-            return Bundle(inherited), (*notices, advice)
+            return _automatic(inherited, (*notices, advice))
         if not request.may_build:
             raise SetupError(f"the server has no graph for this: on its machine, run {command}")
         notices += _build_once(model, request, folder)
-    return Bundle(folder), notices
+    return _automatic(folder, notices)
 
 
-def _language_hashes(bundle: Bundle) -> list[str]:
-    with bundle.reading():
-        files = sorted(bundle.description["files"].items())
-    return [digest for name, digest in files if name.startswith(("lexicon.", "ngrams."))]
+def _automatic(folder: Path, notices: tuple[str, ...]) -> tuple[Bundle, tuple[str, ...]]:
+    graph = Bundle(folder)
+    return graph, notices + _out_of_date("the graph", origins.changed_files(graph))
+
+
+def _out_of_date(graph: str, changes: list[str]) -> tuple[str, ...]:
+    """It is not built again unasked, since that takes minutes and would replace the user's."""
+    advice = "build or import it again with --overwrite"
+    return (f"{graph} is older than {' and '.join(changes)}: {advice}",) if changes else ()
 
 
 def _name(language_hashes: list[str], lm: Text | None, words: Text | None) -> str:
@@ -67,11 +77,8 @@ def _from_another_release(model: Model, request: Request) -> Path | None:
 
     It is not built again unasked: a shared server may not, and its rules and sizes are not known.
     """
-    versions = []
-    for path in folders.home().glob("builtin/*/english"):
-        with contextlib.suppress(InputError):
-            versions.append(_language_hashes(Bundle(path)))
-    if _language_hashes(model.bundle) not in versions:
+    versions = origins.english_versions()
+    if origins.language_hashes(model.bundle) not in versions:
         return None
     graphs = (folders.graph_folder(_name(each, request.lm, request.words)) for each in versions)
     return max(filter(Path.is_dir, graphs), key=lambda path: path.stat().st_mtime, default=None)

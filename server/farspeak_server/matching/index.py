@@ -1,11 +1,12 @@
 """The clips to look for, with a table from each energy-difference key to where it occurs."""
 
+import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,19 +14,43 @@ from numpy.typing import NDArray
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_server.matching import fingerprints
 from farspeak_server.matching.fingerprints import Frames, Keys
-from farspeak_shared.audio import Samples, read_samples
+from farspeak_shared.audio import Samples
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.media.selection import Selection
-from farspeak_shared.progress import progress
+from farspeak_shared.outputs import check_place, refuse_existing
+from farspeak_shared.stamps import Stamp
 
 _KIND = "clip-index"
 # Raise it whenever the same clip would get other fingerprints.
 _FINGERPRINT_VERSION = 1
+_ARRAYS = ("starts", "frames", "key_starts", "places")
 _SHORTEST_CLIP_SECONDS = 0.5
 # A key that occurs this often (a hum, a test tone) says nothing, and would cost much time.
 _MAX_PLACES = 200
 
 Places = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The folder or the recording that an index was made from, and what each clip held."""
+
+    path: Path
+    stamps: dict[str, Stamp]
+
+    def to_json(self, index_folder: Path) -> dict[str, Any]:
+        """The relative path finds clips that were moved or copied along with the index."""
+        real = self.path.parent.resolve() / self.path.name
+        paths = [os.path.relpath(real, index_folder.resolve()), str(self.path)]
+        return {"paths": paths, "clips": self.stamps}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any], index_folder: Path) -> Self:
+        paths = [Path(os.path.normpath(index_folder.resolve() / each)) for each in saved["paths"]]
+        stamps = {
+            name: Stamp(size=each["size"], modified_ns=each["modified_ns"], sha256=each["sha256"])
+            for name, each in saved["clips"].items()
+        }
+        return cls(next(filter(os.path.exists, paths), paths[-1]), stamps)
 
 
 @dataclass(frozen=True)
@@ -37,6 +62,7 @@ class Index:
     # The rows that have key k are places[key_starts[k] : key_starts[k + 1]].
     key_starts: NDArray[np.int32]
     places: NDArray[np.int32]
+    origin: Origin | None = None
 
     @classmethod
     def build(cls, clips: Iterable[tuple[str, Samples]]) -> Self:
@@ -47,7 +73,7 @@ class Index:
             clip_keys, at = fingerprints.keys(clip)
             seconds = len(samples) / fingerprints.SAMPLE_RATE
             if seconds < _SHORTEST_CLIP_SECONDS or not len(clip_keys):
-                _leave_out(f"{name}: silent, or shorter than {_SHORTEST_CLIP_SECONDS} s")
+                leave_out(f"{name}: silent, or shorter than {_SHORTEST_CLIP_SECONDS} s")
                 continue
             names.append(name)
             frames.append((clip / np.abs(clip).max()).astype(np.float16))
@@ -70,17 +96,21 @@ class Index:
                 raise InputError(f"{folder} is a {bundle.kind}, not an index of clips")
             if bundle.description["fingerprints"] != _FINGERPRINT_VERSION:
                 raise InputError(f"{folder} has another version's fingerprints; save it again")
-            arrays = map(bundle.array, ("starts", "frames", "key_starts", "places"))
-            index = cls([str(name) for name in bundle.description["clips"]], *arrays)
+            arrays = {name: bundle.array(name) for name in _ARRAYS}
+            saved = bundle.description.get("made_from")
+            origin = Origin.from_json(saved, folder) if saved else None
+            names = [str(name) for name in bundle.description["clips"]]
+            index = cls(names, **arrays, origin=origin)
             index._check()
         return index
 
-    def save(self, folder: Path) -> None:
-        """Replaces an index that is there, but nothing else."""
-        replace = (folder / DESCRIPTION_FILE).is_file() and Bundle(folder).kind == _KIND
-        with BundleWriter(folder, _KIND, replace) as writer:
+    def save(self, folder: Path, overwrite: bool = False) -> None:
+        claim_index_folder(folder, overwrite)
+        with BundleWriter(folder, _KIND, overwrite) as writer:
             writer.description |= {"fingerprints": _FINGERPRINT_VERSION, "clips": self.names}
-            for name in ("starts", "frames", "key_starts", "places"):
+            if self.origin:
+                writer.description["made_from"] = self.origin.to_json(folder)
+            for name in _ARRAYS:
                 writer.add_array(name, getattr(self, name))
 
     @cached_property
@@ -113,34 +143,16 @@ class Index:
             raise ValueError("a key points outside the clips")
 
 
-def open_clips(path: Path) -> Index:
-    """A saved index, a folder of recordings (with its subfolders) or a single recording."""
-    if (path / DESCRIPTION_FILE).is_file():
-        return Index.load(path)
-    if not path.is_dir():
-        return Index.build([(path.name, _read_clip(path))])
-    return Index.build(_read_folder(path))
+def claim_index_folder(folder: Path, overwrite: bool) -> None:
+    """The whole folder is replaced, so it may hold an index but nothing else."""
+    check_place(folder, makes_folders=True)
+    if folder.exists():
+        bundle = Bundle(folder) if (folder / DESCRIPTION_FILE).is_file() else None
+        own = {DESCRIPTION_FILE, *bundle.file_names} if bundle and bundle.kind == _KIND else None
+        if not own or not own.issuperset(path.name for path in folder.glob("[!.]*")):
+            raise InputError(f"{folder} exists already and is not just an index; name another")
+    refuse_existing([folder], overwrite)
 
 
-def _read_folder(folder: Path) -> Iterable[tuple[str, Samples]]:
-    names = [
-        path.relative_to(folder)
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not (path.parent / DESCRIPTION_FILE).exists()
-    ]
-    names = [name for name in names if not any(part.startswith(".") for part in name.parts)]
-    with progress("Reading the clips", len(names)) as advance:
-        for name in names:
-            try:
-                yield name.as_posix(), _read_clip(folder / name)
-            except InputError as error:
-                _leave_out(str(error))
-            advance(1)
-
-
-def _read_clip(path: Path) -> Samples:
-    return read_samples(path, fingerprints.SAMPLE_RATE, Selection(favours_centre=False))
-
-
-def _leave_out(reason: str) -> None:
+def leave_out(reason: str) -> None:
     warnings.warn(f"{reason}; left out", FarspeakWarning, stacklevel=2)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -122,6 +123,38 @@ def test_it_says_what_it_could_not_keep(native, gateways):
         lines, messages = finish(process, b"")
     assert "s of sound could not be kept while offline" in messages
     assert 0 < len(lines) < 8
+
+
+def test_live_sound_outlasts_an_outage_longer_than_the_retry_time(native, gateways):
+    with CuttingProxy(gateways.web) as proxy:
+        process = start(native, gateways, "--retry-seconds", 1, address=proxy.address)
+        process.stdin.write(speech().tobytes())  # more than a pipe holds, so the session is open
+        proxy.go_offline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(3)
+        proxy.go_online()
+        process.stdin.write(speech().tobytes())
+        process.stdin.flush()
+        expected = lines_of(gateways.transcribe(np.tile(speech(), 2)))
+        heard = [process.stdout.readline().decode().strip() for _ in expected[:-1]]
+        process.stdin.close()
+        assert heard + process.stdout.read().decode().splitlines() == expected
+        assert process.wait() == 0
+
+
+def test_speech_with_no_text_is_told_with_its_times(native, scripted_finals):
+    unread = [pb.Segment(start=x, end=x + 1, rejected=True, reason="why") for x in (0, 2, 4)]
+    scripted_finals.segments = [*unread, pb.Segment(start=6, end=7, text="go")]
+    lines, messages = finish(start(native, scripted_finals), bytes(3200))
+    assert lines == ["go"]
+    assert [x.split(": ", 2)[2] for x in messages.splitlines()[1:]] == [
+        "no text from 0.0 s to 1.0 s: why",
+        "no text from 2.0 s to 5.0 s: why",
+    ]
+    scripted_finals.segments = unread[:1]
+    process = start(native, scripted_finals, "--format", "jsonl")
+    assert json.loads(process.communicate(bytes(3200))[0])["reason"] == "why"
+    assert process.returncode == 1
 
 
 def test_a_grammar_gives_its_tags(native, gateways, tmp_path):

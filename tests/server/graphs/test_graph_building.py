@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from farspeak_server.bundles.folders import graph_folder
+from farspeak_server.graphs import origins
 from farspeak_server.graphs.exchange import parse_symbols
 from farspeak_server.graphs.fst import parse_fst, write_fst
+from farspeak_server.graphs.lookup import find_graph
 from farspeak_server.graphs.ngram_acceptor import pruned
 from farspeak_server.graphs.rules import Variant, parse_rules, variants_of
 from farspeak_server.language.ngrams.kneser_ney import estimate_from_sentences
@@ -118,5 +120,24 @@ def test_an_openfst_acceptor_is_a_language_model(private_home, store, tmp_path):
     farspeak("graph", "build", *options, cwd=tmp_path, check=True)
     assert wfst.prepare(store.model(), Request(graph="g")).start().words[1:] == ["hello", "world"]
     for again in (["build", *options], ["import", "G.fst", "--name", "g"]):
-        assert "give --replace" in farspeak("graph", *again, cwd=tmp_path).stderr
-    farspeak("graph", "build", *options, "--replace", cwd=tmp_path, check=True)
+        assert "named g already" in farspeak("graph", *again, cwd=tmp_path).stderr
+    assert find_graph(store.model(), Request(graph="g"))[1] == ()
+    version = origins.version("g")
+    (tmp_path / "words.txt").write_text("<eps> 0\nHELLO 1\nTHERE 2\n#0 3\n")
+    [notice] = find_graph(store.model(), Request(graph="g"))[1]
+    assert notice.startswith("the graph g is older than words.txt:")
+    assert origins.version("g") != version
+    farspeak("graph", "build", *options, "--overwrite", cwd=tmp_path, check=True)
+    assert find_graph(store.model(), Request(graph="g"))[1] == ()
+
+
+def test_a_graph_with_no_name_is_kept_and_knows_its_rules(private_home, store, tmp_path):
+    (tmp_path / "lm").write_text(text := arpa(["got", "you"]))
+    (tmp_path / "rules").write_text("T = Y UW -> = CH AH\n")
+    version = origins.version("")
+    farspeak("graph", "build", "--lm", "lm", "--rules", "rules", cwd=tmp_path, check=True)
+    assert origins.version("") != version
+    assert "give --overwrite" in farspeak("graph", "build", "--lm", "lm", cwd=tmp_path).stderr
+    (tmp_path / "rules").write_text("")
+    [notice] = find_graph(store.model(), Request(lm=Text("lm", text)))[1]
+    assert notice.startswith("the graph is older than rules:")
