@@ -11,6 +11,8 @@ services:
     environment:
       FARSPEAK_TOKEN: ${FARSPEAK_TOKEN:?set it to a secret that clients will give}
       FARSPEAK_STATUS_TOKEN: ${FARSPEAK_STATUS_TOKEN:-} # for `farspeak status`
+      # Envoy has the TLS. No replica's port is published, so only it and this machine reach them.
+      FARSPEAK_ALLOW_PLAINTEXT: "true"
       # For the certificate: a container does not know the address that clients will use.
       FARSPEAK_WEB_HOSTS: ${FARSPEAK_WEB_HOSTS:-}
     volumes:

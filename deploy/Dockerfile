@@ -20,5 +20,6 @@ EXPOSE 50051 8443 9464
 # The metrics port is the last to open. The first start sets up the built-in models.
 HEALTHCHECK --interval=10s --start-period=5m CMD ["bash", "-c", ": < /dev/tcp/127.0.0.1/9464"]
 ENTRYPOINT ["farspeak"]
-# The server will not start on these addresses without FARSPEAK_TOKEN.
+# The server will not start on these addresses without FARSPEAK_TOKEN, and either FARSPEAK_TLS_CERT
+# and FARSPEAK_TLS_KEY or, behind a proxy that has the TLS, FARSPEAK_ALLOW_PLAINTEXT=true.
 CMD ["serve", "--listen", "0.0.0.0:50051", "--web", "0.0.0.0:8443", "--metrics", "0.0.0.0:9464", "--log-format", "json"]

@@ -36,6 +36,8 @@ spec:
             - name: FARSPEAK_STATUS_TOKEN
               valueFrom:
                 secretKeyRef: {name: farspeak-token, key: status-token, optional: true}
+            # Envoy has the TLS, and the kubelet's gRPC probes cannot use it.
+            - {name: FARSPEAK_ALLOW_PLAINTEXT, value: "true"}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: web, containerPort: 8443}

@@ -14,6 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from farspeak_server.service import metrics
 from farspeak_server.service.settings import Settings
+from farspeak_shared.errors import InputError
 from support.material import ROOT, need_program
 
 DEPLOY = ROOT / "deploy"
@@ -26,11 +27,30 @@ RESOURCES = [
 ]
 
 
-def image_settings():
+def image_settings(allow_plaintext=True):
     command = json.loads(re.search(r"^CMD (.*)", (DEPLOY / "Dockerfile").read_text(), re.M)[1])
     assert command[0] == "serve"
     names = [flag.removeprefix("--").replace("-", "_") for flag in command[1::2]]
-    return Settings(token="secret", **dict(zip(names, command[2::2], strict=True)))
+    return Settings(
+        token="secret",
+        allow_plaintext=allow_plaintext,
+        **dict(zip(names, command[2::2], strict=True)),
+    )
+
+
+def test_compose_and_kubernetes_let_envoy_end_tls_and_the_bare_image_does_not():
+    [container] = RESOURCES[0]["spec"]["template"]["spec"]["containers"]
+    for variables in (
+        COMPOSE["services"]["farspeak-server"]["environment"],
+        {entry["name"]: entry.get("value") for entry in container["env"]},
+    ):
+        assert variables["FARSPEAK_ALLOW_PLAINTEXT"] == "true"
+        assert {name.removeprefix("FARSPEAK_").lower() for name in variables} <= vars(
+            image_settings()
+        ).keys()
+    assert "ports" not in COMPOSE["services"]["farspeak-server"]
+    with pytest.raises(InputError, match="--allow-plaintext"):
+        image_settings(allow_plaintext=False)
 
 
 def test_compose_file_follows_its_schema_and_mounts_what_exists():

@@ -2,12 +2,18 @@
 
 import asyncio
 import io
+import json
 import ssl
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 import soundfile
+from websockets.exceptions import ConnectionClosedOK
+from websockets.sync.client import connect
 from wyoming.asr import Transcribe
 from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.client import AsyncTcpClient
@@ -17,10 +23,15 @@ from farspeak_server.service.addresses import split
 from farspeak_server.service.certificate import lan_files
 from farspeak_shared.audio import read_samples
 from support.material import short_sentences
-from support.servers import Server
+from support.servers import Server, wait_until
 
 TOKEN = "s3cret/+="
 RATE = 16000
+_DECODER = "farspeak_server.gateways.openai.decoder"
+FORM = "multipart/form-data; boundary=cut"
+FILE_HEAD = b'--cut\r\nContent-Disposition: form-data; name="file"; filename="a.wav"\r\n\r\n'
+FORM_END = b"\r\n--cut--\r\n"
+EOF = '{"eof" : 1}'
 
 
 @cache
@@ -72,6 +83,40 @@ def exchange(server, *requests):
 def request(data, sound=(RATE, 2, 1), **asked):
     chunks = [AudioChunk(*sound, data[at : at + 4099]) for at in range(0, len(data), 4099)]
     return [Transcribe(**asked), AudioStart(*sound), *chunks, AudioStop()]
+
+
+def dial(server, **options):
+    return connect(f"ws://{server.addresses['vosk']}", proxy=None, **options)
+
+
+def ask(socket, message):
+    socket.send(message)
+    return json.loads(socket.recv())
+
+
+def replies(server, data, config=None, chunk_bytes=8000, **options):
+    """As vosk-server's own clients do it: one reply is read for each message."""
+    with dial(server, **options) as socket:
+        if config:
+            socket.send(json.dumps({"config": config}))
+        chunks = [data[at : at + chunk_bytes] for at in range(0, len(data), chunk_bytes)]
+        answers = [ask(socket, message) for message in [*chunks, EOF]]
+        with pytest.raises(ConnectionClosedOK):
+            socket.recv()
+    return answers
+
+
+def stopped_decoder(server):
+    """Keeps the one upload that is on its way from ending."""
+    family = psutil.Process(server.process.pid).children
+    [decoder] = wait_until(lambda: [x for x in family(recursive=True) if _is_decoder(x)])
+    decoder.suspend()
+    return decoder
+
+
+def _is_decoder(process):
+    with suppress(psutil.NoSuchProcess):
+        return _DECODER in process.cmdline()
 
 
 class Gateways(Server):

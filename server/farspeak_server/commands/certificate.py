@@ -1,5 +1,6 @@
 """`farspeak certificate`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -16,14 +17,16 @@ def certificate(
     host: Annotated[
         list[str] | None, typer.Option(help="A further name or address that clients will use.")
     ] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace earlier files.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", "--replace", help="Replace earlier files.")
+    ] = False,
 ) -> None:
     """Make a TLS certificate for this machine's names and LAN addresses."""
     from farspeak_server.service.certificate import files_in, make, own_hosts
 
     files = files_in(folder)
-    if not replace and any(path.exists() for path in vars(files).values()):
-        raise InputError(f"{folder} holds a certificate already; give --replace to replace it")
+    if not overwrite and (taken := next(filter(os.path.lexists, vars(files).values()), None)):
+        raise InputError(f"{taken} exists already; give --overwrite to replace it")
     hosts = [*own_hosts(), *(host or [])]
     make(folder, hosts)
     print(f"Made a certificate for {', '.join(hosts)}.")

@@ -21,6 +21,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _SETTLE_SECONDS = 0.2
 # A low sample rate makes a message grow many times over, so convert it bit by bit.
 _PIECE_BYTES = 1 << 15
+_MOST_SKIPPED = 1 << 31  # samples in one item
 NOTICES = logs.Frequent("gateway notice", burst=100, per_second=1, level=logging.WARNING)
 
 _Result = TypeVar("_Result")
@@ -29,10 +30,11 @@ _Result = TypeVar("_Result")
 class AudioStream:
     """Each method raises the session's error once it has failed."""
 
-    def __init__(self, session: Session, sample_rate: int) -> None:
+    def __init__(self, session: Session, sample_rate: int, notices: list[str]) -> None:
         self.partial = pb.Partial()
         # Those that the caller has not taken yet, rejected ones too.
         self.segments: list[pb.Segment] = []
+        self.notices = notices
         self.sample_rate = sample_rate
         self._session = session
         self._pcm: PcmReader | None = None
@@ -51,6 +53,17 @@ class AudioStream:
         if data:
             self._sample_count += len(data) // 2
             await self._send(pb.Item(audio=data))
+
+    async def skip(self, seconds: float) -> None:
+        """Moves the clock on. With 0, it only shows that the client is still there."""
+        count = round(seconds * self.sample_rate)
+        self._sample_count += count
+        await self._send(
+            *(
+                pb.Item(skip_samples=min(left, _MOST_SKIPPED))
+                for left in range(count, 0, -_MOST_SKIPPED)
+            )
+        )
 
     async def arriving_segments(self) -> AsyncIterator[pb.Segment]:
         """Takes them as they come, up to the end of the session."""
@@ -119,18 +132,27 @@ class AudioStream:
             elif response.HasField("final"):
                 self.partial = pb.Partial()
                 self.segments += response.final.segments
+            elif response.HasField("notice"):
+                note(self.notices, response.notice.message)
             self._arrived.set()
+
+
+def note(notices: list[str], message: str) -> None:
+    """The log gets it too, since few clients show it, and the remedy is often the host's."""
+    notices.append(message)
+    NOTICES.log(message=message)
 
 
 @asynccontextmanager
 async def open_stream(hub: Hub, options: pb.Options, caller: Caller) -> AsyncIterator[AudioStream]:
     request = pb.Open(session_id=secrets.token_hex(16), options=options)
+    notices: list[str] = []
     async with hub.session(request, caller) as session:
         async for response in session.responses():
             if session.error:
                 raise session.error
-            if response.HasField("notice"):  # no gateway's protocol has a message for it
-                NOTICES.log(message=response.notice.message)
+            if response.HasField("notice"):
+                note(notices, response.notice.message)
             if response.HasField("opened"):
                 break
-        yield AudioStream(session, response.opened.front_end.sample_rate)
+        yield AudioStream(session, response.opened.front_end.sample_rate, notices)

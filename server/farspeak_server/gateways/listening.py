@@ -2,6 +2,7 @@
 
 import logging
 import re
+import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -16,6 +17,9 @@ from farspeak_server.service.settings import MEBIBYTE, Settings
 # By the time that a gateway stops, the server has already let its sessions drain.
 _SHUTDOWN_SECONDS = 1
 _KEEP_ALIVE_SECONDS = 60
+# The kernel then finds out within a minute that a peer has vanished.
+_TCP_KEEP_ALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+_LOCAL_NAME = re.compile(r"[^.]*|[\d.]+|\[.*\]|.*\.(local|localhost)")
 _MALFORMED = logs.Frequent("malformed HTTP", burst=20, per_second=1)
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -57,11 +61,29 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 
 def check_origin(request: web.Request, settings: Settings) -> None:
     """Any site that the user visits may ask their browser to reach this server."""
-    own = f"{request.scheme}://{request.host}".lower()
-    others = settings.web_origins.lower().replace(",", " ").split()
-    if request.headers.get("Origin", own).lower() not in (own, *(o.rstrip("/") for o in others)):
+    allowed = [each.rstrip("/") for each in settings.web_origins.lower().replace(",", " ").split()]
+    if not _may_be_rebound(request):
+        allowed.append(f"{request.scheme}://{request.host}".lower())
+    if (origin := request.headers.get("Origin")) is not None and origin.lower() not in allowed:
         refusal = "pages from another origin may not use this server, unless --web-origins names it"
         raise web.HTTPForbidden(text=refusal)
+
+
+def _may_be_rebound(request: web.Request) -> bool:
+    """A site can point its own name at loopback, and so pass for the same origin (DNS rebinding).
+    TLS stops that, and no site owns an address or a local name."""
+    name = re.sub(r":\d+$", "", request.host.lower())
+    is_from_here = addresses.is_loopback(addresses.plain_ip(request.remote))
+    return is_from_here and not request.secure and not _LOCAL_NAME.fullmatch(name)
+
+
+def watch_peer(request: web.Request) -> None:
+    """For a connection that may stay silent for any length of time."""
+    if request.transport and (connection := request.transport.get_extra_info("socket")):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _TCP_KEEP_ALIVE.items():
+            if hasattr(socket, name):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
 def bearer_token(request: web.Request) -> str:
@@ -69,11 +91,15 @@ def bearer_token(request: web.Request) -> str:
 
 
 async def accept_websocket(
-    request: web.Request, settings: Settings, protocols: Sequence[str]
+    request: web.Request, settings: Settings, protocols: Sequence[str], shows_pings: bool = False
 ) -> web.WebSocketResponse:
+    """With `shows_pings`, the caller receives pings and pongs, and must answer the pings."""
     # Neither features nor sound compress much, and a compressor costs 300 kB a connection.
     websocket = web.WebSocketResponse(
-        protocols=protocols, max_msg_size=settings.max_message_mb * MEBIBYTE, compress=False
+        protocols=protocols,
+        max_msg_size=settings.max_message_mb * MEBIBYTE,
+        compress=False,
+        autoping=not shows_pings,
     )
     await websocket.prepare(request)
     return websocket

@@ -1,15 +1,14 @@
 """Raw sound as it arrives from a gateway's client, cut anywhere, even within a sample."""
 
-import struct
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from farspeak_shared.audio import MOST_CHANNELS, Converter, Samples
 from farspeak_shared.errors import InputError
-
-_MAX_HEADER_BYTES = 1 << 16
-_WAV_INTEGER_TAGS = (1, 0xFFFE)
+from farspeak_shared.media.marks import HEAD_BYTES, LONG_HEAD_BYTES, format_of
+from farspeak_shared.media.splitting import INTEGER_TAG, Header, Splitter
 
 
 @dataclass(frozen=True)
@@ -53,22 +52,56 @@ class PcmReader:
         return self._converter.flush()
 
 
-def split_wav_header(data: bytes, stated: PcmFormat) -> tuple[PcmFormat, bytes] | None:
-    """The format and the samples of a stream that may start as a WAV file; None if too short."""
-    if not (b"RIFF".startswith(data[:4]) and b"WAVE".startswith(data[8:12])):
-        return stated, data
-    at = 12
-    while at + 8 <= len(data):
-        name, size = struct.unpack_from("<4sI", data, at)
-        at += 8
-        if name == b"data":
-            return stated, data[at:]
-        if name == b"fmt " and at + 16 <= len(data):
-            tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", data, at)
-            if tag not in _WAV_INTEGER_TAGS:
-                raise InputError("the WAV file does not hold integer PCM")
-            stated = PcmFormat(rate, bits // 8, channels)
-        at += size + size % 2
-    if at > _MAX_HEADER_BYTES:
-        raise InputError("the WAV header is too long")
-    return None
+class Unwrapper:
+    """Finds the samples in a stream that should be bare PCM. Clients send whole files too: a WAV
+    file is read by its header, and any other would pass for noise, so it is refused."""
+
+    def __init__(self) -> None:
+        self._head = b""
+        self._is_decided = False
+        self._splitter: Splitter | None = None
+        self._part_format: PcmFormat | None = None
+        self._part_bytes = 0
+
+    def push(self, data: bytes, stated: PcmFormat) -> Iterator[tuple[PcmFormat, bytes]]:
+        held = b"" if self._is_decided else self._head
+        if len(self._head) < LONG_HEAD_BYTES and not self._splitter:
+            self._head += data[:LONG_HEAD_BYTES]
+            if (kind := format_of(self._head)) == "WAV":
+                self._splitter = Splitter()
+            elif kind:
+                raise _not_pcm(kind)
+            elif len(self._head) < HEAD_BYTES and b"RIFF".startswith(self._head[:4]):
+                return
+        self._is_decided = True
+        if self._splitter:
+            yield from self._samples(self._splitter.push(held + data))
+        else:
+            yield stated, held + data
+
+    def finish(self) -> Iterator[tuple[PcmFormat, bytes]]:
+        return self._samples(self._splitter.finish() if self._splitter else ())
+
+    def _samples(self, pieces: Iterable[Header | bytes]) -> Iterator[tuple[PcmFormat, bytes]]:
+        for piece in pieces:
+            if isinstance(piece, Header):
+                if last := self._part_format:  # it may have been cut within a sample
+                    yield last, bytes(-self._part_bytes % (last.width * last.channels))
+                self._part_format, self._part_bytes = _format_in(piece), 0
+            elif self._part_format:
+                self._part_bytes += len(piece)
+                yield self._part_format, piece
+
+
+def _format_in(header: Header) -> PcmFormat:
+    if header.format != "WAV":
+        raise _not_pcm(header.format)
+    if not header.description:
+        raise InputError("the WAV header is damaged or cut short")
+    if header.wav_tag != INTEGER_TAG or header.order != "little":
+        raise InputError("the WAV file does not hold little-endian integer PCM")
+    return PcmFormat(header.wav_rate, header.sample_bits // 8, header.channel_count)
+
+
+def _not_pcm(kind: str) -> InputError:
+    return InputError(f"the audio is {kind}, but this protocol takes only PCM, bare or as WAV")

@@ -54,6 +54,11 @@ class Config:
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"config has an unusable {name}") from None
 
+    @property
+    def search(self) -> tuple[object, ...]:
+        """What a session is opened with, and cannot change."""
+        return self.model, self.phrase_list, self.max_alternatives
+
     def options(self, settings: Settings, models: Sequence[pb.Model]) -> pb.Options:
         # vosk-server takes this for a path. Here, all but a name in the store means the default.
         named = [model for model in models if model.name == self.model]
@@ -74,8 +79,10 @@ class Config:
         options.no_partials = bool(options.grammar) and options.sensitivity < 1
         return options
 
-    def result(self, segments: Sequence[pb.Segment]) -> dict[str, Any]:
+    def result(self, segments: Sequence[pb.Segment], marks_unread: bool = False) -> dict[str, Any]:
         """One result, even for several utterances: a message has only one reply."""
+        if marks_unread:
+            segments = [_as_unknown(x) if x.rejected and x.reason else x for x in segments]
         if self._marks_unknown:
             segments = [_as_unknown(each) if each.rejected else each for each in segments]
         segments = [segment for segment in segments if not segment.rejected]

@@ -12,9 +12,9 @@ from wyoming.event import Event, Eventable, async_read_event, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Pong
 
-from farspeak_server.gateways import choice
+from farspeak_server.gateways import choice, unread
 from farspeak_server.gateways.audio_stream import AudioStream, open_stream
-from farspeak_server.gateways.pcm import PcmFormat
+from farspeak_server.gateways.pcm import PcmFormat, Unwrapper
 from farspeak_server.gateways.waiting import within_idle_limit
 from farspeak_server.service import addresses, logs
 from farspeak_server.service.access import Caller
@@ -79,6 +79,7 @@ class _Conversation:
         self._exits = AsyncExitStack()
         self._request: dict[str, Any] = {}
         self._stream: AudioStream | None = None
+        self._unwrapper = Unwrapper()
         self._language = ""
         self._streamed = ""
 
@@ -134,22 +135,29 @@ class _Conversation:
         options.no_partials = any(revisers)
         opening = open_stream(self._hub, options, _caller(self._writer))
         self._stream = await self._exits.enter_async_context(opening)
-        self._streamed = ""
+        self._streamed, self._unwrapper = "", Unwrapper()
         await self._send(TranscriptStart(language=self._language or None))
         return self._stream
 
     async def _hear(self, event: Event) -> None:
         stream = self._stream or await self._start()
         sound: list[Any] = [event.data.get(name) for name in ("rate", "width", "channels")]
-        await stream.feed(event.payload or b"", PcmFormat(*sound))
+        for pcm_format, data in self._unwrapper.push(event.payload or b"", PcmFormat(*sound)):
+            await stream.feed(data, pcm_format)
         await self._stream_text(stream)
 
     async def _stop(self) -> None:
         stream = self._stream or await self._start()
+        for pcm_format, data in self._unwrapper.finish():
+            await stream.feed(data, pcm_format)
         await stream.finish()
         await self._stream_text(stream)
+        unread.check_has_text(stream.segments, stream.notices)
         language = self._language or next((each.language for each in stream.segments), "")
-        await self._send(Transcript(self._streamed, language=language or None))
+        transcript = Transcript(self._streamed, language=language or None).event()
+        if warnings := [*unread.stretches(stream.segments), *stream.notices]:
+            transcript.data["warnings"] = warnings
+        await async_write_event(transcript, self._writer)
         await self._send(TranscriptStop())
         await self._exits.aclose()
         self._stream, self._request = None, {}

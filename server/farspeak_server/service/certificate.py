@@ -23,6 +23,7 @@ from farspeak_server.service.addresses import lan_addresses
 from farspeak_shared.errors import InputError
 
 _LIFETIME = timedelta(days=820)  # iOS refuses more than 825
+_AUTHORITY = "Farspeak authority"
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,23 @@ def lan_files(further_hosts: Sequence[str] = ()) -> Files:
     files.key.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(files.key.parent / ".lock"):
         if not _serves(files, further_hosts):
+            _check_is_ours(files)
             make(files.key.parent, [*own_hosts(), *further_hosts])
     return files
+
+
+def _check_is_ours(files: Files) -> None:
+    """A host may have put a certificate of their own in the store."""
+    for path in (files.certificate, files.authority):
+        try:
+            issuer = x509.load_pem_x509_certificate(path.read_bytes()).issuer
+        except (OSError, ValueError):
+            continue
+        if _AUTHORITY not in issuer.rfc4514_string():
+            raise InputError(
+                f"{path} was not made by Farspeak, so it is not replaced: serve with --tls-cert "
+                "and --tls-key, or move it away"
+            )
 
 
 def _serves(files: Files, hosts: Sequence[str]) -> bool:
@@ -69,7 +85,7 @@ def own_hosts() -> list[str]:
 
 def make(folder: Path, hosts: Sequence[str]) -> Files:
     authority_key, key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
-    issuer = _named(f"Farspeak authority {os.urandom(4).hex()}")
+    issuer = _named(f"{_AUTHORITY} {os.urandom(4).hex()}")
     authority = (
         _draft(issuer, issuer, authority_key, authority_key)
         .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)

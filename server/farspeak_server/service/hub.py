@@ -27,6 +27,7 @@ from farspeak_server.service.unloading import give_memory_back
 from farspeak_server.store.listing import list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import (
+    AccessError,
     BusyError,
     CancelledError,
     FarspeakError,
@@ -40,6 +41,7 @@ _ID_LENGTHS = range(16, 65)
 _FAREWELL_SECONDS = 30  # for a client to read the end of its session
 _STOPPING = "the server is stopping"
 _STOPPING_RETRY_MS = 200
+_REVOKED = "the token has been revoked"
 _WATCH_SECONDS = 1.0
 _STALLED = "internal error: the session stalled, with results due and no work queued"
 _STARTS = logs.Frequent("session started", burst=500, per_second=20)
@@ -78,10 +80,19 @@ class Hub:
         )
         self._sessions: dict[str, Session] = {}
         self._entries: dict[Session, Entry] = {}
+        self._callers: dict[Session, Caller] = {}
         self._watch = asyncio.create_task(self._watch_sessions())
 
     def authorise(self, token: str, address: str | None) -> Caller:
         return self.access.authorise(token, addresses.plain_ip(address))
+
+    def reload(self) -> list[str]:
+        """As `Access.reload`, and it ends the sessions of the tokens that are gone."""
+        faults = self.access.reload()
+        for session, caller in list(self._callers.items()):
+            if self.access.has_revoked(caller):
+                session.fail(AccessError(_REVOKED))
+        return faults
 
     async def models(self) -> list[pb.Model]:
         return list_models(self.library.store, self.library.default_name())
@@ -115,7 +126,7 @@ class Hub:
         async with asyncio.timeout(None) as farewell:
 
             def on_end(session: Session) -> None:
-                del self._sessions[request.session_id]
+                del self._sessions[request.session_id], self._callers[session]
                 self.ledger.close(self._entries.pop(session))
                 gauge.dec()
                 _report(entry, caller, session)
@@ -123,7 +134,7 @@ class Hub:
 
             session = Session(request, caller, self._services, on_end)
             self._sessions[request.session_id] = session
-            self._entries[session] = entry
+            self._entries[session], self._callers[session] = entry, caller
             gauge.inc()
             try:
                 yield session
@@ -155,6 +166,8 @@ class Hub:
         try:
             if self.stopping:
                 raise UnavailableError(_STOPPING, _STOPPING_RETRY_MS)
+            if self.access.has_revoked(caller):  # a client may connect long before it opens
+                raise AccessError(_REVOKED)
             if len(request.session_id) not in _ID_LENGTHS:
                 raise InputError("a session id must be 16 to 64 random characters")
             session_options.check(options, self.settings.limits)
@@ -198,8 +211,8 @@ class Hub:
         stalled = {session for session in self._sessions.values() if session.is_stalled}
         for session in stalled & suspects:
             session.fail(FarspeakError(_STALLED))
-        for session in list(self._sessions.values()):
-            if limit and session.idle_seconds > limit:
+        for session, caller in list(self._callers.items()):
+            if limit and session.idle_seconds > limit and not caller.may_idle:
                 session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
         return stalled - suspects
 

@@ -6,9 +6,10 @@ import importlib
 import logging
 import os
 import signal
+import stat
 import threading
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, ExitStack, closing, contextmanager
+from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from types import ModuleType
@@ -17,8 +18,7 @@ from typing import Any
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from farspeak_server.service import addresses, listener, logs
-from farspeak_server.service.access import Access
+from farspeak_server.service import listener, logs
 from farspeak_server.service.exporter import serve_metrics
 from farspeak_server.service.hub import Common, Hub
 from farspeak_server.service.rpc import SERVICE_NAME
@@ -47,7 +47,7 @@ class Member:
 async def serve(settings: Settings, member: Member | None = None) -> None:
     async with AsyncExitStack() as stack:
         hub = stack.enter_context(closing(Hub(settings, common=member.common if member else None)))
-        signals = stack.enter_context(_signals(hub.access, member))
+        signals = stack.enter_context(_signals(hub, member))
         if member and member.is_replacement:
             await _warm_up(hub)  # before it takes connections that the others could serve at once
         server, address = listener.create(hub)
@@ -92,7 +92,7 @@ async def serve(settings: Settings, member: Member | None = None) -> None:
 
 
 @contextmanager
-def _signals(access: Access, member: Member | None) -> Iterator["asyncio.Queue[int]"]:
+def _signals(hub: Hub, member: Member | None) -> Iterator["asyncio.Queue[int]"]:
     """Deals with SIGHUP, from the start. The queue is for the signals that stop the server."""
     loop = asyncio.get_running_loop()
     signals: asyncio.Queue[int] = asyncio.Queue()
@@ -100,7 +100,7 @@ def _signals(access: Access, member: Member | None) -> Iterator["asyncio.Queue[i
     def obey(pipe: Connection) -> None:
         try:
             if (number := pipe.recv()) == signal.SIGHUP:
-                pipe.send(access.reload())
+                pipe.send(hub.reload())
             else:
                 signals.put_nowait(number)
         except (EOFError, OSError):
@@ -111,7 +111,7 @@ def _signals(access: Access, member: Member | None) -> Iterator["asyncio.Queue[i
             loop.add_reader(member.pipe, obey, member.pipe)
             stack.callback(loop.remove_reader, member.pipe)
         else:
-            loop.add_signal_handler(signal.SIGHUP, lambda: access.report_reload(access.reload()))
+            loop.add_signal_handler(signal.SIGHUP, lambda: hub.access.report_reload(hub.reload()))
             stack.callback(loop.remove_signal_handler, signal.SIGHUP)
         yield signals
 
@@ -153,9 +153,17 @@ def announce(settings: Settings) -> None:
     """The settings must hold the ports that were really bound."""
     if settings.web and settings.log_format == "text":
         gateway("pairing").show_invitation(settings.web, settings)
-    exposed = not addresses.is_loopback(addresses.split(settings.listen)[0])
-    if exposed and not settings.tls_cert:
-        advice = "speech and tokens cross the network in the clear; see farspeak certificate"
-        logs.event("no TLS", logging.WARNING, message=advice)
+    _warn_of_exposure(settings)
     opened = {name: address for name in LISTENERS if (address := getattr(settings, name))}
     logs.event("ready", **opened, workers=settings.worker_count, processes=settings.processes or 1)
+
+
+def _warn_of_exposure(settings: Settings) -> None:
+    if clear := [f"--{name}" for name in settings.exposed_listeners if not settings.has_tls(name)]:
+        message = f"what clients send to {', '.join(clear)} crosses the network in the clear"
+        logs.event("no TLS", logging.WARNING, message=message)
+    for path in filter(None, (settings.token_file, settings.tls_key)):
+        with suppress(OSError):
+            if path.is_file() and path.stat().st_mode & stat.S_IROTH:
+                message = f"every user of this machine can read {path}; chmod 600 stops that"
+                logs.event("file not private", logging.WARNING, message=message)

@@ -11,6 +11,7 @@ from farspeak_server.service.tokens import Token, checked_token, read_token_file
 from farspeak_shared.errors import InputError
 
 MEBIBYTE = 1 << 20
+_BARE_LISTENERS = ("vosk", "wyoming")  # their protocols have neither tokens nor TLS
 
 
 def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> Any:
@@ -37,10 +38,15 @@ class Settings:
     tls_cert: Path | None = _setting(None, "A certificate in PEM form, which turns on TLS.")
     tls_key: Path | None = _setting(None, "The certificate's private key, in PEM form.")
     allow_anonymous: bool = _setting(False, "Serve other machines without authentication.")
+    allow_plaintext: bool = _setting(
+        False, "Take tokens from other machines without TLS, as behind a proxy that has it."
+    )
 
     web: str = _setting("", "HOST:PORT for the phone page and the C client.")
     web_hosts: str = _setting("", "Further host names for the page's certificate, comma-separated.")
-    web_origins: str = _setting("", "Other origins (CORS) for --web and --openai, comma-separated.")
+    web_origins: str = _setting(
+        "", "Other origins whose pages may use --web, --openai and --vosk, comma-separated."
+    )
     vosk: str = _setting("", "HOST:PORT for clients of vosk-server.")
     vosk_sample_rate: int = _setting(
         8000, "The sample rate in Hz of Vosk clients that state none.", 4000, 192_000
@@ -78,7 +84,7 @@ class Settings:
         60_000, "The most search work in a frame under a client's files; 0 is no limit."
     )
     max_queued_results: int = _setting(1000, "The most results that a client may leave unread.", 1)
-    idle_seconds: float = _setting(60.0, "The idle timeout of a session; 0 turns it off.")
+    idle_seconds: float = _setting(60.0, "End a session whose client is mute so long; 0 is never.")
     refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
 
     def __post_init__(self) -> None:
@@ -97,17 +103,40 @@ class Settings:
         self._check_exposure()
 
     def _check_exposure(self) -> None:
-        for name in ("listen", "web", "vosk", "wyoming", "openai"):
-            address = getattr(self, name)
-            if not address or addresses.is_loopback(addresses.split(address)[0]):
-                continue
-            if self.allow_anonymous:
-                continue
-            exposed = f"--{name} {address} is open to other machines"
-            if name in ("vosk", "wyoming"):
+        for name in self.exposed_listeners:
+            exposed = f"--{name} {getattr(self, name)} is open to other machines"
+            if name in _BARE_LISTENERS and not self.allow_anonymous:
                 raise InputError(f"{exposed}, and its protocol has no tokens: {_OPT_OUT}")
-            if not (self.token or self.token_file):
+            if not (self.needs_token or self.allow_anonymous):
                 raise InputError(f"{exposed}: give --token or --token-file, or else {_OPT_OUT}")
+            if self._takes_tokens(name) and not (self.has_tls(name) or self.allow_plaintext):
+                raise InputError(
+                    f"{exposed}, and its tokens would cross the network in the clear: give "
+                    "--tls-cert and --tls-key (see farspeak certificate), or else --allow-plaintext"
+                )
+
+    def _takes_tokens(self, listener: str) -> bool:
+        if listener == "listen" and self.status_token:
+            return True
+        return self.needs_token and listener not in _BARE_LISTENERS
+
+    def has_tls(self, listener: str) -> bool:
+        """The phone page has a certificate of its own, since browsers demand one."""
+        return listener == "web" or (bool(self.tls_cert) and listener not in _BARE_LISTENERS)
+
+    @property
+    def exposed_listeners(self) -> list[str]:
+        """Those that take speech from other machines."""
+        return [
+            name
+            for name in ("listen", "web", "vosk", "wyoming", "openai")
+            if (address := getattr(self, name))
+            and not addresses.is_loopback(addresses.split(address)[0])
+        ]
+
+    @property
+    def needs_token(self) -> bool:
+        return bool(self.token or self.token_file)
 
     @property
     def worker_count(self) -> int:
@@ -130,9 +159,12 @@ class Settings:
     def further_hosts(self) -> list[str]:
         return self.web_hosts.replace(",", " ").split()
 
-    def read_tokens(self) -> list[Token]:
+    def read_tokens(self, may_be_empty: bool = False) -> list[Token]:
         tokens = [Token(checked_token(self.token, "--token"), "--token")] if self.token else []
-        return tokens + (read_token_file(self.token_file) if self.token_file else [])
+        listed = read_token_file(self.token_file) if self.token_file else []
+        if self.token_file and not (listed or may_be_empty):
+            raise InputError(f"{self.token_file}: holds no token")
+        return tokens + listed
 
 
 _OPT_OUT = "give --allow-anonymous to let anyone in"

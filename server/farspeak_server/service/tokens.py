@@ -41,8 +41,6 @@ def read_token_file(path: Path) -> list[Token]:
             token = _with_options(token, words[1:], place)
             if (earlier := tokens.setdefault(token.secret, token)) != token:
                 raise InputError(f"{place}: {earlier.place} has this token, with other options")
-    if not tokens:
-        raise InputError(f"{path}: holds no token")
     return list(tokens.values())
 
 

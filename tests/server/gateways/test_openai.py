@@ -11,7 +11,6 @@ from http.client import HTTPConnection
 
 import numpy as np
 import openai
-import psutil
 import pytest
 import soundfile
 
@@ -22,13 +21,19 @@ from farspeak_shared.errors import InputError
 from farspeak_shared.formats import render
 from farspeak_shared.scoring import score
 from support.audio_files import save_as
-from support.gateways import RATE, TOKEN, openai_client, sentences, speech, wav
+from support.gateways import (
+    FILE_HEAD,
+    FORM,
+    FORM_END,
+    RATE,
+    TOKEN,
+    openai_client,
+    sentences,
+    speech,
+    stopped_decoder,
+    wav,
+)
 from support.servers import Server, new_home, wait_until
-
-DECODER = "farspeak_server.gateways.openai.decoder"
-FORM = "multipart/form-data; boundary=cut"
-FILE_HEAD = b'--cut\r\nContent-Disposition: form-data; name="file"; filename="a.wav"\r\n\r\n'
-END = b"\r\n--cut--\r\n"
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +98,23 @@ def test_a_phones_recording_goes_to_the_best_model(api, tmp_path):
     samples, text = sentences()[0]
     heard = transcribe(api, file=save_as("a.m4a", samples, tmp_path), model="whisper-1").text
     assert score(text, heard).errors <= 1
+
+
+def test_a_telephones_file_is_read_by_its_name_whatever_that_holds(api, expected):
+    soundfile.write(file := io.BytesIO(), speech()[::2], 8000, "ULAW", format="RAW")
+    heard = transcribe(api, file=('Call; Ann; "Mäy".ULAW', file.getvalue())).text
+    assert score(expected.text, heard).errors <= 2
+
+
+def test_joined_files_are_whole_and_a_damaged_one_tells_its_client(api, expected):
+    first, second = (wav(samples) for samples, _ in sentences())
+    whole = transcribe(api, file=first + second)
+    assert whole.text == expected.text and not hasattr(whole, "warnings")
+    create = api.audio.transcriptions.with_raw_response.create
+    cut = create(file=wav(speech())[: len(first)], model="en-us")
+    assert cut.parse().text == expected.segments[0].text
+    [warning] = cut.parse().warnings
+    assert "truncated" in warning and json.loads(cut.headers["Farspeak-Warnings"]) == [warning]
 
 
 def test_silence_gives_no_text(api):
@@ -171,9 +193,9 @@ def ask(server, body=None, path="/v1/audio/transcriptions", method="POST", **hea
         ({"body": b"x", "Content-Type": "multipart/form-data"}, 400, "malformed"),
         ({"body": FILE_HEAD + b"RIFF"}, 400, "cut short"),
         ({"body": b"--cut\r\n\xff\r\n\r\n"}, 400, "malformed"),
-        ({"body": FILE_HEAD.replace(b'"file"', b'"audio"') + END}, 400, "no 'file'"),
-        ({"body": FILE_HEAD + b"\r\n" + FILE_HEAD + END}, 400, "one file"),
-        ({"body": [FILE_HEAD, bytes(4 << 20), END]}, 413, "3 MB"),  # with no stated length
+        ({"body": FILE_HEAD.replace(b'"file"', b'"audio"') + FORM_END}, 400, "no 'file'"),
+        ({"body": FILE_HEAD + b"\r\n" + FILE_HEAD + FORM_END}, 400, "one file"),
+        ({"body": [FILE_HEAD, bytes(4 << 20), FORM_END]}, 413, "3 MB"),  # with no stated length
         ({"Content-Length": str(1 << 40)}, 413, "3 MB"),
         ({"path": "/v1/chat/completions"}, 404, "/v1/audio/transcriptions"),
         ({"method": "GET"}, 405, "Not Allowed"),
@@ -186,6 +208,21 @@ def test_a_malformed_request_gets_an_error_of_the_same_form(strict, request_fiel
     assert given == status and cause in body["error"]["message"]
     assert body["error"].keys() == {"message", "type", "param", "code"}
     assert "Access-Control-Allow-Origin" not in headers
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        b'name="file"; filename="a; hush; name=b.wav"',
+        b'filename="hush;;\xff\\"x.wav"; name=file;',
+        b"name=file; filename=hush a.wav; filename*=none''%ff.wav",
+        b'name="file"; filename="C:\\hush\\"',
+    ],
+)
+def test_no_name_hides_the_file_or_reaches_the_log(strict, parameters):
+    head = b"--cut\r\nContent-Disposition: form-data; " + parameters + b"\r\n\r\n"
+    assert "the file is empty" in ask(strict, head + FORM_END)[2]["error"]["message"]
+    assert "hush" not in "".join(strict.log)
 
 
 def test_malformed_http_is_logged_without_its_content(strict):
@@ -216,13 +253,10 @@ def bulk_sessions(server):
 @contextmanager
 def held_upload(server):
     """A request that stays under way, since its decoder is stopped."""
-    body = FILE_HEAD + wav(np.tile(speech(), 8)) + END
+    body = FILE_HEAD + wav(np.tile(speech(), 8)) + FORM_END
     with closing(HTTPConnection(*split(server.addresses["openai"]))) as connection:
         connection.request("POST", "/v1/audio/transcriptions", body, {"Content-Type": FORM})
-        children = psutil.Process(server.process.pid).children
-        [decoder] = wait_until(lambda: [x for x in children() if DECODER in x.cmdline()])
-        decoder.suspend()
-        yield connection, decoder
+        yield connection, stopped_decoder(server)
 
 
 def test_an_upload_is_bulk_work_that_ends_when_its_client_leaves(strict):

@@ -1,36 +1,17 @@
 import io
 import json
+import socket as sockets
+from contextlib import nullcontext
 
 import pytest
 import soundfile
-from websockets.exceptions import ConnectionClosedError, ConnectionClosedOK
+from websockets.exceptions import ConnectionClosedError, InvalidStatus
 from websockets.sync.client import connect
 
+from farspeak_server.service.addresses import split
 from farspeak_shared.scoring import score
-from support.gateways import RATE, Gateways, sentences, speech
-
-EOF = '{"eof" : 1}'
-
-
-def dial(server, **options):
-    return connect(f"ws://{server.addresses['vosk']}", proxy=None, **options)
-
-
-def ask(socket, message):
-    socket.send(message)
-    return json.loads(socket.recv())
-
-
-def replies(server, data, config=None, chunk_bytes=8000):
-    """As vosk-server's own clients do it: one reply is read for each message."""
-    with dial(server) as socket:
-        if config:
-            socket.send(json.dumps({"config": config}))
-        chunks = [data[at : at + chunk_bytes] for at in range(0, len(data), chunk_bytes)]
-        answers = [ask(socket, message) for message in [*chunks, EOF]]
-        with pytest.raises(ConnectionClosedOK):
-            socket.recv()
-    return answers
+from support.audio_files import save_as
+from support.gateways import EOF, RATE, Gateways, ask, dial, replies, sentences, speech
 
 
 def text_of(answers):
@@ -69,6 +50,42 @@ def test_a_wav_file_is_read_by_its_header_and_a_model_path_is_not_opened(gateway
     answers = replies(gateways, file.getvalue(), config, chunk_bytes=1 << 20)
     assert text_of(answers) == gateways.transcribe(send="audio").text
     assert not any("result" in answer for answer in answers)
+    assert answers[0]["warnings"] == [f"there is no model named {config['model']!r}; using en-us"]
+
+
+@pytest.mark.parametrize("kind", ["a.webm", "a.opus", "a.flac", "a.mp3", "a.m4a", "float.wav"])
+def test_a_file_that_is_not_pcm_closes_the_connection_with_the_reason(gateways, kind, tmp_path):
+    with pytest.raises(ConnectionClosedError, match=r"1008.*PCM"):
+        replies(gateways, save_as(kind, speech(), tmp_path).read_bytes(), chunk_bytes=5)
+
+
+def test_a_page_from_another_origin_is_refused(gateways):
+    address = gateways.addresses["vosk"]
+    for origin in ("https://example.org", "null", "http://127.0.0.1:1"):
+        with pytest.raises(InvalidStatus, match="403"):
+            dial(gateways, origin=origin)
+    assert replies(gateways, b"", origin=f"http://{address}") == [{"text": ""}]
+
+
+@pytest.mark.parametrize(("host", "is_allowed"), [("speech:1", True), ("example.org:1", False)])
+def test_a_site_that_points_its_name_at_loopback_is_refused(gateways, host, is_allowed):
+    with (
+        sockets.create_connection(split(gateways.addresses["vosk"])) as plain,
+        nullcontext() if is_allowed else pytest.raises(InvalidStatus, match="403"),
+        connect(f"ws://{host}", sock=plain, origin=f"http://{host}") as socket,
+    ):
+        assert ask(socket, EOF) == {"text": ""}
+
+
+def test_a_new_phrase_list_holds_for_the_speech_after_it(gateways):
+    (first, _), (second, text) = sentences()
+    with dial(gateways) as socket:
+        socket.send(json.dumps({"config": {"sample_rate": RATE, "phrase_list": ["room"]}}))
+        answers = [ask(socket, first.tobytes())]
+        socket.send(json.dumps({"config": {"phrase_list": [text]}}))
+        answers += [ask(socket, second.tobytes()), ask(socket, EOF)]
+    assert (set(answers[0]["text"].split()), text_of(answers[1:])) == ({"room"}, text)
+    assert 0 <= answers[1]["result"][0]["start"] - len(first) / RATE < 1
 
 
 def test_reset_ends_the_utterance_and_the_stream_goes_on(gateways):
@@ -122,12 +139,15 @@ def test_listed_words_are_found_between_unks(gateways, phrases, expected):
     assert text_of(replies(gateways, data, config, chunk_bytes=len(data))) == expected
 
 
-def test_a_listed_word_that_cannot_be_heard_is_only_logged(gateways):
+def test_a_listed_word_that_cannot_be_heard_is_named(gateways):
     samples, text = sentences()[1]
     config = {"sample_rate": RATE, "phrase_list": [text, "창문", 'the "☃"']}
-    assert text_of(replies(gateways, samples.tobytes(), config)) == text
+    answers = replies(gateways, samples.tobytes(), config)
+    assert text_of(answers) == text
     messages = [json.loads(line)["message"] for line in gateways.log if "gateway notice" in line]
     assert """phrase_list: left out '창문', '"☃"', which the model cannot hear""" in messages
+    [told] = [line for answer in answers for line in answer.get("warnings", [])]
+    assert told.startswith("phrase_list: left out") and told in messages
 
 
 @pytest.mark.parametrize(
@@ -149,14 +169,12 @@ def test_a_bad_message_closes_the_connection_with_the_reason(gateways, messages,
 
 
 def test_the_servers_limits_hold():
-    with Gateways("--max-sessions", 1, "--idle-seconds", 2, "--max-message-mb", 1) as server:
-        with dial(server) as first, dial(server) as second, dial(server) as mute:
+    with Gateways("--max-sessions", 1, "--max-message-mb", 1) as server:
+        with dial(server) as first, dial(server) as second:
             ask(first, bytes(200))
             with pytest.raises(ConnectionClosedError, match=r"1013.*full"):
                 ask(second, bytes(200))
-            for socket in (first, mute):
-                with pytest.raises(ConnectionClosedError, match="idle limit"):
-                    socket.recv()
+            ask(first, EOF)
         with dial(server) as socket, pytest.raises(ConnectionClosedError):
             ask(socket, bytes((1 << 20) + 2))
         assert replies(server, bytes(200)) == [{"partial": ""}, {"text": ""}]

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from contextlib import closing
+from contextlib import closing, suppress
 
 import aiohttp
 import pytest
@@ -11,6 +11,8 @@ from farspeak_server.gateways import pace, vosk
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import Settings
 from support.protocol import CLIP, SAID, joined_samples
+
+IDLE_SECONDS = 2
 
 
 def converse(talk, protocols=(), **settings):
@@ -52,6 +54,45 @@ def test_a_quiet_socket_is_pinged_unless_it_is_asterisks(monkeypatch, protocols,
     monkeypatch.setattr(vosk, "_PING_SECONDS", 0.01)
     kinds = converse(stay_quiet, protocols)
     assert set(kinds) == {"PONG", "TEXT", *["PING"] * pings}
+
+
+@pytest.mark.parametrize("protocols", [[], ["ws"]], ids=["jigasi", "asterisk"])
+def test_a_pause_longer_than_the_idle_limit_loses_nothing(protocols):
+    async def pause(socket):
+        """Jigasi answers pings by itself. Asterisk gets none."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1.5 * IDLE_SECONDS):
+                while True:
+                    await hear(socket)
+
+    async def talk(socket):
+        data, texts = joined_samples([CLIP]).tobytes(), []
+        for message in (data[:40000], data[40000:]):
+            await pause(socket)
+            await socket.send_bytes(message)
+            texts.append(await hear(socket))
+        await socket.send_str('{"eof" : 1}')
+        return [*texts, await hear(socket)]
+
+    async def hear(socket):
+        while (message := await socket.receive()).type == aiohttp.WSMsgType.PING:
+            await socket.pong()
+        return message.json().get("text")
+
+    texts = converse(talk, protocols, idle_seconds=IDLE_SECONDS, vosk_sample_rate=16000)
+    assert " ".join(filter(None, texts)) == SAID
+
+
+@pytest.mark.parametrize("data", [None, bytes(200)])
+def test_a_client_that_neither_sends_nor_answers_is_closed(data):
+    async def stay_mute(socket):
+        if data:
+            await socket.send_bytes(data)
+        while (message := await socket.receive()).type != aiohttp.WSMsgType.CLOSE:
+            pass
+        return message.extra
+
+    assert "idle limit" in converse(stay_mute, idle_seconds=0.2)
 
 
 @pytest.mark.parametrize(("stated", "warning_count"), [(8000, 1), (16000, 0)])

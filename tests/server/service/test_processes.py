@@ -197,7 +197,7 @@ def test_every_interface_can_be_shared_and_taken_again_at_once(tmp_path):
 
 def listen_on_every_interface(folder):
     os.environ["TMPDIR"] = str(folder)
-    flags = ["--processes", 2, "--token", TOKEN, "--metrics", "localhost:0"]
+    flags = ["--processes", 2, "--token", TOKEN, "--allow-plaintext", "--metrics", "localhost:0"]
     flags += ["--vosk", "[::]:0", "--allow-anonymous"] if socket.has_dualstack_ipv6() else []
     with Server(*flags, listen="0.0.0.0:50051") as server:
         with RawSession("127.0.0.1:50051", TOKEN).opened():

@@ -16,7 +16,7 @@ import trustme
 from grpc import StatusCode
 from websockets.sync.client import connect
 
-from farspeak_client import Client, FarspeakError
+from farspeak_client import Client
 from farspeak_server.service import addresses, certificate, logs
 from farspeak_server.service.access import Access
 from farspeak_server.service.settings import Settings
@@ -201,18 +201,18 @@ def test_sighup_takes_good_files_keeps_the_old_for_bad_ones_and_loses_no_session
         issued.cert_chain_pems[0].write_to_path(chain)
         issued.private_key_pem.write_to_path(key)
 
-    install("old-token", old, trustme.KeyType.ECDSA)
+    install("old-token\nkept-token", old, trustme.KeyType.ECDSA)
     old.cert_pem.write_to_path(roots)
     flags = ["--token-file", tokens, "--tls-cert", chain, "--tls-key", key, "--web", "127.0.0.1:0"]
     samples = joined_samples([CLIP])
     with (
         Server(*flags, "--processes", count) as server,
-        Client(server.address, token="old-token", tls_ca=roots) as client,
+        Client(server.address, token="kept-token", tls_ca=roots) as client,
         client.session() as session,
     ):
         session.send(samples[:32000])
         next(iter(session))  # so both streams are open
-        install("new-token", new, trustme.KeyType.RSA)
+        install("new-token\nkept-token", new, trustme.KeyType.RSA)
         server.process.send_signal(signal.SIGHUP)
         server.logged("reloaded")
         assert answers(server, "new-token", new) == {(StatusCode.OK, True)}
@@ -229,6 +229,5 @@ def test_sighup_takes_good_files_keeps_the_old_for_bad_ones_and_loses_no_session
         session.send(samples[32000:])
         session.finish()
         assert list(session)[-1].text.endswith("still speaking")
-        with pytest.raises(FarspeakError):
-            client.models()
+        assert answers(server, "old-token", new) == {(StatusCode.UNAUTHENTICATED, True)}
         assert len(server.events("session started")) == 1

@@ -4,13 +4,13 @@ import asyncio
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import IO, Any
+from typing import Any
 
 from aiohttp import web
 
 from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
 from farspeak_server.gateways.openai import errors, requests, responses
-from farspeak_server.gateways.openai.form import read_form
+from farspeak_server.gateways.openai.form import Upload, read_form
 from farspeak_server.gateways.openai.recording import recognise
 from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
@@ -55,6 +55,7 @@ async def _allow_origin(request: web.Request, response: web.StreamResponse) -> N
     if response.status != web.HTTPForbidden.status_code and "Origin" in request.headers:
         response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
         response.headers["Access-Control-Allow-Headers"] = "Authorization, *"
+        response.headers["Access-Control-Expose-Headers"] = responses.WARNINGS_HEADER
         response.headers["Vary"] = "Origin"
 
 
@@ -76,21 +77,23 @@ class _Api:
 
     async def transcribe(self, request: web.Request) -> web.StreamResponse:
         hub, translates = self._hub, request.match_info["task"] == "translations"
-        async with self._upload_file() as file:
-            form = await read_form(request, hub.settings, file)
+        async with self._upload_file() as upload:
+            form = await read_form(request, hub.settings, upload)
             caller = self.authorise(request)  # again: a token may be revoked during an upload
             asked = requests.parse(form, hub.settings, await hub.models(), translates)
             if asked.streams:
-                return await self._stream(request, caller, asked, file)
-            transcript = await recognise(hub, caller, asked.options, file)
-        return await asyncio.to_thread(responses.whole, asked, transcript)
+                return await self._stream(request, caller, asked, upload)
+            result = await recognise(hub, caller, asked.options, upload)
+        return await asyncio.to_thread(responses.whole, asked, result)
 
     async def _stream(
-        self, request: web.Request, caller: Caller, asked: requests.Request, file: IO[bytes]
+        self, request: web.Request, caller: Caller, asked: requests.Request, upload: Upload
     ) -> web.StreamResponse:
         events = responses.Events(request)
         try:
-            await events.finish(await recognise(self._hub, caller, asked.options, file, events.add))
+            await events.finish(
+                await recognise(self._hub, caller, asked.options, upload, events.add)
+            )
         except Exception as error:
             if isinstance(error, ConnectionError | TimeoutError) or not events.response.prepared:
                 raise
@@ -98,13 +101,13 @@ class _Api:
         return events.response
 
     @asynccontextmanager
-    async def _upload_file(self) -> AsyncIterator[IO[bytes]]:
+    async def _upload_file(self) -> AsyncIterator[Upload]:
         try:
             file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
             raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
         with file, self._hub.ledger.file_upload(self._hub.settings.max_uploads):
-            yield file
+            yield Upload(file)
 
 
 def _model(name: str) -> dict[str, Any]:

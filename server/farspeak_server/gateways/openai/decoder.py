@@ -1,4 +1,4 @@
-"""A program that turns the file on its standard input into 16-bit samples: `decoder RATE`.
+"""A program that turns the file on standard input into samples: `decoder RATE SUFFIX`.
 
 FFmpeg reads a stranger's file here, so that a crash or a greed for memory costs only one request.
 Standard error gets one JSON object, with `warnings` and perhaps an `error`.
@@ -19,14 +19,15 @@ _MEMORY_BYTES = 512 << 20
 _MAX_WARNINGS, _MAX_CHARACTERS = 5, 300
 
 
-def main(sample_rate: int) -> None:
+def main(sample_rate: int, suffix: str) -> None:
     from farspeak_shared.audio import read_blocks
+    from farspeak_shared.media.selection import Selection
 
     report: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught, os.fdopen(0, "rb", 0) as file:
         try:
             file.seek(0)
-            for samples in read_blocks(file, sample_rate):
+            for samples in read_blocks(file, sample_rate, Selection(suffix=suffix)):
                 sys.stdout.buffer.write(samples.astype("<i2").tobytes())
         except FarspeakError as error:
             report["error"] = _without_advice(error)
@@ -47,4 +48,4 @@ if __name__ == "__main__":
     # What the decoding libraries print must not mix with the report.
     sys.stderr = os.fdopen(os.dup(2), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), sys.argv[2])

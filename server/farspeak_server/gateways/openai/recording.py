@@ -7,44 +7,62 @@ import subprocess
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass
 from typing import IO
 
-from farspeak_server.gateways.audio_stream import NOTICES, AudioStream, open_stream
+from farspeak_server.gateways import unread
+from farspeak_server.gateways.audio_stream import NOTICES, AudioStream, note, open_stream
 from farspeak_server.gateways.openai import decoder
 from farspeak_server.gateways.openai.errors import FieldError, TooLargeError
+from farspeak_server.gateways.openai.form import Upload
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service.access import Caller
 from farspeak_server.service.hub import Hub
+from farspeak_shared.media.headerless import ENCODINGS
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _BLOCK_BYTES = 1 << 16
 
 
+@dataclass(frozen=True)
+class Result:
+    transcript: Transcript
+    # What the text does not show: damage, the server's notices, and speech that got no text.
+    warnings: list[str]
+
+
 async def recognise(
     hub: Hub,
     caller: Caller,
     options: pb.Options,
-    file: IO[bytes],
+    upload: Upload,
     on_segment: Callable[[Segment], Awaitable[None]] | None = None,
-) -> Transcript:
+) -> Result:
+    messages: list[pb.Segment] = []
     segments: list[Segment] = []
 
     async def listen() -> None:
         async for message in stream.arriving_segments():
+            messages.append(message)
             if message.text and not message.rejected:
                 segments.append(Segment.from_message(message))
                 if on_segment:
                     await on_segment(segments[-1])
 
     async with open_stream(hub, options, caller) as stream:
-        await first_to_end(_send(file, stream, hub.settings.max_upload_minutes), listen())
-    return Transcript("", stream.seconds, tuple(segments))
+        await first_to_end(_send(upload, stream, hub.settings.max_upload_minutes), listen())
+    try:
+        unread.check_has_text(messages, stream.notices)
+    except unread.UnreadError as error:
+        raise FieldError("file", str(error), "speech_not_recognized") from None
+    transcript = Transcript("", stream.seconds, tuple(segments))
+    return Result(transcript, [*stream.notices, *unread.stretches(messages)])
 
 
-async def _send(file: IO[bytes], stream: AudioStream, limit_minutes: int) -> None:
+async def _send(upload: Upload, stream: AudioStream, limit_minutes: int) -> None:
     """It ends only by an error, since the results come after the last sample."""
-    async with _decoding(file, stream.sample_rate) as samples:
+    async with _decoding(upload, stream) as samples:
         try:
             while True:
                 await stream.send(await samples.readexactly(_BLOCK_BYTES))
@@ -59,11 +77,12 @@ async def _send(file: IO[bytes], stream: AudioStream, limit_minutes: int) -> Non
 
 
 @asynccontextmanager
-async def _decoding(file: IO[bytes], sample_rate: int) -> AsyncIterator[asyncio.StreamReader]:
+async def _decoding(upload: Upload, stream: AudioStream) -> AsyncIterator[asyncio.StreamReader]:
+    suffix = upload.suffix if upload.suffix in ENCODINGS else ""
     # Not asyncio's own: uvloop would fork a process whose gRPC threads are running.
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", decoder.__name__, str(sample_rate)],
-        stdin=file,
+        [sys.executable, "-P", "-m", decoder.__name__, str(stream.sample_rate), suffix],
+        stdin=upload.file,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
@@ -73,7 +92,8 @@ async def _decoding(file: IO[bytes], sample_rate: int) -> AsyncIterator[asyncio.
     try:
         async with _reading(process.stdout) as samples, _reading(process.stderr) as report:
             yield samples
-            _check(await report.read())
+            for message in _warnings_in(await report.read()):
+                note(stream.notices, message)
     finally:
         process.kill()
         await asyncio.to_thread(process.wait)
@@ -88,7 +108,7 @@ async def _reading(pipe: IO[bytes]) -> AsyncIterator[asyncio.StreamReader]:
         yield reader
 
 
-def _check(output: bytes) -> None:
+def _warnings_in(output: bytes) -> list[str]:
     try:
         report = json.loads(output)
     except ValueError:
@@ -96,5 +116,4 @@ def _check(output: bytes) -> None:
         report = {"error": "the recording: it is damaged, or takes too much memory to decode"}
     if "error" in report:
         raise FieldError("file", report["error"])
-    for message in report["warnings"]:
-        NOTICES.log(message=message)
+    return list(report["warnings"])

@@ -5,32 +5,52 @@ import math
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from itertools import accumulate
 from statistics import fmean
 from typing import Any
 
 from aiohttp import web
 
 from farspeak_server.gateways.choice import primary
+from farspeak_server.gateways.openai.recording import Result
 from farspeak_server.gateways.openai.requests import Request
 from farspeak_server.store.language_names import NAMES
 from farspeak_shared.formats import json_line, render
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.spacing import gap
 
+WARNINGS_HEADER = "Farspeak-Warnings"
+
+_MOST_HEADER_BYTES = 2500  # nginx has 4 kB for all of a response's headers
 _LEAST_CONFIDENCE = 1e-6
 
 
-def whole(asked: Request, transcript: Transcript) -> web.Response:
+def whole(asked: Request, result: Result) -> web.Response:
+    transcript = result.transcript
+    headers = {WARNINGS_HEADER: _as_header(result.warnings)} if result.warnings else {}
     match asked.response_format:
         case "text" | "srt" | "vtt" as kind:
-            return web.Response(text=render(transcript, kind))
+            return web.Response(text=render(transcript, kind), headers=headers)
         case "verbose_json":
             body = _verbose(asked, transcript)
         case _:
             body = {"text": transcript.text}
     if not asked.options.translate:
         body["usage"] = {"type": "duration", "seconds": math.ceil(transcript.duration)}
-    return web.Response(text=json_line(body), content_type="application/json")
+    text = json_line(body | _warnings(result))
+    return web.Response(text=text, content_type="application/json", headers=headers)
+
+
+def _warnings(result: Result) -> dict[str, Any]:
+    return {"warnings": result.warnings} if result.warnings else {}
+
+
+def _as_header(warnings: list[str]) -> str:
+    """JSON, whose escapes keep any text to one line of ASCII."""
+    sizes = accumulate(len(json.dumps(each)) + 2 for each in warnings)
+    count = sum(size <= _MOST_HEADER_BYTES for size in sizes)
+    more = [f"and {len(warnings) - count} more"] if count < len(warnings) else []
+    return json.dumps([*warnings[:count], *more])
 
 
 class Events:
@@ -46,8 +66,9 @@ class Events:
         delta, self._last_text = gap(self._last_text, segment.text) + segment.text, segment.text
         await self.send({"type": "transcript.text.delta", "delta": delta})
 
-    async def finish(self, transcript: Transcript) -> None:
-        await self.send({"type": "transcript.text.done", "text": transcript.text})
+    async def finish(self, result: Result) -> None:
+        done = {"type": "transcript.text.done", "text": result.transcript.text}
+        await self.send(done | _warnings(result))
 
     async def send(self, event: dict[str, Any]) -> None:
         if not self.response.prepared:
