@@ -1,9 +1,10 @@
-"""AMR with its silence, which FFmpeg's decoders refuse.
+"""AMR with its silence, which most releases of FFmpeg refuse to decode.
 
 In a pause, a telephone sends a short description of the noise now and then, and otherwise frames
 with no data. Each frame stands for 20 ms (RFC 4867, section 5.3).
 """
 
+import errno
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -30,9 +31,11 @@ class Variant:
             kind = data[at] >> 3 & 15
             if size := self.silence_bytes.get(kind):
                 frames = [self._silence()]
-            else:
-                size = self.speech_bytes[kind] if kind < len(self.speech_bytes) else len(data)
+            elif kind < len(self.speech_bytes):
+                size = self.speech_bytes[kind]
                 frames = decoder.decode(av.Packet(data[at : at + size]))
+            else:
+                raise av.InvalidDataError(errno.EINVAL, f"AMR has no frame of type {kind}")
             for frame in frames:
                 frame.pts = None if at else packet.pts
                 yield frame
