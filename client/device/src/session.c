@@ -65,6 +65,7 @@ static void take_opened(fs_session *session, const pb_bytes_array_t *bytes) {
   if (!pb_decode(&stream, farspeak_v1_Opened_fields, &session->opened) ||
       !fs_buffer_append(&session->opened_bytes, bytes->bytes, bytes->size) || !bytes->size)
     fs_fail(session, "the server's description of the model cannot be read");
+  session->has_advanced = 1;
   /* The next replica may have another default. */
   session->config.model = session->opened.model.name;
 }
@@ -77,6 +78,7 @@ static void take_checkpoint(fs_session *session, farspeak_v1_Checkpoint *checkpo
   const farspeak_v1_Checkpoint old = session->checkpoint;
   session->checkpoint = *checkpoint;
   *checkpoint = old;
+  session->has_advanced = 1;
   session->back_off = FIRST_BACK_OFF_MS;
 }
 
@@ -156,7 +158,8 @@ void fs_session_free(fs_session *session) {
 
 static void plan_retry(fs_session *session) {
   const int64_t now = fs_now_ms();
-  if (session->stage == FS_OPEN) session->lost_at = now;
+  if (session->has_advanced) session->lost_at = now;
+  session->has_advanced = 0;
   const int is_too_late =
       !session->is_patient && now - session->lost_at >= 1000LL * session->config.retry_seconds;
   /* Where a session has been open, the gateway may yet come back. */

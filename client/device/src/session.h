@@ -16,11 +16,11 @@ typedef struct {
   farspeak_v1_Opened opened;
 
   enum { FS_WAITING, FS_DIALLING, FS_OPENING, FS_OPEN, FS_FINISHED } stage;
-  /* In milliseconds. `lost_at` is when a session was last open, or the finish if that came
-   * later, or else the start. */
+  /* In milliseconds. The retry time counts from `lost_at`. */
   int64_t heard_at, lost_at, retry_at, back_off, retry_hint;
   double partial_end; /* of the newest partial result, in seconds */
   int is_finishing;
+  int has_advanced; /* it has first opened, or got a checkpoint, since the last failure */
   int is_patient;   /* live sound is still coming, so it tries for as long as it takes */
   int is_wait_told; /* or need not be, since the gateway has answered */
   char error[512];  /* empty until it fails */

@@ -16,7 +16,7 @@ from support.cutting_proxy import CuttingProxy
 from support.device import TOOLS, build, sanitized_program, start
 from support.gateways import RATE, Gateways, sentences, speech
 from support.material import need_path, need_program
-from support.scripted_server import ScriptedServer, instead_of
+from support.scripted_server import ScriptedServer, after, instead_of
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +140,14 @@ def test_live_sound_outlasts_an_outage_longer_than_the_retry_time(native, gatewa
         process.stdin.close()
         assert heard + process.stdout.read().decode().splitlines() == expected
         assert process.wait() == 0
+
+
+def test_it_gives_up_on_a_finished_stream_that_is_cut_again_and_again(native):
+    with ScriptedServer() as server:
+        server.follow([after("opened")] * 1000)
+        process = start(native, server, "--retry-seconds", 1)
+        assert b"error" in process.communicate(bytes(3200))[1]
+    assert process.returncode == 1
 
 
 def test_speech_with_no_text_is_told_with_its_times(native, scripted_finals):
