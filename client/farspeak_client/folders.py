@@ -6,11 +6,13 @@ import warnings
 from pathlib import Path
 
 from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.media.headerless import ENCODINGS
 
 # These count even if they cannot be read, so that a damaged recording is reported.
 _MEDIA_SUFFIXES = {
     *(".aac", ".aif", ".aiff", ".amr", ".flac", ".m4a", ".mp3", ".oga", ".ogg", ".opus", ".wav"),
-    *(".wma", ".avi", ".mkv", ".mov", ".mp4", ".webm", ".pcm", ".raw", ".s16", ".sln"),
+    *(".wma", ".avi", ".mkv", ".mov", ".mp4", ".webm", ".pcm", ".raw", ".s16"),
+    *ENCODINGS,
 }
 _TEXT_SUFFIXES = {
     *(".csv", ".ctm", ".json", ".jsonl", ".md", ".partial", ".segments", ".srt", ".tsv", ".txt"),
