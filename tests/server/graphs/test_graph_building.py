@@ -5,8 +5,10 @@ import kaldifst
 import numpy as np
 import pytest
 
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import graph_folder
 from farspeak_server.graphs import origins
+from farspeak_server.graphs.building import Recipe, build_graph
 from farspeak_server.graphs.exchange import parse_symbols
 from farspeak_server.graphs.fst import parse_fst, write_fst
 from farspeak_server.graphs.lookup import find_graph
@@ -129,6 +131,18 @@ def test_an_openfst_acceptor_is_a_language_model(private_home, store, tmp_path):
     assert origins.version("g") != version
     farspeak("graph", "build", *options, "--overwrite", cwd=tmp_path, check=True)
     assert find_graph(store.model(), Request(graph="g"))[1] == ()
+
+
+def test_a_graph_knows_that_its_model_has_other_words_now(store, tmp_path):
+    model = store.model()
+    build_graph(model, Recipe(estimate_from_sentences([["yes"]], 2)), tmp_path / "g")
+    graph = Bundle(tmp_path / "g")
+    graph.description["model"]["hash"] = "from before its network was trained further"
+    assert not origins.has_older_words(graph, model)
+    graph.description["made_from"]["language"][0] = "another lexicon"
+    assert origins.has_older_words(graph, model)
+    del graph.description["made_from"]  # the first release noted only the model's hash
+    assert origins.has_older_words(graph, model) and not origins.changed_files(graph)
 
 
 def test_a_graph_with_no_name_is_kept_and_knows_its_rules(private_home, store, tmp_path):
