@@ -1,15 +1,20 @@
-// Keeps the screen on until `ended`, since a locked phone takes the microphone away.
-//
+// Keeps the screen on, since a locked phone takes the microphone away.
+
+let isWanted = false;
+const locks = [];
+
 // Call it within the tap, before any await: WebKit grants a first lock only to a user's gesture.
-// Every browser drops the lock when the page is hidden, so it is asked for again on return.
-export async function stayAwake(ended) {
-  const locks = [];
-  const ask = () => {
-    if (!document.hidden) locks.push(navigator.wakeLock?.request("screen").catch(() => {}));
-  };
-  ask();
-  document.addEventListener("visibilitychange", ask);
-  await ended;
-  document.removeEventListener("visibilitychange", ask);
-  for (const lock of locks) (await lock)?.release();
+export function stayAwake(isNeeded) {
+  if (isNeeded === isWanted) return;
+  isWanted = isNeeded;
+  if (isWanted) ask();
+  else for (const lock of locks.splice(0)) lock?.then((granted) => granted?.release());
 }
+
+function ask() {
+  if (!isWanted || document.hidden) return;
+  locks.push(navigator.wakeLock?.request("screen").catch(() => {}));
+}
+
+// Every browser drops the lock when the page is hidden.
+document.addEventListener("visibilitychange", ask);

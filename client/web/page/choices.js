@@ -5,6 +5,7 @@ const BEST = "";
 const NO_SECOND_PASS = "-"; // no model can have this name
 const DETECTED = "auto";
 const UNKNOWN = "und";
+const LANGUAGE_NAMES = new Intl.DisplayNames("en", { type: "language" });
 
 const MODES = [
   ["dictation", "Dictation", (model) => !model.needs_lm],
@@ -21,7 +22,8 @@ const FIRST_WISHES = {
 
 // `wishes` are what the user has picked, by field; one that cannot be met gives way to the best.
 // `device` has the browser's `languages`, and `hasCore` if it can make features. The result has
-// {value, offers} for each field that applies, a summary, and the Options message.
+// {value, offers} for each field that applies, a summary, and a recording's `settings`, which hold
+// the Options message.
 export function choose(listed, wishes, device) {
   const fields = {};
   const wanted = { ...FIRST_WISHES, ...wishes };
@@ -46,7 +48,8 @@ export function choose(listed, wishes, device) {
   const mode = pick("mode", modes);
   const [, modeName, takes] = modes.find(([each]) => each === mode);
   const dictates = mode === "dictation";
-  const translate = ask("translate", dictates && language !== "en" && speakers.some(isPolyglot));
+  const translates = (model) => model.can_translate;
+  const translate = ask("translate", dictates && language !== "en" && speakers.some(translates));
 
   // Farspeak's own first passes are English, and give partials at once. Elsewhere Whisper is best.
   const hearsAs = (model) => (language === UNKNOWN ? isPolyglot(model) : speaks(model, language));
@@ -55,7 +58,7 @@ export function choose(listed, wishes, device) {
     if (is_refiner) return language === "en" ? -1 : 2;
     return can_be_refined && dictates && refiners.length ? 1 : 0;
   };
-  const models = speakers.filter((model) => takes(model) && (!translate || isPolyglot(model)));
+  const models = speakers.filter((model) => takes(model) && (!translate || translates(model)));
   const model = pickModel("model", models.sort((a, b) => merit(b) - merit(a)));
 
   let refiner;
@@ -71,12 +74,14 @@ export function choose(listed, wishes, device) {
   const givesEnglish = dictates && (language === "en" || Boolean(translate));
   const keywords = ask("keywords", mode === "keyword" || mode === "wake");
   const grammar = ask("grammar", mode === "grammar" || mode === "wake");
+  // The browser's own tag has the region, which sets the script of Chinese.
+  const tags = [...device.languages, ...tagsOf(model)];
   const options = {
     model: model.name,
     mode: `MODE_${mode.toUpperCase()}`,
     send: `SEND_${send === "low" ? "FEATURES" : send.toUpperCase()}`,
     low_bitrate: send === "low",
-    language: model.is_refiner ? tagsOf(model).find((tag) => primary(tag) === language) : undefined,
+    language: model.is_refiner ? tags.find((tag) => primary(tag) === language) : undefined,
     translate,
     refine: refiner?.name,
     drafts: Boolean(refiner),
@@ -85,9 +90,7 @@ export function choose(listed, wishes, device) {
     spoken_punctuation: ask("spoken", givesEnglish),
     keywords: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
   };
-  if (grammar !== undefined) {
-    options.grammar = [{ name: "commands", content: new TextEncoder().encode(grammar) }];
-  }
+  if (grammar !== undefined) options.grammar = [{ name: "commands", content: grammar }];
   const isPunctuated = model.is_refiner || refiner || options.written || options.spoken_punctuation;
   const summary = [
     !dictates && `${modeName}:`,
@@ -97,9 +100,7 @@ export function choose(listed, wishes, device) {
   ];
   return {
     fields,
-    options,
-    hasFirstPass: !model.is_refiner,
-    flows: Boolean(isPunctuated),
+    settings: { options, hasFirstPass: !model.is_refiner, flows: Boolean(isPunctuated) },
     summary: summary.filter(Boolean).join("\n"),
     textLanguage: givesEnglish ? "en" : language === DETECTED ? "" : language,
   };
@@ -110,10 +111,18 @@ export function isDamaged(model) {
   return !model.hash && !model.language && !model.languages.length;
 }
 
-// The fields whose wish is a model that the server no longer has.
+// The fields whose wish is a model or a language that the server no longer has.
 export function lostWishes(listed, wishes) {
   const known = [BEST, NO_SECOND_PASS, undefined, ...listed.map(({ name }) => name)];
-  return ["model", "refine"].filter((field) => !known.includes(wishes[field]));
+  const lost = ["model", "refine"].filter((field) => !known.includes(wishes[field]));
+  const isSpoken = !wishes.language || listed.some((model) => speaks(model, wishes.language));
+  return isSpoken ? lost : ["language", ...lost];
+}
+
+export function languageName(tag) {
+  if (tag === DETECTED) return "Any language";
+  if (tag === UNKNOWN) return "Other";
+  return /^[a-z]{2,3}$/.test(tag) ? LANGUAGE_NAMES.of(tag) : tag;
 }
 
 function betterFirst(a, b) {
@@ -137,12 +146,10 @@ function speaks(model, language) {
 }
 
 function languageOffers(models) {
-  const names = new Intl.DisplayNames("en", { type: "language" });
-  const nameOf = (tag) => (/^[a-z]{2,3}$/.test(tag) ? names.of(tag) : tag);
   const offers = [...new Set(models.flatMap(tagsOf).map(primary))]
-    .map((tag) => [tag, tag === UNKNOWN ? "Other" : nameOf(tag)])
+    .map((tag) => [tag, languageName(tag)])
     .sort(([, a], [, b]) => a.localeCompare(b));
-  return models.some(isPolyglot) ? [[DETECTED, "Any language"], ...offers] : offers;
+  return models.some(isPolyglot) ? [[DETECTED, languageName(DETECTED)], ...offers] : offers;
 }
 
 function firstLanguage(models, device) {

@@ -1,18 +1,21 @@
-// Ties the page's controls to a session.
+// Ties the page's controls to the queue of recordings, and that to the text.
 
 import { stayAwake } from "./awake.js";
-import { LevelMeter, showRate } from "./meters.js";
+import { Backlog } from "./backlog.js";
+import { dismiss, tell } from "./messages.js";
+import { showRate } from "./meters.js";
+import { prepareMicrophone } from "./microphone.js";
 import { OptionsForm } from "./options.js";
+import { Queue } from "./queue.js";
 import { Server, TokenError } from "./server.js";
-import { Session } from "./session.js";
-import { FileSource, MicrophoneSource } from "./sources.js";
+import { showStatus } from "./status.js";
+import { TalkButton } from "./talk.js";
 import { token } from "./token.js";
 import { connectTools, renderTools } from "./tools.js";
 import { Transcript } from "./transcript.js";
 
-const UNAUTHENTICATED = 16;
 const LISTING_RETRY_MS = 2000;
-const MICROPHONE_ACTIVITIES = ["Starting", "Listening", "Interrupted"];
+const TICK_MS = 1000;
 const WRONG_TOKEN = "That token was not accepted.";
 const NO_CORE =
   "This browser will not run WebAssembly here (Safari does from version 16, outside Lockdown " +
@@ -20,46 +23,42 @@ const NO_CORE =
 
 const $ = (selector) => document.querySelector(selector);
 const options = new OptionsForm($("#options"), render);
-const level = new LevelMeter($("#level"));
-const transcript = new Transcript((isStored) => {
-  if (wasStored && !isStored) tell("The browser will not store the text. Copy it before you go.");
-  wasStored = isStored;
-  renderTools(transcript);
+const transcript = new Transcript(() => renderTools(transcript));
+const queue = new Queue({
+  onChange: render,
+  onText: (pieces) => transcript.add(pieces),
+  onNearest: (text) => transcript.showNearest(text),
+  onMessage: tell,
+  onTokenRefused: askForToken,
+});
+const talk = new TalkButton(() => {
+  begin();
+  return queue.addSpeech(options.chosen.settings);
+}, render);
+const backlog = new Backlog(async (recording) => {
+  dismiss();
+  await connect(); // its model may be gone
+  queue.retry(recording, options.chosen.settings);
 });
 
-let wasStored = true;
-let server;
-// While a session runs: {session, source, activity, isOffline}.
-let job;
-
-function tell(message = "") {
-  $("#message").textContent = message;
-  $("#dismiss").hidden = !message;
-  $("#notice").classList.toggle("unseen", !message);
-}
+let isLoading = true;
+let listingTimer;
 
 function render() {
-  const isHearing = job?.activity === "Listening";
-  const hasMicrophone = MICROPHONE_ACTIVITIES.includes(job?.activity);
-  document.body.classList.toggle("busy", Boolean(job));
-  document.body.classList.toggle("recording", isHearing);
-  $("#talk").disabled = $("#toggle").disabled = !server;
-  $("#talk span").textContent = !job ? "Talk" : hasMicrophone ? "Stop" : "Cancel";
-  $("#choose").disabled = options.disabled = !server || Boolean(job);
+  const { server, current, recordings } = queue;
+  if (talk.recording?.hasFailed) return talk.stop();
+  const isBusy = Boolean(current || talk.recording);
+  document.body.classList.toggle("busy", isBusy);
+  stayAwake(isBusy);
+  talk.render(Boolean(server));
+  backlog.render(queue);
+  $("#choose").disabled = $("#toggle").disabled = !server;
+  options.disabled = !server || Boolean(talk.recording) || Boolean(current?.isFile);
   $("#summary").textContent = options.chosen?.summary ?? "";
   $("#paper").lang = options.chosen?.textLanguage ?? "";
-  if (!isHearing) level.reset();
-
-  if (!server) showStatus("Not connected", "waiting");
-  else if (job?.activity === "Interrupted") showStatus(job.activity, "waiting");
-  else if (job?.isOffline) showStatus("Reconnecting", "waiting");
-  else showStatus(job?.activity ?? "Ready", isHearing ? "live" : "idle");
-}
-
-function showStatus(text, state) {
-  // Writing the same text again would have a screen reader repeat it.
-  if ($("#status").textContent !== text) $("#status").textContent = text;
-  $("#status").dataset.state = state;
+  const isAwaited = recordings.some((each) => each.isAwaited && !each.settings.hasFirstPass);
+  transcript.showWaiting(queue.waitingPieces, isAwaited);
+  if (!isLoading) showStatus(queue, talk.activity);
 }
 
 function showSettings(isShown) {
@@ -68,106 +67,62 @@ function showSettings(isShown) {
 }
 
 async function connect() {
+  clearTimeout(listingTimer);
   try {
-    server = await Server.connect(token.value);
+    const [server] = await Promise.all([Server.connect(token.value), prepareMicrophone()]);
+    tell("", "server");
+    for (const message of options.offer(server)) tell(message);
+    if (!server.core) tell(NO_CORE);
+    $("#login").hidden = true;
+    $("#remember").checked = token.isKept;
+    $("#remember").parentNode.hidden = !token.value;
+    queue.server = server;
   } catch (error) {
-    if (error instanceof TokenError) return askForToken(token.value && WRONG_TOKEN);
-    tell("The server cannot be reached. Trying again.");
-    setTimeout(connect, LISTING_RETRY_MS);
-    return render();
+    if (error instanceof TokenError) {
+      askForToken(token.value && WRONG_TOKEN);
+    } else {
+      tell("The server cannot be reached. Trying again.", "server");
+      listingTimer = setTimeout(connect, LISTING_RETRY_MS);
+    }
   }
-  tell([...options.offer(server), ...(server.core ? [] : [NO_CORE])].join("\n"));
-  $("#login").hidden = true;
-  $("#remember").checked = token.isKept;
-  $("#remember").parentNode.hidden = !token.value;
+  isLoading = false;
   render();
 }
 
 function askForToken(message) {
-  server = undefined;
-  tell(message);
+  queue.server = undefined;
+  tell(message, "server");
   showSettings(false);
-  render();
   $("#login").hidden = false;
   $("#login input").focus();
 }
 
-async function recognise(activity, extraOptions, makeSource) {
-  const { options: chosen, flows, hasFirstPass } = options.chosen;
-  tell();
+function begin() {
+  if (!queue.recordings.length) dismiss();
   showSettings(false);
-  transcript.begin(flows);
-  const session = new Session(server, { ...chosen, ...extraOptions }, {
-    onConnection(isUp, reason = "The connection was lost") {
-      if (isUp && job.isOffline) tell();
-      if (!isUp && !job.isOffline) tell(`${reason}. Nothing is lost: the words will catch up.`);
-      job.isOffline = !isUp;
-      render();
-    },
-    onPartial: (text) => transcript.showPartial(text),
-    onDrafts: (segments) => transcript.showDrafts(segments),
-    onFinal: (segments) => transcript.addFinal(segments),
-    onUnanswered: (isAny) => transcript.showAwaited(isAny && !hasFirstPass),
-    onNotice: tell,
-  });
-  stayAwake(session.ended);
-  job = { session, source: makeSource(session), activity };
-  job.source.run().catch((error) => session.close(error));
-  showRate($("#rate"), session);
-  render();
-
-  const error = await session.ended;
-  const wasRefused = error?.code && error.code !== UNAUTHENTICATED && !(await session.opened);
-  const advice = wasRefused && chosen.refine ? "\nYou can change the second pass above." : "";
-  if (error || job.isOffline) tell(error && error.message + advice);
-  job = undefined;
-  if (session.isFinished || chosen.mode !== "MODE_DICTATION") transcript.showPartial("");
-  transcript.showAwaited(false);
-  transcript.keepUnfinished(Boolean(chosen.refine));
-  if (error?.code === UNAUTHENTICATED) askForToken(error.message);
-  render();
+  transcript.begin();
 }
 
-function listen() {
-  const enter = (activity) => {
-    job.activity = activity;
-    render();
-  };
-  recognise("Starting", {}, (session) => new MicrophoneSource(session, {
-    onSamples: (samples) => level.show(samples),
-    onFlow: (isFlowing) => enter(isFlowing ? "Listening" : "Interrupted"),
-    onStopped(reason) {
-      if (reason) tell(reason);
-      enter("Finishing");
-    },
-  }));
+function read(files) {
+  if (!files.length) return;
+  if (!options.chosen) return tell("Connect to the server first, and then open the file.");
+  begin();
+  for (const file of files) queue.addFile(file, options.chosen.settings);
 }
 
-function read(file) {
-  if (!file || !server) return;
-  if (job) return tell("Stop first, then open the file.");
-  const recorded = { bulk: true };
-  recognise("Reading the file", recorded, (session) => new FileSource(session, file));
-}
-
-$("#talk").onclick = () => {
-  if (!job) listen();
-  else if (MICROPHONE_ACTIVITIES.includes(job.activity)) job.source.stop();
-  else job.session.close();
-};
 $("#toggle").onclick = () => showSettings($("#options").hidden);
-$("#dismiss").onclick = () => tell();
+$("#dismiss").onclick = dismiss;
 
 $("#choose").onclick = () => $("#file").click();
 $("#file").onchange = ({ target }) => {
-  read(target.files[0]);
+  read([...target.files]);
   target.value = "";
 };
 document.ondragover = document.ondragleave = document.ondrop = (event) => {
   if (!event.dataTransfer.types.includes("Files")) return;
   event.preventDefault();
   document.body.classList.toggle("dropping", event.type === "dragover");
-  if (event.type === "drop") read(event.dataTransfer.files[0]);
+  if (event.type === "drop") read([...event.dataTransfer.files]);
 };
 
 $("#login").onsubmit = async (event) => {
@@ -178,12 +133,15 @@ $("#login").onsubmit = async (event) => {
 };
 $("#remember").onchange = ({ target }) => token.set(token.value, target.checked);
 
-connectTools(transcript, {
-  onCopied() {
-    showStatus("Copied", $("#status").dataset.state);
-    setTimeout(render, 1500);
-  },
-  onProblem: tell,
-});
-renderTools(transcript);
-connect();
+onbeforeunload = (event) => {
+  if (!transcript.isStored || queue.recordings.some(({ sound }) => !sound.isStored)) {
+    event.preventDefault();
+  }
+};
+
+const keepsUp = (recording) => recording === talk.recording && queue.server && !recording.outage;
+connectTools(transcript, () => !queue.recordings.every(keepsUp));
+showRate($("#rate"), () => queue.current?.session);
+queue.adopt().then(connect);
+// No event tells that another tab has closed.
+setInterval(() => document.hidden || queue.adopt().then(render), TICK_MS);

@@ -3,8 +3,9 @@
 const UNSURE_BELOW = 0.7;
 const DOUBTFUL_BELOW = 0.4;
 
-// The marks of a segment whose text starts at `offset`.
-export function marksOf({ text, words = [], refined }, offset) {
+// The marks of a piece whose text starts at `offset`.
+export function marksOf({ text, words = [], refined, isNote }, offset) {
+  if (isNote) return [[offset, offset + text.length, "note"]];
   if (refined === false) return [[offset, offset + text.length, "skipped"]];
   const marks = [];
   let end = 0;

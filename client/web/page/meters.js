@@ -27,17 +27,14 @@ export class LevelMeter {
   }
 }
 
-// Shows the session's upload rate over the last two seconds, until it ends.
-export function showRate(element, session) {
-  const readings = [{ ms: performance.now(), bytes: 0 }];
-  const timer = setInterval(() => {
-    const now = { ms: performance.now(), bytes: session.bytesSent };
-    const [then] = readings;
+// Shows the upload rate over the last two seconds, of whichever session `currentSession` gives.
+export function showRate(element, currentSession) {
+  let session, readings = [];
+  setInterval(() => {
+    if (session !== currentSession()) [session, readings] = [currentSession(), []];
+    const now = { ms: performance.now(), bytes: session?.bytesSent ?? 0 };
+    const [then = { ms: now.ms - RATE_TICK_MS, bytes: 0 }] = readings;
     element.textContent = ((8 * (now.bytes - then.bytes)) / (now.ms - then.ms)).toFixed(1);
     if (readings.push(now) > RATE_WINDOW_TICKS) readings.shift();
   }, RATE_TICK_MS);
-  session.ended.then(() => {
-    clearInterval(timer);
-    element.textContent = "0.0";
-  });
 }

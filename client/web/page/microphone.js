@@ -16,30 +16,52 @@ const TICK_MS = 1000;
 // Counted in ticks, since a page that is frozen should get its chance when it wakes.
 const SILENT_TICKS = 2, LOST_TICKS = 10;
 
+let context;
+let userCount = 0; // a recording that was stopped while it started may overlap with the next
+
+// Fetches the worklet now, so that a recording can start while the server is out of reach. A
+// worklet belongs to one context, which therefore lasts as long as the page.
+export async function prepareMicrophone() {
+  if (context || !window.AudioWorkletNode) return;
+  const fresh = new AudioContext();
+  try {
+    await fresh.audioWorklet.addModule("worklet.js");
+  } catch (error) {
+    fresh.close();
+    throw error;
+  }
+  context = fresh;
+  context.suspend();
+}
+
 // Until the function that it returns is called, `listener` gets onSamples(Float32Array, rate),
 // onFlow(isFlowing) when sound starts or stops coming, and onLost(reason) if it is gone for good.
 // Call it from a tap or a key press, or iOS keeps the audio suspended.
 export async function openMicrophone(listener) {
-  if (!navigator.mediaDevices) {
+  if (!navigator.mediaDevices || !context) {
     throw new Error("The browser offers no microphone here. Trust the server's certificate first.");
   }
-  const context = new AudioContext();
-  let track;
+  userCount++;
+  context.resume().catch(() => {});
+  let track, source, tap;
   const release = () => {
     track?.stop();
-    context.close();
+    source?.disconnect();
+    tap?.disconnect();
+    tap?.port.postMessage("stop");
+    if (--userCount === 0) context.suspend();
   };
   try {
-    await context.audioWorklet.addModule("worklet.js");
     // Processing meant for calls removes cues that the models rely on.
     const audio = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
     const stream = await navigator.mediaDevices.getUserMedia({ audio });
     [track] = stream.getAudioTracks();
     const mono = { channelCount: 1, channelCountMode: "explicit" };
-    const tap = new AudioWorkletNode(context, "tap", mono);
+    tap = new AudioWorkletNode(context, "tap", mono);
+    source = context.createMediaStreamSource(stream);
     // The tap's output is silent, but Safari runs only nodes that lead to the speaker.
-    context.createMediaStreamSource(stream).connect(tap).connect(context.destination);
-    const stopWatching = watch(context, track, tap.port, listener);
+    source.connect(tap).connect(context.destination);
+    const stopWatching = watch(track, tap.port, listener);
     return () => {
       stopWatching();
       release();
@@ -52,7 +74,7 @@ export async function openMicrophone(listener) {
 
 // In an interruption WebKit mutes the track and puts the context in the state "interrupted". After
 // it, the context may be left "suspended" until the page resumes it. The track does not end.
-function watch(context, track, port, { onSamples, onFlow, onLost }) {
+function watch(track, port, { onSamples, onFlow, onLost }) {
   let wasFlowing, silentTicks = 0;
   const isLive = () => context.state === "running" && !track.muted;
   const report = (isFlowing) => {
@@ -66,7 +88,8 @@ function watch(context, track, port, { onSamples, onFlow, onLost }) {
     report(isLive());
     onSamples(data, context.sampleRate);
   };
-  context.onstatechange = track.onmute = () => isLive() || report(false);
+  const onInterrupted = (track.onmute = () => isLive() || report(false));
+  context.addEventListener("statechange", onInterrupted);
   track.onended = () => onLost(DISCONNECTED);
   const timer = setInterval(() => {
     if (++silentTicks > LOST_TICKS) return onLost(TAKEN_AWAY);
@@ -76,6 +99,7 @@ function watch(context, track, port, { onSamples, onFlow, onLost }) {
   resume();
   return () => {
     clearInterval(timer);
-    port.onmessage = context.onstatechange = track.onmute = track.onended = null;
+    context.removeEventListener("statechange", onInterrupted);
+    port.onmessage = track.onmute = track.onended = null;
   };
 }

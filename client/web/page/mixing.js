@@ -1,7 +1,11 @@
 // A file's channels as one: their mean, unless that would lose speech. All of the sound is in
-// sight here, so each channel gets one weight for the whole file.
+// sight here, so a channel is judged by the whole file. Its weight then changes only where it
+// has something of its own to say, or where its phase turns.
 
 const FRAMES_PER_SECOND = 32;
+// How far to each side of a frame the evidence for its weights lies.
+const REACH_FRAMES = FRAMES_PER_SECOND / 2;
+const WORD_FRAMES = 4; // fewer are a click
 const SURROUND_COUNTS = [5, 6, 7, 8];
 const CENTRE = 2;
 const OPPOSITE_CORRELATION = -0.5;
@@ -12,29 +16,49 @@ const NOISIER_DB = 10;
 
 export function mixDown(channels, sampleRate) {
   if (channels.length === 1) return channels[0];
-  const levels = channels.map((samples) => levelsOf(samples, sampleRate));
-  const kept = hasDialogueInCentre(levels)
-    ? [channels[CENTRE]]
-    : channels.filter((_, at) => !levels.some((other) => wouldCover(levels[at], other)));
-  const reference = kept.reduce((a, b) => (dot(b, b) > dot(a, a) ? b : a));
-  const mono = new Float32Array(reference.length);
-  for (const samples of kept) {
-    const scale = Math.sqrt(dot(samples, samples) * dot(reference, reference));
-    const sign = dot(samples, reference) < OPPOSITE_CORRELATION * scale ? -1 : 1;
-    samples.forEach((x, at) => (mono[at] += (sign * x) / kept.length));
-  }
+  const length = Math.floor(sampleRate / FRAMES_PER_SECOND);
+  const framed = channels.map((samples) => framesOf(samples, length));
+  const levels = framed.map(levelsOf);
+  const opens = openFrames(levels);
+  const loudness = opens.map((open, at) => (open.every(Boolean) ? levels[at].top : -Infinity));
+  const reference = framed[loudness.indexOf(Math.max(...loudness))];
+  const counts = reference.map((_, at) => opens.filter((open) => open[at]).length);
+  const mono = new Float32Array(channels[0].length);
+  framed.forEach((frames, channel) => {
+    const signs = signsOf(frames, reference);
+    const weights = signs.map((sign, at) => (sign * opens[channel][at]) / counts[at]);
+    frames.forEach((frame, at) => {
+      // A step in the weight would click.
+      const from = weights[Math.max(0, at - 1)], slope = (weights[at] - from) / length;
+      for (let n = 0; n < frame.length; n++) mono[at * length + n] += (from + slope * n) * frame[n];
+    });
+  });
   return mono;
 }
 
-// The levels of a channel's pauses and of its loud parts.
-function levelsOf(samples, sampleRate) {
-  const length = Math.floor(sampleRate / FRAMES_PER_SECOND);
-  const frames = Float64Array.from({ length: Math.ceil(samples.length / length) }, (_, at) => {
-    const frame = samples.subarray(at * length, (at + 1) * length);
-    return 10 * Math.log10(dot(frame, frame) / length + 1e-10);
-  }).sort();
-  const [floor, top] = [0.1, 0.95].map((share) => frames[Math.floor(share * frames.length)]);
-  return { floor, top, span: top - floor };
+function framesOf(samples, length) {
+  const count = Math.ceil(samples.length / length);
+  return Array.from({ length: count }, (_, at) => samples.subarray(at * length, (at + 1) * length));
+}
+
+// The level of each frame, of the channel's pauses and of its loud parts.
+function levelsOf(frames) {
+  const each = frames.map((frame) => 10 * Math.log10(dot(frame, frame) / frame.length + 1e-10));
+  const sorted = Float64Array.from(each).sort();
+  const [floor, top] = [0.1, 0.95].map((share) => sorted[Math.floor(share * sorted.length)]);
+  return { each, floor, top, span: top - floor };
+}
+
+// For each channel, whether each of its frames is in the mix.
+function openFrames(levels) {
+  const centre = hasDialogueInCentre(levels) && levels[CENTRE];
+  return levels.map((own) => {
+    const isMuted = centre ? own !== centre : levels.some((other) => wouldCover(own, other));
+    if (!isMuted) return own.each.map(() => true);
+    const background = (at) => (centre ? Math.max(own.floor, centre.each[at]) : own.floor);
+    const isOwnWord = (level, at) => level > background(at) + WORD_DB;
+    return nearbySums(own.each.map(isOwnWord)).map((count) => count >= WORD_FRAMES);
+  });
 }
 
 function hasDialogueInCentre(levels) {
@@ -46,6 +70,24 @@ function hasDialogueInCentre(levels) {
 function wouldCover(noisy, clean) {
   const harmful = Math.max(clean.floor + NOISIER_DB, clean.top - HARMLESS_DB);
   return noisy.span < WORD_DB && clean.span > noisy.span + NOISIER_DB && noisy.floor > harmful;
+}
+
+// Where the channels are unrelated, a sign stays as it was.
+function signsOf(frames, reference) {
+  const products = (a, b) => nearbySums(a.map((frame, at) => dot(frame, b[at])));
+  const [own, other] = [products(frames, frames), products(reference, reference)];
+  let sign = 1;
+  return products(frames, reference).map((joint, at) => {
+    const correlation = joint / Math.sqrt(own[at] * other[at]);
+    if (correlation < OPPOSITE_CORRELATION) sign = -1;
+    if (correlation > -OPPOSITE_CORRELATION) sign = 1;
+    return sign;
+  });
+}
+
+function nearbySums(values) {
+  const nearby = (at) => values.slice(Math.max(0, at - REACH_FRAMES), at + REACH_FRAMES + 1);
+  return values.map((_, at) => nearby(at).reduce((sum, value) => sum + value, 0));
 }
 
 function dot(a, b) {

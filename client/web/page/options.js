@@ -1,7 +1,7 @@
 // The language picker and the settings. They show what choices.js offers, and keep what is picked.
 
-import { choose, isDamaged, lostWishes } from "./choices.js";
-import { load, save } from "./storage.js";
+import { choose, isDamaged, languageName, lostWishes } from "./choices.js";
+import { load, save, watch } from "./storage.js";
 
 const KEY = "farspeak.choices";
 
@@ -23,6 +23,11 @@ export class OptionsForm {
         onChange();
       };
     }
+    watch(KEY, () => {
+      this.#wishes = load(KEY) ?? {};
+      if (this.#server) this.#show();
+      onChange();
+    });
   }
 
   set disabled(isDisabled) {
@@ -34,7 +39,8 @@ export class OptionsForm {
     this.#server = server;
     const notes = server.models.filter(isDamaged).map((m) => `${m.name} ${m.description}.`);
     for (const field of lostWishes(server.models, this.#wishes)) {
-      notes.push(`The server no longer has ${this.#wishes[field]}, which you had chosen.`);
+      const wish = field === "language" ? languageName(this.#wishes[field]) : this.#wishes[field];
+      notes.push(`The server no longer has ${wish}, which you had chosen.`);
       delete this.#wishes[field];
       save(KEY, this.#wishes);
     }

@@ -13,7 +13,7 @@ export class Protocol {
     this.schema = schema;
   }
 
-  // A message within it may be given as bytes.
+  // A message within it may be given as bytes, and bytes as a string.
   encode(name, message) {
     const out = [];
     for (const field of this.schema[name]) {
@@ -48,7 +48,7 @@ export class Protocol {
     if (wireType === VARINT) return writeVarint(out, type === "enum" ? of[value] : value);
     let bytes = value;
     if (type === "message" && !(value instanceof Uint8Array)) bytes = this.encode(of, value);
-    if (type === "string") bytes = new TextEncoder().encode(value);
+    if (typeof value === "string") bytes = new TextEncoder().encode(value);
     if (type === "float") bytes = new Uint8Array(Float32Array.of(value).buffer);
     if (type === "double") bytes = new Uint8Array(Float64Array.of(value).buffer);
     if (wireType === DELIMITED) writeVarint(out, bytes.length);

@@ -14,13 +14,13 @@ const MESSAGE_BYTES = 32 * 1024;
 export class Session {
   bytesSent = 0;
   keptBytes = 0;
-  isFinished = false; // every final has come
+  wasResuming = false; // it ended between two connections
   #kept = [];
   #lastItem;
   #checkpoint;
   #first; // the first Opened
   #partialEnd = 0;
-  #drafts = []; // the segments of each, oldest first
+  #forgottenSamples = 0; // the stream is read at least this far
   #isCrowded = false;
   #endsWithPacket = false;
   #speechFrame; // where the newest passage of speech began
@@ -32,9 +32,9 @@ export class Session {
   #opened = withResolvers();
   #ended = withResolvers();
 
-  // `listener` has onConnection(isUp, reason), onPartial(text), onFinal(segments), onNotice(text),
-  // onDrafts(segments), which is given all that wait for the second pass, and perhaps
-  // onUnanswered(isAny), which tells of speech that has no final yet.
+  // `listener` has onConnection(isUp, reason), onPartial(text, end), onFinal(segments, draftCount),
+  // onNotice(text) and, if the options ask for drafts, onDraft(segments). It may have
+  // onCheckpoint(seconds), and onUnanswered(isAny), which tells of speech that has no final yet.
   constructor(server, options, listener) {
     this.server = server;
     this.options = options;
@@ -60,7 +60,13 @@ export class Session {
     this.#upload();
   }
 
+  get wasOpened() {
+    return Boolean(this.#first);
+  }
+
   close(error) {
+    if (this.isClosed) return;
+    this.wasResuming = this.wasOpened && !this.#isOpen;
     this.#disconnect();
     this.isClosed = true;
     this.#opened.resolve();
@@ -113,19 +119,14 @@ export class Session {
     // After a resume the server goes over old ground again.
     if (partial && (partial.end ?? 0) >= this.#partialEnd) {
       this.#partialEnd = partial.end ?? 0;
-      this.listener.onPartial(partial.text ?? "");
+      this.listener.onPartial(partial.text ?? "", this.#partialEnd);
     }
-    // Once an utterance has a draft, the partial is of a later one.
-    if (draft || (final && !final.draft_count)) this.listener.onPartial("");
-    if (draft) this.#setDrafts([...this.#drafts, draft.segments]);
+    if (draft) this.listener.onDraft(draft.segments);
     if (final) this.#takeFinal(final);
     if (final || acknowledged) this.#forget((final ?? acknowledged).checkpoint);
     // Each resumed session would repeat the notices of the first.
     if (notice && (this.#isOpen || !this.#first)) this.listener.onNotice(notice.message);
-    if (finished) {
-      this.isFinished = true;
-      this.close();
-    }
+    if (finished) this.close();
     if (error?.code === UNAVAILABLE || error?.retry_after_ms) {
       this.#retry(error.message, error.retry_after_ms);
     } else if (error) {
@@ -145,7 +146,6 @@ export class Session {
     this.options = { ...this.options, model: opened.model.name };
     this.#isOpen = true;
     this.#sentCount = 0;
-    if (this.#drafts.length) this.#setDrafts([]); // this session will send them again
     this.#opened.resolve(opened);
     this.listener.onConnection(true);
     // If all was decoded and only the word Finished was lost, this session needs a finish too.
@@ -154,16 +154,10 @@ export class Session {
   }
 
   #takeFinal({ segments, draft_count }) {
-    this.listener.onFinal(segments);
-    if (draft_count) this.#setDrafts(this.#drafts.slice(draft_count));
+    this.listener.onFinal(segments, draft_count);
     const { frame_step, sample_rate } = this.#first.front_end;
     const newestSpeechAt = (this.#speechFrame * frame_step) / sample_rate;
     this.listener.onUnanswered?.(segments[segments.length - 1]?.end <= newestSpeechAt);
-  }
-
-  #setDrafts(drafts) {
-    this.#drafts = drafts;
-    this.listener.onDrafts(drafts.flat());
   }
 
   get #firstKeptIndex() {
@@ -173,10 +167,22 @@ export class Session {
   #forget(checkpoint) {
     if (!checkpoint) return;
     const count = (checkpoint.item_index ?? 0) - this.#firstKeptIndex;
-    for (const item of this.#kept.splice(0, count)) this.keptBytes -= item.length;
+    for (const item of this.#kept.splice(0, count)) {
+      this.keptBytes -= item.length;
+      this.#passOver(this.server.protocol.decode("Item", item));
+    }
     this.#sentCount -= count;
     this.#checkpoint = checkpoint;
     this.#retryMs = FIRST_RETRY_MS;
+    this.listener.onCheckpoint?.(this.#forgottenSamples / this.#first.front_end.sample_rate);
+  }
+
+  // A packet's own length is known only to the codec, so it counts up to its start.
+  #passOver({ audio, features, posteriors, skip_frames = 0 }) {
+    const { frame_step = 0 } = this.#first.front_end;
+    const packet = features ?? posteriors;
+    if (packet) this.#forgottenSamples = (packet.first_frame ?? 0) * frame_step;
+    else this.#forgottenSamples += audio ? audio.length / 2 : skip_frames * frame_step;
   }
 
   // For a crowded server, a packet waits for the next item.

@@ -18,3 +18,19 @@ export function save(key, value, place = "localStorage") {
     return false;
   }
 }
+
+export function keysFrom(prefix) {
+  try {
+    return Object.keys(localStorage).filter((key) => key.startsWith(prefix));
+  } catch {
+    return [];
+  }
+}
+
+// Tells when another tab may have changed a key that starts so. Whoever saves to a key must watch
+// it, or would write an old value over the other tab's.
+export function watch(prefix, onChange) {
+  addEventListener("storage", ({ key }) => key?.startsWith(prefix) && onChange());
+  // A page that the Back button revives has missed the events.
+  addEventListener("pageshow", ({ persisted }) => persisted && onChange());
+}

@@ -2,31 +2,36 @@
 //
 // Finals go to the end of a plain textarea, so the caret, the keyboard and the clipboard are the
 // browser's own. Behind it lies a mirror with the same layout. That draws the marks, and after the
-// text all that cannot be edited yet: drafts and the partial.
+// text all that cannot be edited yet: drafts and the partial. Those belong to their recordings, and
+// are never stored with the text.
 
 import { Follower } from "./follower.js";
 import { marked, marksAfterEdit, marksOf } from "./marks.js";
+import { tell } from "./messages.js";
 import { gap, replacesMark } from "./spacing.js";
-import { load, save } from "./storage.js";
+import { load, save, watch } from "./storage.js";
 
 const KEY = "farspeak.transcript";
 const ANNOUNCED_FINALS = 20;
+const REMEMBERED_ADDITIONS = 20;
+const UNSTORED = "The browser will not store the text. Copy it before you go.";
 
 const $ = (selector) => document.querySelector(selector);
 
 export class Transcript {
+  isStored = true;
   #area = $("#text");
   #follower = new Follower($("#scroller"), $("#paper"), this.#area);
   #text = ""; // what the marks refer to
   #marks = [];
   #held = []; // finals that wait while a keyboard composes a word, which they would break off
-  #drafts = [];
-  #partial = "";
-  #flows = true;
+  #waiting = [];
   #isComposing = false;
-  #cleared;
+  #cleared = []; // oldest first
+  #additionCount = 0; // by all tabs
+  #additions = []; // this tab's newest, as {number, pieces}
 
-  // onChange(isStored) follows every change to what `text` gives.
+  // onChange() follows every change to what `text` gives.
   constructor(onChange) {
     this.onChange = onChange;
     this.#area.oninput = () => {
@@ -41,148 +46,155 @@ export class Transcript {
         setTimeout(() => this.#held.length && this.#takeHeld()); // the last input event comes first
       });
     }
-    // Otherwise a second tab would write its old text over this one's.
-    addEventListener("storage", ({ key }) => {
-      if (key !== KEY) return;
-      this.#show(load(KEY));
-      onChange(true);
-    });
-    this.#show(load(KEY));
-  }
-
-  // All that is shown, but for the partial.
-  get text() {
-    return this.#whole().text;
-  }
-
-  get canRestore() {
-    return Boolean(this.#cleared) && !this.text;
-  }
-
-  // What is coming is running text, or else takes a line for each utterance.
-  begin(flows) {
-    this.#area.blur(); // an iPhone would leave its keyboard up
-    this.#takeHeld();
-    this.#flows = flows;
-    this.#follower.resume();
-  }
-
-  showPartial(text) {
-    this.#partial = text;
-    if (text) $("#aside").textContent = "";
-    this.#drawPending();
-  }
-
-  showDrafts(segments) {
-    this.#drafts = segments.filter(({ text }) => text).map((s) => ({ ...s, refined: false }));
-    this.#changed();
-  }
-
-  // With no first pass, this is the only sign of speech that Whisper has yet to read.
-  showAwaited(isAwaited) {
-    if ($("#awaited").hidden === !isAwaited) return;
-    $("#awaited").hidden = !isAwaited;
+    watch(KEY, () => this.#takeStored());
+    const stored = load(KEY);
+    this.#additionCount = stored?.additionCount ?? 0;
+    this.#show(stored);
     this.#draw();
   }
 
-  addFinal(segments) {
-    for (const { text, nearest } of segments.filter((each) => each.text || each.nearest)) {
-      const refusal = text ? "" : `Not understood. The nearest was “${nearest}”.`;
-      $("#aside").textContent = refusal;
-      announce(text || refusal);
-    }
-    this.#held.push(...segments.filter(({ text }) => text));
+  // All that is shown.
+  get text() {
+    return this.#withPieces([...this.#held, ...this.#waiting]).text;
+  }
+
+  get canClear() {
+    return Boolean(this.#text || this.#held.length);
+  }
+
+  get canRestore() {
+    return this.#cleared.length > 0;
+  }
+
+  begin() {
+    this.#area.blur(); // an iPhone would leave its keyboard up
+    this.#follower.resume();
+  }
+
+  // A piece `flows` as running text, or else takes a line of its own.
+  add(pieces) {
+    $("#aside").textContent = "";
+    for (const { text } of pieces) announce(text);
+    this.#additions = [
+      ...this.#additions.slice(1 - REMEMBERED_ADDITIONS),
+      { number: ++this.#additionCount, pieces },
+    ];
+    this.#held.push(...pieces);
     this.#takeHeld();
   }
 
-  // For a session that broke off: what it still had to finish is kept as it stands.
-  keepUnfinished(wasToBeRefined) {
-    const partial = { text: this.#partial, refined: wasToBeRefined ? false : undefined };
-    this.#partial = "";
-    this.addFinal([...this.#drafts.splice(0), partial]);
+  // With no first pass, `isAwaited` is the only sign of speech that Whisper has yet to read.
+  showWaiting(pieces, isAwaited) {
+    this.#waiting = pieces;
+    if (pieces.length) $("#aside").textContent = "";
+    if ($("#awaited").hidden === isAwaited) $("#awaited").hidden = !isAwaited;
+    this.#drawPending();
+    this.onChange();
+  }
+
+  showNearest(nearest) {
+    announce(($("#aside").textContent = `Not understood. The nearest was “${nearest}”.`));
+    this.#drawPending();
   }
 
   clear() {
-    this.#cleared = this.#withPieces(this.#held.splice(0));
+    this.#cleared.push(this.#withPieces(this.#held.splice(0)));
     $("#finals").textContent = $("#aside").textContent = "";
     this.#show();
     this.#changed();
   }
 
+  // It goes in front of whatever has come since.
   restore() {
-    this.#show(this.#cleared);
-    this.#cleared = undefined;
+    const { text, marks } = this.#cleared.pop();
+    const before = text + gap(text, this.#text);
+    const shift = before.length;
+    const moved = this.#marks.map(([start, end, kind]) => [start + shift, end + shift, kind]);
+    this.#show({ text: before + this.#text, marks: [...marks, ...moved] });
     this.#changed();
+  }
+
+  // A tab that saved a keystroke at the same moment had not seen this one's newest finals.
+  #takeStored() {
+    const stored = load(KEY);
+    const count = stored?.additionCount ?? this.#additionCount;
+    const missed = this.#additions.filter(({ number }) => number > count);
+    this.#additionCount = Math.max(count, this.#additionCount);
+    this.#held = missed.flatMap(({ pieces }) => pieces); // the other held ones are in `stored`
+    this.#show(stored);
+    if (missed.length) return this.#takeHeld();
+    this.#draw();
+    this.onChange();
   }
 
   #show({ text = "", marks = [] } = {}) {
-    this.#area.value = this.#text = text;
+    const area = this.#area;
+    if (document.activeElement === area) {
+      const { selectionStart, selectionEnd, selectionDirection } = area;
+      let kept = 0;
+      while (kept < text.length && text[kept] === this.#text[kept]) kept++;
+      area.setRangeText(text.slice(kept), kept, this.#text.length);
+      area.setSelectionRange(selectionStart, selectionEnd, selectionDirection);
+    } else {
+      area.value = text; // in Safari, setting a selection would take the focus
+    }
+    this.#text = area.value;
     this.#marks = marks;
-    this.#draw();
   }
 
   #takeHeld() {
-    if (!this.#isComposing && this.#held.length) {
-      const area = this.#area;
-      const { text, marks } = this.#withPieces(this.#held.splice(0));
-      if (document.activeElement === area) {
-        const { selectionStart, selectionEnd, selectionDirection } = area;
-        const kept = this.#text.length - (text.startsWith(this.#text) ? 0 : 1);
-        area.setRangeText(text.slice(kept), kept, this.#text.length);
-        area.setSelectionRange(selectionStart, selectionEnd, selectionDirection);
-      } else {
-        area.value = text; // in Safari, setting a selection would take the focus
-      }
-      this.#text = area.value;
-      this.#marks = marks;
-    }
+    if (!this.#isComposing) this.#show(this.#withPieces(this.#held.splice(0)));
     this.#changed();
   }
 
-  #withPieces(segments) {
+  #withPieces(pieces) {
     let text = this.#text;
     let marks = [...this.#marks];
-    for (const segment of segments) {
-      if (this.#flows && replacesMark(text, segment.text)) {
+    for (const piece of pieces) {
+      if (piece.flows && !piece.isPartial && replacesMark(text, piece.text)) {
         marks = marksAfterEdit(marks, text, text.slice(0, -1));
         text = text.slice(0, -1);
       }
-      text += this.#gap(text, segment.text);
-      marks.push(...marksOf(segment, text.length));
-      text += segment.text;
+      text += piece.flows ? gap(text, piece.text) : lineBreak(text);
+      marks.push(...marksOf(piece, text.length));
+      text += piece.text;
     }
     return { text, marks };
   }
 
-  #whole() {
-    return this.#withPieces([...this.#held, ...this.#drafts]);
-  }
-
-  #gap(before, after) {
-    if (this.#flows) return gap(before, after);
-    return before && after && !before.endsWith("\n") ? "\n" : "";
-  }
-
   #changed() {
+    const wasStored = this.isStored;
+    const additionCount = this.#additionCount;
+    this.isStored = save(KEY, { ...this.#withPieces(this.#held), additionCount });
+    if (this.isStored !== wasStored) tell(wasStored && UNSTORED, KEY);
     this.#draw();
-    this.onChange(save(KEY, this.#whole()));
+    this.onChange();
   }
 
   #draw() {
     $("#shading").replaceChildren(marked(this.#text, this.#marks));
     this.#drawPending();
-    const kinds = new Set(this.#marks.map(([, , kind]) => (kind === "doubtful" ? "unsure" : kind)));
-    if (this.#drafts.length || !$("#awaited").hidden) kinds.add("waiting");
-    for (const entry of $("#legend").children) entry.hidden = !kinds.has(entry.dataset.mark);
   }
 
   #drawPending() {
-    const withHeld = this.#withPieces(this.#held).text, { text } = this.#whole();
+    const drafts = this.#waiting.at(-1)?.isPartial ? this.#waiting.slice(0, -1) : this.#waiting;
+    const withHeld = this.#withPieces(this.#held).text;
+    const withDrafts = this.#withPieces([...this.#held, ...drafts]).text;
+    const { text } = this;
     $("#held").textContent = withHeld.slice(this.#text.length);
-    $("#drafts").textContent = text.slice(withHeld.length);
-    $("#partial").textContent = this.#gap(text, this.#partial) + this.#partial;
-    $("#hint").hidden = Boolean(text || this.#partial || $("#aside").textContent);
+    $("#drafts").textContent = withDrafts.slice(withHeld.length);
+    $("#partial").textContent = text.slice(withDrafts.length);
+    $("#hint").hidden = Boolean(text || $("#aside").textContent);
+
+    const kinds = new Set(this.#marks.map(([, , kind]) => (kind === "doubtful" ? "unsure" : kind)));
+    const isDraft = ({ refined }) => refined === false;
+    if (drafts.some(isDraft) || !$("#awaited").hidden) kinds.add("waiting");
+    for (const entry of $("#legend").children) entry.hidden = !kinds.has(entry.dataset.mark);
   }
+}
+
+function lineBreak(before) {
+  return before && !before.endsWith("\n") ? "\n" : "";
 }
 
 function announce(text) {

@@ -5,6 +5,12 @@ const BLOCK_SECONDS = 0.05;
 class Tap extends AudioWorkletProcessor {
   block = new Float32Array(128 * Math.round((BLOCK_SECONDS * sampleRate) / 128));
   count = 0;
+  isWanted = true;
+
+  constructor() {
+    super();
+    this.port.onmessage = () => (this.isWanted = false);
+  }
 
   process([[samples]]) {
     for (const sample of samples ?? []) {
@@ -14,7 +20,7 @@ class Tap extends AudioWorkletProcessor {
         this.count = 0;
       }
     }
-    return true;
+    return this.isWanted;
   }
 }
 

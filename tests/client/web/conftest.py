@@ -2,7 +2,7 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from support.chromium import chromium, phone_page
+from support.chromium import PlayedSession, choose, chromium, phone_page, visit
 from support.gateways import RATE, speech
 
 expect.set_options(timeout=120_000)
@@ -27,3 +27,19 @@ def browser(recording):
 def page(browser):
     with phone_page(browser) as opened:
         yield opened
+
+
+@pytest.fixture
+def session(page, gateways, recording):
+    """The page is reading a file, and the test plays the server."""
+    played = PlayedSession(page)
+    visit(page, gateways.web)
+    choose(page, send="Audio")
+    page.get_by_label("A recording").set_input_files(recording)
+    played.accept()
+    return played
+
+
+@pytest.fixture
+def text(page):
+    return page.get_by_label("Text", exact=True)

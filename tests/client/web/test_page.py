@@ -1,15 +1,13 @@
-import io
 import re
 
 import pytest
-import soundfile
 from playwright.sync_api import expect
 
 from farspeak_shared.scoring import score
-from support.chromium import choose, finished_text, visit
+from support.chromium import choose, drop, finished_text, visit
 from support.cutting_proxy import CuttingProxy
 from support.envoy import Cluster
-from support.gateways import RATE, TOKEN, sentences
+from support.gateways import TOKEN, sentences, wav
 
 # Notes all that the partial and the meters show, since a slow machine might miss it by looking.
 WATCH = """() => {
@@ -71,17 +69,11 @@ def test_a_file_gives_the_words_of_transcribe_despite_cuts(page, gateways, recor
 @pytest.mark.parametrize("send", ["Audio", "Posteriors"])
 def test_a_dropped_file_with_commands(page, gateways, send):
     samples, text = sentences()[0]
-    soundfile.write(wav := io.BytesIO(), samples, RATE, format="WAV")
     visit(page, gateways.web)
     choose(page, mode="Commands", model="en-us", send=send, grammar=f"lights off\n{text}")
-    drop = """(hex) => {
-        const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([Uint8Array.fromHex(hex)], "<b>said</b>.wav"));
-        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-    }"""
-    page.evaluate(drop, wav.getvalue().hex())
+    drop(page, {"<b>said</b>.wav": wav(samples)})
     assert finished_text(page) == text
-    page.evaluate(drop, "010203")
+    drop(page, {"<b>said</b>.wav": b"123"})
     expect(page.get_by_role("alert")).to_contain_text("<b>said</b>.wav is not a recording")
 
 

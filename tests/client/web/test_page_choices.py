@@ -4,11 +4,11 @@ import pytest
 from playwright.sync_api import expect
 
 from farspeak_shared.v1 import recognizer_pb2 as pb
-from support.chromium import choose, finished_text, phone_page, visit
+from support.chromium import PlayedSession, choose, finished_text, phone_page, visit
 
 
-def whisper(name, rank, languages=("en", "pt", "zh")):
-    return pb.Model(name=name, hash="h", is_refiner=True, rank=rank, languages=languages)
+def whisper(name, rank, languages=("en", "pt", "zh"), **fields):
+    return pb.Model(name=name, hash="h", is_refiner=True, rank=rank, languages=languages, **fields)
 
 
 def first_pass(name, language, **fields):
@@ -21,8 +21,8 @@ MODELS = [
     first_pass("gmm", "en-US", rank=1, is_default=True),
     first_pass("vosk-pt", "pt-BR", no_keywords=True),
     first_pass("digits", "", needs_lm=True),
-    whisper("tiny", 39),
-    whisper("base", 74),
+    whisper("tiny", 39, can_translate=True),
+    whisper("base", 74, can_translate=True),
     whisper("medium.en", 769, ["en"]),
 ]
 
@@ -101,3 +101,28 @@ def test_a_second_pass_that_is_gone_or_damaged_or_refused_is_named(page, gateway
     expect(page.get_by_role("alert")).to_have_text(
         "base cannot be opened. The server no longer has tiny, which you had chosen."
     )
+
+
+def test_only_a_model_that_can_translate_is_asked_to(page, gateways):
+    turbo = whisper("turbo", 809, ["en", "pt", "de"])
+    serve_listing(page, [*MODELS, turbo])
+    visit(page, gateways.web)
+    choose(page, language="Portuguese")
+    expect_summary(page, "turbo")
+    choose(page, translate=True)
+    expect_summary(page, "base to English")
+    choose(page, language="German")
+    assert "translate" not in offered(page)
+
+    serve_listing(page, MODELS)
+    page.reload()
+    expect(page.get_by_role("alert")).to_contain_text("no longer has German")
+
+
+def test_the_browsers_region_reaches_the_server(browser, gateways, recording):
+    with phone_page(browser, locale="zh-TW") as page:
+        serve_listing(page, MODELS)
+        session = PlayedSession(page)
+        visit(page, gateways.web)
+        page.get_by_label("A recording").set_input_files(recording)
+        assert session.answer().options.language == "zh-TW"

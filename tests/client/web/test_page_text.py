@@ -2,52 +2,12 @@
 
 import itertools
 
-import pytest
 from playwright.sync_api import expect
 
 from farspeak_shared.spacing import gap
-from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.chromium import choose, finished_text, visit
 
 TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
-
-
-class Session:
-    """The server's end of the page's WebSocket."""
-
-    def __init__(self, page):
-        self._page, self._sockets = page, []
-        page.route_web_socket("**/v1/session", lambda socket: self._sockets.append(socket))
-
-    def accept(self):
-        while not self._sockets:
-            self._page.wait_for_timeout(20)
-        self.socket = self._sockets.pop()
-        self.send(opened={"model": {"name": "en-us"}, "front_end": {"sample_rate": 16000}})
-
-    def send(self, **response):
-        self.socket.send(pb.ControlResponse(**response).SerializeToString())
-
-    def final(self, text, draft_count=0, **fields):
-        self.send(final={"segments": [{"text": text, **fields}], "draft_count": draft_count})
-
-    def draft(self, text):
-        self.send(draft={"segments": [{"text": text}]})
-
-
-@pytest.fixture
-def session(page, gateways, recording):
-    played = Session(page)
-    visit(page, gateways.web)
-    choose(page, send="Audio")
-    page.get_by_label("A recording").set_input_files(recording)
-    played.accept()
-    return played
-
-
-@pytest.fixture
-def text(page):
-    return page.get_by_label("Text", exact=True)
 
 
 def marked(page, kind):
@@ -101,7 +61,6 @@ def test_drafts_wait_for_their_finals_and_are_never_lost(page, session, text):
 
     session.socket.close()
     session.accept()
-    expect(drafts).to_be_empty()
     session.draft("three")
     session.final("three", draft_count=1, refined=False)
     session.draft("four")
@@ -109,12 +68,9 @@ def test_drafts_wait_for_their_finals_and_are_never_lost(page, session, text):
     expect(partial).to_have_text("five")
     expect(marked(page, "skipped")).to_have_text(["three"])
     expect(page.get_by_text("Whisper skipped")).to_be_visible()
-    with page.context.new_page() as reopened:
-        reopened.goto(page.url)
-        expect(reopened.get_by_label("Text", exact=True)).to_have_value("One, two. three four")
 
     page.get_by_role("button", name="Cancel").click()
-    assert finished_text(page) == "One, two. three four five"
+    assert finished_text(page).startswith("One, two. three four five [")
     expect(page.get_by_text("Waiting for Whisper")).to_be_hidden()
 
 
@@ -210,3 +166,70 @@ def test_sharing_hands_over_the_text(page, gateways, text):
     text.fill("Hello.")
     page.get_by_role("button", name="Share").tap()
     assert page.evaluate("shared") == {"text": "Hello."}
+
+
+def test_a_reconnection_leaves_waiting_words_until_they_return(page, session, text):
+    drafts, partial = page.locator("#drafts"), page.locator("#partial")
+    session.draft("one", start=0, end=1)
+    session.draft("two", start=2, end=3)
+    session.send(partial={"text": "three", "end": 5})
+    expect(partial).to_have_text("three")
+    session.socket.close()
+    session.accept()
+    session.send(notice={"message": "Back."})
+    expect(page.get_by_role("alert")).to_have_text("Back.")
+    expect(page.locator("#mirror")).to_have_text("one two three")
+    session.draft("won", start=0, end=1.1)
+    expect(page.locator("#mirror")).to_have_text("won two three")
+    session.final("One.", draft_count=1, start=0, end=1)
+    session.final("Two.", start=2, end=2.9)
+    expect(page.locator("#mirror")).to_have_text("One. Two. three")
+    session.draft("free", start=4, end=5)
+    expect(drafts).to_have_text("free")
+    expect(partial).to_be_empty()
+
+
+def test_every_clearing_can_be_undone_while_words_come(page, session, text):
+    session.final("First.", refined=False)
+    for said, next_ in [("First.", "Second."), ("Second.", "Third.")]:
+        expect(text).to_have_value(said)
+        page.get_by_role("button", name="Clear the text").dblclick()
+        session.final(next_, words=[{"word": next_, "confidence": 0.5}])
+    expect(text).to_have_value("Third.")
+    for restored in ("Second. Third.", "First. Second. Third."):
+        page.get_by_role("button", name="Bring the cleared text back").click()
+        expect(text).to_have_value(restored)
+    expect(marked(page, "skipped")).to_have_text(["First."])
+    expect(marked(page, "unsure")).to_have_text(["Second.", "Third."])
+
+
+def test_copy_share_and_download_hold_the_newest_words(page, session):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.evaluate("navigator.share = async (data) => { window.shared = data.text; }; 0")
+    session.final("One.")
+    session.draft("two")
+    session.send(partial={"text": "three"})
+    expect(page.locator("#partial")).to_have_text("three")
+    page.get_by_role("button", name="Copy").click()
+    assert page.evaluate("navigator.clipboard.readText()") == "One. two three"
+    expect(page.get_by_role("alert")).to_contain_text("the text so far")
+    page.locator("#share").dispatch_event("click")
+    assert page.evaluate("shared") == "One. two three"
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    assert download.value.path().read_text() == "One. two three\n"
+
+
+def test_speech_that_got_no_text_is_shown_with_its_times_and_the_notices_stay(page, session, text):
+    notices = ["run farspeak model pull whisper-base", "<b>guessed</b> a pronunciation"]
+    for notice in notices:
+        session.send(notice={"message": notice})
+    session.final("Hello.", end=1)
+    session.final("", rejected=True, start=2, end=3)  # noise
+    session.final("", rejected=True, start=62.5, end=3700.2, reason="the speech is <not> English")
+    expect(marked(page, "note")).to_have_count(1)
+    session.socket.close()
+    session.accept()
+    session.send(finished={})
+    assert finished_text(page) == "Hello. [1:02–1:01:41: the speech is <not> English]"
+    expect(page.get_by_role("alert")).to_have_text(" ".join(notices))
