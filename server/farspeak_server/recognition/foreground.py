@@ -3,19 +3,23 @@
 It goes by level alone, within one utterance. Nothing carries over, so whoever speaks softly after
 a loud command is still heard. The level decides nothing unless the loud part is a command, or else
 a slammed door would hide the words after it.
+
+A short utterance is read again even if all of it is loud, for the reasons in alone.py.
 """
 
 import numpy as np
 
 from farspeak_server.acoustic.late import ScoresLate
 from farspeak_server.acoustic.seam import AcousticModel, Features, Floats
-from farspeak_server.recognition.rereading import Rereading
+from farspeak_server.recognition.alone import read_alone
 from farspeak_server.search.seam import Prepared, Reading
 
 _BELOW_PEAK = 16 * np.log(10) / 10  # 16 dB, in the features' natural logarithms of energy
 _SMOOTHING_FRAMES = 9  # up to and with a frame itself
 _FRAMES_BEFORE, _FRAMES_AFTER = 22, 14  # for faint first and last sounds, such as those of "stop"
 _EXTRA_PAUSE_FRAMES = 30  # so that in a quiet room the search finds the end first
+_SHORT_FRAMES = 150
+_STRETCHES = (1.0, 1.3)
 
 
 class Foreground:
@@ -30,7 +34,7 @@ class Foreground:
         self._energies = np.zeros(_SMOOTHING_FRAMES - 1)  # of the newest frames
         self._peak = np.float32(-np.inf)
         self._frame_count = self._loud_frame = 0
-        self._read: dict[tuple[int, int, int], list[Reading]] = {}
+        self._read: dict[tuple[int, int, int, float], list[Reading]] = {}
 
     def hear(self, log_bands: Features) -> None:
         if not len(log_bands):
@@ -48,18 +52,28 @@ class Foreground:
         self._frame_count, self._loud_frame = int(frames[-1]) + 1, int(loud_frames[-1])
 
     def command_in(self, log_bands: Features, acoustic: AcousticModel) -> list[Reading] | None:
-        """Of the first so many rows, reads from the first loud sound to the last alone. None if
-        that is all, or is no command."""
+        """Of the first so many rows, reads from the first loud sound to the last alone, and if it
+        is short then more slowly too. None if that is no command."""
         levels, step = np.concatenate(self._levels)[: len(log_bands)], acoustic.subsampling
         loud = np.flatnonzero(levels >= levels.max() - _BELOW_PEAK)
         first_score = max(int(loud[0]) - _FRAMES_BEFORE, 0) // step
         rows = log_bands[first_score * step : int(loud[-1]) + 1 + _FRAMES_AFTER]
-        if len(rows) == len(log_bands):
+        is_short = len(rows) <= _SHORT_FRAMES
+        if len(rows) == len(log_bands) and not is_short:
             return None
+        for stretch in _STRETCHES if is_short else _STRETCHES[:1]:
+            if readings := self._command(rows, first_score, stretch, acoustic):
+                return readings
+        return None
+
+    def _command(
+        self, rows: Features, first_score: int, stretch: float, acoustic: AcousticModel
+    ) -> list[Reading] | None:
         for each in (acoustic.quick, acoustic) if isinstance(acoustic, ScoresLate) else (acoustic,):
-            if (key := (id(each), first_score, len(rows))) not in self._read:
-                rereading = Rereading(each, self._prepared, each.open(each.initial_carry()))
-                self._read[key] = rereading.finish(rows, first_score)
-            if all(reading.rejected for reading in self._read[key]):
+            if (key := (id(each), first_score, len(rows), stretch)) not in self._read:
+                self._read[key] = read_alone(rows, first_score, stretch, each, self._prepared)
+            readings = self._read[key]
+            # Slowed down, a hesitation can pass for an end, and part of a sentence for a command.
+            if all(x.rejected for x in readings) or (stretch > 1 and len(readings) > 1):
                 return None
-        return self._read[key]
+        return readings

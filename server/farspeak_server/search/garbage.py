@@ -9,6 +9,7 @@ command, a keyword or a transcript costs beyond the loop says how badly it fits 
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +25,15 @@ from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.graph_search import hmm_graph, open_graph
 from farspeak_server.search.native import Settings
+from farspeak_shared.front_end import gives_bands
 
 NEVER_FRAMES = 2**30
 _MAX_SURE_LOG_ODDS = 5.0
 _COMMON_WORD_COUNT = 1000
 _OTHER_WORD_COST = 4.0
+# A short command that a model on band energies rejects is heard again (recognition/foreground.py).
+# So is any other short sound, and each hearing must be the stricter for it.
+_WITH_SECOND_HEARING = {"lead_over_silence": 18.0, "whole_seconds": 1.0}
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,24 @@ class Rejection:
     most_support: float = 6.0  # that the rest can give
     lead_over_silence: float = 10.0  # a phrase with less than this is more likely noise
     least_distinctness: float = -math.inf  # one with less is more likely music
+    # A wrong phrase that takes less time gathers less misfit, so it gets less of the threshold.
+    whole_seconds: float = 0.0
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        with model.bundle.reading():
+            defaults = _WITH_SECOND_HEARING if gives_bands(model.front_end) else {}
+            return cls(**defaults | model.tuning.get("rejection", {}))
 
     def log_odds(
-        self, misfit: float, lead: float = math.inf, distinctness: float = math.inf
+        self,
+        misfit: float,
+        lead: float = math.inf,
+        distinctness: float = math.inf,
+        seconds: float = math.inf,
     ) -> float:
-        margin = min(self.threshold - misfit, lead - self.lead_over_silence)
+        share = seconds / self.whole_seconds if seconds < self.whole_seconds else 1.0
+        margin = min(share * self.threshold - misfit, lead - self.lead_over_silence)
         return min(self.slope * margin, distinctness - self.least_distinctness)
 
 
@@ -61,8 +79,7 @@ class GarbageModel:
         self.settings = Settings.of(
             model, request, "garbage", beam=11.0, max_tokens=500, lattice_beam=0.0
         )
-        with model.bundle.reading():
-            self.rejection = Rejection(**model.tuning.get("rejection", {}))
+        self.rejection = Rejection.of(model)
         self.graph: _graphs._Graph
         if not model.kind.has_units:  # with no phones to loop over, its own graph stands for speech
             self.graph, _ = open_graph(model, model.bundle, self.settings)

@@ -109,8 +109,9 @@ class GrammarSearch(WordSearch, CountsWork):
         words = [self.words[span.label] for span in spans]
         path = paths.follow(words) if paths.has_tags or not result.complete else Path((), ())
         wordless_cost = self.native.wordless_cost()
+        seconds = sum(x.end_frame - x.start_frame for x in spans) * self._grammar.frame_seconds
         log_odds = self._grammar.garbage.rejection.log_odds(
-            self._misfit(result), wordless_cost - result.cost, distinctness(spans)
+            self._misfit(result), wordless_cost - result.cost, distinctness(spans), seconds
         )
         fits = bool(words) and not path.missing and log_odds >= needed_log_odds(sensitivity)
         garbage_cost = self._garbage.frame_costs(frame_count - 1)[0]
