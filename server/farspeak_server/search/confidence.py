@@ -48,10 +48,14 @@ def evidence(spans: Sequence[Span], words: Sequence[str]) -> list[dict[str, floa
     return found
 
 
+def clarity(spans: Sequence[Span]) -> float:
+    """Near 10 for one clear voice, and low for music or a crowd, which silence nearly fits."""
+    return _frame_mean(spans, [span.clarity for span in spans])
+
+
 def speech_likeness(spans: Sequence[Span], confidences: Sequence[float]) -> float:
     """Low where a bark or a cry was read as words: silence nearly fits, and no word does."""
-    clarity = _frame_mean(spans, [span.clarity for span in spans])
-    return clarity + _CLARITY_OF_CERTAINTY * sum(confidences) / len(spans)
+    return clarity(spans) + _CLARITY_OF_CERTAINTY * sum(confidences) / len(spans)
 
 
 def distinctness(spans: Sequence[Span]) -> float:

@@ -18,7 +18,7 @@ from farspeak_server.language.request import Request
 from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import reader_for
-from farspeak_server.search.confidence import probability
+from farspeak_server.search.confidence import clarity, probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings, WordSearch
@@ -40,6 +40,9 @@ class Spotting:
     slope: float = 0.5
     phone_ms: float = 70.0  # a phrase that is said faster than this needs more:
     haste_cost: float = 35.0  # so much for each second that it is too short
+    # In music and crowds no phone stands out, so any phrase comes close to the garbage model.
+    full_clarity: float = 7.5  # a phrase with less than this needs more:
+    blur_cost: float = 1.2  # so much for each unit that it lacks
 
 
 class Timing(NamedTuple):
@@ -103,7 +106,7 @@ def _load(phrases: _Phrases, request: Request, model: Model) -> Prepared:
 
     def start() -> _KeywordSearch:
         native = _graphs.Spotter(graph, settings, timing)
-        return _KeywordSearch(native, words, settings, garbage, log_odds, spotting.slope)
+        return _KeywordSearch(native, words, settings, garbage, log_odds, spotting)
 
     return Prepared(start, notices)
 
@@ -155,12 +158,12 @@ class _KeywordSearch(WordSearch):
         settings: Settings,
         garbage: GarbageModel,
         log_odds_at_threshold: float,
-        slope: float,
+        spotting: Spotting,
     ) -> None:
         super().__init__(native, words, settings)
         self._background = Background(garbage)
         self._log_odds_at_threshold = log_odds_at_threshold
-        self._slope = slope
+        self._spotting = spotting
 
     def advance(self, scores: Scores) -> int | None:
         return self.native.advance(self._background.add_to(scores))
@@ -169,13 +172,16 @@ class _KeywordSearch(WordSearch):
         return Partial()
 
     def finish(self) -> list[Reading]:
-        result = self.result()
-        if not result.complete:
+        result, spotting = self.result(), self._spotting
+        spans = [span for span in result.path if span.label >= 0]
+        margin = -result.cost
+        if self.settings.silent_outputs:
+            margin -= spotting.blur_cost * max(0.0, spotting.full_clarity - clarity(spans))
+        if not result.complete or margin < 0:
             return []
-        confidence = probability(self._log_odds_at_threshold - self._slope * result.cost)
+        confidence = probability(self._log_odds_at_threshold + spotting.slope * margin)
         words = tuple(
             TimedWord(self.words[span.label], span.start_frame, span.end_frame, confidence)
-            for span in result.path
-            if span.label >= 0
+            for span in spans
         )
         return [Reading(words, confidence)]
