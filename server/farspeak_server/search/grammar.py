@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from farspeak_server import _graphs
 from farspeak_server.acoustic.seam import Scores
@@ -19,6 +20,8 @@ from farspeak_server.search.seam import CountsWork, Partial, Plan, Prepared, Rea
 
 # Sound that silence explains within this of the garbage model is no utterance at all.
 _QUIET_COST = 3.0
+# A pause that cost so much more than the garbage model, in so short a time, is none.
+_SPEECH_COST, _RECENT_SECONDS = 3.0, 0.2
 _USUAL_SHARE = 0.33  # of the limit on steps: about what a loop over 20,000 words takes
 _STEPS_PER_PATH = 4  # to look at an arc and to take it, within half of a frame's steps
 
@@ -32,6 +35,13 @@ class _Grammar:
     garbage: GarbageModel
     sensitivity: float
     frame_seconds: float
+
+
+class _Verdict(NamedTuple):
+    result: Result
+    path: Path
+    log_odds: float  # that the sound is in the grammar
+    fits: bool
 
 
 def prepare(model: Model, request: Request) -> Prepared:
@@ -81,6 +91,7 @@ class GrammarSearch(WordSearch, CountsWork):
         self._garbage = grammar.garbage.graph.search(grammar.garbage.settings)
         self._frame_count = 0
         self._length: int | None = None
+        self._is_overrun = False  # other speech goes on, and only the garbage model follows it
 
     def advance(self, scores: Scores) -> int | None:
         """The garbage model may end the utterance too: the grammar hears no word in other talk."""
@@ -88,8 +99,16 @@ class GrammarSearch(WordSearch, CountsWork):
         if garbage_length is not None:
             scores = scores[: len(self._garbage.frame_costs(self._frame_count))]
         self._frame_count += len(scores)
-        self._length = self.native.advance(scores) or garbage_length
+        length = None if self._is_overrun else self.native.advance(scores)
+        if length is not None:
+            # To end here would cut a word in two, and each half could pass for a command.
+            self._is_overrun = self._pauses_over_speech() and self._rejects()
+        self._length = garbage_length if self._is_overrun else length or garbage_length
         return self._length
+
+    def frames_taken(self, first_frame: int) -> int:
+        """From that one on. Those past the frame that decided the end do not count."""
+        return len((self._garbage if self._is_overrun else self.native).frame_costs(first_frame))
 
     @property
     def is_costly(self) -> bool:
@@ -104,22 +123,40 @@ class GrammarSearch(WordSearch, CountsWork):
         frame_count = len(self.native.frame_costs(0))
         if not frame_count:
             return []
-        result, paths, sensitivity = self.result(), self._grammar.paths, self._grammar.sensitivity
-        spans = [span for span in result.path if span.label >= 0]
-        words = [self.words[span.label] for span in spans]
-        path = paths.follow(words) if paths.has_tags or not result.complete else Path((), ())
-        wordless_cost = self.native.wordless_cost()
-        seconds = sum(x.end_frame - x.start_frame for x in spans) * self._grammar.frame_seconds
-        log_odds = self._grammar.garbage.rejection.log_odds(
-            self._misfit(result), wordless_cost - result.cost, distinctness(spans), seconds
-        )
-        fits = bool(words) and not path.missing and log_odds >= needed_log_odds(sensitivity)
+        result, path, log_odds, fits = self._verdict
         garbage_cost = self._garbage.frame_costs(frame_count - 1)[0]
-        is_quiet = wordless_cost <= min(result.cost, garbage_cost + _QUIET_COST)
-        if (is_quiet and not fits) or not (words or path.missing):
+        is_quiet = self.native.wordless_cost() <= min(result.cost, garbage_cost + _QUIET_COST)
+        has_words = any(span.label >= 0 for span in result.path)
+        if (is_quiet and not fits) or not (has_words or path.missing):
             return []
         in_grammar = 0.0 if path.missing else probability(log_odds)
-        return [self._reading(result, in_grammar, path, rejected=not fits and sensitivity < 1)]
+        return [self._reading(result, in_grammar, path, self._rejects())]
+
+    def _rejects(self) -> bool:
+        return self._grammar.sensitivity < 1 and not self._verdict.fits
+
+    @cached_property
+    def _verdict(self) -> _Verdict:
+        """Once the search of the grammar is over."""
+        result, grammar = self.result(), self._grammar
+        spans = [span for span in result.path if span.label >= 0]
+        words = [self.words[span.label] for span in spans]
+        is_followed = grammar.paths.has_tags or not result.complete
+        path = grammar.paths.follow(words) if is_followed else Path((), ())
+        lead = self.native.wordless_cost() - result.cost
+        seconds = sum(x.end_frame - x.start_frame for x in spans) * grammar.frame_seconds
+        log_odds = grammar.garbage.rejection.log_odds(
+            self._misfit(result), lead, distinctness(spans), seconds
+        )
+        fits = bool(words) and not path.missing and log_odds >= needed_log_odds(grammar.sensitivity)
+        return _Verdict(result, path, log_odds, fits)
+
+    def _pauses_over_speech(self) -> bool:
+        """A phrase that is complete can explain what follows only as a pause."""
+        own = self.native.frame_costs(0)
+        beyond = own - self._garbage.frame_costs(0)[: len(own)]
+        recent = beyond[-1 - round(_RECENT_SECONDS / self._grammar.frame_seconds) :]
+        return bool(recent[-1] - recent[0] > _SPEECH_COST)
 
     def _misfit(self, result: Result) -> float:
         """Of the result that was just taken: see `Rejection`."""
@@ -148,6 +185,8 @@ class GrammarSearch(WordSearch, CountsWork):
             for span in spans
         ]
         words += [TimedWord(word, end - 1 if spans else 0, end, 0.0) for word in path.missing]
+        if self._is_overrun and words:
+            words[-1] = replace(words[-1], end_frame=end)
         confidence = in_grammar * min((span.posterior for span in spans), default=0.0)
         reading = Reading(tuple(words), confidence, rejected, () if rejected else path.tags)
         if path.missing:

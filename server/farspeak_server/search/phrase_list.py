@@ -102,7 +102,7 @@ class _Search(CountsWork):
 
     def advance(self, scores: Scores) -> int | None:
         self._length = self._whole.advance(scores)
-        taken = len(self._whole.native.frame_costs(self._frame_count))
+        taken = self._whole.frames_taken(self._frame_count)
         self._loop.advance(scores[:taken])
         self._frame_count += taken
         return self._length
