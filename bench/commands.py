@@ -1,10 +1,10 @@
-"""Grammars, rejection and keywords: on real speech, over music and voices, and by telephone.
+"""Grammars, rejection and keywords: on real speech, hurried, over other sound, and by telephone.
 
 python bench/commands.py [PART...] [--model NAME] [--every N] [--sensitivity 0..1 | --thresholds]
 
 With no part it runs them all. --thresholds prints a column for each of ten thresholds instead: see
-thresholds.py. `music` is not among the shared sets: FARSPEAK_MORE_SPEECH names the folder that
-holds it.
+thresholds.py. `music` and `more-music` are not among the shared sets: FARSPEAK_MORE_SPEECH names
+the folder that holds them.
 """
 
 import argparse
@@ -32,6 +32,8 @@ from farspeak_server.store.store import Store
 ALL, HALF = (sets.SPEECH / "words" / name for name in ("all.gram", "half.gram"))
 DIGITS = sets.SPEECH / "digits-8k" / "digits.gram"
 KEYWORD = "computer"
+OTHER_KEYWORDS = ["alexa", "jarvis", "hey mycroft", "okay google", "hello robot", "smart mirror"]
+UNADDRESSED = ("music", "more-music", "babble", "meetings", "read", "noise")
 
 Recordings = Sequence[tuple[Path, str]]
 # Takes each recording's text with the segments accepted in it, and the minutes of them all.
@@ -106,6 +108,10 @@ def false_alarms(heard: Heard, minutes: float) -> dict[str, float]:
     return {"count": count, "per_10_minutes": 10 * count / minutes}
 
 
+def keywords_heard(heard: Heard, _: float) -> dict[str, float]:
+    return {"count": sum(len(found) for _, found in heard)}
+
+
 def word_errors(heard: Heard, _: float) -> dict[str, float]:
     return {"wer": sets.wer([text for text, _ in heard], [" ".join(found) for _, found in heard])}
 
@@ -122,6 +128,19 @@ def wake(bench: Bench) -> None:
 
 def digits(bench: Bench) -> None:
     bench.measure("digits-8k", sets.recordings("digits-8k", bench.every), right, grammar=DIGITS)
+
+
+def quick(bench: Bench) -> None:
+    def hurried(name: str, telephone: bool = False) -> Recordings:
+        sounds = conditions.hurried(conditions.sounds(name, bench.every))
+        return conditions.saved(sounds, bench.folder / f"quick-{name}-{telephone}", telephone)
+
+    bench.measure("quick digits-8k", hurried("digits-8k"), right, grammar=DIGITS)
+    for name, telephone in (("quick words", False), ("quick telephone words", True)):
+        recordings = hurried("words", telephone)
+        bench.measure(f"{name} all.gram", recordings, right, grammar=ALL)
+        bench.measure(f"{name} half.gram", recordings, right_of_half, grammar=HALF)
+    bench.measure("quick wake", hurried("wake"), hits, keyword=KEYWORD)
 
 
 def dictation(bench: Bench) -> None:
@@ -169,6 +188,10 @@ def unaddressed(name: str, bench: Bench) -> None:
         recordings = sets.recordings(name, bench.every)
     bench.measure(f"{name} commands", recordings, false_alarms, grammar=ALL)
     bench.measure(f"{name} wake words", recordings, false_alarms, keyword=KEYWORD)
+    if name.endswith("music"):
+        bench.measure(
+            f"{name} other wake words", recordings, keywords_heard, keyword=OTHER_KEYWORDS
+        )
     if name in ("music", "noise"):
         bench.measure(f"{name} dictated words", recordings, false_alarms)
 
@@ -188,9 +211,9 @@ def readiness(bench: Bench) -> None:
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    **{part.__name__: part for part in (words, wake, digits, dictation, spelling, telephone)},
+    **{x.__name__: x for x in (words, wake, digits, quick, dictation, spelling, telephone)},
     **{f"over-{name}": partial(over, name) for name in ("read", "music")},
-    **{x: partial(unaddressed, x) for x in ("music", "babble", "meetings", "read", "noise")},
+    **{x: partial(unaddressed, x) for x in UNADDRESSED},
     "readiness": readiness,
 }
 

@@ -1,9 +1,12 @@
-"""Harder conditions made from the sets: a background, babble, a telephone. All are seeded."""
+"""Harder conditions made from the sets: a background, babble, haste, a telephone. All seeded."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import numpy as np
 import soundfile
 from scipy import signal
@@ -17,6 +20,7 @@ DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight"
 SCENE_SECONDS, COMMAND_AT_SECONDS = 6, 2
 BABBLE_SECONDS, BABBLE_TALKERS = 50, (2, 3, 4, 6) * 3
 TRIM_DB = 30  # under the loudest 10 ms, which is where the median clip of `digits-8k` ends
+QUICK_PACE, QUICK_DB = 1.7, -15
 ALIGNER = "en-us-gmm"  # it is never retrained, so all models get the same cuts
 
 Sounds = Iterator[tuple[np.ndarray, str]]  # samples at RATE with a full scale of 1, and their text
@@ -50,6 +54,25 @@ def babble(every: int) -> Sounds:
         voices = (np.concatenate([sentences[index] for index in share]) for share in shares)
         mixed = sum(np.resize(voice, length) for voice in voices)
         yield 0.05 * mixed / mixed.std(), ""
+
+
+def hurried(said: Sounds) -> Sounds:
+    """Faster at the same pitch, and softer."""
+    for samples, text in said:
+        graph = av.filter.Graph()
+        source = graph.add_abuffer(
+            format="flt", sample_rate=RATE, layout="mono", time_base=Fraction(1, RATE)
+        )
+        graph.link_nodes(source, graph.add("atempo", str(QUICK_PACE)), graph.add("abuffersink"))
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.sample_rate = RATE
+        graph.push(frame)
+        graph.push(None)
+        pieces = []
+        with contextlib.suppress(av.EOFError):
+            while True:
+                pieces.append(graph.pull().to_ndarray()[0])
+        yield np.concatenate(pieces) * 10 ** (QUICK_DB / 20), text
 
 
 def cut_digits(client: Client, folder: Path, every: int) -> Sounds:

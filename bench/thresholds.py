@@ -54,7 +54,7 @@ def _noise_thresholds(model: Model) -> list[float]:
 
 
 def print_head(model: Model) -> None:
-    rejection = Rejection(**model.tuning.get("rejection", {}))
+    rejection = Rejection.of(model)
     spotting = Spotting(**model.tuning.get("spotting", {}))
     steps = [shift / rejection.slope for shift in SHIFTS]
     print_row("--sensitivity", SENSITIVITIES)
