@@ -43,3 +43,11 @@ class CancelledError(FarspeakError):
 
 class FarspeakWarning(UserWarning):
     """Work went on, but the user should know; commands print it as one line."""
+
+
+class DamageWarning(FarspeakWarning):
+    """Only a part of a recording could be read."""
+
+    def __init__(self, name: str, what: str) -> None:
+        super().__init__(f"{name}: {what}")
+        self.name = name

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.errors import DamageWarning, InputError
 from farspeak_shared.front_end_design import design_of
 from farspeak_shared.text_files import read_bytes
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
@@ -77,8 +77,8 @@ def _values(content: bytes, header: _Header, path: Path) -> NDArray[np.float64]:
     if count <= 4 * is_compressed:
         raise InputError(f"{path}: holds no frames")
     if count < header.row_count:
-        message = f"{path}: is cut short, at {count} of {header.row_count} frames"
-        warnings.warn(message, FarspeakWarning, stacklevel=2)
+        message = f"is cut short, at {count} of {header.row_count} frames"
+        warnings.warn(DamageWarning(str(path), message), stacklevel=2)
     with np.errstate(all="ignore"):  # the caller checks the outcome
         values = np.frombuffer(content, kind, count * width, _HEADER_BYTES).astype(np.float64)
         if not is_compressed:

@@ -1,10 +1,9 @@
 """Which recordings the readers have warned of as damaged."""
 
-import re
 import warnings
 from typing import Any
 
-_DAMAGE = re.compile(r"(.*): (truncated|damaged|is cut short)\b", re.DOTALL)
+from farspeak_shared.errors import DamageWarning
 
 
 def watch_for_damage() -> set[str]:
@@ -13,8 +12,8 @@ def watch_for_damage() -> set[str]:
     show = warnings.showwarning
 
     def note(message: Warning | str, *details: Any, **more: Any) -> None:
-        if found := _DAMAGE.match(str(message)):
-            names.add(found[1])
+        if isinstance(message, DamageWarning):
+            names.add(message.name)
         show(message, *details, **more)
 
     warnings.showwarning = note

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from farspeak_shared.errors import InputError
 from farspeak_shared.media import amr
 from farspeak_shared.media.headerless import Encoding
-from farspeak_shared.media.streams import Block, Nameless, Pipe, gather, warn, warn_truncated
+from farspeak_shared.media.streams import (
+    Block,
+    Nameless,
+    Pipe,
+    gather,
+    warn,
+    warn_damaged,
+    warn_truncated,
+)
 from farspeak_shared.media.timeline import Frame, Timeline
 
 _BROADCAST_KINDS = ("mpegts", "mpeg")
@@ -40,7 +48,9 @@ def decode_container(
     elif not isinstance(file, Pipe) and _is_truncated(file, kind, missing_seconds):
         warn_truncated(name, timeline.seconds)
     elif faults:
-        warn(name, f"damaged or truncated; {timeline.sound_seconds:.1f} s of it could be read")
+        warn_damaged(
+            name, f"damaged or truncated; {timeline.sound_seconds:.1f} s of it could be read"
+        )
 
 
 def _open(file: BinaryIO | Pipe, encoding: Encoding | None) -> "av.container.InputContainer":

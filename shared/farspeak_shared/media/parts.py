@@ -8,7 +8,7 @@ from typing import BinaryIO
 from farspeak_shared.errors import InputError
 from farspeak_shared.media.headerless import Encoding
 from farspeak_shared.media.splitting import FLOAT_TAG, INTEGER_TAG, UNKNOWN_BYTES, Header, Splitter
-from farspeak_shared.media.streams import READ_BYTES, Block, Pipe, warn, warn_part_damaged
+from farspeak_shared.media.streams import READ_BYTES, Block, Pipe, warn_damaged, warn_part_damaged
 
 
 def header_covers_all(file: BinaryIO) -> bool:
@@ -41,7 +41,9 @@ def decode_parts(file: BinaryIO | Pipe, name: str, track: int | None) -> Iterato
                 seconds += len(samples) / rate
                 yield rate, samples
             if part.is_truncated:
-                warn(name, f"truncated at {seconds:.1f} s, where its header states more sound")
+                warn_damaged(
+                    name, f"truncated at {seconds:.1f} s, where its header states more sound"
+                )
     except InputError:
         if not seconds:
             raise

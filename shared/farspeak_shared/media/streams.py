@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_shared.errors import FarspeakWarning
+from farspeak_shared.errors import DamageWarning, FarspeakWarning
 
 # A sample rate, and samples as [n, channels] or [n].
 Block = tuple[int, NDArray[Any]]
@@ -80,9 +80,13 @@ def warn(name: str, message: str) -> None:
     warnings.warn(f"{name}: {message}", FarspeakWarning, stacklevel=2)
 
 
+def warn_damaged(name: str, what: str) -> None:
+    warnings.warn(DamageWarning(name, what), stacklevel=2)
+
+
 def warn_part_damaged(name: str, seconds: float) -> None:
-    warn(name, f"damaged; a part that begins at {seconds:.1f} s could not be read")
+    warn_damaged(name, f"damaged; a part that begins at {seconds:.1f} s could not be read")
 
 
 def warn_truncated(name: str, seconds: float) -> None:
-    warn(name, f"truncated; only its first {seconds:.1f} s could be read")
+    warn_damaged(name, f"truncated; only its first {seconds:.1f} s could be read")
