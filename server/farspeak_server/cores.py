@@ -1,9 +1,18 @@
-"""How many threads are worth running."""
+"""How many threads are worth running, and the CPU time of work that is spread over several."""
 
 import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
+
+Part = TypeVar("Part")
+Outcome = TypeVar("Outcome")
 
 _own_share: int | None = None
+_thread = threading.local()
 
 
 def share_of(total: int, place: int, count: int) -> int:
@@ -27,3 +36,22 @@ def usable_cores() -> int:
     except (OSError, ValueError):  # no such file, or the quota is "max"
         return cores or 1
     return min(cores or 1, -(-quota // period))
+
+
+def spread(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outcome]:
+    """Does all parts at once. The further threads are new, so they have this one's priority."""
+
+    def timed(part: Part) -> tuple[Outcome, float]:
+        started = time.thread_time()
+        return work(part), time.thread_time() - started
+
+    with ThreadPoolExecutor(len(parts)) as threads:
+        others = threads.map(timed, parts[1:])
+        first, rest = work(parts[0]), list(others)
+    _thread.spread_seconds = getattr(_thread, "spread_seconds", 0.0) + sum(x for _, x in rest)
+    return [first, *(outcome for outcome, _ in rest)]
+
+
+def cpu_seconds() -> float:
+    """This thread's CPU time, with that of the work that it has spread."""
+    return time.thread_time() + getattr(_thread, "spread_seconds", 0.0)

@@ -162,9 +162,10 @@ def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"language": "pt"}, "en-us knows only en; pt needs a multilingual Whisper"),
-        ({"language": "pt", "refine": TINY}, "--model whisper-base"),
-        ({"translate": True}, "--translate needs"),
+        ({"model": "en-us", "language": "pt"}, "en-us knows only en; pt needs a multilingual"),
+        ({"model": "en-us", "language": "pt", "refine": TINY}, "--model whisper-base"),
+        ({"language": "pt", "keyword": "sim"}, "en-us knows only en"),
+        ({"model": "en-us", "translate": True}, "--translate needs"),
         ({"model": "openai/whisper-tiny"}, "that model is called whisper-tiny here"),
         ({"model": TINY, "language": "xx"}, "does not know xx; it has en, zh"),
         ({"model": TINY, "language": "<|en|>"}, "not a language tag"),

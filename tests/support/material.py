@@ -6,8 +6,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
+
+from farspeak_shared.audio import read_samples
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared"))
@@ -74,3 +77,17 @@ def synthesise(text, path, voice="slt"):
     flite = need_program("flite", "flite")
     subprocess.run([flite, "-voice", voice, "-t", text, "-o", path], check=True)
     return path
+
+
+def chain(gap_seconds, *paths):
+    """The samples of recordings in turn, each followed by that much silence."""
+    gap = np.zeros(round(16000 * gap_seconds), np.int16)
+    return np.concatenate([part for path in paths for part in (read_samples(path, 16000), gap)])
+
+
+def german(*numbers):
+    return [shared(f"speech/german/common_voice_de_{number}.mp3") for number in numbers]
+
+
+def heard(client, samples, **options):
+    return client.transcribe(samples, sample_rate=16000, **options)

@@ -73,7 +73,7 @@ class MockHub(ThreadingHTTPServer):
 
     def __init__(self, cache):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.folders, self.requests = {}, []
+        self.folders, self.requests, self.card = {}, [], {}
         self.flowing, self.stalled = threading.Event(), threading.Event()
         self.flowing.set()
         self.env = {
@@ -109,7 +109,7 @@ class _Handler(BaseHTTPRequestHandler):
                 "id": about[1],
                 "sha": COMMIT,
                 "siblings": files,
-                "cardData": {"license": "mit"},
+                "cardData": {"license": "mit"} | hub.card,
             }
             self._answer(200, json.dumps(info).encode(), {})
         else:

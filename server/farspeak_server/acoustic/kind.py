@@ -34,4 +34,5 @@ class Kind:
     device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
     # It reads whole utterances, as a second pass or after a first that finds no words.
     load_refiner: Callable[[Bundle, str | None], Refiner] | None = None
+    sentence_seconds: Callable[[Bundle], float] = lambda _: 0.0  # measures that one's CPU time
     front_end: Callable[[], FrontEnd] | None = None  # where its bundles describe none

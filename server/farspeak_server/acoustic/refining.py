@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 WINDOW_SECONDS = 30.0
+SHORT_WINDOW_FRAMES = 1500  # with fewer, Whisper often does not stop at the end
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,13 @@ class Heard:
 
     features: Features  # static, not normalised
     start_seconds: float  # of its first frame, on the clock of the words' times
-    words: Sequence[pb.Word] | None = None  # of the first pass, if there is one
+    words: Sequence[pb.Word] = ()  # of the first pass, if there is one and it accepted them
+
+    def frame_at(self, seconds: float) -> int:
+        return max(0, int((seconds - self.start_seconds) * FRAMES_PER_SECOND))
+
+    def between(self, start_seconds: float, end_seconds: float) -> Features:
+        return self.features[self.frame_at(start_seconds) : self.frame_at(end_seconds)]
 
 
 @dataclass(frozen=True)
@@ -27,20 +35,19 @@ class Brief:
     prompt: str = ""
     boost: Sequence[str] = ()
     is_live: bool = False
+    is_partial: bool = False  # so it is not worth reading twice
+    known_languages: Sequence[str] = ()  # where the model knows fewer than it has tokens for
     is_wanted: Callable[[], bool] = lambda: True  # asked now and then, so that work can stop
 
 
-# A segment for each utterance, or None where Whisper has no text to give; and the words ahead.
-Read = tuple[list[pb.Segment | None], list[str]]
+# The segments of each utterance, and the words ahead. An utterance has none if it is noise, or if
+# its first pass is to stand.
+Read = tuple[list[list[pb.Segment]], list[str]]
 
 
 class Refiner(Protocol):
-    @property
-    def live_cores(self) -> float:
-        """The share of a core that a live session is expected to take."""
-
     def refine(self, heard: Sequence[Heard], ahead: Heard | None, brief: Brief) -> Read:
         """`ahead` is the sound that follows the last utterance without a pause.
 
-        All of them together fit one window. Several threads may call at once.
+        Several threads may call at once.
         """

@@ -46,6 +46,12 @@ def widening(design: Design, band_count: int) -> NDArray[np.float32]:
     return unbiased
 
 
+def levels(features: Features) -> NDArray[np.float64]:
+    """The natural logarithm of each frame's energy."""
+    logarithms: NDArray[np.float64] = np.log(np.exp(features.astype(np.float64)).sum(axis=1))
+    return logarithms
+
+
 def narrowed(features: Features, band_count: int) -> Features:
     """What fewer, wider filters would have given. Each frame depends on itself alone."""
     energies = np.exp(features.astype(np.float64))

@@ -73,7 +73,7 @@ class Bundle:
             raise InputError(f"{self.folder}: damaged bundle (it lacks {name})")
         return self.folder / name
 
-    def relabel(self, **labels: str) -> "Bundle":
+    def relabel(self, **labels: Any) -> "Bundle":
         """Keeps the hash, so that what was made from this bundle still finds it."""
         draft = self.folder / f".{DESCRIPTION_FILE}.{os.getpid()}"
         try:

@@ -15,6 +15,7 @@ from pathlib import Path
 from farspeak_shared.errors import InputError
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+SHIPPED = Path(__file__).parents[1] / "store" / "shipped"  # what the built-in models are made from
 
 
 def home() -> Path:

@@ -3,19 +3,23 @@
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.command_line import print_warning, printable
+from farspeak_shared.errors import InputError
 from farspeak_shared.formats import json_line
+from farspeak_shared.outputs import Replace
+
+if TYPE_CHECKING:
+    from farspeak_shared.v1 import recognizer_pb2 as pb
 
 app = typer.Typer(help="List, pull, import and remove models.", no_args_is_help=True)
 
 _LANGUAGE_HELP = "Its language, such as de or pt-BR."
 _PLAIN_FACTS = ("hash", "repository", "revision", "licences", "sources", "graphs")
-_Replace = Annotated[bool, typer.Option("--replace", help="Overwrite a model of that name.")]
 
 
 @app.command("pull")
@@ -27,9 +31,10 @@ def pull(
         str, typer.Option(help="Its name in the store. The default is the last part of its id.")
     ] = "",
     revision: Annotated[str, typer.Option(help="A branch, tag or commit. Default main.")] = "",
-    replace: _Replace = False,
+    replace: Replace = False,
 ) -> None:
     """Download a Whisper model from the Hugging Face hub. A running server offers it at once."""
+    from farspeak_server.store.listing import describe
     from farspeak_server.store.pulling import pull_model
 
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that these clean up, as Ctrl-C does
@@ -37,25 +42,27 @@ def pull(
             signal.signal(number, signal.default_int_handler)
     bundle = pull_model(source, name, revision, replace)
     print(f"Stored in {bundle.folder}. {_how_to_use(bundle.folder.name, bundle.kind)}")
+    print(_abilities(describe(bundle)))
 
 
 @app.command("import")
 def import_(
     path: Annotated[Path, typer.Argument(help="A Sphinx, HTK, Vosk, Whisper or Farspeak model.")],
     name: Annotated[str, typer.Option(help="Its name, for --model or --refine.")],
-    replace: _Replace = False,
+    replace: Replace = False,
     language: Annotated[
         str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} The default comes from its name.")
     ] = "",
 ) -> None:
     """Add a model to the store. A running server offers it at once."""
     from farspeak_server.store.importing import import_model
+    from farspeak_server.store.listing import describe
 
     bundle = import_model(path, name, replace, language)
     print(f"Imported into {bundle.folder}. {_how_to_use(name, bundle.kind)}")
-    if language := bundle.description.get("language", ""):
-        print(f"Its language is {language}.")
-    elif bundle.kind == "recogniser":
+    if (model := describe(bundle)).languages:
+        print(_abilities(model))
+    else:
         print_warning(
             "its language is unknown, so Home Assistant cannot choose it and digits are read in "
             f"English; give it with: farspeak model set {name} --language TAG"
@@ -64,13 +71,21 @@ def import_(
 
 @app.command("set")
 def set_(
-    name: Annotated[str, typer.Argument(help="An imported, trained or adapted model.")],
-    language: Annotated[str, typer.Option(metavar="TAG", help=_LANGUAGE_HELP)],
+    name: Annotated[str, typer.Argument(help="A pulled, imported, trained or adapted model.")],
+    language: Annotated[
+        str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} For Whisper, also de,fr or all.")
+    ] = "",
+    translates: Annotated[
+        bool | None, typer.Option(help="Whether a Whisper model can translate.", show_default=False)
+    ] = None,
 ) -> None:
-    """Set the language of a stored model. A running server uses it at once."""
-    from farspeak_server.store.importing import set_language
+    """Correct what a stored model is said to do. A running server follows at once."""
+    from farspeak_server.store.importing import correct_card
+    from farspeak_server.store.listing import describe
 
-    print(f"The language of {name} is {set_language(name, language).description['language']}.")
+    if not language and translates is None:
+        raise InputError("give --language, --translates or --no-translates")
+    print(_abilities(describe(correct_card(name, language, translates))))
 
 
 @app.command("info")
@@ -92,6 +107,7 @@ def info(
         "Name": name,
         "Description": facts["description"],
         "Languages": " ".join(facts["languages"]) or "unknown",
+        "Translates": facts["is_refiner"] and ("yes" if facts["can_translate"] else "no"),
         "Folder": facts["folder"] or "none yet; it is set up on first use",
         "Size": facts["bytes"] and f"{facts['bytes'] / 1e6:,.1f} MB",
         **{key.title(): facts[key] for key in _PLAIN_FACTS},
@@ -112,6 +128,16 @@ def remove(
     if graphs := remove_model(name):
         print_warning(f"graphs that were built for it stay in the store: {', '.join(graphs)}")
     print(f"Removed {name}.")
+
+
+def _abilities(model: "pb.Model") -> str:
+    count = len(model.languages)
+    if count == 1:
+        languages = f"Its language is {model.languages[0]}"
+    else:
+        languages = f"It knows {', '.join(model.languages) if count < 10 else f'{count} languages'}"
+    translation = f", and it can{'' if model.can_translate else 'not'} translate"
+    return f"{languages}{translation * model.is_refiner}."
 
 
 def _how_to_use(name: str, kind: str) -> str:

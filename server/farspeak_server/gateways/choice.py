@@ -1,8 +1,10 @@
 """The model and options of a gateway's session, from what its client and the host ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from farspeak_server.recognition import languages as language_tags
+from farspeak_server.recognition.languages import knows
+from farspeak_server.service import choosing
 from farspeak_server.service.hub import Hub
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import NotFoundError
@@ -16,15 +18,6 @@ def primary(language_tag: str) -> str:
     return "" if language == "auto" else language
 
 
-def languages(model: pb.Model) -> list[str]:
-    """Empty if the model does not say."""
-    return list(filter(None, model.languages or [model.language]))
-
-
-def knows(model: pb.Model, language: str) -> bool:
-    return primary(language) in ("", *map(primary, languages(model)))
-
-
 def named(models: Sequence[pb.Model], name: str) -> pb.Model:
     for model in models:
         if model.name == name:
@@ -35,24 +28,25 @@ def named(models: Sequence[pb.Model], name: str) -> pb.Model:
 
 def for_language(models: Sequence[pb.Model], language: str) -> list[pb.Model]:
     """Not empty. A default that states no language fits any, since the host may know better."""
-    fitting = [x for x in models if knows(x, language) or (x.is_default and not languages(x))]
+    fitting = [x for x in models if knows(x, language) or (x.is_default and not x.languages)]
     if not fitting:
         raise NotFoundError(f"there is no model for the language {primary(language)!r:.100}")
     return fitting
 
 
-def for_live_speech(models: Sequence[pb.Model], settings: Settings) -> list[pb.Model]:
-    """In the order of preference. Whisper costs most, and takes no grammar."""
-
-    def place(model: pb.Model) -> tuple[int, ...]:
-        among_whispers = (model.name != settings.refine, -model.rank) if model.is_refiner else ()
-        return not model.is_default, model.is_refiner, *among_whispers
-
-    return sorted((x for x in models if not (x.is_refiner and settings.grammar)), key=place)
+def for_live_speech(
+    models: Sequence[pb.Model], settings: Settings, late: Mapping[str, float]
+) -> list[pb.Model]:
+    """In the order of preference. Whisper takes no grammar."""
+    able = (x for x in models if not (x.is_refiner and settings.grammar))
+    return sorted(
+        able, key=lambda x: (not x.is_default, choosing.live_order(x, settings.refine, late))
+    )
 
 
 async def live_models(hub: Hub) -> list[pb.Model]:
-    return for_live_speech(await hub.models(), hub.settings)
+    models = await hub.models()
+    return for_live_speech(models, hub.settings, await choosing.lateness(models, hub.library))
 
 
 def dictation_options(settings: Settings, model: pb.Model, language: str = "") -> pb.Options:
@@ -61,8 +55,8 @@ def dictation_options(settings: Settings, model: pb.Model, language: str = "") -
     if model.can_be_refined:
         options.refine = settings.refine
     language = language or settings.language
-    if (model.is_refiner or options.refine) and (knows(model, language) or not languages(model)):
-        options.language = primary(language)
+    if (model.is_refiner or options.refine) and (knows(model, language) or not model.languages):
+        options.language = language if primary(language) else ""
     return options
 
 

@@ -174,8 +174,7 @@ class _Conversation:
 
 
 def _languages(model: pb.Model) -> list[str]:
-    tags = choice.languages(model)
-    return list(dict.fromkeys([*tags, *map(choice.primary, tags)]))
+    return list(dict.fromkeys([*model.languages, *map(choice.primary, model.languages)]))
 
 
 def _describe(models: Sequence[pb.Model]) -> Info:

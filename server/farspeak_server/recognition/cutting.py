@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from farspeak_server.acoustic.seam import AcousticModel, Carry, Features
+from farspeak_server.acoustic.whisper_features import levels
 from farspeak_server.recognition.utterance import Ending
 from farspeak_server.search.seam import Reading, TimedWord
 
@@ -37,12 +38,12 @@ def cut(ending: Ending, acoustic: AcousticModel, carry: Carry) -> tuple[Ending, 
 
 def _best_pause(log_bands: Features, words: list[range], step: int) -> int:
     """A frame that is a multiple of `step`. `words` are the frames that each word takes."""
-    levels = np.log(np.exp(log_bands.astype(np.float64)).sum(axis=1))
-    costs = sum(np.convolve(levels, np.ones(n) / n, "same") for n in _PAUSE_FRAMES) / 2
+    level = levels(log_bands)
+    costs = sum(np.convolve(level, np.ones(n) / n, "same") for n in _PAUSE_FRAMES) / 2
     costs = np.asarray(costs)
     for word in words:
         costs[word.start + 1 : word.stop] += _INSIDE_WORD_PENALTY
-    first, last = (round(share * len(levels) / step) for share in (_EARLIEST, _LATEST))
+    first, last = (round(share * len(level) / step) for share in (_EARLIEST, _LATEST))
     frames = step * np.arange(first, last)
     return int(frames[np.argmin(costs[frames] - np.linspace(0, _LATENESS_BONUS, len(frames)))])
 

@@ -11,22 +11,37 @@ _HINT = "a multilingual Whisper model as the recogniser, such as --model whisper
 
 def language_of(options: pb.Options, model: pb.Model, whisper: pb.Model | None) -> str:
     """The tag that Whisper is given, or empty if it is to find out. `whisper` may be `model`."""
-    if options.translate and not (model.is_refiner and len(model.languages) > 1):
+    if options.translate and not model.can_translate:
+        if model.is_refiner and model.languages != ["en"]:
+            advice = (
+                f"if it can, its host says so with: farspeak model set {model.name} --translates"
+            )
+            raise InputError(f"{model.name} cannot translate, as whisper-base can; {advice}")
         raise InputError(f"--translate needs {_HINT}")
-    asked = "" if options.language.lower() == "auto" else options.language
-    tag = _usual(asked) if asked else ""
+    tag = asked(options)
     for each in (model, whisper or model):
-        known = [primary(language) for language in each.languages]
-        if tag and known and primary(tag) not in known:
-            if len(known) > 1:
+        if each.languages and not knows(each, tag):
+            if len(known := [primary(language) for language in each.languages]) > 1:
                 raise InputError(f"{each.name} does not know {tag}; it has {', '.join(known)}")
             raise InputError(f"{each.name} knows only {known[0]}; {tag} needs {_HINT}")
     if tag or not whisper:
         return tag
     own = primary(model.language)
-    if own and len(whisper.languages) == 1 and own != primary(whisper.languages[0]):
-        raise InputError(f"{whisper.name} knows only English, and {model.name} is for {own}")
-    return own if own in whisper.languages else ""
+    if not knows(whisper, own) and len(whisper.languages) == 1:
+        only = whisper.languages[0]
+        raise InputError(f"{whisper.name} knows only {only}, and {model.name} is for {own}")
+    if own in whisper.languages:
+        return _usual(model.language) if own == "zh" else own  # its region decides the script
+    return whisper.language
+
+
+def asked(options: pb.Options) -> str:
+    """Empty where the language is left to the model."""
+    return "" if options.language.lower() in ("", "auto") else _usual(options.language)
+
+
+def knows(model: pb.Model, tag: str) -> bool:
+    return primary(tag) in ("", "auto", *map(primary, model.languages))
 
 
 def _usual(given: str) -> str:

@@ -19,6 +19,7 @@ class Result:
     speech_ended_at: float | None  # on the monotonic clock, if its passage had ended
     heard: Heard | None = None  # if Whisper is to read it
     ahead: Heard | None = None  # what follows it, if it was cut in the midst of speech
+    sound: Heard | None = None  # of any dictation, with no words, if its bands are Whisper's
 
     @property
     def seconds(self) -> float:

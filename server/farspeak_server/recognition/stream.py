@@ -197,6 +197,7 @@ class Stream:
                 stop = min(len(ending.rows) + cutting.AHEAD_FRAMES, cutting.LIMIT_FRAMES)
                 ahead = self._heard(passage, range(len(ending.rows), stop), later)
             heard = self._heard(passage, range(len(ending.rows)), ending.readings)
+        sound = self._sound(passage, ending) if mode == pb.MODE_DICTATION else None
         passage.close_utterance(ending)
         frames = range(first_frame, passage.first_frame)
         # A rejected sound, such as the tail of the keyword, does not use up the command.
@@ -204,21 +205,28 @@ class Stream:
             self._woke_at_frame = frames.stop if mode == pb.MODE_KEYWORD else 0
         segments = [segment_message(each, mode, self.wire, frames) for each in ending.readings]
         span = (self.wire.seconds(frames.start), self.wire.seconds(frames.stop))
-        result = Result(pb.Final(segments=segments), *span, passage.ended_at, heard, ahead)
+        result = Result(pb.Final(segments=segments), *span, passage.ended_at, heard, ahead, sound)
         state = replace(
             self._answered, frame=frames.stop, carry=ending.carry, woke_at_frame=self._woke_at_frame
         )
         self._passages[passage].append((result, state))
 
+    def _sound(self, passage: Passage, ending: Ending) -> Heard | None:
+        wire = self.wire
+        if not (ending.readings and wire.has_bands and wire.opened.model.can_be_refined):
+            return None
+        rows = passage.as_sent(len(ending.rows)) if wire.is_for_whisper else ending.rows
+        return Heard(rows, wire.seconds(passage.first_frame))
+
     def _heard(self, passage: Passage, rows: range, readings: list[Reading]) -> Heard | None:
-        """None if the first pass found no words in these rows of the utterance."""
+        """None if the first pass found nothing in these rows, not even words that it rejected."""
         frames = range(passage.first_frame, passage.first_frame + rows.stop)
         segments = [segment_message(x, pb.MODE_DICTATION, self.wire, frames) for x in readings]
         words = [word for segment in segments for word in segment.words]
-        if not (words or (self.wire.is_wordless and rows)):
+        if not (rows and (readings or self.wire.is_wordless)):
             return None
         features = passage.as_sent(rows.stop)[rows.start :]
-        return Heard(features, self.wire.seconds(frames.start + rows.start), words or None)
+        return Heard(features, self.wire.seconds(frames.start + rows.start), words)
 
     def _release(self, result: Result, state: State) -> Result:
         self._partial = Partial()

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.graphs import origins
+from farspeak_server.models.kinds import kind_of
 from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition import wire
@@ -52,6 +54,7 @@ class Library:
         self._preparer = Preparer(settings, admission)
         self._pending: dict[Hashable, asyncio.Future[Any]] = {}
         self._compiling: dict[Hashable, tuple[asyncio.Task[Ready], set[Claim]]] = {}
+        self._sentence_seconds: dict[str, float] = {}
         self._holding: set[Claim] = set()
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
@@ -95,7 +98,7 @@ class Library:
         self, model: Model, options: pb.Options, mode: pb.Mode, claim: Claim | None = None
     ) -> Prepared:
         job, (digest, size) = Job(model, options, mode), await _digest_and_size(options)
-        key = (model, mode, digest, self.store.graph_version(options.graph))
+        key = (model, mode, digest, _graph_version(options))
         # The one user of a private server can hurt nobody else, and may wait as long as they like.
         is_guarded = not self._is_private and session_options.has_text(options, mode)
         if not is_guarded or claim is None:
@@ -114,6 +117,14 @@ class Library:
 
     async def refiner(self, whisper: Model) -> Refiner:
         return await self._share(("refiner", whisper), lambda: whisper.refiner, keep=False)
+
+    async def sentence_seconds(self, whisper_name: str) -> float:
+        """What that Whisper model takes for one, in CPU time. It is measured once."""
+        bundle = await self.bundle(whisper_name)
+        if bundle.hash not in self._sentence_seconds:
+            measure = partial(_sentence_seconds, bundle)
+            self._sentence_seconds[bundle.hash] = await self._share(bundle.hash, measure, False)
+        return self._sentence_seconds[bundle.hash]
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -184,6 +195,19 @@ class Library:
         for oldest in list(sizes)[:-1]:
             if len(sizes) > _KEPT or sum(sizes.values()) > _KEPT_BYTES:
                 del self._kept[oldest], sizes[oldest]
+
+
+def _graph_version(options: pb.Options) -> tuple[int, ...]:
+    uses_graph = options.graph or options.decoder not in (
+        pb.DECODER_UNSPECIFIED,
+        pb.DECODER_DYNAMIC,
+    )
+    return origins.version(options.graph) if uses_graph else ()
+
+
+def _sentence_seconds(bundle: Bundle) -> float:
+    with bundle.reading():
+        return kind_of(bundle).sentence_seconds(bundle)
 
 
 async def _digest_and_size(options: pb.Options) -> tuple[bytes, int]:

@@ -4,11 +4,14 @@ import asyncio
 import os
 import sys
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
+from farspeak_server.acoustic.refining import Brief, Heard, Read, Refiner
+from farspeak_server.cores import cpu_seconds
 from farspeak_server.service import metrics
 from farspeak_server.service.admission import Admission
 
@@ -33,15 +36,31 @@ class Readers:
         is_free = self._live_count < max(1, self._worker_count - 1)
         return is_free and not self._admission.is_crowded
 
+    async def refine(
+        self,
+        refiner: Refiner,
+        heard: Sequence[Heard],
+        ahead: Heard | None,
+        brief: Brief,
+        expected_seconds: float = 0.0,
+    ) -> Read:
+        """Cancelling it stops the work."""
+        is_wanted = True
+        read = partial(refiner.refine, heard, ahead, replace(brief, is_wanted=lambda: is_wanted))
+        try:
+            return await self.run(read, brief.is_live, expected_seconds)
+        finally:
+            is_wanted = False
+
     async def run(
         self, read: Callable[[], Outcome], is_live: bool, expected_seconds: float = 0.0
     ) -> Outcome:
         """Work that cannot be skipped comes with the CPU time expected, and counts as load."""
 
         def timed() -> tuple[Outcome, float]:
-            started = time.thread_time()
+            started = cpu_seconds()
             outcome = read()
-            metrics.CPU_SECONDS.labels("whisper").inc(seconds := time.thread_time() - started)
+            metrics.CPU_SECONDS.labels("whisper").inc(seconds := cpu_seconds() - started)
             return outcome, seconds
 
         self._live_count += is_live

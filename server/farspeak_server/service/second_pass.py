@@ -4,7 +4,6 @@ With no first pass the utterances come without words, and are always waited for.
 """
 
 import asyncio
-import functools
 import time
 from collections import deque
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from farspeak_server.recognition.stream import Output, Unfinished
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.readers import Readers
 from farspeak_server.service.terms import Terms
+from farspeak_shared.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 NOTE = b"\xfe"  # in checkpoints
@@ -146,7 +146,7 @@ class SecondPass:
         if not heard:
             return [], []
         limit = self._terms.deadline_seconds
-        expected = self._terms.cores_with(self._refiner) * window.seconds
+        expected = self._terms.live_cores * window.seconds
         try:
             async with asyncio.timeout(limit and window.closed_at + limit - time.monotonic()):
                 read = await self._ask(heard, window.results[-1].ahead, likely_language, expected)
@@ -160,10 +160,10 @@ class SecondPass:
                 raise
             logs.fault(error)  # the first pass is still worth sending
         else:
-            for segment in read[0]:
-                metrics.REFINED.labels("declined" if segment is None else "refined").inc()
+            for segments in read[0]:
+                metrics.REFINED.labels("refined" if segments else "declined").inc()
             return read
-        return [None] * len(heard), []
+        return [[] for _ in heard], []
 
     async def _ask(
         self,
@@ -171,34 +171,30 @@ class SecondPass:
         ahead: Heard | None,
         likely_language: str,
         expected_seconds: float = 0,
+        is_partial: bool = False,
     ) -> Read:
-        is_wanted = True
-        brief = replace(
-            self._terms.brief, likely_language=likely_language, is_wanted=lambda: is_wanted
-        )
-        try:
-            read = functools.partial(self._refiner.refine, heard, ahead, brief)
-            return await self._readers.run(read, brief.is_live, expected_seconds)
-        finally:
-            is_wanted = False
+        brief = replace(self._terms.brief, likely_language=likely_language, is_partial=is_partial)
+        return await self._readers.refine(self._refiner, heard, ahead, brief, expected_seconds)
 
     def _apply(
-        self, window: _Window, segments: list[pb.Segment | None], words_ahead: list[str]
+        self, window: _Window, found: list[list[pb.Segment]], words_ahead: list[str]
     ) -> None:
-        remaining = iter(segments)
+        remaining = iter(found)
         for result in window.results:
             first_pass = result.final.segments
             for each in first_pass:
-                each.refined = False
-            if segment := next(remaining) if result.heard else None:
-                self._continuity.mend(segment)
+                if not each.HasField("refined"):
+                    each.refined = False
+            if segments := next(remaining) if result.heard else []:
+                self._continuity.mend(segments[0])
                 if not self._terms.is_alone:
-                    segment.refined = True
-                    segment.alternatives.extend(first_pass[0].alternatives)
+                    for each in segments:
+                        each.refined = not each.rejected
+                    segments[0].alternatives.extend(first_pass[0].alternatives)
                 del first_pass[:]
-                first_pass.append(segment)
-            is_last = result is window.results[-1]
-            self._continuity = self._continuity.after(segment, words_ahead if is_last else ())
+                first_pass.extend(segments)
+            ahead = words_ahead if result is window.results[-1] else ()
+            self._continuity = self._continuity.after(segments[-1] if segments else None, ahead)
 
     def _leave_note(self, message: pb.Checkpoint) -> None:
         if self._terms.leaves_notes:
@@ -220,14 +216,16 @@ class SecondPass:
     async def _send_guess(self, unfinished: Unfinished) -> None:
         started = time.monotonic()
         try:
-            [segment], _ = await self._ask([unfinished.heard], None, self._continuity.language)
+            likely = self._continuity.language
+            [segments], _ = await self._ask([unfinished.heard], None, likely, is_partial=True)
         except Exception as error:
             logs.fault(error)
             return
         self._guessing, self._next_guess_at = None, 2 * time.monotonic() - started
-        if segment:
-            self._continuity.mend(segment)
-            self._emit(pb.Partial(text=segment.text, end=unfinished.end_seconds))
+        if text_segments := [each for each in segments if each.text]:
+            self._continuity.mend(text_segments[0])
+            text = joined(each.text for each in text_segments)
+            self._emit(pb.Partial(text=text, end=unfinished.end_seconds))
 
     def _stop_guessing(self) -> None:
         if self._guessing:

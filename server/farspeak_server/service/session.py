@@ -1,9 +1,10 @@
 """One recognition session, whichever protocol carries it. It lives on the event loop."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from farspeak_server.models.model import Model
 from farspeak_server.recognition import checkpoint
@@ -12,9 +13,18 @@ from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Output, Stream
 from farspeak_server.recognition.utterance import Step
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs, metrics, second_pass, writing
+from farspeak_server.service import (
+    choosing,
+    language_check,
+    logs,
+    metrics,
+    other_languages,
+    second_pass,
+    writing,
+)
 from farspeak_server.service.access import Caller
 from farspeak_server.service.admission import Admission
+from farspeak_server.service.language_check import LanguageCheck
 from farspeak_server.service.library import Claim, Library
 from farspeak_server.service.outbox import Outbox
 from farspeak_server.service.readers import Readers
@@ -32,6 +42,7 @@ _LIVE_BACKLOG_BYTES = MEBIBYTE // 4
 _BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for it
 _TURN_SECONDS = 0.003  # how long one upload may keep the event loop
 _MAX_NOTICES = 100
+_SECONDS_PER_SENTENCE = 5  # of live speech
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,7 @@ class Session:
         self._searches: dict[pb.Mode, Prepared] = {}
         self._notices: set[str] = set()
         self._lane: Lane | None = None
+        self._language_check: LanguageCheck | None = None
         self._second_pass: SecondPass | None = None
         self._writing: writing.Writing | None = None
         self._admitted = False
@@ -116,7 +128,7 @@ class Session:
             return False
         if self._second_pass and self._second_pass.is_running:
             return False
-        if self._writing and self._writing.working:
+        if any(stage and stage.working for stage in (self._language_check, self._writing)):
             return False
         return not self._services.scheduler.has_in_hand(self._lane)
 
@@ -132,28 +144,33 @@ class Session:
         services, options = self._services, self.options
         try:
             resumed, context = None, writing.take_context(request.checkpoint)
-            note = None
+            note = language_note = None
             if request.HasField("checkpoint"):
                 note = checkpoint.take_note(request.checkpoint, second_pass.NOTE) or ""
+                language_note = checkpoint.take_note(request.checkpoint, language_check.NOTE) or ""
                 resumed = checkpoint.unpack(request.checkpoint)
                 metrics.RESUMED.inc()
             name, content_hash = services.library.store.model_of_graph(options.graph, options.model)
             content_hash = resumed.model_hash if resumed else content_hash
-            is_unseen = bool(options.refine) and is_recording(options)
-            name = self.model_name = name or services.library.default_name(options.send, is_unseen)
+            name = self.model_name = name or await self._chosen_model()
             self._model: Model = await services.library.model(name, content_hash)
             whisper = await self._whisper()
             terms = terms_of(options, self._model, whisper, services.settings, note)
             wire = await services.library.wire(self._model, options, terms.leaves_notes)
             cores = self._model.kind.live_cores
             refiner = await services.library.refiner(whisper) if whisper else None
+            if whisper and terms.waits_live:
+                seconds = await services.library.sentence_seconds(whisper.name)
+                terms = replace(terms, live_cores=seconds / _SECONDS_PER_SENTENCE)
             if not options.bulk:
-                services.admission.admit(cores + terms.cores_with(refiner))
+                services.admission.admit(cores + terms.live_cores)
                 self._admitted = True
             stream = Stream(wire, options, self._searches, resumed)
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
                 if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
                     await self._prepare(mode)
+            if other_languages.may_hear_them(options, self._model, wire.opened.model):
+                self._open_language_check(language_note)
             if refiner:
                 self._second_pass = SecondPass(
                     refiner, terms, services.readers, self._emit_refined, self.fail
@@ -166,6 +183,21 @@ class Session:
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=wire.opened))
         self._changed.set()
+
+    async def _chosen_model(self) -> str:
+        options, library = self.options, self._services.library
+        default = library.default_name(options.send, bool(options.refine) and is_recording(options))
+        name = await choosing.model_for(options, default, library)
+        if name == options.refine != default:  # no first pass knows the language
+            options.ClearField("refine")
+        return name
+
+    def _open_language_check(self, note: str | None) -> None:
+        library, readers = self._services.library, self._services.readers
+        others = other_languages.OtherLanguages(self.options, self.model_name, library, readers)
+        self._language_check = LanguageCheck(
+            note, is_recording(self.options), readers, others.read, self._refine, self._checked
+        )
 
     async def _whisper(self) -> Model | None:
         if self._model.kind.load_refiner is None:
@@ -227,7 +259,7 @@ class Session:
         await self._until(lambda: not self._is_behind(lane))
 
     def _is_behind(self, lane: Lane) -> bool:
-        if self._second_pass and self._second_pass.is_behind:
+        if any(stage and stage.is_behind for stage in (self._language_check, self._second_pass)):
             return True
         bulk_bytes = _BULK_BACKLOG_BYTES * self._services.scheduler.worker_count
         return lane.stream.is_behind(bulk_bytes if lane.bulk else _LIVE_BACKLOG_BYTES)
@@ -236,9 +268,8 @@ class Session:
     def _working(self) -> bool:
         if self._lane is None or self._lane.stream.working:
             return True
-        if self._writing and self._writing.working:
-            return True
-        return self._second_pass is not None and self._second_pass.working
+        stages = (self._language_check, self._second_pass, self._writing)
+        return any(stage and stage.working for stage in stages)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not (self.ended or condition()):
@@ -259,13 +290,12 @@ class Session:
         """Sends on what is ready, and asks for a worker if there is more to do."""
         if self._lane is None or self.ended:
             return
-        stream = self._lane.stream
+        stream, check = self._lane.stream, self._language_check
         for output in stream.outputs():
-            if self._second_pass:
-                self._second_pass.add(output, stream.answered_seconds)
-            else:
-                self._emit(output)
-        if stream.done and self._second_pass:
+            (check.add if check else self._refine)(output)
+        if check:
+            check.reach(math.inf if stream.done else stream.answered_seconds)
+        if stream.done and self._second_pass and not (check and check.working):
             self._second_pass.close_window()
         if stream.done and not self._working and not self.ended:
             self._end(pb.ControlResponse(finished=pb.Finished()))
@@ -274,6 +304,18 @@ class Session:
             self._lane.is_wary = bool(self._claim.sizes)
             self._services.scheduler.wake(self._lane)
         self._changed.set()
+
+    def _checked(self, error: Exception | None) -> None:
+        self._active_at = time.monotonic()
+        if error:
+            self.fail(error)
+        self._advance()
+
+    def _refine(self, output: Output) -> None:
+        if self._second_pass and self._lane:
+            self._second_pass.add(output, self._lane.stream.answered_seconds)
+        else:
+            self._emit(output)
 
     def _emit_refined(self, output: Output) -> None:
         self._emit(output)
@@ -318,6 +360,8 @@ class Session:
         self._services.library.release(self._claim)
         if self._lane:
             self._services.scheduler.remove(self._lane)
+        if self._language_check:
+            self._language_check.cancel()
         if self._second_pass:
             self._second_pass.cancel()
         if self._admitted:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from farspeak_server.acoustic.refining import Brief, Refiner
+from farspeak_server.acoustic.refining import Brief
 from farspeak_server.models.model import Model
 from farspeak_server.recognition.continuity import Continuity
 from farspeak_server.recognition.languages import language_of
@@ -22,11 +22,11 @@ class Terms:
     # A session that began on an earlier release has no note in its checkpoint. It gets none, which
     # tells each server that it still sends the first pass's bands.
     leaves_notes: bool = True
+    live_cores: float = 0.0  # that a live session is sure to need for Whisper
 
-    def cores_with(self, refiner: Refiner | None) -> float:
-        """What a live session is sure to need for Whisper, which is nothing if it may skip it."""
-        is_needed = self.brief.is_live and self.deadline_seconds is None
-        return refiner.live_cores if refiner and is_needed else 0.0
+    @property
+    def waits_live(self) -> bool:
+        return self.brief.is_live and self.deadline_seconds is None
 
 
 def is_recording(options: pb.Options) -> bool:
@@ -34,15 +34,27 @@ def is_recording(options: pb.Options) -> bool:
     return options.bulk and not options.refine_apart
 
 
+def brief_of(options: pb.Options, language: str, whisper: pb.Model | None) -> Brief:
+    return Brief(
+        language,
+        translate=options.translate,
+        prompt=options.prompt,
+        boost=tuple(options.boost),
+        is_live=not options.bulk,
+        known_languages=tuple(whisper.languages if whisper else ()),
+    )
+
+
 def terms_of(
     options: pb.Options, model: Model, whisper: Model | None, settings: Settings, note: str | None
 ) -> Terms:
     """Refuses a language that the models do not know. `note` is None unless it resumes."""
-    language = language_of(options, _described(model), _described(whisper) if whisper else None)
-    boost, is_alone = tuple(options.boost), whisper is model
+    described = _described(whisper) if whisper else None
+    language = language_of(options, _described(model), described)
+    is_alone = whisper is model
     waits = options.bulk or options.refine_wait or is_alone
     return Terms(
-        Brief(language, "", options.translate, options.prompt, boost, not options.bulk),
+        brief_of(options, language, described),
         together=options.refine_together or is_recording(options),
         drafts=options.drafts,
         deadline_seconds=None if waits else settings.refine_deadline_ms / 1000,

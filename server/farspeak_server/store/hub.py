@@ -36,6 +36,7 @@ class Repository:
             )
             self.commit = str(info.sha)
             self.file_names = {each.rfilename for each in info.siblings or []}
+            self.languages = getattr(info.card_data, "language", None)
             self.licence = str(getattr(info.card_data, "license", None) or "")
 
     def size_bytes(self, names: Sequence[str]) -> int:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, sha256_of
 from farspeak_server.bundles.folders import model_folder
-from farspeak_server.store import store
+from farspeak_server.store import store, whisper_cards
 from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_shared.errors import InputError
 
@@ -29,25 +29,26 @@ def import_model(path: Path, name: str, replace: bool = False, language: str = "
         _convert(path, writer)
         if "units" in writer.description and "lexicon" not in writer.description:
             _add_english(path, writer, store.Store().english())
-        if language:
-            _check_takes_language(name, writer.description["kind"])
+        if writer.description["kind"] == "refiner":
+            whisper_cards.record_languages(writer, path if path.is_dir() else path.parent, language)
+        elif language:
             writer.description["language"] = language
         elif "language" not in writer.description and (tag := _tag_in_names(path, name)):
             writer.description["language"] = tag
     return Bundle(folder)
 
 
-def set_language(name: str, language: str) -> Bundle:
+def correct_card(name: str, languages: str = "", translates: bool | None = None) -> Bundle:
+    """`languages` is a tag. A Whisper model takes several with commas between, or "all"."""
     bundle = store.Store().peek(name)
     if bundle is None or bundle.folder != model_folder(name):
-        raise InputError(f"{name} is built in, so its language cannot be changed")
-    _check_takes_language(name, bundle.kind)
-    return bundle.relabel(language=checked_tag(language))
-
-
-def _check_takes_language(name: str, kind: str) -> None:
-    if kind != "recogniser":
-        raise InputError(f"{name} is a Whisper model: give --language where you use it")
+        raise InputError(f"{name} is built in, so its card cannot be changed")
+    if bundle.kind == "refiner":
+        tags = [checked_tag(tag.strip()) for tag in languages.split(",") if languages]
+        return bundle.relabel(**whisper_cards.corrections(bundle, tags, translates))
+    if translates is not None:
+        raise InputError(f"{name} is not a Whisper model, and no other translates")
+    return bundle.relabel(language=checked_tag(languages))
 
 
 def _tag_in_names(path: Path, name: str) -> str:

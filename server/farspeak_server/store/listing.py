@@ -3,10 +3,10 @@
 from farspeak_server.acoustic.whisper_features import suitable_design
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import model_folder
-from farspeak_server.importers.whisper_files.stored import facts_of
 from farspeak_server.models.kinds import kind_of
 from farspeak_server.store import builtin
 from farspeak_server.store.store import Store
+from farspeak_server.store.whisper_cards import card_of
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
@@ -30,9 +30,11 @@ def describe(bundle: Bundle) -> pb.Model:
         is_refiner=bundle.kind == "refiner",
     )
     if model.is_refiner:
-        facts = facts_of(bundle)
-        model.languages.extend(facts.languages)
-        model.rank = facts.weight_count // _WEIGHTS_PER_RANK
+        card = card_of(bundle)
+        model.languages.extend(card.languages)
+        model.language = card.languages[0] if len(card.languages) == 1 else ""
+        model.can_translate = card.translates
+        model.rank = card.weight_count // _WEIGHTS_PER_RANK
         model.no_grammars = model.no_keywords = True
     else:
         model.languages.extend([model.language] if model.language else [])

@@ -12,7 +12,7 @@ from farspeak_server.bundles.folders import home, model_folder
 from farspeak_server.importers import whisper
 from farspeak_server.importers.whisper_files import checkpoint
 from farspeak_server.importers.whisper_files.stored import WEIGHTS
-from farspeak_server.store import hub, store
+from farspeak_server.store import hub, store, whisper_cards
 from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
 from farspeak_shared.progress import progress
@@ -43,6 +43,7 @@ def pull_model(source: str, name: str = "", revision: str = "", replace: bool = 
                 BundleWriter(folder, replace=replace, scratch=scratch) as writer,
             ):
                 whisper.convert(download, writer)
+                whisper_cards.record_languages(writer, download, repository.languages)
                 writer.description |= {
                     "sources": [f"Whisper, pulled from {repository_name}"],
                     "licences": [repository.licence] if repository.licence else [],

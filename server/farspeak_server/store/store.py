@@ -37,12 +37,6 @@ class Store:
         is_replaced = model_folder(self.default_name()).is_dir()
         return self.default_name() if is_replaced else builtin.LARGE
 
-    def graph_version(self, name: str) -> tuple[int, int] | None:
-        """Changes when the graph of that name is built again."""
-        if name and graph_folder(name).is_dir():
-            return _version(graph_folder(name))
-        return None
-
     def peek(self, name: str) -> Bundle | None:
         """The bundle, or None for a model that `bundle` has yet to set up or pull."""
         folder = self._folder(name)

@@ -21,6 +21,7 @@ def model_info(name: str) -> dict[str, Any]:
         "description": listed.description,
         "languages": list(listed.languages),
         "is_refiner": listed.is_refiner,
+        "can_translate": listed.can_translate,
         "can_be_refined": listed.can_be_refined,
         "folder": str(bundle.folder) if bundle else "",
         "bytes": sum(bundle.file(x).stat().st_size for x in bundle.file_names) if bundle else 0,

@@ -14,11 +14,19 @@ def _load_refiner(bundle: Bundle, provider: str | None) -> Refiner:
     return Whisper(bundle.folder, provider)
 
 
+def _sentence_seconds(bundle: Bundle) -> float:
+    from farspeak_server.whisper.cost import sentence_seconds
+    from farspeak_server.whisper.weights import Weights
+
+    return sentence_seconds(Weights(bundle.folder / "model.bin"))
+
+
 KIND = Kind(
     name="whisper",
     load=lambda bundle, provider: PassingOn(),
-    live_cores=0.002,  # the refiner knows the rest
+    live_cores=0.002,  # whisper/cost.py measures the rest
     decoders=("wordless",),
     load_refiner=_load_refiner,
+    sentence_seconds=_sentence_seconds,
     front_end=lambda: describe(LOG_MEL_80),
 )

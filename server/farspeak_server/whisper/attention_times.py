@@ -1,7 +1,7 @@
-"""Times Whisper's words where there is no first pass to take times from.
+"""Times Whisper's words by its attention, and tells which sound it has read.
 
 Some of its attention heads look at the sound that each token stands for. The tokens share the
-window out in order so that they get the most attention, and each word then loses its silent ends.
+frames out in order so that they get the most attention, and each word then loses its silent ends.
 """
 
 import itertools
@@ -9,32 +9,62 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.seam import Features, Floats
+from farspeak_server.acoustic.whisper_features import levels
 from farspeak_server.whisper.decoder import Said
 
-_POSITION_FRAMES = 2
+POSITION_FRAMES = 2
+
 _FLOOR = 1e-4
 _SILENT_BELOW = 5.0  # the word's peak, in natural logarithms of energy
 _LONGEST_GAP_FRAMES = 20  # within a word
+_LEAST_SHARE_OF_ATTENTION = 0.4
 _MARGIN_FRAMES = 3
+# How far a token's sound may reach from where its attention peaks, which is near its start.
+_FRAMES_BEFORE, _FRAMES_AFTER, _FRAMES_PER_DIGIT = 15, 45, 25
 
 
 def frames_of(said: Sequence[Said], features: Features) -> list[range]:
     """In order of time, with no overlap."""
     if not said:
         return []
-    position_count = -(-len(features) // _POSITION_FRAMES)
-    tokens = [word.attention for word in said if word.attention is not None]
-    attention = np.concatenate(tokens)[:, :, :position_count].mean(axis=1)
-    starts = _token_starts(np.log(attention + _FLOOR))
-    firsts = np.cumsum([0, *map(len, tokens[:-1])])
-    edges = [*(_POSITION_FRAMES * starts[firsts]).tolist(), len(features)]
-    levels = np.log(np.exp(features).sum(axis=1))
-    return [_sounding(range(*span), levels) for span in itertools.pairwise(edges)]
+    attention = _attention(said, len(features))
+    firsts = np.cumsum([0, *(len(word.attention) for word in said[:-1])])
+    edges = [*(POSITION_FRAMES * _token_starts(attention)[firsts]).tolist(), len(features)]
+    level, looks = levels(features), np.add.reduceat(attention, firsts)
+    return [
+        _sounding(range(*span), level, look)
+        for span, look in zip(itertools.pairwise(edges), looks, strict=True)
+    ]
 
 
-def _token_starts(scores: Features) -> np.ndarray:
-    """The best division of the positions, by dynamic programming over [token, position]."""
+def frames_read(said: Sequence[Said], frame_count: int) -> list[range]:
+    """Around where each token looks most, both in its own share of the frames and in them all."""
+    attention = _attention(said, frame_count)
+    edges = [*_token_starts(attention).tolist(), attention.shape[1]]
+    reaches = [
+        _FRAMES_AFTER + _FRAMES_PER_DIGIT * sum(map(str.isdigit, word.text)) // len(word.attention)
+        for word in said
+        for _ in word.attention
+    ]
+    return [
+        range(POSITION_FRAMES * peak - _FRAMES_BEFORE, POSITION_FRAMES * peak + reach)
+        for row, (first, last), reach in zip(
+            attention, itertools.pairwise(edges), reaches, strict=True
+        )
+        for peak in (first + row[first : last + 1].argmax(), row.argmax())
+    ]
+
+
+def _attention(said: Sequence[Said], frame_count: int) -> Floats:
+    """[token, position]"""
+    rows: Floats = np.concatenate([word.attention for word in said])
+    return rows[:, : -(-frame_count // POSITION_FRAMES)]
+
+
+def _token_starts(attention: Floats) -> np.ndarray:
+    """The best division of the positions, by dynamic programming."""
+    scores = np.log(attention + _FLOOR)
     sums = np.pad(np.cumsum(scores, axis=1, dtype=np.float64), ((0, 0), (1, 0)))
     best, gains = sums[0], []
     for row in sums[1:]:
@@ -46,12 +76,14 @@ def _token_starts(scores: Features) -> np.ndarray:
     return np.array([0, *starts[:0:-1]])
 
 
-def _sounding(frames: range, levels: Features) -> range:
-    """The loudest stretch of sound."""
+def _sounding(frames: range, level: np.ndarray, look: Floats) -> range:
+    """The stretches of sound that the word's tokens look at."""
     if not frames:
         return frames
-    own = levels[frames.start : frames.stop]
+    own = level[frames.start : frames.stop]
     loud = np.flatnonzero(own >= own.max() - _SILENT_BELOW)
     stretches = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_GAP_FRAMES) + 1)
-    kept = max(stretches, key=lambda each: np.exp(own[each]).sum())
-    return frames[max(0, kept[0] - _MARGIN_FRAMES) : kept[-1] + 1 + _MARGIN_FRAMES]
+    sums = np.array([look[(frames.start + each) // POSITION_FRAMES].sum() for each in stretches])
+    first, last = np.flatnonzero(sums >= _LEAST_SHARE_OF_ATTENTION * sums.max())[[0, -1]]
+    start, stop = stretches[first][0] - _MARGIN_FRAMES, stretches[last][-1] + 1 + _MARGIN_FRAMES
+    return frames[max(0, start) : stop]

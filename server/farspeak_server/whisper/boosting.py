@@ -2,9 +2,10 @@
 
 The phrases go into its prompt, which also tempts it to write them where nobody said them. So a
 window is read with them and without. The plain reading stands, except where the other has a boosted
-word in the place of similar letters.
+word in the place of similar letters, or of the same consonants.
 """
 
+import itertools
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 
@@ -15,6 +16,9 @@ from farspeak_shared.spacing import bare
 
 _LEAST_SHARE_OF_LETTERS = 0.5
 _MAX_GROWTH = 2
+_SOUNDS = str.maketrans(
+    {"c": "k", "q": "k", "x": "ks", "z": "s", "v": "f"} | dict.fromkeys("aeiouyhwäöü", "")
+)
 
 
 def as_prompt(phrases: Sequence[str]) -> str:
@@ -37,12 +41,25 @@ def merged(plain: list[Said], boosted: list[Said], phrases: Sequence[str]) -> li
     return words
 
 
+def are_alike(first: str, second: str) -> bool:
+    share = Levenshtein.normalized_similarity(first, second)
+    return share >= _LEAST_SHARE_OF_LETTERS or _sound_alike(first, second)
+
+
+def _sound_alike(*texts: str) -> bool:
+    spellings = (text.replace("ph", "f").translate(_SOUNDS) for text in texts)
+    first, second = ([sound for sound, _ in itertools.groupby(each)] for each in spellings)
+    return first == second and len(first) > 1
+
+
 def _may_replace(
     old: list[str], ours: range, new: list[str], theirs: range, wanted: set[str]
 ) -> bool:
     if sum(len(new[at]) for at in theirs) > _MAX_GROWTH * sum(len(old[at]) for at in ours):
         return False
     spans = _spans(new, theirs, wanted)
+    if spans and _sound_alike("".join(old[x] for x in ours), "".join(new[x] for x in theirs)):
+        return True
     heard = [span for span in spans if _was_heard(span, old, new)]
     if len(ours) != len(theirs):
         return bool(spans) and heard == spans

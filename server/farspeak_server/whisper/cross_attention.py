@@ -4,7 +4,10 @@ Every token reads them all, so on a processor they are bytes: a quarter as much 
 go row by row, since for two rows onnxruntime would first repack all keys and values.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from onnx import TensorProto
 
 from farspeak_server.whisper.operators import HEAD_WIDTH, SLOT_COUNT, Operators
@@ -13,6 +16,7 @@ from farspeak_server.whisper.operators import HEAD_WIDTH, SLOT_COUNT, Operators
 _LARGEST_QUERY, _LARGEST_KEY = 63, 127
 _LARGEST_SHARE, _LARGEST_VALUE = 255, 63
 _QUERY_ZERO = 64
+_POSITION_AXES = (3, 2, 3)  # of a layer's first outputs
 
 
 class InFloats:
@@ -93,3 +97,12 @@ class InBytes:
 
 def cross_attention(net: Operators) -> InBytes | InFloats:
     return InBytes(net) if net.in_integers else InFloats(net)
+
+
+def excerpt(sound: list[NDArray[Any]], layer_count: int, positions: slice) -> list[NDArray[Any]]:
+    """The encoder's outputs, in either form, for some of its positions."""
+    kept = list(sound)
+    for index, array in enumerate(sound):
+        if (place := index % (len(sound) // layer_count)) < len(_POSITION_AXES):
+            kept[index] = array[(*[slice(None)] * _POSITION_AXES[place], positions)].copy()
+    return kept

@@ -10,14 +10,14 @@ holds one. All texts share one cache of tokens, and a mask shows each its own.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from farspeak_server.acoustic.seam import Features, Floats
-from farspeak_server.whisper import network
-from farspeak_server.whisper.engine import Engine, Step, Tensors
+from farspeak_server.whisper.encoder import Tensors
+from farspeak_server.whisper.engine import Engine, Step
 from farspeak_server.whisper.operators import HEAD_WIDTH
 from farspeak_server.whisper.tokens import MAX_TOKENS, Tokens
 from farspeak_server.whisper.weights import Weights
@@ -37,7 +37,8 @@ class Said:
     text: str
     log_probs: list[float]  # of its tokens
     probability: float  # of those that are not punctuation
-    attention: Floats | None = None  # [token, alignment head, position]
+    # Of those too: [token, position].
+    attention: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32))
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,6 @@ class Task:
     translate: bool = False
     context: str = ""
     max_tokens: int = MAX_TOKENS
-    wants_attention: bool = False
     is_live: bool = False
     is_wanted: Callable[[], bool] = lambda: True
 
@@ -74,7 +74,7 @@ class WhisperDecoder:
         try:
             weights = Weights(folder / "model.bin")
             self.tokens = Tokens(folder, weights.shape("decoder/embeddings/weight")[0])
-            heads = self.tokens.alignment_heads or _upper_heads(weights)
+            heads = _alignment_heads(weights, self.tokens.alignment_heads)
             self._engine = Engine(weights, self.tokens.special, heads, provider)
         except (SetupError, MemoryError):
             raise
@@ -82,30 +82,28 @@ class WhisperDecoder:
             cause = " ".join(str(error).split())
             raise InputError(f"{folder}: damaged Whisper model ({cause})") from None
         self.band_count, self.in_company = self._engine.band_count, self._engine.in_company
-        self.weight_count = weights.count
         self.is_multilingual = bool(self.tokens.languages)
 
-    def hear(self, window: Features, is_live: bool = False) -> Tensors:
-        return self._engine.encode(window, is_live)
+    def hear(
+        self, window: Features, is_live: bool = False, is_wanted: Callable[[], bool] = lambda: True
+    ) -> Tensors:
+        return self._engine.encode(window, is_live, is_wanted)
 
     def impression(self, sound: Tensors, is_live: bool) -> Impression:
-        task = Task(is_live=is_live)
-        step = self._begin(sound, [self.tokens.start], task)
-        assert step.special_log_probs is not None
-        chances = dict(zip(self.tokens.special, np.exp(step.special_log_probs[0]), strict=True))
-        languages = {tag: float(chances[token]) for tag, token in self.tokens.languages.items()}
-        total = sum(languages.values()) + 1e-30
-        shares = {tag: chance / total for tag, chance in languages.items()} or {"en": 1.0}
+        no_speech, shares = self._first_chances(sound, is_live)
         prompt = self.tokens.prompt("", max(shares, key=shares.__getitem__), translate=False)
-        step = self._begin(sound, prompt, task)
+        step = self._begin(sound, prompt, is_live)
         firsts = zip(step.best_tokens[0], step.best_log_probs[0], strict=True)
         aside = sum(math.exp(x) for token, x in firsts if self.tokens.is_aside(token))
-        return Impression(float(chances[self.tokens.no_speech]), aside, shares)
+        return Impression(no_speech, aside, shares)
+
+    def languages_in(self, sound: Tensors, positions: slice, is_live: bool) -> dict[str, float]:
+        return self._first_chances(self._engine.excerpt(sound, positions), is_live)[1]
 
     def decode(self, sound: Tensors, task: Task) -> list[Said]:
         """Nothing if it does not come to an end."""
         prompt = self.tokens.prompt(task.context, task.language, task.translate)
-        step = self._begin(sound, prompt, task)
+        step = self._begin(sound, prompt, task.is_live)
         texts: list[_Text] = [_Text()]
         ended: list[_Text] = []
         cached = len(prompt)
@@ -125,16 +123,24 @@ class WhisperDecoder:
                 mask[row, text.places] = 0
             tokens, positions = [x.tokens[-1] for x in texts], [len(prompt) + length] * len(texts)
             rows = range(len(texts))
-            step = Step(sound, step.past, tokens, positions, mask, rows, task.wants_attention)
+            step = Step(sound, step.past, tokens, positions, mask, rows)
             self._engine.take(step, task.is_live)
         return []
 
-    def _begin(self, sound: Tensors, prompt: list[int], task: Task) -> Step:
+    def _first_chances(self, sound: Tensors, is_live: bool) -> tuple[float, dict[str, float]]:
+        """Of no speech, and of each language."""
+        step = self._begin(sound, [self.tokens.start], is_live)
+        chances = dict(zip(self.tokens.special, np.exp(step.special_log_probs[0]), strict=True))
+        languages = {tag: float(chances[token]) for tag, token in self.tokens.languages.items()}
+        total = sum(languages.values()) + 1e-30
+        shares = {tag: chance / total for tag, chance in languages.items()} or {"en": 1.0}
+        return float(chances[self.tokens.no_speech]), shares
+
+    def _begin(self, sound: Tensors, prompt: list[int], is_live: bool) -> Step:
         count = len(prompt)
         mask = np.triu(np.full((count, count), _HIDDEN, np.float32), 1)
-        past = self._engine.no_past
-        step = Step(sound, past, prompt, range(count), mask, [count - 1], task.wants_attention)
-        self._engine.take(step, task.is_live)
+        step = Step(sound, self._engine.no_past, prompt, range(count), mask, [count - 1])
+        self._engine.take(step, is_live)
         return step
 
     def _extended(self, texts: list[_Text], step: Step) -> list[_Text]:
@@ -151,23 +157,25 @@ class WhisperDecoder:
             tokens = (*text.tokens, token)
             is_allowed = self.tokens.is_text(token) or (token == self.tokens.end and text.tokens)
             if is_allowed and not any(_have_met(tokens, other.tokens) for other in longer):
-                seen = () if step.attention is None else (*text.attention, step.attention[:, row])
+                seen = (*text.attention, step.attention[row])
                 longer.append(_Text(tokens, (*text.log_probs, log_prob), text.places, seen, -cost))
         return longer
 
     def _words(self, text: _Text) -> list[Said]:
         words = []
         for span in self.tokens.words(text.tokens[:-1]):
-            tokens, log_probs = text.tokens[span], text.log_probs[span]
-            spelling = [
-                log_prob
-                for token, log_prob in zip(tokens, log_probs, strict=True)
-                if any(x.isalnum() or x == "\ufffd" for x in self.tokens.text([token]))
-            ]
-            attention = np.stack(text.attention[span]) if text.attention else None
-            probability = math.exp(sum(spelling))
-            words.append(Said(self.tokens.text(tokens), list(log_probs), probability, attention))
+            tokens, places = text.tokens[span], range(span.start, span.stop)
+            spelling = [at for at in places if _spells(self.tokens.text([text.tokens[at]]))]
+            probability = math.exp(sum(text.log_probs[at] for at in spelling))
+            # A mark looks at the start of the next sentence, wherever that is.
+            attention = np.stack([text.attention[at] for at in spelling or places])
+            log_probs = list(text.log_probs[span])
+            words.append(Said(self.tokens.text(tokens), log_probs, probability, attention))
         return [word for word in words if word.text.strip()]
+
+
+def _spells(piece: str) -> bool:
+    return any(x.isalnum() or x == "\ufffd" for x in piece)
 
 
 def _mean(text: _Text) -> float:
@@ -196,8 +204,10 @@ def _is_stuck(tokens: tuple[int, ...]) -> bool:
     return False
 
 
-def _upper_heads(weights: Weights) -> list[list[int]]:
-    """For a model that does not name the heads whose attention follows the speech."""
-    layer_count = len(network.layer_names(weights, "decoder"))
+def _alignment_heads(weights: Weights, listed: list[list[int]]) -> list[list[int]]:
+    """Those whose attention follows the speech. A distilled model may list its teacher's."""
+    layer_count = len(weights.layer_names("decoder"))
     head_count = weights.shape("encoder/conv2/weight")[0] // HEAD_WIDTH
-    return [[x, y] for x in range(layer_count // 2, layer_count) for y in range(head_count)]
+    heads = [[x, y] for x in range(layer_count) for y in range(head_count)]
+    is_sound = listed and all(each in heads for each in listed)
+    return listed if is_sound else heads[layer_count // 2 * head_count :]

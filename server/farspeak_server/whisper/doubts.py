@@ -5,15 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farspeak_server.acoustic.refining import Heard
+from farspeak_server.acoustic.detectors.speech import SURE
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_server.whisper.decoder import Impression, Said
 from farspeak_server.whisper.word_times import letters
 from farspeak_shared.spacing import bare
 
-_SURE_NO_SPEECH, _MAX_ASIDE, _SURE_LANGUAGE = 0.2, 0.3, 0.8
+# Whisper mostly leaves these out, and no reader misses them.
+FILLERS = {"uh", "um", "uhm", "er", "ah", "eh", "hm", "hmm", "mm", "mhm", "äh", "ähm", "euh"}
+
+_MAX_NO_SPEECH, _MAX_ASIDE = 0.5, 0.3
+# What a text adds to the detector's evidence of speech, and the sum that is enough.
+_PER_PROBABILITY, _PER_WORD, _COUNTED_WORDS, _ENOUGH = 5.0, 0.4, 10, 7.5
 _LEAST_MEAN_LOG_PROB = -1.2
 _MAX_COMPRESSION = 2.4  # text that zlib shrinks further than this repeats itself
+_LOOP_TURNS = 3
 _MAX_LETTERS_PER_SECOND = 25
 _LEAST_SHARE_OF_LETTERS = 0.5  # of the first pass's
 _SUSPECT_SHARE_OF_LETTERS = 1.4
@@ -21,45 +27,64 @@ _SPARE_LETTERS = 8
 _REPEATED_LETTERS = (4, 16)  # in the shortest texts, and in all others
 
 
-def is_speech(impression: Impression) -> bool:
-    """In any language. Noise makes Whisper unsure which it is, or makes it describe the sound."""
-    allowed = max(_SURE_NO_SPEECH, max(impression.languages.values()) / 2)
-    return impression.no_speech < allowed and impression.aside < _MAX_ASIDE
+def may_be_speech(evidence: float, impression: Impression) -> bool:
+    """The smaller models know noise when they hear it. The large ones never say so."""
+    return evidence >= SURE or (
+        impression.no_speech < _MAX_NO_SPEECH and impression.aside < _MAX_ASIDE
+    )
 
 
-def is_plausible(said: Sequence[Said], heard: Heard, impression: Impression | None = None) -> bool:
-    """That it disagrees with the first pass does not count."""
-    text = "".join(word.text for word in said)
-    most = _MAX_LETTERS_PER_SECOND * len(heard.features) / FRAMES_PER_SECOND + _SPARE_LETTERS
-    least = _LEAST_SHARE_OF_LETTERS * _first_pass_letters(heard) - _SPARE_LETTERS
-    if not max(1, least) <= _letter_count(text, heard) <= most or _repeats_itself(text):
-        return False
-    # With no first pass to fall back on, a poor reading of clear speech is better than none.
-    if impression and max(impression.languages.values()) >= _SURE_LANGUAGE:
-        return True
+def is_speech(evidence: float, said: Sequence[Said]) -> bool:
+    """Where the detector is unsure, it takes a confident text of some length.
+
+    What Whisper writes for noise is unsure, or short like "Thank you", or one word many times.
+    """
+    spelt = [word for word in said if bare(word.text)]
+    if not spelt or evidence >= SURE:
+        return bool(spelt)
+    probability = float(np.mean([word.probability for word in spelt]))
+    word_count = min(_COUNTED_WORDS, len({bare(word.text) for word in spelt}))
+    return evidence + _PER_PROBABILITY * probability + _PER_WORD * word_count >= _ENOUGH
+
+
+def could_be_said(said: Sequence[Said], frame_count: int) -> bool:
+    most = _MAX_LETTERS_PER_SECOND * frame_count / FRAMES_PER_SECOND + _SPARE_LETTERS
+    return 0 < len(bare(_text(said))) <= most
+
+
+def is_confident(said: Sequence[Said]) -> bool:
     return bool(np.mean([x for word in said for x in word.log_probs]) >= _LEAST_MEAN_LOG_PROB)
 
 
-def may_be_said_twice(said: Sequence[Said], heard: Heard) -> bool:
+def may_replace(said: Sequence[Said], first_pass: str) -> bool:
+    """That it disagrees with the first pass does not count."""
+    least = _LEAST_SHARE_OF_LETTERS * len(letters(first_pass)) - _SPARE_LETTERS
+    return len(letters(_text(said))) >= max(1, least) and is_confident(said)
+
+
+def may_be_said_twice(said: Sequence[Said], first_pass: str) -> bool:
     """That is the usual fault in a short window."""
-    if heard.words is None:
-        text = bare("".join(word.text for word in said))
+    if not first_pass:
+        text = bare(_text(said))
         size = max(_REPEATED_LETTERS[0], min(len(text) // 2, _REPEATED_LETTERS[1]))
         return any(text[at : at + size] in text[at + size :] for at in range(len(text) - size))
-    most = _SUSPECT_SHARE_OF_LETTERS * _first_pass_letters(heard) + _SPARE_LETTERS
-    return len(letters("".join(word.text for word in said))) > most
+    most = _SUSPECT_SHARE_OF_LETTERS * len(letters(first_pass)) + _SPARE_LETTERS
+    return len(letters(_text(said))) > most
 
 
-def _letter_count(text: str, heard: Heard) -> int:
-    return sum(map(str.isalnum, text)) if heard.words is None else len(letters(text))
-
-
-def _first_pass_letters(heard: Heard) -> int:
-    return len(letters(" ".join(word.word for word in heard.words or ())))
-
-
-def _repeats_itself(text: str) -> bool:
+def repeats_itself(said: Sequence[Said]) -> bool:
+    """Whisper cannot count what is said again and again, and loops where nothing is."""
+    words = [bare(word.text) for word in said]
+    for size in range(1, len(words) // _LOOP_TURNS + 1):
+        for at in range(len(words) - _LOOP_TURNS * size + 1):
+            if words[at : at + _LOOP_TURNS * size] == words[at : at + size] * _LOOP_TURNS:
+                return True
     # UTF-8 takes three bytes for a letter of many scripts, and would shrink without repeats.
+    text = _text(said)
     alphabet = {letter: index % 256 for index, letter in enumerate(dict.fromkeys(text))}
     content = bytes(map(alphabet.__getitem__, text))
     return len(content) > _MAX_COMPRESSION * len(zlib.compress(content))
+
+
+def _text(said: Sequence[Said]) -> str:
+    return "".join(word.text for word in said)

@@ -1,10 +1,8 @@
-"""Runs Whisper's two graphs, for any number of threads."""
+"""Runs Whisper's graphs, for any number of threads."""
 
-import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +10,13 @@ from farspeak_server.acoustic.seam import Floats
 from farspeak_server.cores import usable_cores
 from farspeak_server.whisper import network
 from farspeak_server.whisper.batching import Batcher
+from farspeak_server.whisper.cross_attention import excerpt
+from farspeak_server.whisper.encoder import Encoder, Tensors
 from farspeak_server.whisper.operators import HEAD_WIDTH, SLOT_COUNT
 from farspeak_server.whisper.weights import Weights
 from farspeak_shared.network import open_session
 
 _EMBEDDINGS, _POSITIONS = "decoder/embeddings/weight", "decoder/position_encodings/encodings"
-
-Tensors = list[Any]  # onnxruntime's values, which stay on the device that made them
 
 
 @dataclass
@@ -31,11 +29,10 @@ class Step:
     positions: Sequence[int]
     mask: Floats  # [new token, all tokens]: 0 for those that it may attend to
     wanted: Sequence[int]  # the new tokens whose successors are asked for
-    wants_attention: bool = False
     best_tokens: list[list[int]] = field(default_factory=list)
     best_log_probs: list[list[float]] = field(default_factory=list)
-    special_log_probs: Floats | None = None  # [wanted, special token]
-    attention: Floats | None = None  # [alignment head, wanted, position]
+    special_log_probs: Floats = field(init=False)  # [wanted, special token]
+    attention: Floats = field(init=False)  # [wanted, position]: the alignment heads' mean
 
 
 class Engine:
@@ -51,15 +48,13 @@ class Engine:
         on_cpu = provider in (None, "CPUExecutionProvider")
         self._weights = weights
         self._device = "cuda" if provider == "CUDAExecutionProvider" else "cpu"
-        self._encoder = open_session(network.encoder(weights, on_cpu), provider, True)
+        self._encoder = Encoder(weights, on_cpu, provider, self._device)
         graph = network.step(weights, on_cpu, special.start, len(special))
         self._step = open_session(graph, provider, True)
-        # More at once would only take more memory, and push each other out of the caches.
-        self._bulk_encoders = threading.Semaphore(usable_cores())
         self._heads = alignment_heads
         self._timed_layers = sorted({layer for layer, _ in alignment_heads})
         width, self.band_count, _ = weights.shape("encoder/conv1/weight")
-        layer_count, heads = len(network.layer_names(weights, "decoder")), width // HEAD_WIDTH
+        layer_count, heads = len(weights.layer_names("decoder")), width // HEAD_WIDTH
 
         no_tokens = OrtValue.ortvalue_from_numpy(np.zeros((heads, 0, HEAD_WIDTH), np.float32))
         self.no_past: Tensors = [no_tokens] * (2 * layer_count)
@@ -71,15 +66,17 @@ class Engine:
         cores = max(1, usable_cores() // 2)
         self._live, self._bulk = (Batcher(self.run, SLOT_COUNT, cores) for _ in range(2))
 
-    def encode(self, window: Floats, is_live: bool = False) -> Tensors:
-        """`window` is [band, frame]. It has a position for every two frames."""
-        binding = self._encoder.io_binding()
-        binding.bind_cpu_input("window", np.ascontiguousarray(window[None]))
-        for output in self._encoder.get_outputs():
-            binding.bind_output(output.name, self._device)
-        with nullcontext() if is_live else self._bulk_encoders:
-            self._encoder.run_with_iobinding(binding)
-        return list(binding.get_outputs())
+    def encode(
+        self, window: Floats, is_live: bool = False, is_wanted: Callable[[], bool] = lambda: True
+    ) -> Tensors:
+        return self._encoder.encode(window, is_live, is_wanted)
+
+    def excerpt(self, sound: Tensors, positions: slice) -> Tensors:
+        """What a decoder is given that is to attend to those positions alone."""
+        from onnxruntime import OrtValue
+
+        arrays = excerpt([x.numpy() for x in sound], len(self.no_past) // 2, positions)
+        return [OrtValue.ortvalue_from_numpy(x) for x in arrays]
 
     def in_company(self, is_live: bool) -> AbstractContextManager[None]:
         """Around all work on a window. The steps of recordings wait for each other."""
@@ -110,7 +107,7 @@ class Engine:
                 binding.bind_ortvalue_input(f"{slot}.past.{index}", past)
                 if step.tokens:
                     binding.bind_output(f"{slot}.present.{index}", self._device)
-            for layer in self._timed_layers if step.wants_attention else ():
+            for layer in self._timed_layers if step.tokens else ():
                 binding.bind_output(f"{slot}.attention.{layer}")
         self._step.run_with_iobinding(binding)
         outputs = iter(binding.get_outputs())
@@ -121,6 +118,5 @@ class Engine:
             step.best_tokens, step.best_log_probs = tokens[own].tolist(), log_probs[own].tolist()
             step.special_log_probs = special[own].copy()
             step.past = [next(outputs) for _ in step.past]
-            if step.wants_attention:
-                layers = {layer: next(outputs).numpy() for layer in self._timed_layers}
-                step.attention = np.stack([layers[x][y, step.wanted, 0] for x, y in self._heads])
+            layers = {layer: next(outputs).numpy() for layer in self._timed_layers}
+            step.attention = np.mean([layers[x][y, step.wanted, 0] for x, y in self._heads], axis=0)

@@ -1,10 +1,8 @@
-"""Whisper as two ONNX graphs: its encoder, and one step of its decoder for several windows.
+"""Whisper as ONNX graphs: its encoder, and one step of its decoder for several windows.
 
 onnxruntime keeps the weights packed for the processor, so a token takes about half the time that
 it takes in CTranslate2.
 """
-
-import itertools
 
 from onnx import TensorProto
 
@@ -13,15 +11,11 @@ from farspeak_server.whisper.operators import CONTRIB, SLOT_COUNT, Operators
 from farspeak_server.whisper.weights import Weights
 
 BEST_COUNT = 12  # the tokens that a step reports for each row
+LAYER_INPUTS = ("rows", "queries", "keys", "values")
 
 
-def layer_names(weights: Weights, half: str) -> list[str]:
-    names = (f"{half}/layer_{index}" for index in itertools.count())
-    return list(itertools.takewhile(lambda x: f"{x}/ffn/linear_0/weight" in weights, names))
-
-
-def encoder(weights: Weights, in_integers: bool) -> bytes:
-    """From `window` [1, band, frame] to the keys and values of each of the decoder's layers."""
+def encoder_start(weights: Weights, in_integers: bool) -> bytes:
+    """From `window` [1, band, frame] to the inputs of the first layer."""
     net, x = Operators(weights, in_integers), "window"
     for name, stride in (("encoder/conv1", 1), ("encoder/conv2", 2)):
         kernels = [net.floats(f"{name}/weight"), net.floats(f"{name}/bias")]
@@ -29,19 +23,50 @@ def encoder(weights: Weights, in_integers: bool) -> bytes:
     x = net.add("Transpose", [net.add("Squeeze", [x, net.numbers(0)])])
     table = net.floats("encoder/position_encodings/encodings")
     positions = net.add("Slice", [table, net.numbers(0), net.add("Shape", [x], end=1)])
-    x = net.add("Add", [x, positions])
-    for layer in layer_names(weights, "encoder"):
-        block = f"{layer}/self_attention"
-        projected = net.linear(net.norm(x, block), f"{block}/linear_0")
-        parts = net.split(net.with_axis(projected, 0), 3, axis=2)
-        mixed = net.add("MultiHeadAttention", parts, domain=CONTRIB, num_heads=net.head_count)
-        mixed = net.add("Squeeze", [mixed, net.numbers(0)])
-        x = net.feed_forward(net.add("Add", [x, net.linear(mixed, f"{block}/linear_1")]), layer)
-    x, sound = net.norm(x, "encoder"), cross_attention(net)
-    for layer in layer_names(weights, "decoder"):
-        sound.keep(*net.split(net.linear(x, f"{layer}/attention/linear_1"), 2, axis=1))
     net.input("window")
+    x = net.add("Add", [x, positions])
+    for output in (x, *_projected(net, x, "encoder/layer_0")):
+        net.output(output)
     return net.finished()
+
+
+def encoder_layers(weights: Weights, in_integers: bool, layer_count: int | None = None) -> bytes:
+    """Runs the one layer that `index` names, so that all layers share a session's memory.
+
+    From some `rows` with their `queries`, and the `keys` and `values` of all rows, it gives the
+    same four of those rows for the next layer.
+    """
+    net, names = Operators(weights, in_integers), weights.layer_names("encoder")
+    x, *parts = map(net.input, LAYER_INPUTS)
+
+    def layer(index: int) -> list[str]:
+        inputs = [net.with_axis(part, 0) for part in parts]
+        mixed = net.add("MultiHeadAttention", inputs, domain=CONTRIB, num_heads=net.head_count)
+        mixed = net.add("Squeeze", [mixed, net.numbers(0)])
+        y = net.add("Add", [x, net.linear(mixed, f"{names[index]}/self_attention/linear_1")])
+        y = net.feed_forward(y, names[index])
+        if index + 1 == len(names):
+            return [y, *(net.add("Identity", [parts[0]]) for _ in parts)]  # nothing reads these
+        return [y, *_projected(net, y, names[index + 1])]
+
+    index = net.input("index", TensorProto.INT64)
+    for output in net.switch(index, range(len(names))[:layer_count], layer):
+        net.output(output)
+    return net.finished()
+
+
+def encoder_end(weights: Weights, in_integers: bool) -> bytes:
+    """From the last layer's `rows` to the keys and values of each of the decoder's layers."""
+    net = Operators(weights, in_integers)
+    x, sound = net.norm(net.input("rows"), "encoder"), cross_attention(net)
+    for layer in weights.layer_names("decoder"):
+        sound.keep(*net.split(net.linear(x, f"{layer}/attention/linear_1"), 2, axis=1))
+    return net.finished()
+
+
+def _projected(net: Operators, x: str, layer: str) -> list[str]:
+    block = f"{layer}/self_attention"
+    return net.split(net.linear(net.norm(x, block), f"{block}/linear_0"), 3, axis=1)
 
 
 def step(weights: Weights, in_integers: bool, first_special: int, special_count: int) -> bytes:
@@ -56,7 +81,7 @@ def step(weights: Weights, in_integers: bool, first_special: int, special_count:
     net.input("counts", TensorProto.INT64)
     net.input("owners", TensorProto.INT64)
     masks, sound = net.slot_inputs("mask"), cross_attention(net)
-    for index, layer in enumerate(layer_names(weights, "decoder")):
+    for index, layer in enumerate(weights.layer_names("decoder")):
         pair = (2 * index, 2 * index + 1)
         block, mixed = f"{layer}/self_attention", []
         projected = net.heads(net.linear(net.norm(x, block), f"{block}/linear_0"))

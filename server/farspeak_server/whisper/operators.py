@@ -5,6 +5,8 @@ window's result depends on nothing else in its batch.
 """
 
 import functools
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,11 +29,34 @@ class Operators(Graph):
         self._inputs: list[Any] = []
         self._outputs: list[Any] = []
         self._renamed: dict[str, str] = {}
+        self._numbers = itertools.count()
         self.width = weights.shape("encoder/conv2/weight")[0]
         self.head_count = self.width // HEAD_WIDTH
 
+    def add(
+        self, operator: str, inputs: list[str], outputs: list[str] | None = None, **attributes: Any
+    ) -> str:
+        """Names stay distinct when nodes move into branches."""
+        outputs = outputs or [f"{operator}.{next(self._numbers)}"]
+        return super().add(operator, inputs, outputs, **attributes)
+
+    def switch(self, index: str, cases: range, build: Callable[[int], list[str]]) -> list[str]:
+        """The outputs of what `build` adds for the case that `index` holds. No other is run."""
+        if len(cases) == 1:
+            return build(cases[0])
+        middle, branches = len(cases) // 2, {}
+        for name, half in (("then_branch", cases[:middle]), ("else_branch", cases[middle:])):
+            first = len(self.nodes)
+            results = [_described(x) for x in self.switch(index, half, build)]
+            branches[name] = helper.make_graph(self.nodes[first:], name, [], results)
+            del self.nodes[first:]
+        is_early = self.add("Less", [index, self.numbers(cases[middle])])
+        outputs = [f"{is_early}.{place}" for place in range(len(results))]
+        self.add("If", [is_early], outputs, **branches)
+        return outputs
+
     def input(self, name: str, element: int = TensorProto.FLOAT) -> str:
-        self._inputs.append(helper.make_tensor_value_info(name, element, None))
+        self._inputs.append(_described(name, element))
         return name
 
     def slot_inputs(self, name: str, element: int = TensorProto.FLOAT) -> list[str]:
@@ -40,7 +65,7 @@ class Operators(Graph):
     def output(self, x: str, name: str = "", element: int = TensorProto.FLOAT) -> None:
         if name:  # renamed, since an Identity would copy it
             self._renamed[x] = name
-        self._outputs.append(helper.make_tensor_value_info(name or x, element, None))
+        self._outputs.append(_described(name or x, element))
 
     def finished(self) -> bytes:
         for node in self.nodes:
@@ -130,6 +155,10 @@ class Operators(Graph):
         operands = [rounded, self.value(matrix), *operands]
         y = self.add("MatMulIntegerToFloat", operands, domain=CONTRIB)
         return self.add("Mul", [y, self.with_axis(scales, 1)])
+
+
+def _described(name: str, element: int = TensorProto.FLOAT) -> Any:
+    return helper.make_tensor_value_info(name, element, None)
 
 
 @functools.cache

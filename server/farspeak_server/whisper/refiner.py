@@ -1,167 +1,81 @@
 """Has Whisper read utterances, and gives each its share of the words, with their times."""
 
-import math
+import bisect
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from farspeak_server.acoustic import whisper_features
-from farspeak_server.acoustic.refining import WINDOW_SECONDS, Brief, Heard, Read
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
-from farspeak_server.whisper import attention_times, boosting, doubts, word_times
-from farspeak_server.whisper.decoder import Impression, Said, Task, WhisperDecoder
-from farspeak_server.whisper.engine import Tensors
-from farspeak_shared.spacing import joined
+from farspeak_server.acoustic.detectors.speech import AUDIBLE, Speech
+from farspeak_server.acoustic.refining import Brief, Heard, Read
+from farspeak_server.whisper import doubts, segments, word_times
+from farspeak_server.whisper.decoder import WhisperDecoder
+from farspeak_server.whisper.reading import Reader, Reading, Timed
 from farspeak_shared.v1 import recognizer_pb2 as pb
-
-_WINDOW_FRAMES = round(WINDOW_SECONDS * FRAMES_PER_SECOND)
-_SHORT_WINDOW_FRAMES = 1500  # with fewer, Whisper often does not stop at the end
-_LEAST_SILENT_FRAMES = 300
-_TOKENS_PER_SECOND = 12
-_UNSPELT_TOKENS_PER_SECOND = 40  # Whisper writes some scripts byte by byte
-_SPARE_TOKENS = 16
-_LIKELY_LANGUAGE_ODDS = 10
-_CORES_PER_WEIGHT = 0.08 / 74e6  # as measured with Whisper base
-# Whisper writes Chinese in either script, unless text in one of them comes before.
-_SIMPLIFIED, _TRADITIONAL = "这段话用简体字书写。", "這段話用繁體字書寫。"
-_TRADITIONAL_TAGS = {"Hant", "TW", "HK", "MO"}
-
-
-@dataclass(frozen=True)
-class _Share:
-    """What Whisper wrote for one utterance."""
-
-    said: list[Said]
-    language: str
-    impression: Impression | None  # only where there is no first pass
-    frames: list[range]  # likewise: those of each word in the utterance
 
 
 class Whisper:
     def __init__(self, folder: Path, provider: str | None = None) -> None:
         self._decoder = WhisperDecoder(folder, provider)
-        self.live_cores = _CORES_PER_WEIGHT * self._decoder.weight_count
 
     def refine(self, heard: Sequence[Heard], ahead: Heard | None, brief: Brief) -> Read:
         ahead = None if brief.translate else ahead  # a translation has its words in another order
-        pieces = [*heard, ahead] if ahead else heard
-        frame_count = sum(len(each.features) for each in pieces) + _LEAST_SILENT_FRAMES
-        # A short window costs a third as much, but tempts Whisper to say things twice.
-        frame_count = min(max(_SHORT_WINDOW_FRAMES, frame_count + frame_count % 2), _WINDOW_FRAMES)
-        with self._decoder.in_company(brief.is_live):
-            shares = self._read(pieces, brief, frame_count)
-            if frame_count < _WINDOW_FRAMES and _is_suspect(shares, heard):
-                shares = self._read(pieces, brief, _WINDOW_FRAMES)
-        segments: list[pb.Segment | None] = [None] * len(heard)
-        for index, (share, each) in enumerate(zip(shares, heard, strict=False)):
-            if doubts.is_plausible(share.said, each, share.impression):
-                segments[index] = _segment(share, each)
-        words_ahead = [x.text.strip() for x in shares[-1].said] if shares and ahead else []
-        # One utterance can spoil a window, and Whisper may skip another: those are read alone.
-        for index, each in enumerate(heard if len(heard) > 1 else ()):
-            if segments[index] is None and brief.is_wanted():
-                is_last = index == len(heard) - 1
-                [segments[index]], more = self.refine([each], ahead if is_last else None, brief)
-                words_ahead = more if is_last else words_ahead
-        return segments, words_ahead if segments[-1] else []
-
-    def _read(self, pieces: Sequence[Heard], brief: Brief, frame_count: int) -> list[_Share]:
-        """Nothing if it is no speech."""
+        pieces = [*heard, ahead] if ahead else list(heard)
+        speech = Speech.of(each.features for each in pieces)
+        spans = [range(*pair) for pair in itertools.pairwise(speech.edges)]
+        first_pass = [
+            (span.start + each.frame_at((word.start + word.end) / 2), word.word)
+            for each, span in zip(pieces, spans, strict=True)
+            for word in each.words
+        ]
         features = np.concatenate([each.features for each in pieces])
-        is_alone = pieces[0].words is None
-        if not brief.is_wanted():
-            return []
-        window = whisper_features.window(features, self._decoder.band_count, frame_count)
-        sound = self._decoder.hear(window, brief.is_live)
-        language, impression = brief.language, None
-        if is_alone or not language:
-            impression = self._decoder.impression(sound, brief.is_live)
-            if is_alone and not doubts.is_speech(impression):
-                return []
-            language = language or _language(impression, brief.likely_language)
-        said = self._decode(sound, _task(brief, language, len(features), is_alone), brief.boost)
-        if not is_alone:
-            return [_Share(x, language, None, []) for x in _by_letters(said, pieces)]
-        timed = _by_times(said, attention_times.frames_of(said, features), pieces)
-        return [_Share(words, language, impression, frames) for words, frames in timed]
-
-    def _decode(self, sound: Tensors, task: Task, boost: Sequence[str]) -> list[Said]:
-        plain = self._decoder.decode(sound, task)
-        if not (plain and boost):
-            return plain
-        context = f"{task.context} {boosting.as_prompt(boost)}"
-        boosted = self._decoder.decode(sound, replace(task, context=context))
-        return boosting.merged(plain, boosted, boost)
+        reader = Reader(self._decoder, features, speech, first_pass, spans[len(heard) - 1].stop)
+        with self._decoder.in_company(brief.is_live):
+            shares = _shared_out(reader.read(range(len(features)), brief), pieces, spans)
+        words_ahead = [word.said.text.strip() for word in shares[-1].words] if ahead else []
+        found: list[list[pb.Segment]] = []
+        for share, each, span in zip(shares, heard, spans, strict=False):
+            evidence = speech.evidence(span)
+            if _is_sound(share, each, evidence):
+                found.append(segments.of(share, each, span.start, brief.translate))
+            elif len(heard) > 1 and (each.words or evidence > AUDIBLE):
+                # One utterance can spoil a window, and Whisper may skip a faint one.
+                is_last = each is heard[-1]
+                [own], more = self.refine([each], ahead if is_last else None, brief)
+                found.append(own)
+                words_ahead = more if is_last else words_ahead
+            else:
+                found.append([])
+        return found, words_ahead if found[-1] else []
 
 
-def _language(impression: Impression, likely: str) -> str:
-    chances = impression.languages
-    return max(chances, key=lambda x: chances[x] * (_LIKELY_LANGUAGE_ODDS if x == likely else 1))
+def _is_sound(share: Reading, heard: Heard, evidence: float) -> bool:
+    said = [word.said for word in share.words]
+    if not heard.words:
+        return doubts.is_speech(evidence, said) or bool(share.unread)
+    first_text = " ".join(word.word for word in heard.words)
+    return doubts.could_be_said(said, len(heard.features)) and doubts.may_replace(said, first_text)
 
 
-def _task(brief: Brief, tag: str, frame_count: int, is_alone: bool) -> Task:
-    language, *subtags = tag.split("-")
-    context = brief.prompt
-    if language == "zh" and not (context or brief.translate):
-        context = _TRADITIONAL if _TRADITIONAL_TAGS & set(subtags) else _SIMPLIFIED
-    rate = _TOKENS_PER_SECOND if language == "en" else _UNSPELT_TOKENS_PER_SECOND
-    max_tokens = _SPARE_TOKENS + rate * frame_count // FRAMES_PER_SECOND
-    return Task(
-        language, brief.translate, context, max_tokens, is_alone, brief.is_live, brief.is_wanted
-    )
-
-
-def _is_suspect(shares: list[_Share], heard: Sequence[Heard]) -> bool:
-    """Where one of several utterances is implausible, reading it alone is cheaper."""
-    pairs = list(zip(shares, heard, strict=False))
-    if any(doubts.may_be_said_twice(share.said, each) for share, each in pairs):
-        return True
-    is_good = all(doubts.is_plausible(share.said, each, share.impression) for share, each in pairs)
-    return len(heard) == 1 and not is_good
-
-
-def _by_letters(said: list[Said], pieces: Sequence[Heard]) -> list[list[Said]]:
-    if len(pieces) == 1:
-        return [said]
-    first_pass = [word for each in pieces for word in each.words or ()]
-    owners = [index for index, each in enumerate(pieces) for _ in each.words or ()]
-    shares: list[list[Said]] = [[] for _ in pieces]
-    places = word_times.places([word.text for word in said], first_pass)
-    for word, place in zip(said, places, strict=True):
-        shares[owners[place.nearest]].append(word)
+def _shared_out(reading: Reading, pieces: Sequence[Heard], spans: list[range]) -> list[Reading]:
+    shares = [Reading() for _ in pieces]
+    for word, owner in zip(reading.words, _owners(reading.words, pieces, spans), strict=True):
+        shares[owner].words.append(word)
+    for (share, span), frames in itertools.product(zip(shares, spans, strict=True), reading.unread):
+        if common := range(max(span.start, frames.start), min(span.stop, frames.stop)):
+            share.unread.append(common)
     return shares
 
 
-def _by_times(
-    said: list[Said], frames: list[range], pieces: Sequence[Heard]
-) -> list[tuple[list[Said], list[range]]]:
-    edges = np.cumsum([0, *(len(each.features) for each in pieces)]).tolist()
-    shares: list[tuple[list[Said], list[range]]] = [([], []) for _ in pieces]
-    for word, span in zip(said, frames, strict=True):
-        index = sum(2 * edge <= span.start + span.stop for edge in edges[1:-1])
-        first, last = edges[index : index + 2]
-        shares[index][0].append(word)
-        shares[index][1].append(range(max(span.start, first) - first, min(span.stop, last) - first))
-    return shares
-
-
-def _segment(share: _Share, heard: Heard) -> pb.Segment:
-    words = [pb.Word(word=x.text.strip(), confidence=x.probability) for x in share.said]
-    for word, frames in zip(words, share.frames, strict=False):
-        word.start, word.end = (
-            round(heard.start_seconds + frame / FRAMES_PER_SECOND, 3)
-            for frame in (frames.start, frames.stop)
-        )
-    if heard.words is not None:
-        word_times.take_from(heard.words, words)
-    return pb.Segment(
-        start=words[0].start,
-        end=words[-1].end,
-        text=joined(word.word for word in words),
-        confidence=math.prod(word.confidence for word in words),
-        words=words,
-        mode=pb.MODE_DICTATION,
-        language=share.language,
-    )
+def _owners(words: list[Timed], pieces: Sequence[Heard], spans: list[range]) -> list[int]:
+    """The first pass's letters place a word more exactly than Whisper's attention does."""
+    starts = [2 * span.start for span in spans[1:]]
+    owners = [bisect.bisect(starts, word.frames.start + word.frames.stop) for word in words]
+    placed = [index for index, owner in enumerate(owners) if pieces[owner].words]
+    rivals = [(word, index) for index, each in enumerate(pieces) for word in each.words]
+    if placed and len(pieces) > 1:
+        places = word_times.places([words[x].said.text for x in placed], [x for x, _ in rivals])
+        for index, place in zip(placed, places, strict=True):
+            owners[index] = rivals[place.nearest][1]
+    return owners

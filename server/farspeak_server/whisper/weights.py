@@ -4,6 +4,7 @@ The file is a version, a name, a revision, named arrays, and aliases of those. A
 for each output. If it holds integers, `NAME_scale` is what its real values were multiplied by.
 """
 
+import itertools
 import math
 import struct
 from pathlib import Path
@@ -40,10 +41,14 @@ class Weights:
     def __contains__(self, name: str) -> bool:
         return name in self._arrays
 
-    @property
-    def count(self) -> int:
-        distinct = {id(x): x.size for name, x in self._arrays.items() if "_scale" not in name}
-        return sum(distinct.values())
+    def count(self, prefix: str = "") -> int:
+        """Of the weights whose names start so."""
+        names = [name for name in self._arrays if name.startswith(prefix) and "_scale" not in name]
+        return sum({id(x): x.size for x in map(self._arrays.__getitem__, names)}.values())
+
+    def layer_names(self, half: str) -> list[str]:
+        names = (f"{half}/layer_{index}" for index in itertools.count())
+        return list(itertools.takewhile(lambda x: f"{x}/ffn/linear_0/weight" in self, names))
 
     def shape(self, name: str) -> tuple[int, ...]:
         return self._arrays[name].shape

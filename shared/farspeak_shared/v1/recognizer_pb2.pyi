@@ -65,7 +65,7 @@ class ListModelsResponse(_message.Message):
     def __init__(self, models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ...) -> None: ...
 
 class Model(_message.Message):
-    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords", "can_translate", "answer_seconds")
+    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords", "can_translate")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
@@ -80,7 +80,6 @@ class Model(_message.Message):
     NO_GRAMMARS_FIELD_NUMBER: _ClassVar[int]
     NO_KEYWORDS_FIELD_NUMBER: _ClassVar[int]
     CAN_TRANSLATE_FIELD_NUMBER: _ClassVar[int]
-    ANSWER_SECONDS_FIELD_NUMBER: _ClassVar[int]
     name: str
     description: str
     language: str
@@ -95,8 +94,7 @@ class Model(_message.Message):
     no_grammars: bool
     no_keywords: bool
     can_translate: bool
-    answer_seconds: float
-    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ..., can_translate: _Optional[bool] = ..., answer_seconds: _Optional[float] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ..., can_translate: _Optional[bool] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
     __slots__ = ("model", "format")

@@ -15,7 +15,8 @@ def store(*names, default="en-us"):
         return {"language": language, "languages": [language], **fields}
 
     def whisper(rank, *languages):
-        return {"is_refiner": True, "rank": rank, "languages": languages}
+        abilities = {"languages": languages, "can_translate": rank < 200}
+        return {"is_refiner": True, "rank": rank, **abilities}
 
     known = {
         "en-us": own("en-US", rank=3, can_be_refined=True),
@@ -24,6 +25,7 @@ def store(*names, default="en-us"):
         "unstated": {},
         "tiny": whisper(37, "en", "de", "pt"),
         "base": whisper(72, "en", "de", "pt", "no"),
+        "turbo": whisper(800, "en", "de", "pt", "zh"),
         "small.en": whisper(240, "en"),
     }
     return [pb.Model(name=x, is_default=x == default, **known[x]) for x in ("en-us", *names)]
@@ -47,6 +49,8 @@ def asked(models, translates=False, settings=None, **fields):
         (store("base", "small.en"), {"translates": True}, "base"),
         (store("base", "small.en"), {"settings": Settings(language="pt")}, "base"),
         (store("tiny", "base"), {"settings": Settings(openai_model="tiny")}, "tiny"),
+        (store("base", "turbo"), {}, "turbo"),
+        (store("base", "turbo"), {"translates": True}, "base"),
         (store("base"), {"language": "nb"}, "base"),
         (store("tiny", "base"), {"model": "en-us"}, "en-us"),
     ],
@@ -77,12 +81,33 @@ def test_a_clients_language_overrides_the_hosts():
     ],
 )
 def test_live_speech_goes_to_whisper_only_if_no_other_model_fits(language, settings, name):
-    models = choice.for_live_speech(store("tiny", "base", "german", "large"), settings)
+    models = choice.for_live_speech(store("tiny", "base", "german", "large"), settings, {})
     assert choice.for_language(models, language)[0].name == name
 
 
+@pytest.mark.parametrize(
+    ("late", "name"), [({}, "turbo"), ({"turbo": 4}, "base"), ({"turbo": 9, "base": 1}, "tiny")]
+)
+def test_live_speech_gets_the_best_whisper_that_answers_promptly(late, name):
+    models = choice.for_live_speech(store("tiny", "turbo", "base"), Settings(), late)
+    assert choice.for_language(models, "de")[0].name == name
+
+
+def test_a_model_that_cannot_translate_is_not_asked_to():
+    with pytest.raises(FarspeakError, match=r"turbo cannot translate.*base can"):
+        asked(store("base", "turbo"), True, model="turbo")
+    with pytest.raises(FarspeakError, match="pull whisper-base"):
+        asked(store("turbo"), True)
+
+
+def test_the_region_reaches_whisper():
+    models = store("turbo")
+    assert asked(models, language="zh-TW").language == "zh-TW"
+    assert choice.live_options(Settings(), models[1], "zh_TW").language == "zh_TW"
+
+
 def test_with_a_grammar_whisper_is_not_offered():
-    models = choice.for_live_speech(store("base"), Settings(grammar=Path("commands.txt")))
+    models = choice.for_live_speech(store("base"), Settings(grammar=Path("commands.txt")), {})
     assert [model.name for model in models] == ["en-us"]
 
 

@@ -43,13 +43,11 @@ PATIENCE_SECONDS = 120
 class Shouter:
     """A second pass that takes a moment. Like Whisper's, its text depends on all that it reads."""
 
-    live_cores = 0.0
-
     def refine(self, heard, ahead, brief):
         time.sleep(0.005)
         check = zlib.crc32(b"".join(each.features.tobytes() for each in heard))
         texts = (" ".join(word.word for word in each.words) for each in heard)
-        return [pb.Segment(text=f"{text.upper()} {check}") for text in texts], []
+        return [[pb.Segment(text=f"{text.upper()} {check}")] for text in texts], []
 
 
 @pytest.fixture(scope="module")

@@ -17,8 +17,6 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
 class Shouter:
-    live_cores = 0.1
-
     def __init__(self):
         self.calls = []
         self.may_answer = threading.Event()
@@ -27,7 +25,7 @@ class Shouter:
         self.may_answer.wait()
         texts = [each.words[0].word for each in heard]
         self.calls.append(texts)
-        return [None if text == "unsure" else pb.Segment(text=text.upper()) for text in texts], []
+        return [[] if text == "unsure" else [pb.Segment(text=text.upper())] for text in texts], []
 
 
 def result(text, start, end):

@@ -1,7 +1,7 @@
 import pytest
 
 from farspeak_server.models.vocabulary import language_of
-from farspeak_server.store.importing import import_model, set_language
+from farspeak_server.store.importing import correct_card, import_model
 from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
@@ -60,4 +60,4 @@ def test_a_stored_model_takes_a_language_at_once_and_keeps_its_hash(tmp_path, pr
     after = serving.model("mine", before.bundle.hash)
     assert (language_of(before), language_of(after)) == ("en", "de")
     with pytest.raises(InputError, match="built in"):
-        set_language("en-us", "de")
+        correct_card("en-us", "de")

@@ -44,6 +44,12 @@ def left_behind(home):
     return [path.name for path in kept if path.name != ".lock"]
 
 
+def test_a_fine_tune_keeps_to_the_language_of_its_card(hub):
+    hub.card = {"language": ["de"]}
+    done = farspeak("model", "pull", "someone/tuned")
+    assert "Its language is de, and it cannot translate." in done.stdout
+
+
 def test_a_model_is_pulled_once_described_and_removed(hub, private_home):
     done = farspeak("model", "pull", "someone/tuned", "--name", "mine")
     assert "Downloading someone/tuned (16 MB)" in done.stderr

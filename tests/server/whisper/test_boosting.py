@@ -9,6 +9,8 @@ from farspeak_server.whisper.decoder import Said
     [
         ("ask zerbonic today", "ask Zorbanek today", "Zorbanek", "ask Zorbanek today"),
         ("use far speak now", "use Farspeak now", "Farspeak", "use Farspeak now"),
+        ("Fooks brought it", "Fuchs brought it", "Fuchs", "Fuchs brought it"),
+        ("Ann brought it", "Fuchs brought it", "Fuchs", "Ann brought it"),
         ("my iphone", "My iPhone.", "iPhone", "my iPhone."),
         ("so we left", "Zorbanek. So we left", "Zorbanek", "so we left"),
         ("so we left", "Zorbanek we went", "Zorbanek", "so we left"),

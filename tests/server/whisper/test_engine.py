@@ -7,12 +7,14 @@ import ctranslate2
 import numpy as np
 import pytest
 
+from farspeak_server import cores
 from farspeak_server.acoustic.whisper_features import window
-from farspeak_server.whisper import network, operators
+from farspeak_server.whisper import encoder, network, operators
 from farspeak_server.whisper.batching import Batcher
 from farspeak_server.whisper.cross_attention import InFloats
 from farspeak_server.whisper.decoder import Task, WhisperDecoder
 from farspeak_server.whisper.weights import Weights
+from farspeak_shared.errors import CancelledError
 from farspeak_shared.scoring import plain_words
 from support.material import short_sentences
 from support.whisper import features_of, whisper_bundle
@@ -65,6 +67,34 @@ def test_other_windows_in_the_batch_change_no_bit(decoder, windows, monkeypatch)
     assert max(sizes) > 1
 
 
+def test_the_number_of_cores_changes_no_bit(decoder, windows, monkeypatch):
+    sounds, part_counts = [], []
+
+    def spread(work, parts):
+        part_counts.append(len(parts))
+        return cores.spread(work, parts)
+
+    monkeypatch.setattr(encoder, "spread", spread)
+    for count in (1, 2, 7):
+        monkeypatch.setattr(encoder, "usable_cores", lambda count=count: count)
+        sounds.append([each.numpy().tobytes() for each in decoder.hear(windows[2])])
+    assert sounds[0] == sounds[1] == sounds[2]
+    assert set(part_counts) == {1, 2, 7}
+
+
+def test_the_encoder_stops_when_nobody_waits_for_it(decoder, windows):
+    with pytest.raises(CancelledError):
+        decoder.hear(windows[0], is_wanted=lambda: False)
+
+
+def test_alignment_heads_that_the_model_lacks_are_replaced(decoder, windows, tmp_path):
+    for path in whisper_bundle().iterdir():
+        (tmp_path / path.name).symlink_to(path)
+    (tmp_path / "config.json").unlink()
+    (tmp_path / "config.json").write_text('{"alignment_heads": [[7, 0], [25, 6]]}')
+    assert read(WhisperDecoder(tmp_path), windows[0])[0] == read(decoder, windows[0])[0]
+
+
 def test_unsigned_weights_give_the_same_sums(decoder, windows, monkeypatch):
     monkeypatch.setattr(operators, "_signed_sums_saturate", lambda: True)
     assert read(WhisperDecoder(whisper_bundle()), windows[0]) == read(decoder, windows[0])
@@ -73,9 +103,7 @@ def test_unsigned_weights_give_the_same_sums(decoder, windows, monkeypatch):
 def test_keys_and_values_in_bytes_give_what_floats_do(decoder, windows, monkeypatch):
     monkeypatch.setattr(network, "cross_attention", InFloats)
     exact = WhisperDecoder(whisper_bundle())
-    ours, theirs = (
-        x.decode(x.hear(windows[0]), Task(wants_attention=True)) for x in (decoder, exact)
-    )
+    ours, theirs = (x.decode(x.hear(windows[0]), Task()) for x in (decoder, exact))
     assert ours
     for word, other in zip(ours, theirs, strict=True):
         assert word.text == other.text
@@ -84,16 +112,16 @@ def test_keys_and_values_in_bytes_give_what_floats_do(decoder, windows, monkeypa
 
 
 def test_the_graphs_for_a_gpu_give_the_same_text(decoder, windows, monkeypatch):
-    encoder, step = network.encoder, network.step
-    monkeypatch.setattr(network, "encoder", lambda weights, _: encoder(weights, False))
-    monkeypatch.setattr(network, "step", lambda weights, _, *rest: step(weights, False, *rest))
+    for name in ("encoder_start", "encoder_layers", "encoder_end", "step"):
+        graph = getattr(network, name)
+        monkeypatch.setattr(network, name, lambda x, _, *rest, graph=graph: graph(x, False, *rest))
     assert read(WhisperDecoder(whisper_bundle()), windows[0])[0] == read(decoder, windows[0])[0]
 
 
-@pytest.mark.parametrize(("cores", "largest"), [(1, 4), (2, 2), (4, 1)])
-def test_members_wait_for_each_other_only_while_cores_are_short(cores, largest):
+@pytest.mark.parametrize(("core_count", "largest"), [(1, 4), (2, 2), (4, 1)])
+def test_members_wait_for_each_other_only_while_cores_are_short(core_count, largest):
     sizes, gate = [], threading.Barrier(4)
-    batcher = Batcher(lambda batch: sizes.append(len(batch)), 4, cores)
+    batcher = Batcher(lambda batch: sizes.append(len(batch)), 4, core_count)
 
     def work(job_count):
         with batcher.joined():
@@ -105,7 +133,7 @@ def test_members_wait_for_each_other_only_while_cores_are_short(cores, largest):
         list(threads.map(work, [5, 5, 5, 9]))
     assert sum(sizes) == 24
     assert sizes[0] == largest
-    assert cores > 1 or sizes == [4] * 5 + [1] * 4
+    assert core_count > 1 or sizes == [4] * 5 + [1] * 4
 
 
 def test_a_fault_in_a_batch_reaches_its_callers_and_frees_the_core():
@@ -135,7 +163,7 @@ def test_every_stored_precision_is_read(form, tmp_path):
     rounded, steps = weights.bytes("layer/weight")
     assert rounded * steps[:, None] == pytest.approx(matrix, abs=0.02)
     assert weights.floats("layer/weight", [3, 1]) == pytest.approx(matrix[[3, 1]], abs=0.02)
-    assert weights.count == 35
+    assert weights.count() == 35
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from farspeak_server.acoustic.refining import Brief, Heard
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers import whisper as importer
 from farspeak_server.whisper import doubts
-from farspeak_server.whisper.decoder import Said
+from farspeak_server.whisper.decoder import Impression, Said
 from farspeak_server.whisper.refiner import Whisper
 from farspeak_shared.errors import InputError
 from farspeak_shared.scoring import plain_words
@@ -53,7 +53,7 @@ def two_sentences():
 
 
 def test_utterances_that_share_a_window_get_their_own_words_and_times(refiner, two_sentences):
-    (first, second), _ = refiner.refine(two_sentences, None, ENGLISH)
+    ([first], [second]), _ = refiner.refine(two_sentences, None, ENGLISH)
     assert plain_words(first.text) == plain_words("the telephone didn't work without electricity")
     assert second.text == "I don't have a phone."
     assert (first.start, second.start) == (5, 20)
@@ -63,7 +63,7 @@ def test_utterances_that_share_a_window_get_their_own_words_and_times(refiner, t
 
 def test_so_they_do_with_no_first_pass(refiner, two_sentences):
     alone = [Heard(each.features, each.start_seconds) for each in two_sentences]
-    segments, _ = refiner.refine(alone, None, Brief())
+    segments = [only for [only] in refiner.refine(alone, None, Brief())[0]]
     assert [len(segment.words) for segment in segments] == [6, 5]
     for segment, heard in zip(segments, alone, strict=True):
         times = [time for word in segment.words for time in (word.start, word.end)]
@@ -75,8 +75,8 @@ def test_so_they_do_with_no_first_pass(refiner, two_sentences):
 def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
     features = features_of(synthesise("please call cathryn smyth today", tmp_path / "call.wav"))
     heard = [heard_as("please call catherine smith today", features)]
-    [plain], _ = refiner.refine(heard, None, ENGLISH)
-    [boosted], _ = refiner.refine(
+    [[plain]], _ = refiner.refine(heard, None, ENGLISH)
+    [[boosted]], _ = refiner.refine(
         heard, None, Brief("en", boost=["Kathryn Smyth", "<|endoftext|>"])
     )
     assert "Kathryn Smyth" not in plain.text
@@ -87,7 +87,7 @@ def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
 def test_one_that_nobody_said_changes_nothing(refiner, said):
     heard = [Heard(features_of(kept_clip(said)), 0)]
     boost = ["Zorbanek", "Kubernetes cluster", "quarterly revenue"]
-    [segment], _ = refiner.refine(heard, None, Brief("en", boost=boost))
+    [[segment]], _ = refiner.refine(heard, None, Brief("en", boost=boost))
     assert plain_words(segment.text) == said.split()
 
 
@@ -108,9 +108,11 @@ def test_one_that_nobody_said_changes_nothing(refiner, said):
     ],
 )
 def test_the_first_pass_stands_when_whisper_fails_in_a_known_way(text, log_prob, plausible):
-    heard = heard_as("the quick brown fox jumps over the dog", np.zeros((300, 40)))
     said = [Said(f" {word}", [log_prob], 1) for word in text.split()]
-    assert doubts.is_plausible(said, heard) == plausible
+    is_whole = doubts.could_be_said(said, 300) and not doubts.repeats_itself(said)
+    assert (
+        is_whole and doubts.may_replace(said, "the quick brown fox jumps over the dog")
+    ) == plausible
 
 
 @pytest.mark.parametrize(
@@ -124,7 +126,24 @@ def test_the_first_pass_stands_when_whisper_fails_in_a_known_way(text, log_prob,
 )
 def test_a_repeat_is_suspected_without_a_first_pass(text, twice):
     said = [Said(f" {word}", [0], 1) for word in text.split()]
-    assert doubts.may_be_said_twice(said, Heard(np.zeros((300, 80)), 0)) == twice
+    assert doubts.may_be_said_twice(said, "") == twice
+
+
+def test_the_guard_against_noise_needs_no_help_from_whisper(refiner, monkeypatch):
+    """The large models take every sound for speech."""
+    credulous = Impression(no_speech=1e-10, aside=0, languages={"en": 1})
+    monkeypatch.setattr(refiner._decoder, "impression", lambda *_: credulous)
+    for path, _ in recordings("noise")[1::5]:
+        assert refiner.refine([Heard(features_of(path), 0)], None, ENGLISH)[0] == [[]]
+
+
+def test_speech_that_whisper_cannot_read_is_rejected_with_its_times(refiner, monkeypatch):
+    monkeypatch.setattr(refiner._decoder, "decode", lambda *_: [])
+    features = features_of(kept_clip("close the door"))
+    [[segment]], _ = refiner.refine([Heard(features, 10)], None, ENGLISH)
+    assert (segment.rejected, segment.reason) == (True, "the speech could not be read")
+    assert 10 <= segment.start < segment.end - 0.5 < 10 + len(features) / 100
+    assert refiner.refine([heard_as("close the door", features)], None, ENGLISH)[0] == [[]]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from farspeak_server.gateways import choice
 from farspeak_server.gateways.openai.errors import FieldError
 from farspeak_server.gateways.openai.form import Form
+from farspeak_server.recognition.languages import knows
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import NotFoundError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -40,13 +41,13 @@ def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates
 
     options = choice.dictation_options(settings, model, language)
     options.bulk = options.no_partials = True
-    options.written |= choice.knows(model, "en")
+    options.written |= knows(model, "en")
     options.translate = translates
     options.boost.extend(_values(form, "keywords"))
     if model.is_refiner or options.refine:
         options.prompt = "".join(_values(form, "prompt")[-1:])
-    own = choice.languages(model)
-    language = own[0] if len(own) == 1 else options.language or choice.primary(language)
+    own = model.languages
+    language = own[0] if len(own) == 1 else choice.primary(options.language or language)
     return Request(options, language, response_format, granularities, streams)
 
 
@@ -60,14 +61,18 @@ def choose_model(
     """A name in the store means that model, and one of OpenAI's the best that fits."""
     if _ALIAS.fullmatch(name) and all(model.name != name for model in models):
         name = settings.openai_model
+        if translates and name and not choice.named(models, name).can_translate:
+            name = ""
     if name:
         model = choice.named(models, name)
     else:
         model = _best(models, language or settings.language, translates)
-    if translates and not _is_multilingual(model):
-        message = f"{model.name} cannot translate, which takes a multilingual Whisper model"
-        raise FieldError("model", f"{message}; {_NEEDS_WHISPER}")
-    if choice.languages(model) and not choice.knows(model, language):
+    if translates and not model.can_translate:
+        able = ", ".join(each.name for each in models if each.can_translate)
+        advice = f"{able} can" if able else _NEEDS_WHISPER
+        message = f"{model.name} cannot translate, which takes a Whisper model that has learnt to"
+        raise FieldError("model", f"{message}; {advice}")
+    if model.languages and not knows(model, language):
         message = f"{model.name} does not know the language {language!r:.100}"
         raise FieldError("language", message, "unsupported_language")
     return model
@@ -84,10 +89,9 @@ def _best(models: Sequence[pb.Model], language: str, translates: bool) -> pb.Mod
         fitting = [
             model
             for model in fitting
-            if _is_multilingual(model)
-            or (choice.knows(model, usual) if usual else model.is_default)
+            if _is_multilingual(model) or (knows(model, usual) if usual else model.is_default)
         ]
-    return max(fitting, key=lambda x: (translates and _is_multilingual(x), x.rank, x.is_default))
+    return max(fitting, key=lambda x: (translates and x.can_translate, x.rank, x.is_default))
 
 
 def _is_multilingual(model: pb.Model) -> bool:

@@ -1,0 +1,1 @@
+"""What kind of sound some log-mel bands hold, as judged by the shipped networks."""

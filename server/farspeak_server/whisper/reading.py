@@ -1,0 +1,213 @@
+"""Reads some sound until all its speech has words, or is known to have none.
+
+In a window of several sentences Whisper may skip one, miscount repeats, or put a second language
+into the first. It does none of that to a stretch alone. So a stretch that looks wrong is read
+alone. If that gives something new in the place of words, what lies around it is read again too, so
+that no frame gives words twice.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from farspeak_server.acoustic import whisper_features
+from farspeak_server.acoustic.detectors.speech import SURE, Speech
+from farspeak_server.acoustic.refining import SHORT_WINDOW_FRAMES, WINDOW_SECONDS, Brief
+from farspeak_server.acoustic.seam import Features
+from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.whisper import attention_times, doubts, prompting
+from farspeak_server.whisper.attention_times import POSITION_FRAMES
+from farspeak_server.whisper.decoder import Impression, Said, Task, WhisperDecoder
+from farspeak_server.whisper.encoder import Tensors
+from farspeak_server.whisper.word_times import letters
+from farspeak_shared.spacing import bare
+
+_WINDOW_FRAMES = round(WINDOW_SECONDS * FRAMES_PER_SECOND)
+_LEAST_SILENT_FRAMES = 300
+_LEAST_CUT_FRAMES = 500  # less than this is cut only at a pause
+_LEAST_REST_FRAMES = 50  # a part that leaves less would only be read the same again
+_TOKENS_PER_SECOND = 12
+_UNSPELT_TOKENS_PER_SECOND = 40  # Whisper writes some scripts byte by byte
+_SPARE_TOKENS = 16
+_TELLING_FRAMES = 120  # less speech than this hardly tells its language
+_LIKELY_LANGUAGE_ODDS, _ODDS_IF_SHORT = 10, 1000
+_GROWTH = 1.5  # in letters, by which a stretch read alone shows that something was skipped
+_STRAY_LANGUAGE_CHANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Timed:
+    said: Said
+    frames: range
+    language: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    words: list[Timed] = field(default_factory=list)
+    unread: list[range] = field(default_factory=list)  # speech for which Whisper has no words
+
+    def __add__(self, later: "Reading") -> "Reading":
+        return Reading(self.words + later.words, self.unread + later.unread)
+
+
+@dataclass(frozen=True)
+class Reader:
+    decoder: WhisperDecoder
+    features: Features
+    speech: Speech
+    first_pass: Sequence[tuple[int, str]]  # the middle frame of each of its words
+    own_frames: int  # any later ones only tell how the speech goes on
+
+    def read(self, frames: range, brief: Brief) -> Reading:
+        if len(frames) > _WINDOW_FRAMES:
+            return self._in_halves(frames, brief)
+        # A short window costs a third as much, but tempts Whisper to say things twice.
+        size = len(frames) + len(frames) % 2 + _LEAST_SILENT_FRAMES
+        size = min(max(SHORT_WINDOW_FRAMES, size), _WINDOW_FRAMES)
+        sound, said, language = self._attempt(frames, brief, size)
+        if said is not None and size < _WINDOW_FRAMES and self._wants_room(frames, said, brief):
+            sound, said, language = self._attempt(frames, brief, _WINDOW_FRAMES)
+        if said is None:
+            return Reading()
+        brief = replace(brief, likely_language=language)
+        is_possible = doubts.could_be_said(said, len(frames))
+        if not (brief.is_partial or (is_possible and not doubts.repeats_itself(said))):
+            if self.speech.pause_in(frames) or len(frames) >= _LEAST_CUT_FRAMES:
+                return self._in_halves(frames, brief)
+            if brief.prompt:
+                return self.read(frames, replace(brief, prompt=""))
+        if not is_possible:
+            spoken = self.speech.stretches(frames)
+            return Reading(unread=[range(spoken[0].start, spoken[-1].stop)] if spoken else [])
+        spans = attention_times.frames_of(said, self.features[frames.start : frames.stop])
+        words = [
+            Timed(x, _later(y, frames.start), language) for x, y in zip(said, spans, strict=True)
+        ]
+        return Reading(words) if brief.is_partial else self._mended(frames, words, sound, brief)
+
+    def _attempt(
+        self, frames: range, brief: Brief, size: int
+    ) -> tuple[Tensors, list[Said] | None, str]:
+        """The words are None if it is no speech, and empty if Whisper comes to no end."""
+        features = self.features[frames.start : frames.stop]
+        window = whisper_features.window(features, self.decoder.band_count, size)
+        sound = self.decoder.hear(window, brief.is_live, brief.is_wanted)
+        evidence = SURE if self._first_text(frames) else self.speech.evidence(frames)
+        language = brief.language
+        if evidence < SURE or not language:
+            impression = self.decoder.impression(sound, brief.is_live)
+            if not doubts.may_be_speech(evidence, impression):
+                return sound, None, language
+            language = language or self._language(frames, impression, brief)
+        said = prompting.decode(self.decoder, sound, _task(brief, language, len(frames)), brief)
+        return (
+            sound,
+            said if evidence >= SURE or doubts.is_speech(evidence, said) else None,
+            language,
+        )
+
+    def _wants_room(self, frames: range, said: list[Said], brief: Brief) -> bool:
+        """Whether to read it again in the full window. Repeats are better cut at their pauses."""
+        if (not said or doubts.repeats_itself(said)) and self.speech.pause_in(frames):
+            return brief.is_partial
+        first_text = self._first_text(frames)
+        if not doubts.could_be_said(said, len(frames)) or doubts.repeats_itself(said):
+            return True
+        is_poor = first_text and not doubts.may_replace(said, first_text)
+        return is_poor or doubts.may_be_said_twice(said, first_text)
+
+    def _in_halves(self, frames: range, brief: Brief) -> Reading:
+        middle = frames[len(frames) // 3 : -len(frames) // 3]
+        cut = self.speech.pause_in(frames) or self.speech.quietest(middle)
+        halves = range(frames.start, cut), range(cut, frames.stop)
+        return self.read(halves[0], brief) + self.read(halves[1], brief)
+
+    def _mended(self, frames: range, words: list[Timed], sound: Tensors, brief: Brief) -> Reading:
+        found: dict[range, Reading] = {}
+        unread: list[range] = []
+        for part, other_language in self._doubtful(frames, words, sound, brief):
+            reading = self.read(part, replace(brief, prompt=""))
+            if other_language:
+                is_new = any(word.language != brief.likely_language for word in reading.words)
+            else:
+                is_new = _letter_count(reading.words) > _GROWTH * _letter_count(_in(words, part))
+                unread += [] if is_new else reading.unread
+            if is_new:
+                found[part] = reading
+        if not any(_in(words, part) for part in found):
+            whole = sum(found.values(), Reading(words, unread))
+            return replace(whole, words=sorted(whole.words, key=lambda word: word.frames.start))
+        whole, at = Reading(), frames.start
+        for part, reading in found.items():
+            whole += self._read_if_spoken(range(at, part.start), brief) + reading
+            at = part.stop
+        return whole + self._read_if_spoken(range(at, frames.stop), brief)
+
+    def _doubtful(
+        self, frames: range, words: list[Timed], sound: Tensors, brief: Brief
+    ) -> list[tuple[range, str]]:
+        """Parts in order, each with the other language that it sounds like, or "" if skipped."""
+        own = range(frames.start, min(frames.stop, self.own_frames))
+        read = attention_times.frames_read([word.said for word in words], len(frames))
+        skipped = self.speech.unread(own, [_later(each, frames.start) for each in read])
+        kinds = dict.fromkeys(skipped, "") | {
+            stretch: language
+            for stretch, language in self._strays(frames, sound, brief).items()
+            if not any(each.start in stretch for each in skipped)
+        }
+        parts: list[tuple[range, str]] = []
+        for stretch, language in sorted(kinds.items(), key=lambda each: each[0].start):
+            at = min(parts[-1][0].stop, stretch.start) if parts else frames.start
+            part = self.speech.widened(stretch, range(at, frames.stop))
+            if parts and parts[-1][1] == language and not self._is_spoken(range(at, part.start)):
+                part = range(parts.pop()[0].start, part.stop)
+            elif parts:
+                parts[-1] = range(parts[-1][0].start, at), parts[-1][1]
+            parts.append((part, language))
+        return [each for each in parts if len(each[0]) <= len(frames) - _LEAST_REST_FRAMES]
+
+    def _strays(self, frames: range, sound: Tensors, brief: Brief) -> dict[range, str]:
+        """A step of the decoder over one stretch of the window hints at that stretch's language."""
+        stretches = [x for x in self.speech.stretches(frames) if len(x) >= _TELLING_FRAMES]
+        strays = {}
+        for stretch in () if brief.language or len(stretches) < 2 else stretches:
+            first, last = ((x - frames.start) // POSITION_FRAMES for x in (stretch[0], stretch[-1]))
+            chances = self.decoder.languages_in(sound, slice(first, last + 1), brief.is_live)
+            if chances[brief.likely_language] < _STRAY_LANGUAGE_CHANCE:
+                strays[stretch] = max(chances, key=chances.__getitem__)
+        return strays
+
+    def _is_spoken(self, frames: range) -> bool:
+        return bool(self.speech.stretches(frames))
+
+    def _read_if_spoken(self, frames: range, brief: Brief) -> Reading:
+        return self.read(frames, brief) if self._is_spoken(frames) else Reading()
+
+    def _language(self, frames: range, impression: Impression, brief: Brief) -> str:
+        is_short = sum(map(len, self.speech.stretches(frames))) < _TELLING_FRAMES
+        odds = {brief.likely_language: _ODDS_IF_SHORT if is_short else _LIKELY_LANGUAGE_ODDS}
+        known = brief.known_languages or impression.languages
+        return max(known, key=lambda tag: impression.languages.get(tag, 0) * odds.get(tag, 1))
+
+    def _first_text(self, frames: range) -> str:
+        return " ".join(word for frame, word in self.first_pass if frame in frames)
+
+
+def _task(brief: Brief, tag: str, frame_count: int) -> Task:
+    language = tag.partition("-")[0]
+    rate = _TOKENS_PER_SECOND if language == "en" else _UNSPELT_TOKENS_PER_SECOND
+    max_tokens = _SPARE_TOKENS + rate * frame_count // FRAMES_PER_SECOND
+    return Task(language, brief.translate, "", max_tokens, brief.is_live, brief.is_wanted)
+
+
+def _in(words: list[Timed], frames: range) -> list[Timed]:
+    return [x for x in words if x.frames.start < frames.stop and frames.start <= x.frames.stop]
+
+
+def _letter_count(words: list[Timed]) -> int:
+    texts = (word.said.text for word in words if bare(word.said.text) not in doubts.FILLERS)
+    return sum(len(letters(text) or bare(text)) for text in texts)
+
+
+def _later(frames: range, count: int) -> range:
+    return range(frames.start + count, frames.stop + count)
