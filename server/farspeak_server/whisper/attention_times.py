@@ -15,7 +15,6 @@ from farspeak_server.whisper.decoder import Said
 
 POSITION_FRAMES = 2
 
-_FLOOR = 1e-4
 _SILENT_BELOW = 5.0  # the word's peak, in natural logarithms of energy
 _LONGEST_GAP_FRAMES = 20  # within a word
 _LEAST_SHARE_OF_ATTENTION = 0.4
@@ -64,13 +63,12 @@ def _attention(said: Sequence[Said], frame_count: int) -> Floats:
 
 def _token_starts(attention: Floats) -> np.ndarray:
     """The best division of the positions, by dynamic programming."""
-    scores = np.log(attention + _FLOOR)
-    sums = np.pad(np.cumsum(scores, axis=1, dtype=np.float64), ((0, 0), (1, 0)))
+    sums = np.pad(np.cumsum(attention, axis=1, dtype=np.float64), ((0, 0), (1, 0)))
     best, gains = sums[0], []
     for row in sums[1:]:
         gains.append(best - row)  # of starting this token at each position
         best = row + np.maximum.accumulate(gains[-1])
-    starts = [scores.shape[1] - 1]
+    starts = [attention.shape[1] - 1]
     for gain in reversed(gains):
         starts.append(int(np.argmax(gain[: starts[-1] + 1])))
     return np.array([0, *starts[:0:-1]])
@@ -81,7 +79,9 @@ def _sounding(frames: range, level: np.ndarray, look: Floats) -> range:
     if not frames:
         return frames
     own = level[frames.start : frames.stop]
-    loud = np.flatnonzero(own >= own.max() - _SILENT_BELOW)
+    peak = int(look[np.array(frames) // POSITION_FRAMES].argmax())
+    loudest = own[max(0, peak - _FRAMES_BEFORE) : peak + _FRAMES_AFTER].max()
+    loud = np.flatnonzero(own >= loudest - _SILENT_BELOW)
     stretches = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_GAP_FRAMES) + 1)
     sums = np.array([look[(frames.start + each) // POSITION_FRAMES].sum() for each in stretches])
     first, last = np.flatnonzero(sums >= _LEAST_SHARE_OF_ATTENTION * sums.max())[[0, -1]]

@@ -40,8 +40,8 @@ def is_speech(evidence: float, said: Sequence[Said]) -> bool:
     What Whisper writes for noise is unsure, or short like "Thank you", or one word many times.
     """
     spelt = [word for word in said if bare(word.text)]
-    if not spelt or evidence >= SURE:
-        return bool(spelt)
+    if not spelt:
+        return False
     probability = float(np.mean([word.probability for word in spelt]))
     word_count = min(_COUNTED_WORDS, len({bare(word.text) for word in spelt}))
     return evidence + _PER_PROBABILITY * probability + _PER_WORD * word_count >= _ENOUGH
@@ -52,14 +52,14 @@ def could_be_said(said: Sequence[Said], frame_count: int) -> bool:
     return 0 < len(bare(_text(said))) <= most
 
 
-def is_confident(said: Sequence[Said]) -> bool:
-    return bool(np.mean([x for word in said for x in word.log_probs]) >= _LEAST_MEAN_LOG_PROB)
+def mean_log_prob(said: Sequence[Said]) -> float:
+    return float(np.mean([x for word in said for x in word.log_probs] or [-np.inf]))
 
 
 def may_replace(said: Sequence[Said], first_pass: str) -> bool:
     """That it disagrees with the first pass does not count."""
     least = _LEAST_SHARE_OF_LETTERS * len(letters(first_pass)) - _SPARE_LETTERS
-    return len(letters(_text(said))) >= max(1, least) and is_confident(said)
+    return len(letters(_text(said))) >= least and mean_log_prob(said) >= _LEAST_MEAN_LOG_PROB
 
 
 def may_be_said_twice(said: Sequence[Said], first_pass: str) -> bool:

@@ -31,7 +31,8 @@ _SPARE_TOKENS = 16
 _TELLING_FRAMES = 120  # less speech than this hardly tells its language
 _LIKELY_LANGUAGE_ODDS, _ODDS_IF_SHORT = 10, 1000
 _GROWTH = 1.5  # in letters, by which a stretch read alone shows that something was skipped
-_STRAY_LANGUAGE_CHANCE = 0.02
+_STRAY_LANGUAGE_CHANCE, _STRONG_HINT = 0.02, 0.85
+_SURE_OF_LANGUAGE_LOG_PROB, _SURE_OF_STRETCH_LOG_PROB = -0.8, -0.45  # means over tokens
 
 
 @dataclass(frozen=True)
@@ -93,18 +94,21 @@ class Reader:
         window = whisper_features.window(features, self.decoder.band_count, size)
         sound = self.decoder.hear(window, brief.is_live, brief.is_wanted)
         evidence = SURE if self._first_text(frames) else self.speech.evidence(frames)
-        language = brief.language
-        if evidence < SURE or not language:
+        tags = [brief.language]
+        if evidence < SURE or not brief.language:
             impression = self.decoder.impression(sound, brief.is_live)
             if not doubts.may_be_speech(evidence, impression):
-                return sound, None, language
-            language = language or self._language(frames, impression, brief)
-        said = prompting.decode(self.decoder, sound, _task(brief, language, len(frames)), brief)
-        return (
-            sound,
-            said if evidence >= SURE or doubts.is_speech(evidence, said) else None,
-            language,
-        )
+                return sound, None, ""
+            tags = tags if brief.language else self._languages(frames, impression, brief)
+        readings: dict[str, list[Said]] = {}
+        for tag in tags:
+            task = _task(brief, tag, len(frames))
+            readings[tag] = prompting.decode(self.decoder, sound, task, brief)
+            if doubts.mean_log_prob(readings[tag]) >= _SURE_OF_LANGUAGE_LOG_PROB:
+                break
+        language = max(readings, key=lambda tag: doubts.mean_log_prob(readings[tag]))
+        is_speech = evidence >= SURE or doubts.is_speech(evidence, readings[language])
+        return sound, readings[language] if is_speech else None, language
 
     def _wants_room(self, frames: range, said: list[Said], brief: Brief) -> bool:
         """Whether to read it again in the full window. Repeats are better cut at their pauses."""
@@ -113,8 +117,7 @@ class Reader:
         first_text = self._first_text(frames)
         if not doubts.could_be_said(said, len(frames)) or doubts.repeats_itself(said):
             return True
-        is_poor = first_text and not doubts.may_replace(said, first_text)
-        return is_poor or doubts.may_be_said_twice(said, first_text)
+        return not doubts.may_replace(said, first_text) or doubts.may_be_said_twice(said, first_text)
 
     def _in_halves(self, frames: range, brief: Brief) -> Reading:
         middle = frames[len(frames) // 3 : -len(frames) // 3]
@@ -125,9 +128,10 @@ class Reader:
     def _mended(self, frames: range, words: list[Timed], sound: Tensors, brief: Brief) -> Reading:
         found: dict[range, Reading] = {}
         unread: list[range] = []
-        for part, other_language in self._doubtful(frames, words, sound, brief):
-            reading = self.read(part, replace(brief, prompt=""))
-            if other_language:
+        for part, hint in self._doubtful(frames, words, sound, brief):
+            likely = hint or brief.likely_language
+            reading = self.read(part, replace(brief, prompt="", likely_language=likely))
+            if hint:
                 is_new = any(word.language != brief.likely_language for word in reading.words)
             else:
                 is_new = _letter_count(reading.words) > _GROWTH * _letter_count(_in(words, part))
@@ -146,13 +150,13 @@ class Reader:
     def _doubtful(
         self, frames: range, words: list[Timed], sound: Tensors, brief: Brief
     ) -> list[tuple[range, str]]:
-        """Parts in order, each with the other language that it sounds like, or "" if skipped."""
+        """Parts in order, each with its likely language if that is in doubt, or "" if skipped."""
         own = range(frames.start, min(frames.stop, self.own_frames))
         read = attention_times.frames_read([word.said for word in words], len(frames))
         skipped = self.speech.unread(own, [_later(each, frames.start) for each in read])
         kinds = dict.fromkeys(skipped, "") | {
             stretch: language
-            for stretch, language in self._strays(frames, sound, brief).items()
+            for stretch, language in self._strays(frames, words, sound, brief).items()
             if not any(each.start in stretch for each in skipped)
         }
         parts: list[tuple[range, str]] = []
@@ -166,15 +170,25 @@ class Reader:
             parts.append((part, language))
         return [each for each in parts if len(each[0]) <= len(frames) - _LEAST_REST_FRAMES]
 
-    def _strays(self, frames: range, sound: Tensors, brief: Brief) -> dict[range, str]:
-        """A step of the decoder over one stretch of the window hints at that stretch's language."""
+    def _strays(
+        self, frames: range, words: list[Timed], sound: Tensors, brief: Brief
+    ) -> dict[range, str]:
+        """A step of the decoder over one stretch of the window hints at that stretch's language.
+
+        Late in a window the hint is often wrong, so a weak one counts only beside unsure words.
+        """
         stretches = [x for x in self.speech.stretches(frames) if len(x) >= _TELLING_FRAMES]
         strays = {}
         for stretch in () if brief.language or len(stretches) < 2 else stretches:
             first, last = ((x - frames.start) // POSITION_FRAMES for x in (stretch[0], stretch[-1]))
             chances = self.decoder.languages_in(sound, slice(first, last + 1), brief.is_live)
-            if chances[brief.likely_language] < _STRAY_LANGUAGE_CHANCE:
-                strays[stretch] = max(chances, key=chances.__getitem__)
+            hint, said = max(chances, key=chances.__getitem__), [x.said for x in _in(words, stretch)]
+            if chances[brief.likely_language] >= _STRAY_LANGUAGE_CHANCE:
+                continue
+            if chances[hint] >= _STRONG_HINT:
+                strays[stretch] = hint
+            elif doubts.mean_log_prob(said) < _SURE_OF_STRETCH_LOG_PROB:
+                strays[stretch] = brief.likely_language
         return strays
 
     def _is_spoken(self, frames: range) -> bool:
@@ -183,11 +197,14 @@ class Reader:
     def _read_if_spoken(self, frames: range, brief: Brief) -> Reading:
         return self.read(frames, brief) if self._is_spoken(frames) else Reading()
 
-    def _language(self, frames: range, impression: Impression, brief: Brief) -> str:
+    def _languages(self, frames: range, impression: Impression, brief: Brief) -> list[str]:
+        """The likeliest, and one to try if that reads badly, as it does for a strong accent."""
         is_short = sum(map(len, self.speech.stretches(frames))) < _TELLING_FRAMES
         odds = {brief.likely_language: _ODDS_IF_SHORT if is_short else _LIKELY_LANGUAGE_ODDS}
         known = brief.known_languages or impression.languages
-        return max(known, key=lambda tag: impression.languages.get(tag, 0) * odds.get(tag, 1))
+        chances = {tag: impression.languages.get(tag, 0) * odds.get(tag, 1) for tag in known}
+        tags = sorted(chances, key=chances.__getitem__, reverse=True)[:2]
+        return [tag for tag in tags if chances[tag] >= _STRAY_LANGUAGE_CHANCE * chances[tags[0]]]
 
     def _first_text(self, frames: range) -> str:
         return " ".join(word for frame, word in self.first_pass if frame in frames)
