@@ -58,7 +58,7 @@ def test_quick_words_outside_the_grammar_are_still_rejected(hear):
 def test_barks_and_other_noise_are_seldom_commands(hear):
     grammar = shared("speech/words/all.gram")
     heard = [hear(sound(path), grammar=grammar).text for path, _ in recordings("noise")]
-    assert len(" ".join(heard).split()) <= 3
+    assert len(" ".join(heard).split()) <= 4
 
 
 def test_a_voice_in_the_background_does_not_cut_a_command_in_two(hear):

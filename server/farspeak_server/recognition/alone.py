@@ -41,8 +41,8 @@ def read_alone(
         end = min(max(end, start + 1), count)
         return replace(word, start_frame=first_score + start, end_frame=first_score + end)
 
-    scores, given = _scores(_between_pauses(_stretched(log_bands, stretch)), acoustic), PassingOn()
-    readings = Rereading(given, prepared, given.open(given.initial_carry())).finish(scores)
+    scores = _scores(_between_pauses(_stretched(log_bands, stretch)), acoustic)
+    readings = Rereading(PassingOn(), prepared, stream=None).finish(scores)
     return [replace(each, words=tuple(map(in_place, each.words))) for each in readings]
 
 

@@ -33,7 +33,8 @@ _COMMON_WORD_COUNT = 1000
 _OTHER_WORD_COST = 4.0
 # A short command that a model on band energies rejects is heard again (recognition/foreground.py).
 # So is any other short sound, and each hearing must be the stricter for it.
-_WITH_SECOND_HEARING = {"lead_over_silence": 18.0, "whole_seconds": 1.0}
+_WITH_SECOND_HEARING = {"whole_seconds": 1.0, "further_lead": 8.0}
+_FURTHER_LEAD_SECONDS = (0.25, 0.45)  # a phrase of these lengths needs none of it, and all
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Rejection:
     least_distinctness: float = -math.inf  # one with less is more likely music
     # A wrong phrase that takes less time gathers less misfit, so it gets less of the threshold.
     whole_seconds: float = 0.0
+    further_lead: float = 0.0  # over silence, for a phrase that had the time to gain it
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -70,7 +72,8 @@ class Rejection:
         seconds: float = math.inf,
     ) -> float:
         share = seconds / self.whole_seconds if seconds < self.whole_seconds else 1.0
-        margin = min(share * self.threshold - misfit, lead - self.lead_over_silence)
+        further = float(np.interp(seconds, _FURTHER_LEAD_SECONDS, (0.0, self.further_lead)))
+        margin = min(share * self.threshold - misfit, lead - self.lead_over_silence - further)
         return min(self.slope * margin, distinctness - self.least_distinctness)
 
 
