@@ -4,7 +4,7 @@ python bench/refine.py [PART ...] [--whisper NAME] [--sets read notes ...] [--ev
 
   speech   word errors, CPU time and bit rate, as a second pass and as the recogniser
   batched  the same for faster-whisper's batched pipeline, which it offers for long recordings
-  silence  the words that it gives for noise and music
+  silence  the words that it gives for noise and music, and the one-word clips that it leaves empty
   live     whether the second pass of any of --sessions live voice notes is late
 """
 
@@ -80,6 +80,9 @@ def silence(whisper: str) -> None:
             files_with_words=sum(bool(result["text"]) for result in results),
             words=sum(len(x["words"]) for result in results for x in result["segments"]),
         )
+    clips = [path for path, _ in sets.recordings("words", 4)]
+    results = peers.farspeak(clips, "--model", whisper, "--language", "en").results
+    sets.report("words", clips=len(clips), empty=sum(not result["text"] for result in results))
 
 
 def live(whisper: str, session_count: int) -> None:

@@ -51,6 +51,12 @@ def test_whoever_says_that_it_is_english_is_believed(client, four_sentences):
     assert heard(client, four_sentences, language="en").text
 
 
+def test_english_on_either_side_of_it_stays(client, four_sentences):
+    first, last = (chain(1, path) for path, _ in recordings("crowd")[:2])
+    segments = heard(client, np.concatenate([first, four_sentences, last])).segments
+    assert [each.rejected for each in segments] == [False, *[True] * 4, False]
+
+
 def test_english_in_loud_noise_is_not_rejected(client):
     speech = read_samples(recordings("notes")[0][0], 16000)[: 30 * 16000].astype(float)
     noise = np.random.default_rng(0).normal(0, speech.std(), len(speech))

@@ -10,13 +10,13 @@ from typing import NamedTuple
 from farspeak_server.acoustic.seam import Features
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-CHANGE = 4.0
-AT_START, ENGLISH = -2.5, -CHANGE  # beliefs; the second is as sure as they get
+CHANGE = 6.0
+AT_START, ENGLISH = -3.5, -CHANGE  # beliefs; the second is as sure as they get
 
-_DOUBTFUL = 0.63  # the mean confidence below which the detector is asked
+_DOUBTFUL = 0.56  # the mean confidence below which the detector is asked
 _TELLING_WORDS = 4  # fewer are less evidence
-_DETECTOR_WEIGHT = 1.2
-_PLAIN = 5.0  # odds that no neighbours outweigh
+_DETECTOR_WEIGHT, _DETECTOR_BIAS = 1.3, 0.65
+_PLAINLY_ENGLISH, _PLAINLY_FOREIGN = -3.0, 5.5  # odds that no neighbours outweigh
 
 
 class _ByConfidence(NamedTuple):
@@ -27,18 +27,18 @@ class _ByConfidence(NamedTuple):
 
 # Noise and accents lower the confidence too. So it may hardly speak against English, unless
 # nothing else can, and then not for one utterance alone.
-_BESIDE_DETECTOR, _ALONE = _ByConfidence(0.6, 6.0, 0.5), _ByConfidence(0.48, 20.0, 2.4)
+_BESIDE_DETECTOR, _ALONE = _ByConfidence(0.6, 5.0, 0.5), _ByConfidence(0.48, 20.0, 3.0)
 
 
 def needs_detector(words: Sequence[pb.Word], belief: float) -> bool:
     """It costs ten times what en-us does, and most English leaves no doubt."""
-    return belief > 0 or _confidence(words) < _DOUBTFUL
+    return belief > AT_START or _confidence(words) < _DOUBTFUL
 
 
 def detected(bands: Features) -> float:
     from farspeak_server.acoustic.detectors.english import foreign_log_odds
 
-    return _DETECTOR_WEIGHT * foreign_log_odds(bands)
+    return _DETECTOR_WEIGHT * foreign_log_odds(bands) + _DETECTOR_BIAS
 
 
 def log_odds(words: Sequence[pb.Word], by_detector: float | None) -> float:
@@ -46,7 +46,7 @@ def log_odds(words: Sequence[pb.Word], by_detector: float | None) -> float:
     even, slope, most = _ALONE if by_detector is None else _BESIDE_DETECTOR
     odds = min(most, slope * (even - _confidence(words))) + (by_detector or 0)
     odds *= min(1, len(words) / _TELLING_WORDS)
-    return odds if odds < _PLAIN else odds + 2 * CHANGE
+    return odds + 2 * CHANGE * ((odds > _PLAINLY_FOREIGN) - (odds < _PLAINLY_ENGLISH))
 
 
 def carried(belief: float) -> float:

@@ -35,6 +35,7 @@ class _Waiting:
     result: Result
     odds: float | None = None
     belief: float = ENGLISH  # from it and those before
+    must_be_detected: bool = False
 
     @property
     def words(self) -> list[pb.Word]:
@@ -93,6 +94,10 @@ class LanguageCheck:
                 break
             if is_foreign is None:
                 self._weigh_next()
+            elif is_foreign and self._has_only_confidence(self._waiting[0]):
+                self._waiting[0].must_be_detected = True
+                for each in self._waiting:
+                    each.odds = None
             elif is_foreign:
                 self._start(self._replace_first())
             else:
@@ -128,10 +133,21 @@ class LanguageCheck:
             work = functools.partial(foreign_speech.detected, bands)
             weigh(await self._readers.run(work, is_live=not self._is_recording))
 
-        if words and sound and foreign_speech.needs_detector(words, before):
+        if (
+            words
+            and sound
+            and (each.must_be_detected or foreign_speech.needs_detector(words, before))
+        ):
             self._start(detect(sound))
         else:
             weigh(0.0 if sound else None)
+
+    def _has_only_confidence(self, first: _Waiting) -> bool:
+        """Its neighbours alone do not get it rejected, where the detector could be asked."""
+        was_asked = first.must_be_detected or foreign_speech.needs_detector(
+            first.words, self._belief
+        )
+        return first.result.sound is not None and not was_asked
 
     def _verdict(self) -> bool | None:
         """Of the first that waits. Only the stream's clock decides, so a resumed run agrees."""

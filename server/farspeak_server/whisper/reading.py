@@ -117,7 +117,9 @@ class Reader:
         first_text = self._first_text(frames)
         if not doubts.could_be_said(said, len(frames)) or doubts.repeats_itself(said):
             return True
-        return not doubts.may_replace(said, first_text) or doubts.may_be_said_twice(said, first_text)
+        return not doubts.may_replace(said, first_text) or doubts.may_be_said_twice(
+            said, first_text
+        )
 
     def _in_halves(self, frames: range, brief: Brief) -> Reading:
         middle = frames[len(frames) // 3 : -len(frames) // 3]
@@ -182,7 +184,10 @@ class Reader:
         for stretch in () if brief.language or len(stretches) < 2 else stretches:
             first, last = ((x - frames.start) // POSITION_FRAMES for x in (stretch[0], stretch[-1]))
             chances = self.decoder.languages_in(sound, slice(first, last + 1), brief.is_live)
-            hint, said = max(chances, key=chances.__getitem__), [x.said for x in _in(words, stretch)]
+            hint, said = (
+                max(chances, key=chances.__getitem__),
+                [x.said for x in _in(words, stretch)],
+            )
             if chances[brief.likely_language] >= _STRAY_LANGUAGE_CHANCE:
                 continue
             if chances[hint] >= _STRONG_HINT:

@@ -17,7 +17,7 @@ def test_an_early_verdict_is_the_one_that_waiting_would_give(belief, known, stil
 def test_a_doubtful_utterance_takes_the_language_of_those_after_it():
     assert is_foreign(AT_START, [], is_all=False) is None
     assert is_foreign(AT_START, [3, 3], is_all=True)
-    assert not is_foreign(AT_START + 3, [-2], is_all=True)
+    assert not is_foreign(AT_START + 4, [-2], is_all=True)
 
 
 def test_low_confidence_alone_rejects_no_utterance():

@@ -19,12 +19,18 @@ from farspeak_server.bundles.folders import SHIPPED
 WEIGHTS = Path(__file__).with_name("english.npy")  # one for each channel, and the bias
 
 _QUIET_BELOW = 6.0  # the peak, in natural logarithms of energy
+_CLEAN_RANGE, _PER_LOST_RANGE = 6.5, 1.2  # from floor to peak, likewise
+_MOST_WINDOWS = 2
 _LONG_ROWS = 150  # less speech than this is less evidence
 
 
 def foreign_log_odds(bands: Features) -> float:
-    """Above 0 for another language. It listens to the first six seconds."""
-    return float(summary(bands) @ _weights())
+    """Above 0 for another language. Nothing is plain in loud noise, so that lowers them."""
+    bands = bands[: _MOST_WINDOWS * WINDOW_FRAMES]
+    windows = np.array_split(bands, -(-len(bands) // WINDOW_FRAMES))
+    odds = np.mean([summary(window) @ _weights() for window in windows])
+    floor, peak = np.percentile(levels(bands), [5, 95])
+    return float(odds - _PER_LOST_RANGE * max(0, _CLEAN_RANGE - (peak - floor)))
 
 
 def summary(bands: Features) -> Floats:
