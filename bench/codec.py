@@ -16,9 +16,9 @@ import numpy as np
 import peers
 import sets
 from farspeak_server.store.store import Store
-from farspeak_shared import codec
 from farspeak_shared.audio import read_samples
-from farspeak_shared.front_end import frames_of
+from farspeak_shared.features import codec
+from farspeak_shared.features.front_end import frames_of
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 WAYS = {

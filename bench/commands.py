@@ -37,8 +37,8 @@ UNADDRESSED = ("music", "more-music", "babble", "meetings", "read", "noise")
 
 Recordings = Sequence[tuple[Path, str]]
 # Takes each recording's text with the segments accepted in it, and the minutes of them all.
-Heard = Sequence[tuple[str, list[str]]]
-Judge = Callable[[Heard, float], dict[str, float]]
+Utterance = Sequence[tuple[str, list[str]]]
+Judge = Callable[[Utterance, float], dict[str, float]]
 
 
 @dataclass
@@ -82,7 +82,7 @@ def per_cent(truths: Sequence[bool]) -> float:
     return 100 * float(np.mean(truths))
 
 
-def right(heard: Heard, _: float) -> dict[str, float]:
+def right(heard: Utterance, _: float) -> dict[str, float]:
     """In per cent. A right command with a false one beside it is not right, but `with_extra`."""
     return {
         "right": per_cent([found == [text] for text, found in heard]),
@@ -91,7 +91,7 @@ def right(heard: Heard, _: float) -> dict[str, float]:
     }
 
 
-def right_of_half(heard: Heard, _: float) -> dict[str, float]:
+def right_of_half(heard: Utterance, _: float) -> dict[str, float]:
     inside = sets.plain(HALF.read_text()).split()
     return {
         "inside_right": per_cent([found == [text] for text, found in heard if text in inside]),
@@ -99,20 +99,20 @@ def right_of_half(heard: Heard, _: float) -> dict[str, float]:
     }
 
 
-def hits(heard: Heard, _: float) -> dict[str, float]:
+def hits(heard: Utterance, _: float) -> dict[str, float]:
     return {"found": sum(bool(found) for _, found in heard)}
 
 
-def false_alarms(heard: Heard, minutes: float) -> dict[str, float]:
+def false_alarms(heard: Utterance, minutes: float) -> dict[str, float]:
     count = sum(len(text.split()) for _, found in heard for text in found)
     return {"count": count, "per_10_minutes": 10 * count / minutes}
 
 
-def keywords_heard(heard: Heard, _: float) -> dict[str, float]:
+def keywords_heard(heard: Utterance, _: float) -> dict[str, float]:
     return {"count": sum(len(found) for _, found in heard)}
 
 
-def word_errors(heard: Heard, _: float) -> dict[str, float]:
+def word_errors(heard: Utterance, _: float) -> dict[str, float]:
     return {"wer": sets.wer([text for text, _ in heard], [" ".join(found) for _, found in heard])}
 
 

@@ -23,11 +23,11 @@ from farspeak_server.language.request import Request
 from farspeak_server.models.on_device import integer_network
 from farspeak_server.search import dynamic
 from farspeak_server.store.store import Store
-from farspeak_shared import capture, codec
 from farspeak_shared.audio import read_samples
-from farspeak_shared.front_end import frames_of, to_float
-from farspeak_shared.front_end_design import design_of
-from farspeak_shared.network import Chunk
+from farspeak_shared.features import capture, codec
+from farspeak_shared.features.front_end import frames_of, to_float
+from farspeak_shared.features.front_end_design import design_of
+from farspeak_shared.features.network import Chunk
 from farspeak_shared.v1 import front_end_pb2
 from farspeak_shared.v1.recognizer_pb2 import Opened
 from support import core_builds, float_front_end
@@ -95,7 +95,7 @@ def words(model, recordings: list[np.ndarray], texts: list[str]) -> None:
     message = front_end_pb2.IntegerNetwork.FromString(integer_network(model))
 
     def score(features):
-        return acoustic.score([Chunk(acoustic.open(acoustic.initial_carry()), features, True)])[0]
+        return acoustic.score([Chunk(acoustic.open(acoustic.initial_state()), features, True)])[0]
 
     def float_front(samples):
         # Mirrored like the core's, so that both have the same number of frames.

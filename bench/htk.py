@@ -19,7 +19,7 @@ from farspeak_server.language.request import Text
 from farspeak_server.models.model import Model
 from farspeak_server.store.store import Store
 from farspeak_shared.audio import read_samples
-from farspeak_shared.front_end import frames_of, to_float
+from farspeak_shared.features.front_end import frames_of, to_float
 
 
 def word_starts(model: Model, path: Path, text: str) -> list[float]:

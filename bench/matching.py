@@ -22,7 +22,7 @@ from farspeak_server.matching.detector import Match, find_matches
 from farspeak_server.matching.fingerprints import SAMPLE_RATE
 from farspeak_server.matching.index import Index
 from farspeak_shared.audio import Converter, Samples, read_samples
-from farspeak_shared.manifest import read_manifest
+from farspeak_shared.text.manifest import read_manifest
 
 RATE = 16000
 CLIP_SAMPLES = 5 * RATE

@@ -8,7 +8,8 @@ import numpy as np
 from farspeak_server.acoustic.seam import Chunk, Scores
 from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Prepared, Search
-from farspeak_shared import audio, capture, codec, front_end
+from farspeak_shared import audio
+from farspeak_shared.features import capture, codec, front_end
 
 
 def passages(model: Model, path: Path) -> Iterator[Scores]:
@@ -16,7 +17,7 @@ def passages(model: Model, path: Path) -> Iterator[Scores]:
     description, acoustic = model.front_end, model.acoustic
     coder = codec.Codec(description, codec.settings(description, "standard"))
     capturing = capture.Capture(description, capture.vad_settings())
-    carry, frames = acoustic.initial_carry(), []
+    normaliser_state, frames = acoustic.initial_state(), []
     for event in (
         capturing.push(audio.read_samples(path, description.sample_rate)) + capturing.cut()
     ):
@@ -24,8 +25,8 @@ def passages(model: Model, path: Path) -> Iterator[Scores]:
             frames.append(event.values)
         elif isinstance(event, capture.SpeechEnd):
             features = front_end.to_float(description, coder.round_trip(np.concatenate(frames)))
-            yield acoustic.score([Chunk(acoustic.open(carry), features, last=True)])[0]
-            carry, frames = acoustic.carry_over(carry, features), []
+            yield acoustic.score([Chunk(acoustic.open(normaliser_state), features, last=True)])[0]
+            normaliser_state, frames = acoustic.state_after(normaliser_state, features), []
 
 
 def searches(prepared: Prepared, recording: Iterable[Scores]) -> Iterator[Search]:
@@ -38,5 +39,7 @@ def searches(prepared: Prepared, recording: Iterable[Scores]) -> Iterator[Search
 
 
 def text_of(ended: Iterable[Search]) -> str:
-    readings = (reading for search in ended for reading in search.finish() if not reading.rejected)
-    return " ".join(word.word for reading in readings for word in reading.words)
+    hypotheses = (
+        hypothesis for search in ended for hypothesis in search.finish() if not hypothesis.rejected
+    )
+    return " ".join(word.word for hypothesis in hypotheses for word in hypothesis.words)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import jiwer
 
-from farspeak_shared.scoring import plain_words
+from farspeak_shared.text.scoring import plain_words
 
 ROOT = Path(__file__).resolve().parents[1]
 SPEECH = Path(os.environ.get("FARSPEAK_SHARED", ROOT.parent / "shared")) / "speech"

@@ -21,8 +21,9 @@ import sets
 from farspeak_server.acoustic.network.layers import Layers
 from farspeak_server.models.on_device import device_network
 from farspeak_server.store.store import Store
-from farspeak_shared import audio, capture, codec
-from farspeak_shared.network import open_session
+from farspeak_shared import audio
+from farspeak_shared.features import capture, codec
+from farspeak_shared.features.network import open_session
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 SPENT: Counter[str] = Counter()

@@ -25,7 +25,7 @@ from farspeak_server.training import corpus_alignment
 from farspeak_server.training.corpus import load_corpus
 from farspeak_server.training.network.preparation import start_torch
 from farspeak_server.training.workspace import Workspace
-from farspeak_shared.manifest import read_manifest
+from farspeak_shared.text.manifest import read_manifest
 
 WAYS = {
     "one_thread": (1, {}),

@@ -18,9 +18,9 @@ from scipy import ndimage, signal
 
 import sets
 from farspeak_shared.audio import read_samples
-from farspeak_shared.capture import vad_settings
-from farspeak_shared.front_end import MarkedFrontEnd
-from farspeak_shared.front_end_design import LOG_MEL_40, describe
+from farspeak_shared.features.capture import vad_settings
+from farspeak_shared.features.front_end import MarkedFrontEnd
+from farspeak_shared.features.front_end_design import LOG_MEL_40, describe
 
 RATE, FRAME = 16000, 160
 # A session pads speech widely, and padding counts as errors here. 80 ms is the delay in deciding.

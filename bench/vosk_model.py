@@ -16,7 +16,7 @@ import jiwer
 import peers
 import sets
 from farspeak_shared.audio import read_samples
-from farspeak_shared.manifest import Entry, read_manifest
+from farspeak_shared.text.manifest import Entry, read_manifest
 
 sys.path.append(str(sets.ROOT / "tests"))
 from support import korean, vosk_peer

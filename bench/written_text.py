@@ -18,10 +18,10 @@ import peers
 import sets
 from farspeak_client import Client
 from farspeak_server.language.spoken import spoken_words
-from farspeak_server.writing import tagger
-from farspeak_server.writing.context import Context
-from farspeak_server.writing.tokens import NEUTRAL_GAP_SECONDS
-from farspeak_server.writing.writer import Writer
+from farspeak_server.stages.writing import tagger
+from farspeak_server.stages.writing.context import Context
+from farspeak_server.stages.writing.tokens import NEUTRAL_GAP_SECONDS
+from farspeak_server.stages.writing.writer import Writer
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 TABLES = {"notes": "manifest.tsv", "crowd": "written.tsv"}

@@ -7,12 +7,12 @@ from collections.abc import AsyncGenerator, Callable, Iterable
 from dataclasses import dataclass
 from typing import Self, Unpack
 
-from farspeak_client.connection import Connection
-from farspeak_client.embedded import EmbeddedServer
 from farspeak_client.options import File, Options, to_message
 from farspeak_client.recordings import Recognition, Recording, UnreadableError
-from farspeak_client.retry import call_with_retries
 from farspeak_client.session import AsyncSession, Event, Notice
+from farspeak_client.transport.connection import Connection
+from farspeak_client.transport.embedded import EmbeddedServer
+from farspeak_client.transport.retry import call_with_retries
 from farspeak_shared.errors import FarspeakError, FarspeakWarning, UnavailableError
 from farspeak_shared.media.selection import Channels, Selection
 from farspeak_shared.results import Transcript

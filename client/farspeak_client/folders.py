@@ -43,7 +43,8 @@ def recordings_in(folder: Path) -> list[Path]:
 
 
 def _is_recording(path: Path) -> bool:
-    from farspeak_shared import audio, htk_features
+    from farspeak_shared import audio
+    from farspeak_shared.features import htk_features
 
     if (suffix := path.suffix.lower()) in _MEDIA_SUFFIXES | _TEXT_SUFFIXES:
         return suffix in _MEDIA_SUFFIXES

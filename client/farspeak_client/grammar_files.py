@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from farspeak_shared.limits import TEXT
-from farspeak_shared.text_files import decode_text, read_bytes
+from farspeak_shared.text.text_files import decode_text, read_bytes
 
 _QUALIFIED_NAME = re.compile(r"<\s*+((?:[\w$-]++\.)++)[^.<>\s]++\s*+>")
 # Comments, quoted words and tags are matched only to be passed over. One that is never closed

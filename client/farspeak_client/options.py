@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 from farspeak_client.grammar_files import read_grammar
 from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.limits import LANGUAGE_MODEL, TEXT
-from farspeak_shared.text_files import read_packed
+from farspeak_shared.text.text_files import read_packed
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -15,14 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_client.arrays import whole_recording
-from farspeak_client.connection import Connection
-from farspeak_client.encoders import SpeechEncoder
+from farspeak_client.encoding.encoders import SpeechEncoder
 from farspeak_client.folders import is_pipe
 from farspeak_client.session import AsyncSession, Event, Notice
 from farspeak_client.threads import in_daemon_thread
+from farspeak_client.transport.connection import Connection
 from farspeak_client.unread import UnreadWarning, unread_in
-from farspeak_shared import audio, capture, htk_features
+from farspeak_shared import audio
 from farspeak_shared.errors import InputError, LimitError
+from farspeak_shared.features import capture, htk_features
 from farspeak_shared.media.selection import Selection
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb

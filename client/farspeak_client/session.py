@@ -9,10 +9,10 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from farspeak_client.arrays import LiveSamples
-from farspeak_client.connection import Connection
-from farspeak_client.encoders import Encoder, make_encoder
-from farspeak_client.link import FINISH, Link
+from farspeak_client.encoding.encoders import Encoder, make_encoder
 from farspeak_client.options import Mode, enum_value
+from farspeak_client.transport.connection import Connection
+from farspeak_client.transport.link import FINISH, Link
 from farspeak_shared.audio import Converter, Samples
 from farspeak_shared.errors import InputError
 from farspeak_shared.results import Partial, Segment

@@ -19,8 +19,8 @@ import music
 import soundfile
 
 from farspeak_shared.audio import read_samples
-from farspeak_shared.manifest import Entry, read_manifest, write_manifest
-from farspeak_shared.scoring import plain_words
+from farspeak_shared.text.manifest import Entry, read_manifest, write_manifest
+from farspeak_shared.text.scoring import plain_words
 
 READ_SPEAKERS = "84 174 777 1462 1988 2078 2277 2803 3536 5694 6313 7976"
 ADAPT_SPEAKERS = "1255 1701"

@@ -17,10 +17,10 @@ from scipy import optimize, special
 from farspeak_server.acoustic.detectors import english
 from farspeak_server.acoustic.whisper_features import levels
 from farspeak_server.training.network.rooms import Surroundings, record_again
-from farspeak_shared import codec, front_end
 from farspeak_shared.audio import read_samples
-from farspeak_shared.front_end_design import LOG_MEL_40, describe
-from farspeak_shared.manifest import Entry
+from farspeak_shared.features import codec, front_end
+from farspeak_shared.features.front_end_design import LOG_MEL_40, describe
+from farspeak_shared.text.manifest import Entry
 
 sys.path.append(str(Path(__file__).parents[1] / "en-us"))
 import corpora

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from farspeak_shared.front_end import frames_of, to_float
-from farspeak_shared.front_end_design import cosine_basis, describe
-from farspeak_shared.learnt_vad import GAMMATONE
+from farspeak_shared.features.front_end import frames_of, to_float
+from farspeak_shared.features.front_end_design import cosine_basis, describe
+from farspeak_shared.features.learnt_vad import GAMMATONE
 from farspeak_shared.v1 import front_end_pb2 as pb
 
 ROW_FRAMES = 4

@@ -1,4 +1,4 @@
-"""Trains the learnt VAD and writes shared/farspeak_shared/learnt_vad.pb, in about three minutes.
+"""Trains the learnt VAD and writes features/learnt_vad.pb, in about three minutes.
 
     python recipes/vad/train.py FOLDER
 
@@ -19,9 +19,9 @@ from farspeak_server.training.network.quantise import quantise
 from farspeak_server.training.network.shapes import Shape
 from farspeak_server.training.network.tdnn import Tdnn
 from farspeak_shared.audio import read_samples
-from farspeak_shared.learnt_vad import WEIGHTS
-from farspeak_shared.manifest import read_manifest
-from farspeak_shared.network import Settings
+from farspeak_shared.features.learnt_vad import WEIGHTS
+from farspeak_shared.features.network import Settings
+from farspeak_shared.text.manifest import read_manifest
 
 RECORDINGS = 2500
 SCENES = 7000

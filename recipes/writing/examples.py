@@ -3,7 +3,7 @@
 import numpy as np
 from texts import COMMA, NONE, STOP
 
-from farspeak_server.writing import vocabulary as rows
+from farspeak_server.stages.writing import vocabulary as rows
 
 # Dictation is casual and in the first person, so talk counts most.
 SHARES = {

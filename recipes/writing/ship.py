@@ -1,6 +1,6 @@
 """Step four: sets the thresholds on held-out text, and writes the tagger with 8-bit weights.
 
-python recipes/writing/ship.py WORK server/farspeak_server/writing/english
+python recipes/writing/ship.py WORK server/farspeak_server/stages/writing/english
 """
 
 import itertools
@@ -16,7 +16,7 @@ from onnx import TensorProto, helper, numpy_helper
 from texts import COMMA, QUESTION, STOP
 from train import HIDDEN, LAYERS, Network
 
-from farspeak_server.writing.tagger import likeliest_marks
+from farspeak_server.stages.writing.tagger import likeliest_marks
 
 SHIFTS = np.arange(-0.25, 1.3, 0.25)
 GATES = [0, 3, 1, 2]  # ONNX's order of PyTorch's input, forget, cell and output gates

@@ -14,7 +14,7 @@ import torch
 from examples import Examples
 from torch import nn
 
-from farspeak_server.writing.vocabulary import FIRST_OWN_ROW
+from farspeak_server.stages.writing.vocabulary import FIRST_OWN_ROW
 
 STEPS = 10_000
 BATCH_WORDS = 3000

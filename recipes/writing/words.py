@@ -13,7 +13,7 @@ from safetensors import safe_open
 from texts import STOP
 from tokenizers import BertWordPieceTokenizer
 
-from farspeak_server.writing.vocabulary import LEVEL_SHARES, OWN_ROWS, Vocabulary
+from farspeak_server.stages.writing.vocabulary import LEVEL_SHARES, OWN_ROWS, Vocabulary
 
 BERT = "google-bert/bert-base-cased"
 BERT_REVISION = "cd5ef92a9fb2f889e972770a36d4ed042daf221e"

@@ -20,8 +20,9 @@ from typing import Any
 
 import uvloop
 
-from farspeak_server.service import listener, logs
-from farspeak_server.service.hub import Hub
+from farspeak_server.service import logs
+from farspeak_server.service.hosting import listener
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.command_line import one_line_messages
 from farspeak_shared.limits import Limit
@@ -47,7 +48,7 @@ async def _serve() -> None:
         idle_seconds=0,
         **limits,
     )
-    server, address = listener.create(Hub(settings, is_private=True))
+    server, address = listener.create(Sessions(settings, is_private=True))
     await server.start()
     print(json.dumps({"address": address, "token": settings.token}), flush=True)
     listener.tune_interpreter()

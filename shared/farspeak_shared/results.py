@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from farspeak_shared.spacing import joined
+from farspeak_shared.text.spacing import joined
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -15,7 +15,7 @@ from filelock import FileLock
 
 from farspeak_client import Client
 from farspeak_server.store import builtin
-from farspeak_shared.scoring import plain_words, score_all
+from farspeak_shared.text.scoring import plain_words, score_all
 from support.material import ROOT, recordings, shared
 from support.servers import farspeak
 from support.whisper import copy_whisper_base

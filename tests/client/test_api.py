@@ -8,7 +8,7 @@ import soxr
 
 import farspeak_client
 from farspeak_client import AsyncClient, FarspeakError, Partial, Segment
-from farspeak_shared.scoring import score
+from farspeak_shared.text.scoring import score
 from support.audio_files import save_as
 
 

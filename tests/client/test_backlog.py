@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_client.backlog import Backlog
+from farspeak_client.transport.backlog import Backlog
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 

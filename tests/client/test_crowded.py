@@ -5,7 +5,7 @@ import pty
 
 import pytest
 
-from farspeak_server.service import admission
+from farspeak_server.service.scheduling import admission
 from support import device
 from support.chromium import chromium, phone_page
 from support.gateways import TOKEN, sentences

@@ -31,7 +31,7 @@ SILENCE = np.zeros(RATE, np.int16)
 
 
 @dataclass
-class Heard:
+class Utterance:
     segments: list = field(default_factory=list)
     partials: list = field(default_factory=list)
     notices: list = field(default_factory=list)
@@ -50,7 +50,7 @@ class PythonClient:
         return self._server.run(self._hear(samples, send))
 
     async def _hear(self, samples, send):
-        heard = Heard()
+        heard = Utterance()
 
         async def listen(session):
             async for event in session:
@@ -98,7 +98,7 @@ class CClient:
             output, shown = process.communicate(wav.getvalue())[0], reading.result()
         error = "".join(re.findall("error: (.*)\r", shown))
         assert process.returncode == bool(error), shown
-        return Heard(
+        return Utterance(
             list(map(json.loads, output.splitlines())),
             re.findall("\033\\[K(.*?)(?=\r|farspeak-device:|$)", shown),
             re.findall("warning: (.*)\r", shown),
@@ -147,7 +147,7 @@ class PageClient:
 
     def hear(self, samples, send="features"):
         arguments = [samples.tobytes().hex(), f"SEND_{send.upper()}"]
-        return Heard(**json.loads(self._page.evaluate(self.HEAR, arguments)))
+        return Utterance(**json.loads(self._page.evaluate(self.HEAR, arguments)))
 
 
 def words_of(heard):

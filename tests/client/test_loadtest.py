@@ -3,13 +3,13 @@ import json
 
 import pytest
 
-from farspeak_client.connection import Connection
 from farspeak_client.load.device import Tally
 from farspeak_client.load.figures import Limits, summarise
 from farspeak_client.load.report import render_report
 from farspeak_client.load.run import Load, find_capacity
 from farspeak_client.load.scripts import prepare, run_unloaded
-from farspeak_shared.counting import counted
+from farspeak_client.transport.connection import Connection
+from farspeak_shared.text.counting import counted
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.servers import Server, farspeak
 

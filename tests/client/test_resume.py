@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import trustme
 
-from farspeak_client import Client, FarspeakError, Notice, Segment, blocking, connection
-from farspeak_client.link import FINISH, Link
-from farspeak_client.retry import Retry
+from farspeak_client import Client, FarspeakError, Notice, Segment, blocking
+from farspeak_client.transport import connection
+from farspeak_client.transport.link import FINISH, Link
+from farspeak_client.transport.retry import Retry
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.cutting_proxy import CuttingProxy
 from support.servers import Server
@@ -144,7 +145,7 @@ def test_the_retry_time_starts_when_a_live_stream_stops(is_held_up, server, monk
                 await waiting
 
     monkeypatch.setattr(Retry, "wait", counted_wait)
-    monkeypatch.setattr("farspeak_client.retry._LONGEST_DELAY_SECONDS", 0.01)
+    monkeypatch.setattr("farspeak_client.transport.retry._LONGEST_DELAY_SECONDS", 0.01)
     with CuttingProxy(server.address) as proxy:
         blocking._wait(run(proxy))
 

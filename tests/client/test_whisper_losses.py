@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from farspeak_client import Client
-from farspeak_shared.scoring import plain_words, score
+from farspeak_shared.text.scoring import plain_words, score
 from support.material import chain, german, heard, need_program, recordings, shared
 from support.servers import Server, new_home
 from support.whisper import add_whisper

@@ -7,7 +7,7 @@ import pytest
 
 from farspeak_client import Client, FarspeakError, Notice, Partial, Segment
 from farspeak_shared.audio import read_samples
-from farspeak_shared.scoring import plain_words
+from farspeak_shared.text.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.cutting_proxy import CuttingProxy
 from support.material import recordings, short_sentences, synthesise

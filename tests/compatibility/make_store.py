@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 from farspeak_server.store import english
-from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.text.manifest import Entry, write_manifest
 from support.material import synthesise
 from support.protocol import CLIP, SAID
 from support.servers import farspeak

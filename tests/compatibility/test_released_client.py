@@ -13,7 +13,7 @@ import grpc
 import pytest
 from google.protobuf import descriptor_pb2, message_factory
 
-from farspeak_shared.scoring import score
+from farspeak_shared.text.scoring import score
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import RawSession
 

@@ -19,7 +19,7 @@ import pytest
 from farspeak_server.bundles.folders import home, model_folder
 from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.audio import read_samples
-from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.text.manifest import Entry, write_manifest
 from support.audio_files import save_as
 from support.gateways import TOKEN
 from support.htk_files import write_features

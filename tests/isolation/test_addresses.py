@@ -21,7 +21,7 @@ def test_a_name_that_only_the_system_resolves_is_reached_over_tls(tmp_path):
 
 
 def reach_by_local_name(folder):
-    from farspeak_server.service import certificate
+    from farspeak_server.service.access import certificate
 
     replace_system_file("nsswitch.conf", "hosts: files local\n", folder)
     os.environ["LD_LIBRARY_PATH"] = str(folder)

@@ -4,9 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from farspeak_shared.audio import read_samples
-from farspeak_shared.capture import Capture, Frames, Skip, SpeechEnd, SpeechStart, vad_settings
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end import frames_of
+from farspeak_shared.features.capture import (
+    Capture,
+    Frames,
+    Skip,
+    SpeechEnd,
+    SpeechStart,
+    vad_settings,
+)
+from farspeak_shared.features.front_end import frames_of
 from support.front_ends import at_level, description, hiss, opened, speech, to_int16, two_passages
 from support.material import recordings
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_shared import codec
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end import frames_of, to_float
+from farspeak_shared.features import codec
+from farspeak_shared.features.front_end import frames_of, to_float
 from support.front_ends import DESIGNS, description, speech
 
 

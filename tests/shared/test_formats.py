@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_shared.formats import render
 from farspeak_shared.results import Segment, Transcript, Word
-from farspeak_shared.subtitles import CueMaker, CueStyle
+from farspeak_shared.text.formats import render
+from farspeak_shared.text.subtitles import CueMaker, CueStyle
 
 TRANSCRIPT = Transcript(
     "in/a b.wav",

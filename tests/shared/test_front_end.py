@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_shared import filterbanks
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end import FrontEnd, frames_of, to_float
-from farspeak_shared.front_end_design import LOG_MEL_40, describe, design_of
+from farspeak_shared.features import filterbanks
+from farspeak_shared.features.front_end import FrontEnd, frames_of, to_float
+from farspeak_shared.features.front_end_design import LOG_MEL_40, describe, design_of
 from farspeak_shared.v1 import front_end_pb2 as pb
 from support import float_front_end
 from support.front_ends import DESIGNS, at_level, description, extremes, speech

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from farspeak_shared import htk_features
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.front_end import to_float
-from farspeak_shared.front_end_design import LOG_MEL_40, Design, describe
+from farspeak_shared.features import htk_features
+from farspeak_shared.features.front_end import to_float
+from farspeak_shared.features.front_end_design import LOG_MEL_40, Design, describe
 from support.htk_files import write_features
 
 MFCC_0 = describe(Design(cepstrum_count=13, transform="htk", order=(*range(1, 13), 0)))

@@ -3,7 +3,7 @@ import unicodedata
 import pytest
 
 from farspeak_shared.errors import InputError
-from farspeak_shared.manifest import Entry, read_manifest, write_manifest
+from farspeak_shared.text.manifest import Entry, read_manifest, write_manifest
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from farspeak_shared import posteriors
 from farspeak_shared.errors import InputError
+from farspeak_shared.features import posteriors
 
 SCORES = np.random.default_rng(0).normal(-5, 5, (40, 800)).astype(np.float32)
 

@@ -1,4 +1,4 @@
-from farspeak_shared.scoring import Score, plain_words, score, score_all
+from farspeak_shared.text.scoring import Score, plain_words, score, score_all
 
 
 def test_case_and_punctuation_do_not_count():

@@ -6,8 +6,8 @@ import pytest
 
 from farspeak_client.options import to_message
 from farspeak_shared.errors import InputError, LimitError
-from farspeak_shared.manifest import read_manifest
-from farspeak_shared.text_files import read_bytes, read_text
+from farspeak_shared.text.manifest import read_manifest
+from farspeak_shared.text.text_files import read_bytes, read_text
 
 MB = 1 << 20
 READERS = {

@@ -1,6 +1,6 @@
 import pytest
 
-from farspeak_shared.spacing import joined
+from farspeak_shared.text.spacing import joined
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.text_files import decode_text, numbered_lines
+from farspeak_shared.text.text_files import decode_text, numbered_lines
 
 TEXT = "play café music\nstop\n"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from farspeak_shared import filterbanks
+from farspeak_shared.features import filterbanks
 
 
 def features(design, samples):

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from farspeak_server.acoustic.network.layers import Dense, Layers
-from farspeak_shared import capture, codec
 from farspeak_shared.audio import read_samples
-from farspeak_shared.front_end_design import LOG_MEL_40, PLP, RASTA_PLP, Design, describe
-from farspeak_shared.network import WINDOW_ROWS, Settings
+from farspeak_shared.features import capture, codec
+from farspeak_shared.features.front_end_design import LOG_MEL_40, PLP, RASTA_PLP, Design, describe
+from farspeak_shared.features.network import WINDOW_ROWS, Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import SHARED, recordings, short_sentences
 

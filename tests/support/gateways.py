@@ -19,8 +19,8 @@ from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.client import AsyncTcpClient
 
 from farspeak_client import Client
-from farspeak_server.service.addresses import split
-from farspeak_server.service.certificate import lan_files
+from farspeak_server.service.access.addresses import split
+from farspeak_server.service.access.certificate import lan_files
 from farspeak_shared.audio import read_samples
 from support.material import short_sentences
 from support.servers import Server, wait_until

@@ -5,7 +5,7 @@ import numpy as np
 from farspeak_server.acoustic.seam import Chunk
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.models.model import Model
-from farspeak_shared.front_end import frames_of, to_float
+from farspeak_shared.features.front_end import frames_of, to_float
 
 
 def converted(importer, source, folder):
@@ -19,10 +19,10 @@ def features_of(model, samples):
     return to_float(model.front_end, frames_of(model.front_end, samples))
 
 
-def scores_of(acoustic, features, cuts=(), carry=None):
+def scores_of(acoustic, features, cuts=(), normaliser_state=None):
     """Each chunk shares its batch with another stream's."""
-    carry = acoustic.initial_carry() if carry is None else carry
-    stream, other = acoustic.open(carry), acoustic.open(carry)
+    normaliser_state = acoustic.initial_state() if normaliser_state is None else normaliser_state
+    stream, other = acoustic.open(normaliser_state), acoustic.open(normaliser_state)
     chunks = np.split(features, sorted(cuts))
     scores = []
     for index, chunk in enumerate(chunks, 1):

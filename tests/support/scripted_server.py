@@ -7,9 +7,9 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 from functools import partial
 
 from farspeak_server.gateways import browser
-from farspeak_server.service import listener
-from farspeak_server.service.certificate import lan_files
-from farspeak_server.service.hub import Hub
+from farspeak_server.service.access.certificate import lan_files
+from farspeak_server.service.hosting import listener
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.gateways import TOKEN
@@ -30,7 +30,7 @@ def instead_of(kind, **fields):
     return kind, lambda _: [pb.ControlResponse(**fields)]
 
 
-class _ScriptedHub(Hub):
+class _ScriptedHub(Sessions):
     def __init__(self, settings):
         super().__init__(settings)
         self.cuts = deque()  # each session takes one
@@ -90,14 +90,14 @@ class ScriptedServer:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
     def follow(self, cuts):
-        self.hub.cuts, self.hub.requests = deque(cuts), []
+        self.sessions.cuts, self.sessions.requests = deque(cuts), []
 
     async def _start(self):
         loopback = "127.0.0.1:0"
         settings = Settings(loopback, web=loopback, token=TOKEN, max_load=0, log_format="json")
-        self.hub = self._stack.enter_context(closing(_ScriptedHub(settings)))
-        server, self.address = listener.create(self.hub)
+        self.sessions = self._stack.enter_context(closing(_ScriptedHub(settings)))
+        server, self.address = listener.create(self.sessions)
         await server.start()
         self._stack.push_async_callback(server.stop, 0)
-        self.web = await self._stack.enter_async_context(browser.serve(self.hub))
+        self.web = await self._stack.enter_async_context(browser.serve(self.sessions))
         self.ca = lan_files().authority

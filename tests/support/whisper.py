@@ -16,7 +16,8 @@ from pathlib import Path
 import pytest
 
 from farspeak_server.acoustic.whisper_features import LOG_MEL_80
-from farspeak_shared import audio, codec, front_end, front_end_design
+from farspeak_shared import audio
+from farspeak_shared.features import codec, front_end, front_end_design
 
 _CACHE = Path(__file__).resolve().parents[2] / "build" / "whispers"
 

@@ -1,9 +1,9 @@
 """Gives the writer text in place of speech."""
 
-from farspeak_server.writing import tagger
-from farspeak_server.writing.context import Context
-from farspeak_server.writing.writer import Writer
-from farspeak_shared.spacing import joined
+from farspeak_server.stages.writing import tagger
+from farspeak_server.stages.writing.context import Context
+from farspeak_server.stages.writing.writer import Writer
+from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from farspeak_client.folders import is_pipe, recordings_in
 from farspeak_shared.command_line import print_note, print_warning
 from farspeak_shared.errors import InputError
-from farspeak_shared.formats import Format
 from farspeak_shared.outputs import claim
+from farspeak_shared.text.formats import Format
 
 
 @dataclass(frozen=True)

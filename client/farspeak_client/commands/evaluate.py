@@ -15,14 +15,14 @@ from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
 from farspeak_client.unread import failure_of
 from farspeak_shared.command_line import print_error, printable
-from farspeak_shared.counting import counted
 from farspeak_shared.errors import FarspeakError
-from farspeak_shared.formats import json_line
-from farspeak_shared.manifest import Entry, read_manifest
 from farspeak_shared.progress import progress
 from farspeak_shared.results import Transcript
-from farspeak_shared.scoring import Score, score
-from farspeak_shared.spacing import UNSPACED
+from farspeak_shared.text.counting import counted
+from farspeak_shared.text.formats import json_line
+from farspeak_shared.text.manifest import Entry, read_manifest
+from farspeak_shared.text.scoring import Score, score
+from farspeak_shared.text.spacing import UNSPACED
 
 app = typer.Typer()
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from farspeak_client.embedded import EmbeddedServer
 from farspeak_client.options import Decoder, Mode, Options, Send
+from farspeak_client.transport.embedded import EmbeddedServer
 
 if TYPE_CHECKING:
     from farspeak_client.client import AsyncClient

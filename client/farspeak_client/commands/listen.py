@@ -11,8 +11,8 @@ from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.interrupts import finishing_on_interrupt
 from farspeak_client.unread import Unread
 from farspeak_shared.command_line import print_warning, printable
-from farspeak_shared.formats import json_line
 from farspeak_shared.results import Partial, Segment
+from farspeak_shared.text.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_client.microphone import Microphone

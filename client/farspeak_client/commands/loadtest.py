@@ -16,10 +16,10 @@ from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.options import to_message
 from farspeak_shared.command_line import print_error, print_warning
-from farspeak_shared.counting import counted
 from farspeak_shared.errors import InputError
-from farspeak_shared.formats import json_line
 from farspeak_shared.outputs import Overwrite, check_place, claim, reserve, writing
+from farspeak_shared.text.counting import counted
+from farspeak_shared.text.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_client.load.device import Tally
@@ -127,10 +127,10 @@ def loadtest(
 
 
 async def _measure(flags: Flags, plan: _Plan) -> "tuple[Figures, Tally]":
-    from farspeak_client.connection import Connection
     from farspeak_client.load.figures import summarise, verdict
     from farspeak_client.load.run import Load, find_capacity
     from farspeak_client.load.scripts import prepare
+    from farspeak_client.transport.connection import Connection
 
     options, line = to_message(flags.options), LiveLine()
     runs: dict[int, tuple[Figures, Tally]] = {}

@@ -8,7 +8,7 @@ import typer
 
 from farspeak_client.commands.flags import Flags, with_connection_flags
 from farspeak_shared.command_line import printable
-from farspeak_shared.formats import json_line
+from farspeak_shared.text.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_client.client import ModelInfo

@@ -10,9 +10,9 @@ from farspeak_client.commands.result_file import ResultFile
 from farspeak_client.unread import Unread, failure_of, unread_in
 from farspeak_shared.command_line import print_error, print_warning, printable
 from farspeak_shared.errors import FarspeakError, InputError
-from farspeak_shared.formats import JSON_FORMATS, Format, Renderer, json_line
 from farspeak_shared.results import Segment, Transcript
-from farspeak_shared.subtitles import CueStyle
+from farspeak_shared.text.formats import JSON_FORMATS, Format, Renderer, json_line
+from farspeak_shared.text.subtitles import CueStyle
 
 
 @dataclass

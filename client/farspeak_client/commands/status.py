@@ -10,7 +10,7 @@ import typer
 from farspeak_client.commands.flags import Flags, with_shared_server_flags
 from farspeak_shared.command_line import print_error, printable
 from farspeak_shared.errors import FarspeakError, SetupError
-from farspeak_shared.formats import json_line
+from farspeak_shared.text.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -51,8 +51,8 @@ def status(
 async def _fetch(arguments: dict[str, Any]) -> "pb.GetStatusResponse":
     import grpc
 
-    from farspeak_client.connection import Connection, Metadata
-    from farspeak_client.retry import call_with_retries
+    from farspeak_client.transport.connection import Connection, Metadata
+    from farspeak_client.transport.retry import call_with_retries
     from farspeak_shared.v1 import recognizer_pb2 as pb
 
     async def ask(stub: Any, metadata: Metadata) -> Any:

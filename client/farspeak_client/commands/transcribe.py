@@ -10,10 +10,10 @@ from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.printer import Printer, Printing
 from farspeak_client.commands.transcriber import Reading, Transcriber
-from farspeak_shared.formats import Format
 from farspeak_shared.outputs import Overwrite
 from farspeak_shared.recording_flags import LineWidth, MinCueSeconds, Raw, Track, parse_channels
-from farspeak_shared.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
+from farspeak_shared.text.formats import Format
+from farspeak_shared.text.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
 
 app = typer.Typer()
 

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from farspeak_client.connection import Connection
-from farspeak_client.link import Link
 from farspeak_client.load.scripts import Script
+from farspeak_client.transport.connection import Connection
+from farspeak_client.transport.link import Link
 from farspeak_shared.errors import BusyError, FarspeakError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from farspeak_client.load.device import Tally
-from farspeak_shared.counting import counted
+from farspeak_shared.text.counting import counted
 
 Figures = dict[str, Any]
 

@@ -7,9 +7,9 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
-from farspeak_client.connection import Connection
 from farspeak_client.load.device import Device, Tally
 from farspeak_client.load.scripts import Script, run_unloaded
+from farspeak_client.transport.connection import Connection
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.progress import progress
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -16,12 +16,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from farspeak_client.connection import Connection
-from farspeak_client.encoders import Encoder, make_encoder
-from farspeak_client.link import FINISH, Link
-from farspeak_shared import capture
+from farspeak_client.encoding.encoders import Encoder, make_encoder
+from farspeak_client.transport.connection import Connection
+from farspeak_client.transport.link import FINISH, Link
 from farspeak_shared.audio import Samples, read_samples
 from farspeak_shared.errors import InputError
+from farspeak_shared.features import capture
 from farspeak_shared.progress import progress
 from farspeak_shared.v1 import recognizer_pb2 as pb
 

@@ -1,4 +1,4 @@
-// Where text has spaces. A test holds this to the rules of farspeak_shared/spacing.py.
+// Where text has spaces. A test holds this to the rules of farspeak_shared/text/spacing.py.
 
 const CHINESE_AND_JAPANESE =
   "\u2e80-\u2fdf\u3005-\u3007\u3021-\u3029\u3031-\u3035\u3040-\u312f\u31a0-\u31ff" +

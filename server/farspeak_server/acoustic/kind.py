@@ -1,6 +1,6 @@
 """What a kind of model can do. Shared code asks this, and never goes by a kind's name.
 
-A family's `__init__.py` declares its `KIND`, and models/kinds.py lists it. Every start reads those
+A family's `__init__.py` declares its `KIND`, and store/kinds.py lists it. Every start reads those
 files, so their functions import the rest of the family only when they are called.
 """
 
@@ -30,7 +30,7 @@ class Kind:
     has_units: bool = False
     can_align: bool = False
     adapted_as: Literal["mixtures", "network", "encoder"] | None = None  # training/adaptation.py
-    # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.network`.
+    # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.features.network`.
     device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
     # It reads whole utterances, as a second pass or after a first that finds no words.
     load_refiner: Callable[[Bundle, str | None], Refiner] | None = None

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Scores
+from farspeak_server.acoustic.seam import Chunk, Features, NormaliserState, Scores
 
 
 class PassingOn:
     subsampling = 1
 
-    def initial_carry(self) -> Carry:
+    def initial_state(self) -> NormaliserState:
         return np.zeros(0, np.float32)
 
-    def carry_over(self, carry: Carry, features: Features) -> Carry:
-        return carry
+    def state_after(self, normaliser_state: NormaliserState, features: Features) -> NormaliserState:
+        return normaliser_state
 
-    def open(self, carry: Carry) -> None:
+    def open(self, normaliser_state: NormaliserState) -> None:
         return None
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:

@@ -13,7 +13,7 @@ SHORT_WINDOW_FRAMES = 1500  # with fewer, Whisper often does not stop at the end
 
 
 @dataclass(frozen=True)
-class Heard:
+class Utterance:
     """An utterance."""
 
     features: Features  # static, not normalised
@@ -28,7 +28,7 @@ class Heard:
 
 
 @dataclass(frozen=True)
-class Brief:
+class DecodingOptions:
     language: str = ""  # a BCP 47 tag, or empty for whichever is heard
     likely_language: str = ""
     translate: bool = False
@@ -46,7 +46,9 @@ Read = tuple[list[list[pb.Segment]], list[str]]
 
 
 class Refiner(Protocol):
-    def refine(self, heard: Sequence[Heard], ahead: Heard | None, brief: Brief) -> Read:
+    def refine(
+        self, heard: Sequence[Utterance], ahead: Utterance | None, brief: DecodingOptions
+    ) -> Read:
         """`ahead` is the sound that follows the last utterance without a pause.
 
         Several threads may call at once.

@@ -1,9 +1,9 @@
 """What the rest of the server asks of an acoustic model.
 
-    carry = model.initial_carry()
-    stream = model.open(carry)                  # one for each utterance
+    state = model.initial_state()
+    stream = model.open(state)                  # one for each utterance
     [scores] = model.score([Chunk(stream, frames, last=True)])
-    carry = model.carry_over(carry, frames)     # for the next utterance
+    state = model.state_after(state, frames)     # for the next utterance
 
 A stream does all that follows the wire: normalisation, deltas, context. Its scores are the same,
 bit for bit, however the frames are cut into chunks and whatever else is in the batch. A model is
@@ -20,7 +20,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Features = NDArray[np.float32]  # [frame, dimension], static, as they left the front end
 Scores = NDArray[np.float32]  # [score frame, output], natural log-likelihoods
-Carry = NDArray[np.float32]  # flat and small: what is known so far of speaker and microphone
+NormaliserState = NDArray[
+    np.float32
+]  # flat and small: what is known so far of speaker and microphone
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,15 @@ class AcousticModel(Protocol):
     def subsampling(self) -> int:
         """Feature frames for each score frame: n frames give at most ceil(n / subsampling)."""
 
-    def initial_carry(self) -> Carry: ...
+    def initial_state(self) -> NormaliserState: ...
 
-    def carry_over(self, carry: Carry, features: Features) -> Carry:
-        """The carry after these frames; the same in one call as in many.
+    def state_after(self, normaliser_state: NormaliserState, features: Features) -> NormaliserState:
+        """The normaliser state after these frames; the same in one call as in many.
 
         It travels in checkpoints, so any finite values of the right length may come back.
         """
 
-    def open(self, carry: Carry) -> Any:
+    def open(self, normaliser_state: NormaliserState) -> Any:
         """A new stream."""
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.acoustic.seam import Features
-from farspeak_shared import filterbanks
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end_design import LOG_MEL_40, Design, design_of
+from farspeak_shared.features import filterbanks
+from farspeak_shared.features.front_end_design import LOG_MEL_40, Design, design_of
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 FRAMES_PER_SECOND = 100

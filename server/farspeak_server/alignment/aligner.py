@@ -84,7 +84,7 @@ def align(model: Model, transcript: TranscriptGraph, blocks: Iterable[Features])
 def _scores(model: Model, blocks: Iterable[Features]) -> Iterator[Scores]:
     """One stream for the whole recording."""
     acoustic = model.acoustic
-    stream = acoustic.open(acoustic.initial_carry())
+    stream = acoustic.open(acoustic.initial_state())
     for block in blocks:
         yield acoustic.score([Chunk(stream, block, last=False)])[0]
     nothing = np.zeros((0, model.front_end.dimension), np.float32)

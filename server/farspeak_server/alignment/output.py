@@ -11,10 +11,10 @@ import numpy as np
 from farspeak_server.alignment.aligner import Alignment, Stretch
 from farspeak_shared import audio
 from farspeak_shared.errors import InputError
-from farspeak_shared.manifest import Entry, write_manifest
 from farspeak_shared.media.selection import DEFAULT_SELECTION, Selection
 from farspeak_shared.outputs import claim, writing
 from farspeak_shared.results import Segment, Transcript, Word
+from farspeak_shared.text.manifest import Entry, write_manifest
 
 Level = Literal["word", "phone", "state"]
 

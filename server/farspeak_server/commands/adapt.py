@@ -31,7 +31,7 @@ def adapt(
     from farspeak_server.training.adaptation import Adaptation
     from farspeak_server.training.network.preparation import start_torch
     from farspeak_server.training.workspace import Workspace
-    from farspeak_shared.manifest import read_manifest
+    from farspeak_shared.text.manifest import read_manifest
 
     entries = read_manifest(manifest)
     folder = free_model_folder(name, replace)

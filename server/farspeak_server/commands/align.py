@@ -19,7 +19,7 @@ from farspeak_shared.recording_flags import (
     Track,
     parse_channels,
 )
-from farspeak_shared.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
+from farspeak_shared.text.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
 
 if TYPE_CHECKING:
     from farspeak_server.acoustic.seam import Features
@@ -68,8 +68,8 @@ def align(
     from farspeak_server.alignment.graph import transcript_graph
     from farspeak_server.language.request import Text
     from farspeak_server.store.store import Store
-    from farspeak_shared import formats
-    from farspeak_shared.text_files import read_text
+    from farspeak_shared.text import formats
+    from farspeak_shared.text.text_files import read_text
 
     selection = Selection(track, parse_channels(channels, "mix"), raw)
     if cut:
@@ -116,7 +116,7 @@ class _Recording:
 
     def features(self) -> Iterator["Features"]:
         from farspeak_shared.audio import read_blocks
-        from farspeak_shared.front_end import FrontEnd, to_float
+        from farspeak_shared.features.front_end import FrontEnd, to_float
 
         description, sample_count = self._description, 0
         front_end, size = FrontEnd(description), _BLOCK_FRAMES * description.frame_step

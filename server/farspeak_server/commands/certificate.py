@@ -22,7 +22,7 @@ def certificate(
     ] = False,
 ) -> None:
     """Make a TLS certificate for this machine's names and LAN addresses."""
-    from farspeak_server.service.certificate import files_in, make, own_hosts
+    from farspeak_server.service.access.certificate import files_in, make, own_hosts
 
     files = files_in(folder)
     if not overwrite and (taken := next(filter(os.path.lexists, vars(files).values()), None)):

@@ -57,7 +57,7 @@ def build(
     from farspeak_server.language.request import Text
     from farspeak_server.store import store
     from farspeak_shared.limits import LANGUAGE_MODEL
-    from farspeak_shared.text_files import read_bytes, read_start
+    from farspeak_shared.text.text_files import read_bytes, read_start
 
     if name:
         store.free_graph_folder(name, replace)
@@ -130,7 +130,7 @@ def export(
 
 def _text(path: Path | None) -> "Text | None":
     from farspeak_server.language.request import Text
-    from farspeak_shared.text_files import read_text
+    from farspeak_shared.text.text_files import read_text
 
     return Text(str(path), read_text(path)) if path else None
 

@@ -10,7 +10,7 @@ import typer
 
 from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.outputs import Overwrite, claim, writing
-from farspeak_shared.text_files import decode_text, read_stream, read_text
+from farspeak_shared.text.text_files import decode_text, read_stream, read_text
 
 app = typer.Typer(help="Make language models.", no_args_is_help=True)
 

@@ -41,7 +41,7 @@ def match(
     from farspeak_shared.audio import read_blocks
     from farspeak_shared.command_line import printable
     from farspeak_shared.errors import InputError
-    from farspeak_shared.formats import json_line
+    from farspeak_shared.text.formats import json_line
 
     if recording is None and save_index is None:
         raise InputError("name a RECORDING to search, or give --save-index")

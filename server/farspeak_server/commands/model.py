@@ -10,8 +10,8 @@ import typer
 from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.command_line import print_warning, printable
 from farspeak_shared.errors import InputError
-from farspeak_shared.formats import json_line
 from farspeak_shared.outputs import Replace
+from farspeak_shared.text.formats import json_line
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -12,7 +12,7 @@ import typer
 
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.text_files import read_text
 
 app = typer.Typer()
 
@@ -49,7 +49,8 @@ def serve(config: None, **given: Any) -> None:
     """
     settings = Settings(**given)
 
-    from farspeak_server.service import logs, processes
+    from farspeak_server.service import logs
+    from farspeak_server.service.hosting import processes
 
     logs.set_up(settings.log_format)
     processes.run(settings)

@@ -104,7 +104,7 @@ def train(
     from farspeak_server.training.network.shapes import SHAPES
     from farspeak_server.training.pipeline import Language, Pipeline
     from farspeak_server.training.workspace import Workspace
-    from farspeak_shared.manifest import Entry, read_manifest
+    from farspeak_shared.text.manifest import Entry, read_manifest
 
     if align_with and stop_at == "mixtures":
         raise InputError("--align-with takes the place of the mixtures, so it cannot stop at them")
@@ -155,7 +155,7 @@ def train(
 
 def _front_end(name: str) -> "FrontEnd":
     from farspeak_server.store.store import Store
-    from farspeak_shared import front_end_design as designs
+    from farspeak_shared.features import front_end_design as designs
 
     known = {
         "log-mel": designs.LOG_MEL_40,

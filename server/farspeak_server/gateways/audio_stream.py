@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from farspeak_server.gateways.pcm import PcmFormat, PcmReader
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service import logs
-from farspeak_server.service.access import Caller
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.session import Session
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.session import Session
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared.audio import Samples
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -144,10 +144,12 @@ def note(notices: list[str], message: str) -> None:
 
 
 @asynccontextmanager
-async def open_stream(hub: Hub, options: pb.Options, caller: Caller) -> AsyncIterator[AudioStream]:
+async def open_stream(
+    sessions: Sessions, options: pb.Options, caller: Caller
+) -> AsyncIterator[AudioStream]:
     request = pb.Open(session_id=secrets.token_hex(16), options=options)
     notices: list[str] = []
-    async with hub.session(request, caller) as session:
+    async with sessions.session(request, caller) as session:
         async for response in session.responses():
             if session.error:
                 raise session.error

@@ -23,10 +23,10 @@ from farspeak_server.gateways.listening import (
 )
 from farspeak_server.gateways.schema import describe_messages
 from farspeak_server.gateways.waiting import first_to_end, within_idle_limit
-from farspeak_server.service.access import Caller
-from farspeak_server.service.certificate import files_in
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.session import Session
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.access.certificate import files_in
+from farspeak_server.service.sessions.session import Session
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared import status
 from farspeak_shared.errors import AccessError, FarspeakError, InputError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -40,17 +40,17 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-_HUB = web.AppKey("hub", Hub)
+_SESSIONS = web.AppKey("sessions", Sessions)
 
 _Request = TypeVar("_Request", pb.ControlRequest, pb.UploadRequest)
 
 
 @asynccontextmanager
-async def serve(hub: Hub) -> AsyncIterator[str]:
-    certificate, page = hub.access.web_certificate, _page_folder()
+async def serve(sessions: Sessions) -> AsyncIterator[str]:
+    certificate, page = sessions.access.web_certificate, _page_folder()
     authority = files_in(certificate.chain.parent).authority
     app = web.Application(middlewares=[_guard])
-    app[_HUB] = hub
+    app[_SESSIONS] = sessions
     app.router.add_get("/", _file(page / "index.html", "text/html"))
     # With this type, a phone offers to install it.
     app.router.add_get("/ca.crt", _file(authority, "application/x-x509-ca-cert"))
@@ -59,7 +59,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
     app.router.add_get("/v1/network", _network)
     app.router.add_get("/v1/session", _session)
     app.router.add_static("/", page)
-    async with serve_http(app, hub.settings.web, certificate.for_https()) as address:
+    async with serve_http(app, sessions.settings.web, certificate.for_https()) as address:
         yield address
 
 
@@ -73,7 +73,7 @@ def _page_folder() -> Path:
 
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-    check_origin(request, request.app[_HUB].settings)
+    check_origin(request, request.app[_SESSIONS].settings)
     try:
         response = await handler(request)
     except AccessError as error:
@@ -90,7 +90,7 @@ def _authorise(request: web.Request) -> Caller:
     for offer in request.headers.get("Sec-WebSocket-Protocol", "").split(","):
         with suppress(ValueError):
             token = bytes.fromhex(offer.partition("bearer.")[2]).decode() or token
-    return request.app[_HUB].authorise(token, request.remote)
+    return request.app[_SESSIONS].authorise(token, request.remote)
 
 
 def _file(path: Path, content_type: str) -> Handler:
@@ -106,24 +106,24 @@ async def _schema(_: web.Request) -> web.Response:
 
 async def _models(request: web.Request) -> web.Response:
     _authorise(request)
-    models = await request.app[_HUB].models()
+    models = await request.app[_SESSIONS].models()
     return web.Response(body=pb.ListModelsResponse(models=models).SerializeToString())
 
 
 async def _network(request: web.Request) -> web.Response:
     model = request.query.get("model", "")
     _authorise(request)
-    network = await request.app[_HUB].network(model, pb.NETWORK_FORMAT_INTEGER)
+    network = await request.app[_SESSIONS].network(model, pb.NETWORK_FORMAT_INTEGER)
     return web.Response(body=network)
 
 
 async def _session(request: web.Request) -> web.StreamResponse:
     # The token is checked after the upgrade, since a page cannot learn why an upgrade failed.
-    websocket = await accept_websocket(request, request.app[_HUB].settings, [_SUBPROTOCOL])
+    websocket = await accept_websocket(request, request.app[_SESSIONS].settings, [_SUBPROTOCOL])
     with suppress(ConnectionError, TimeoutError):
         try:
-            hub, caller = request.app[_HUB], _authorise(request)
-            await first_to_end(_recognise(hub, caller, websocket), _beat(websocket))
+            sessions, caller = request.app[_SESSIONS], _authorise(request)
+            await first_to_end(_recognise(sessions, caller, websocket), _beat(websocket))
         except FarspeakError as error:
             refusal = pb.ControlResponse(error=status.to_message(error))
             await websocket.send_bytes(refusal.SerializeToString())
@@ -131,11 +131,11 @@ async def _session(request: web.Request) -> web.StreamResponse:
     return websocket
 
 
-async def _recognise(hub: Hub, caller: Caller, websocket: web.WebSocketResponse) -> None:
-    first = await within_idle_limit(hub.settings, _receive(websocket, pb.ControlRequest))
+async def _recognise(sessions: Sessions, caller: Caller, websocket: web.WebSocketResponse) -> None:
+    first = await within_idle_limit(sessions.settings, _receive(websocket, pb.ControlRequest))
     if not first.HasField("open"):
         raise InputError("the first message must be Open")
-    async with hub.session(first.open, caller) as session:
+    async with sessions.session(first.open, caller) as session:
         await first_to_end(_respond(session, websocket), _upload(session, websocket))
 
 

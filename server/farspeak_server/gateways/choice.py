@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from farspeak_server.recognition import languages as language_tags
 from farspeak_server.recognition.languages import knows
-from farspeak_server.service import choosing
-from farspeak_server.service.hub import Hub
+from farspeak_server.service.sessions import choosing
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import NotFoundError
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.text.text_files import read_bytes
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
@@ -44,9 +44,11 @@ def for_live_speech(
     )
 
 
-async def live_models(hub: Hub) -> list[pb.Model]:
-    models = await hub.models()
-    return for_live_speech(models, hub.settings, await choosing.lateness(models, hub.library))
+async def live_models(sessions: Sessions) -> list[pb.Model]:
+    models = await sessions.models()
+    return for_live_speech(
+        models, sessions.settings, await choosing.lateness(models, sessions.model_cache)
+    )
 
 
 def dictation_options(settings: Settings, model: pb.Model, language: str = "") -> pb.Options:
@@ -67,6 +69,8 @@ def live_options(settings: Settings, model: pb.Model, language: str = "") -> pb.
     return options
 
 
-async def check_live_settings(hub: Hub) -> None:
+async def check_live_settings(sessions: Sessions) -> None:
     """So that an unreadable grammar, or a language with no model, shows at the start."""
-    live_options(hub.settings, for_language(await live_models(hub), hub.settings.language)[0])
+    live_options(
+        sessions.settings, for_language(await live_models(sessions), sessions.settings.language)[0]
+    )

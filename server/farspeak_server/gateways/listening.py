@@ -11,7 +11,8 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.log import server_logger
 
-from farspeak_server.service import addresses, logs
+from farspeak_server.service import logs
+from farspeak_server.service.access import addresses
 from farspeak_server.service.settings import MEBIBYTE, Settings
 
 # By the time that a gateway stops, the server has already let its sessions drain.

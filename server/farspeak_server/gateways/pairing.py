@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import segno
 
-from farspeak_server.service import addresses
+from farspeak_server.service.access import addresses
 from farspeak_server.service.settings import Settings
 
 

@@ -31,9 +31,10 @@ from farspeak_server.gateways.pace import Pace
 from farspeak_server.gateways.pcm import PcmFormat, Unwrapper
 from farspeak_server.gateways.vosk_messages import Config, parse_command
 from farspeak_server.gateways.waiting import within_idle_limit
-from farspeak_server.service import addresses, logs
-from farspeak_server.service.access import Caller
-from farspeak_server.service.hub import Hub
+from farspeak_server.service import logs
+from farspeak_server.service.access import addresses
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared.errors import FarspeakError, UnavailableError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -44,18 +45,18 @@ _REFUSALS = logs.Frequent("vosk client refused", burst=20, per_second=1)
 
 
 @asynccontextmanager
-async def serve(hub: Hub) -> AsyncIterator[str]:
+async def serve(sessions: Sessions) -> AsyncIterator[str]:
     async def handle(request: web.Request) -> web.StreamResponse:
-        check_origin(request, hub.settings)
+        check_origin(request, sessions.settings)
         watch_peer(request)
         websocket = await accept_websocket(
-            request, hub.settings, [_ASTERISK_SUBPROTOCOL], shows_pings=True
+            request, sessions.settings, [_ASTERISK_SUBPROTOCOL], shows_pings=True
         )
         caller = Caller(addresses.plain_ip(request.remote), may_idle=_is_asterisk(websocket))
         code, reason = WSCloseCode.OK, b""
         try:
             with suppress(ConnectionError, TimeoutError):
-                await _Conversation(hub, caller, websocket).run()
+                await _Conversation(sessions, caller, websocket).run()
         except FarspeakError as error:
             _REFUSALS.log(address=caller.address, reason=str(error))
             is_passing = isinstance(error, UnavailableError)
@@ -64,10 +65,10 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
         await websocket.close(code=code, message=reason)
         return websocket
 
-    await choice.check_live_settings(hub)
+    await choice.check_live_settings(sessions)
     app = web.Application()
     app.router.add_get("/{any_path:.*}", handle)
-    async with serve_http(app, hub.settings.vosk, cancels_handlers=True) as address:
+    async with serve_http(app, sessions.settings.vosk, cancels_handlers=True) as address:
         yield address
 
 
@@ -76,11 +77,13 @@ def _is_asterisk(websocket: web.WebSocketResponse) -> bool:
 
 
 class _Conversation:
-    def __init__(self, hub: Hub, caller: Caller, websocket: web.WebSocketResponse) -> None:
-        self._hub = hub
+    def __init__(
+        self, sessions: Sessions, caller: Caller, websocket: web.WebSocketResponse
+    ) -> None:
+        self._sessions = sessions
         self._caller = caller
         self._websocket = websocket
-        self._config = Config(hub.settings.vosk_sample_rate)
+        self._config = Config(sessions.settings.vosk_sample_rate)
         self._session = AsyncExitStack()
         self._stream: AudioStream | None = None
         self._past_seconds = 0.0  # heard by the sessions before this one
@@ -120,7 +123,7 @@ class _Conversation:
 
     async def _keep_alive(self) -> None:
         """A client that sends need not answer: many read only after they have sent something."""
-        seconds = min(_PING_SECONDS, self._hub.settings.idle_seconds / 4 or _PING_SECONDS)
+        seconds = min(_PING_SECONDS, self._sessions.settings.idle_seconds / 4 or _PING_SECONDS)
         with suppress(ConnectionError):
             while True:
                 await asyncio.sleep(seconds)
@@ -157,7 +160,7 @@ class _Conversation:
             return await self._stream.unless_failed(arrival)
         if self._caller.may_idle:
             return await arrival
-        return await within_idle_limit(self._hub.settings, arrival)
+        return await within_idle_limit(self._sessions.settings, arrival)
 
     async def _configure(self, config: Any) -> None:
         """A dialogue may bring a new list of phrases for each prompt."""
@@ -172,10 +175,12 @@ class _Conversation:
             await (self._stream or await self._open_session()).feed(data, pcm_format)
 
     async def _open_session(self) -> AudioStream:
-        options = self._config.options(self._hub.settings, await choice.live_models(self._hub))
+        options = self._config.options(
+            self._sessions.settings, await choice.live_models(self._sessions)
+        )
         if (asked := self._config.model) not in ("", options.model):
             note(self._notices, f"there is no model named {asked!r:.100}; using {options.model}")
-        opening = open_stream(self._hub, options, self._caller)
+        opening = open_stream(self._sessions, options, self._caller)
         self._stream = await self._session.enter_async_context(opening)
         await self._stream.skip(self._past_seconds)
         return self._stream

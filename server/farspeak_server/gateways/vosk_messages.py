@@ -10,7 +10,7 @@ from farspeak_server.gateways import choice
 from farspeak_server.language.grammars.phrase_list import UNKNOWN, packed
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import InputError
-from farspeak_shared.spacing import joined
+from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _COMMANDS = {"config", "eof", "reset"}

@@ -11,7 +11,7 @@ _Result = TypeVar("_Result")
 
 
 async def within_idle_limit(settings: Settings, step: Awaitable[_Result]) -> _Result:
-    """The hub watches open sessions. This is for a connection that has none."""
+    """Open sessions are watched. This is for a connection that has none."""
     try:
         return await asyncio.wait_for(step, settings.idle_seconds or None)
     except TimeoutError:

@@ -16,13 +16,14 @@ from farspeak_server.gateways import choice, unread
 from farspeak_server.gateways.audio_stream import AudioStream, open_stream
 from farspeak_server.gateways.pcm import PcmFormat, Unwrapper
 from farspeak_server.gateways.waiting import within_idle_limit
-from farspeak_server.service import addresses, logs
-from farspeak_server.service.access import Caller
-from farspeak_server.service.hub import Hub
+from farspeak_server.service import logs
+from farspeak_server.service.access import addresses
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import MEBIBYTE
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError
-from farspeak_shared.spacing import joined
+from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Home Assistant reads nothing until it has sent all its audio, and a socket that is closed with
@@ -32,11 +33,11 @@ _REFUSALS = logs.Frequent("wyoming client refused", burst=20, per_second=1)
 
 
 @asynccontextmanager
-async def serve(hub: Hub) -> AsyncIterator[str]:
+async def serve(sessions: Sessions) -> AsyncIterator[str]:
     async def handle(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with closing(writer), suppress(OSError, EOFError, asyncio.CancelledError):
             try:
-                await _Conversation(hub, reader, writer).run()
+                await _Conversation(sessions, reader, writer).run()
             except FarspeakError as error:
                 _REFUSALS.log(address=_caller(writer).address, reason=str(error))
                 async with asyncio.timeout(_LINGER_SECONDS):
@@ -46,8 +47,8 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
                     while await reader.read(1 << 16):
                         pass
 
-    await choice.check_live_settings(hub)
-    listener, address = addresses.bind(hub.settings.wyoming)
+    await choice.check_live_settings(sessions)
+    listener, address = addresses.bind(sessions.settings.wyoming)
     with closing(await asyncio.start_server(handle, sock=listener)):
         yield address
 
@@ -72,8 +73,10 @@ class _LimitedReader:
 
 
 class _Conversation:
-    def __init__(self, hub: Hub, reader: asyncio.StreamReader, writer: asyncio.StreamWriter):
-        self._hub = hub
+    def __init__(
+        self, sessions: Sessions, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ):
+        self._sessions = sessions
         self._reader = reader
         self._writer = writer
         self._exits = AsyncExitStack()
@@ -89,7 +92,7 @@ class _Conversation:
                 event = await self._receive()
                 match event.type:  # the protocol says to ignore any other
                     case "describe":
-                        await self._send(_describe(await choice.live_models(self._hub)))
+                        await self._send(_describe(await choice.live_models(self._sessions)))
                     case "ping":
                         await self._send(Pong(event.data.get("text")))
                     case "transcribe":
@@ -102,13 +105,13 @@ class _Conversation:
                         await self._stop()
 
     async def _receive(self) -> Event:
-        limited = _LimitedReader(self._reader, self._hub.settings.max_message_mb)
+        limited = _LimitedReader(self._reader, self._sessions.settings.max_message_mb)
         arrival = async_read_event(cast(asyncio.StreamReader, limited))
         try:
             event = await (
                 self._stream.unless_failed(arrival)
                 if self._stream
-                else within_idle_limit(self._hub.settings, arrival)
+                else within_idle_limit(self._sessions.settings, arrival)
             )
         except (KeyError, TypeError, AttributeError, RecursionError):
             raise InputError("that is not a Wyoming event") from None
@@ -120,7 +123,7 @@ class _Conversation:
 
     async def _start(self) -> AudioStream:
         await self._exits.aclose()
-        settings, models = self._hub.settings, await choice.live_models(self._hub)
+        settings, models = self._sessions.settings, await choice.live_models(self._sessions)
         language = str(self._request.get("language") or "")
         if name := self._request.get("name"):
             model = choice.named(models, name)
@@ -133,7 +136,7 @@ class _Conversation:
         # Only words that will stay are streamed, and each of these may change or reject them.
         revisers = [model.is_refiner, options.refine, options.written, options.grammar]
         options.no_partials = any(revisers)
-        opening = open_stream(self._hub, options, _caller(self._writer))
+        opening = open_stream(self._sessions, options, _caller(self._writer))
         self._stream = await self._exits.enter_async_context(opening)
         self._streamed, self._unwrapper = "", Unwrapper()
         await self._send(TranscriptStart(language=self._language or None))

@@ -14,7 +14,7 @@ from farspeak_server.graphs.building import Acceptor
 from farspeak_server.graphs.fst import Fst, Symbols, is_fst, parse_fst
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, LimitError
-from farspeak_shared.text_files import read_bytes, read_start, read_text
+from farspeak_shared.text.text_files import read_bytes, read_start, read_text
 
 _MAX_LABEL = 20_000_000
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.importers.whisper_files import checkpoint
 from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
-from farspeak_server.whisper.weights import Weights
+from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.errors import InputError
 
 _PICKLES = ("pytorch_model.bin", "pytorch_model.bin.index.json")
@@ -39,7 +39,7 @@ def needed_files(source: Path | str, present: Collection[str]) -> list[str]:
 
 
 def convert(path: Path, writer: BundleWriter) -> None:
-    from farspeak_server.whisper.decoder import WhisperDecoder
+    from farspeak_server.recognisers.whisper.decoder import WhisperDecoder
 
     folder, draft = _folder(path), writer.file(WEIGHTS).parent
     present = {each.name for each in folder.iterdir() if each.is_file()}
@@ -71,7 +71,7 @@ def convert(path: Path, writer: BundleWriter) -> None:
 
 def _check_heads(source: Path, path: Path) -> None:
     """Every Whisper of OpenAI's has heads of one width, which the decoder takes for granted."""
-    from farspeak_server.whisper.operators import HEAD_WIDTH
+    from farspeak_server.recognisers.whisper.onnx_back_end.operators import HEAD_WIDTH
 
     with suppress(ValueError, IndexError, KeyError):  # the decoder names any damage
         weights = Weights(path)

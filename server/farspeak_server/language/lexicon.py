@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import numbered_lines, read_text
+from farspeak_shared.text.text_files import numbered_lines, read_text
 
 Pronunciation = tuple[str, ...]
 

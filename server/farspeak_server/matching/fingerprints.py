@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_shared import front_end
 from farspeak_shared.audio import Samples
-from farspeak_shared.front_end_design import Design, describe
+from farspeak_shared.features import front_end
+from farspeak_shared.features.front_end_design import Design, describe
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 Frames = NDArray[np.float32]

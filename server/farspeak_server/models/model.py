@@ -11,7 +11,7 @@ from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.units import Units
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.models.kinds import kind_of
+from farspeak_server.store.kinds import kind_of
 from farspeak_shared.errors import SetupError
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 

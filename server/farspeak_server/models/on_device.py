@@ -5,7 +5,7 @@ from farspeak_shared.errors import InputError, SetupError
 
 
 def device_network(model: Model) -> tuple[bytes, str]:
-    """The ONNX file and the settings that `farspeak_shared.network` runs it with."""
+    """The ONNX file and the settings that `farspeak_shared.features.network` runs it with."""
     if (read := model.kind.device_network) is None:
         raise SetupError(f"model {model.name} has no network that a device could run")
     return model.part("device network", lambda: read(model.bundle))

@@ -12,7 +12,7 @@ from farspeak_server.language.written.reader import Reader
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
-from farspeak_shared.text_files import numbered_lines
+from farspeak_shared.text.text_files import numbered_lines
 
 _MAX_LETTERS = 100
 _USUAL_LETTERS = 10

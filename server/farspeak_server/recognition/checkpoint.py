@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import Carry
+from farspeak_server.acoustic.seam import NormaliserState
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -18,11 +18,11 @@ MAX_FRAME = 1 << 40  # over 300 years
 
 _VERSION = 1
 # Version, model hash, send, mode, in speech, paused; item index, next frame, mode since, frame,
-# woke at; length of the carry. Then come the carry, the capture, and a CRC-32 of it all.
+# woke at; length of the normaliser state. Then come that state, the capture, and a CRC-32 of it all.
 _HEAD = struct.Struct("<B32sBB??QQQQQI")
 _NOTE = struct.Struct("<cII")  # a tag, and the length and CRC-32 of the text that follows
 _CRC_BYTES = 4
-_MAX_CARRY = 1e12  # far above any real value, and far enough from overflowing a float
+_MAX_STATE = 1e12  # far above any real value, and far enough from overflowing a float
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class State:
     send: pb.Send
     place: Place
     frame: int  # all before it has been answered
-    carry: Carry
+    normaliser_state: NormaliserState
     woke_at_frame: int = 0  # the end of a keyword whose command has not come yet
 
 
@@ -53,9 +53,9 @@ def pack(state: State) -> pb.Checkpoint:
     head = _HEAD.pack(
         *(_VERSION, bytes.fromhex(state.model_hash), state.send, place.mode),
         *(place.in_speech, place.paused, place.item_index, place.next_frame),
-        *(place.mode_since_frame, state.frame, state.woke_at_frame, len(state.carry)),
+        *(place.mode_since_frame, state.frame, state.woke_at_frame, len(state.normaliser_state)),
     )
-    body = head + state.carry.astype("<f4").tobytes() + place.capture
+    body = head + state.normaliser_state.astype("<f4").tobytes() + place.capture
     return pb.Checkpoint(item_index=place.item_index, state=body + _crc(body))
 
 
@@ -69,22 +69,22 @@ def unpack(checkpoint: pb.Checkpoint) -> State:
     if len(body) < _HEAD.size:
         raise InputError("bad checkpoint: it is cut short")
     _, model_hash, send, mode, in_speech, paused, *counts = _HEAD.unpack_from(body)
-    item_index, next_frame, mode_since_frame, frame, woke_at_frame, carry_length = counts
-    carry_end = _HEAD.size + 4 * carry_length
+    item_index, next_frame, mode_since_frame, frame, woke_at_frame, state_length = counts
+    state_end = _HEAD.size + 4 * state_length
     if not (
         item_index == checkpoint.item_index <= MAX_FRAME
         and mode_since_frame <= next_frame <= frame <= MAX_FRAME
         and woke_at_frame <= MAX_FRAME
-        and carry_end <= len(body)
+        and state_end <= len(body)
     ):
         raise InputError("bad checkpoint: its counts do not fit together")
-    carry = np.frombuffer(body[_HEAD.size : carry_end], "<f4").astype(np.float32)
-    if not (np.abs(carry) <= _MAX_CARRY).all():
+    normaliser_state = np.frombuffer(body[_HEAD.size : state_end], "<f4").astype(np.float32)
+    if not (np.abs(normaliser_state) <= _MAX_STATE).all():
         raise InputError("bad checkpoint: its normaliser is not finite")
     place = Place(
-        mode, item_index, next_frame, mode_since_frame, in_speech, paused, body[carry_end:]
+        mode, item_index, next_frame, mode_since_frame, in_speech, paused, body[state_end:]
     )
-    return State(model_hash.hex(), send, place, frame, carry, woke_at_frame)
+    return State(model_hash.hex(), send, place, frame, normaliser_state, woke_at_frame)
 
 
 def add_note(checkpoint: pb.Checkpoint, tag: bytes, text: str) -> None:

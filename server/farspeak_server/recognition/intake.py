@@ -9,8 +9,8 @@ from farspeak_server.acoustic.seam import Features
 from farspeak_server.recognition.checkpoint import MAX_FRAME, Place
 from farspeak_server.recognition.options import resolve_mode
 from farspeak_server.recognition.wire import Wire
-from farspeak_shared import capture, codec, front_end, posteriors
 from farspeak_shared.errors import InputError
+from farspeak_shared.features import capture, codec, front_end, posteriors
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _SLICE_SAMPLES = 16_000  # of a long item, so that the caller can turn to others in between

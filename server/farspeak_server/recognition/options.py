@@ -9,10 +9,10 @@ from farspeak_server.language.ngrams.arpa import decode_arpa
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.search.seam import Plan, Prepared
-from farspeak_server.writing import dictated
+from farspeak_server.stages.writing import dictated
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
-from farspeak_shared.text_files import GZIP_MARK, decode_text
+from farspeak_shared.text.text_files import GZIP_MARK, decode_text
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_ALTERNATIVES = 50

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from farspeak_server.acoustic.refining import Heard
+from farspeak_server.acoustic.refining import Utterance
 from farspeak_server.recognition.wire import Wire
-from farspeak_server.search.seam import Partial, Reading
+from farspeak_server.search.seam import Hypothesis, Partial
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
@@ -17,9 +17,9 @@ class Result:
     start_seconds: float
     end_seconds: float
     speech_ended_at: float | None  # on the monotonic clock, if its passage had ended
-    heard: Heard | None = None  # if Whisper is to read it
-    ahead: Heard | None = None  # what follows it, if it was cut in the midst of speech
-    sound: Heard | None = None  # of any dictation, with no words, if its bands are Whisper's
+    heard: Utterance | None = None  # if Whisper is to read it
+    ahead: Utterance | None = None  # what follows it, if it was cut in the midst of speech
+    sound: Utterance | None = None  # of any dictation, with no words, if its bands are Whisper's
 
     @property
     def seconds(self) -> float:
@@ -38,25 +38,25 @@ def partial_message(partial: Partial, end_seconds: float) -> pb.Partial:
     return pb.Partial(text=" ".join(partial.words), stable_text=" ".join(stable), end=end_seconds)
 
 
-def segment_message(reading: Reading, mode: pb.Mode, wire: Wire, frames: range) -> pb.Segment:
+def segment_message(hypothesis: Hypothesis, mode: pb.Mode, wire: Wire, frames: range) -> pb.Segment:
     def seconds(score_frame: int) -> float:
         return wire.seconds(min(frames.start + score_frame * wire.frames_per_score, frames.stop))
 
-    words = reading.words
+    words = hypothesis.words
     text = " ".join(word.word for word in words)
     segment = pb.Segment(
         start=seconds(words[0].start_frame if words else 0),
         end=seconds(words[-1].end_frame if words else len(frames)),
-        confidence=reading.confidence,
+        confidence=hypothesis.confidence,
         mode=mode,
     )
-    for other_text, confidence in reading.alternatives:
+    for other_text, confidence in hypothesis.alternatives:
         segment.alternatives.add(text=other_text, confidence=confidence)
-    if reading.rejected:
+    if hypothesis.rejected:
         segment.rejected, segment.nearest = True, text
         return segment
     segment.text = text
-    segment.tags.extend(reading.tags)
+    segment.tags.extend(hypothesis.tags)
     for word in words:
         start, end = seconds(word.start_frame), seconds(word.end_frame)
         segment.words.add(word=word.word, start=start, end=end, confidence=word.confidence)

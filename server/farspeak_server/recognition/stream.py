@@ -13,17 +13,18 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from farspeak_server.acoustic.refining import Heard
-from farspeak_server.acoustic.seam import Carry
+from farspeak_server.acoustic.refining import Utterance
+from farspeak_server.acoustic.seam import NormaliserState
 from farspeak_server.language.request import Request
-from farspeak_server.recognition import checkpoint, cutting
+from farspeak_server.recognisers import cutting
+from farspeak_server.recognisers.hybrid.decoding import Ending, Step, UtteranceDecoder
+from farspeak_server.recognisers.hybrid.speech_segment import SpeechSegment
+from farspeak_server.recognition import checkpoint
 from farspeak_server.recognition.checkpoint import Place, State
 from farspeak_server.recognition.intake import Break, Intake, Speech
-from farspeak_server.recognition.passage import Passage
 from farspeak_server.recognition.results import Result, partial_message, segment_message
-from farspeak_server.recognition.utterance import Ending, Step, Utterance
 from farspeak_server.recognition.wire import Wire
-from farspeak_server.search.seam import Partial, Prepared, Reading
+from farspeak_server.search.seam import Hypothesis, Partial, Prepared
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -32,7 +33,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 class Unfinished:
     """It stands for a partial where Whisper is alone."""
 
-    heard: Heard
+    heard: Utterance
     end_seconds: float
 
 
@@ -55,9 +56,11 @@ class Stream:
         resumed: State | None = None,
     ) -> None:
         """`searches` must hold what a mode needs by the time that the mode starts."""
-        carry = wire.acoustic.initial_carry()
-        start = resumed or State(wire.opened.model.hash, wire.send, Place(options.mode), 0, carry)
-        if start.send != wire.send or start.carry.shape != carry.shape:
+        normaliser_state = wire.acoustic.initial_state()
+        start = resumed or State(
+            wire.opened.model.hash, wire.send, Place(options.mode), 0, normaliser_state
+        )
+        if start.send != wire.send or start.normaliser_state.shape != normaliser_state.shape:
             raise InputError("bad checkpoint: it is from a session with other options")
         self.wire = wire
         self.intake = Intake(wire, options, start.place)
@@ -68,8 +71,8 @@ class Stream:
         self._answered = start  # the newest checkpoint
         self._woke_at_frame = start.woke_at_frame
         self._places = deque([self.intake.place()])
-        self._passages: dict[Passage, list[tuple[Result, State] | Output]] = {}
-        self._hearing: Passage | None = None  # the one that has not ended
+        self._passages: dict[SpeechSegment, list[tuple[Result, State] | Output]] = {}
+        self._hearing: SpeechSegment | None = None  # the one that has not ended
         self._partial = Partial()
         self._row_bytes = 0
 
@@ -104,7 +107,7 @@ class Stream:
     def working(self) -> bool:
         return self.next_passage() is not None or any(passage.step for passage in self._passages)
 
-    def next_passage(self) -> Passage | None:
+    def next_passage(self) -> SpeechSegment | None:
         """The first that could take a step now."""
         for index, passage in enumerate(self._passages):
             if index and passage.mode == pb.MODE_WAKE:
@@ -120,7 +123,7 @@ class Stream:
         utterance = passage.utterance
         if utterance is None:
             mode = self._listens_for(passage)
-            utterance = Utterance(mode, self._searches[mode], passage.carry)
+            utterance = UtteranceDecoder(mode, self._searches[mode], passage.normaliser_state)
             if mode == pb.MODE_GRAMMAR and self.wire.has_bands:
                 utterance.pause_frames = self._pause_frames
         is_first = passage is next(iter(self._passages))
@@ -164,69 +167,78 @@ class Stream:
             speech = Speech(self._answered.frame, speech.end_frame, rows)
         if self._hearing is None:
             mode = (self.intake.mode, self.intake.mode_since_frame)
-            self._hearing = Passage(self.wire, speech.first_frame, self._newest_carry(), *mode)
+            self._hearing = SpeechSegment(
+                self.wire, speech.first_frame, self._newest_state(), *mode
+            )
             self._passages[self._hearing] = []
             self._row_bytes = speech.rows[0].nbytes
         self._hearing.add(speech)
 
-    def _newest_carry(self) -> Carry:
+    def _newest_state(self) -> NormaliserState:
         if self._passages:
-            return next(reversed(self._passages)).final_carry()
-        return self._answered.carry
+            return next(reversed(self._passages)).final_state()
+        return self._answered.normaliser_state
 
-    def _listens_for(self, passage: Passage) -> pb.Mode:
+    def _listens_for(self, passage: SpeechSegment) -> pb.Mode:
         if passage.mode != pb.MODE_WAKE:
             return passage.mode
         woke = self._woke_at_frame > passage.mode_since_frame
         in_time = self.wire.seconds(passage.first_frame - self._woke_at_frame) <= _AWAKE_SECONDS
         return pb.MODE_GRAMMAR if woke and in_time else pb.MODE_KEYWORD
 
-    def _offer_unfinished(self, passage: Passage, step: Step) -> None:
+    def _offer_unfinished(self, passage: SpeechSegment, step: Step) -> None:
         count = passage.searched_frame - passage.first_frame
         if step.wants_partial and count % _UNFINISHED_EVERY_FRAMES < len(step.rows):
-            heard = Heard(passage.as_sent(count), self.wire.seconds(passage.first_frame))
+            heard = Utterance(passage.as_sent(count), self.wire.seconds(passage.first_frame))
             end_seconds = self.wire.seconds(passage.searched_frame)
             self._passages[passage].append(Unfinished(heard, end_seconds))
 
-    def _close_utterance(self, passage: Passage, utterance: Utterance, ending: Ending) -> None:
+    def _close_utterance(
+        self, passage: SpeechSegment, utterance: UtteranceDecoder, ending: Ending
+    ) -> None:
         first_frame, mode = passage.first_frame, utterance.mode
         heard = ahead = None
         if self.wire.is_for_whisper and mode == pb.MODE_DICTATION:
             if passage.is_full and utterance.length is None:
-                ending, later = cutting.cut(ending, self.wire.acoustic, utterance.carry)
+                ending, later = cutting.cut(ending, self.wire.acoustic, utterance.normaliser_state)
                 stop = min(len(ending.rows) + cutting.AHEAD_FRAMES, cutting.LIMIT_FRAMES)
                 ahead = self._heard(passage, range(len(ending.rows), stop), later)
-            heard = self._heard(passage, range(len(ending.rows)), ending.readings)
+            heard = self._heard(passage, range(len(ending.rows)), ending.hypotheses)
         sound = self._sound(passage, ending) if mode == pb.MODE_DICTATION else None
         passage.close_utterance(ending)
         frames = range(first_frame, passage.first_frame)
         # A rejected sound, such as the tail of the keyword, does not use up the command.
-        if passage.mode == pb.MODE_WAKE and any(not each.rejected for each in ending.readings):
+        if passage.mode == pb.MODE_WAKE and any(not each.rejected for each in ending.hypotheses):
             self._woke_at_frame = frames.stop if mode == pb.MODE_KEYWORD else 0
-        segments = [segment_message(each, mode, self.wire, frames) for each in ending.readings]
+        segments = [segment_message(each, mode, self.wire, frames) for each in ending.hypotheses]
         span = (self.wire.seconds(frames.start), self.wire.seconds(frames.stop))
         result = Result(pb.Final(segments=segments), *span, passage.ended_at, heard, ahead, sound)
         state = replace(
-            self._answered, frame=frames.stop, carry=ending.carry, woke_at_frame=self._woke_at_frame
+            self._answered,
+            frame=frames.stop,
+            normaliser_state=ending.normaliser_state,
+            woke_at_frame=self._woke_at_frame,
         )
         self._passages[passage].append((result, state))
 
-    def _sound(self, passage: Passage, ending: Ending) -> Heard | None:
+    def _sound(self, passage: SpeechSegment, ending: Ending) -> Utterance | None:
         wire = self.wire
-        if not (ending.readings and wire.has_bands and wire.opened.model.can_be_refined):
+        if not (ending.hypotheses and wire.has_bands and wire.opened.model.can_be_refined):
             return None
         rows = passage.as_sent(len(ending.rows)) if wire.is_for_whisper else ending.rows
-        return Heard(rows, wire.seconds(passage.first_frame))
+        return Utterance(rows, wire.seconds(passage.first_frame))
 
-    def _heard(self, passage: Passage, rows: range, readings: list[Reading]) -> Heard | None:
+    def _heard(
+        self, passage: SpeechSegment, rows: range, hypotheses: list[Hypothesis]
+    ) -> Utterance | None:
         """None if the first pass found nothing in these rows, not even words that it rejected."""
         frames = range(passage.first_frame, passage.first_frame + rows.stop)
-        segments = [segment_message(x, pb.MODE_DICTATION, self.wire, frames) for x in readings]
+        segments = [segment_message(x, pb.MODE_DICTATION, self.wire, frames) for x in hypotheses]
         words = [word for segment in segments for word in segment.words]
-        if not (rows and (readings or self.wire.is_wordless)):
+        if not (rows and (hypotheses or self.wire.is_wordless)):
             return None
         features = passage.as_sent(rows.stop)[rows.start :]
-        return Heard(features, self.wire.seconds(frames.start + rows.start), words)
+        return Utterance(features, self.wire.seconds(frames.start + rows.start), words)
 
     def _release(self, result: Result, state: State) -> Result:
         self._partial = Partial()

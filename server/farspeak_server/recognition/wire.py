@@ -9,9 +9,9 @@ from farspeak_server.acoustic.whisper_features import LOG_MEL_80, suitable_desig
 from farspeak_server.models.model import Model
 from farspeak_server.models.on_device import device_network, integer_network
 from farspeak_server.store.listing import describe
-from farspeak_shared import capture, codec, front_end_design
 from farspeak_shared.errors import InputError, SetupError
-from farspeak_shared.front_end import gives_bands
+from farspeak_shared.features import capture, codec, front_end_design
+from farspeak_shared.features.front_end import gives_bands
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _DEVICE_POSTERIORS = PassingOn()

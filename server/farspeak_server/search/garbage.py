@@ -25,13 +25,13 @@ from farspeak_server.models.model import Model
 from farspeak_server.search.confidence import probability
 from farspeak_server.search.graph_search import hmm_graph, open_graph
 from farspeak_server.search.native import Settings
-from farspeak_shared.front_end import gives_bands
+from farspeak_shared.features.front_end import gives_bands
 
 NEVER_FRAMES = 2**30
 _MAX_SURE_LOG_ODDS = 5.0
 _COMMON_WORD_COUNT = 1000
 _OTHER_WORD_COST = 4.0
-# A short command that a model on band energies rejects is heard again (recognition/foreground.py).
+# A short command that a model on band energies rejects is heard again (foreground.py).
 # So is any other short sound, and each hearing must be the stricter for it.
 _WITH_SECOND_HEARING = {"whole_seconds": 1.0, "further_lead": 8.0}
 _FURTHER_LEAD_SECONDS = (0.25, 0.45)  # a phrase of these lengths needs none of it, and all

@@ -16,7 +16,7 @@ from farspeak_server.search.garbage import GarbageModel, needed_log_odds
 from farspeak_server.search.grammar_graph import GrammarGraph, grammar_graph, grammar_reader
 from farspeak_server.search.grammar_paths import GrammarPaths, Path
 from farspeak_server.search.native import Result, Settings, WordSearch
-from farspeak_server.search.seam import CountsWork, Partial, Plan, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import CountsWork, Hypothesis, Partial, Plan, Prepared, TimedWord
 
 # Sound that silence explains within this of the garbage model is no utterance at all.
 _QUIET_COST = 3.0
@@ -119,7 +119,7 @@ class GrammarSearch(WordSearch, CountsWork):
         """No word is stable while the whole may yet be rejected."""
         return Partial(super().partial().words)
 
-    def finish(self) -> list[Reading]:
+    def finish(self) -> list[Hypothesis]:
         frame_count = len(self.native.frame_costs(0))
         if not frame_count:
             return []
@@ -172,7 +172,7 @@ class GrammarSearch(WordSearch, CountsWork):
             worst = max(worst, run)
         return worst + max(rejection.rest_share * (total - worst), -rejection.most_support)
 
-    def _reading(self, result: Result, in_grammar: float, path: Path, rejected: bool) -> Reading:
+    def _reading(self, result: Result, in_grammar: float, path: Path, rejected: bool) -> Hypothesis:
         end = self._length or self._frame_count
         spans = [span for span in result.path if span.label >= 0]
         words = [
@@ -188,7 +188,7 @@ class GrammarSearch(WordSearch, CountsWork):
         if self._is_overrun and words:
             words[-1] = replace(words[-1], end_frame=end)
         confidence = in_grammar * min((span.posterior for span in spans), default=0.0)
-        reading = Reading(tuple(words), confidence, rejected, () if rejected else path.tags)
+        hypothesis = Hypothesis(tuple(words), confidence, rejected, () if rejected else path.tags)
         if path.missing:
-            return reading
-        return replace(reading, alternatives=self.alternatives(result, confidence))
+            return hypothesis
+        return replace(hypothesis, alternatives=self.alternatives(result, confidence))

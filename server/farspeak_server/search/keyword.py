@@ -22,7 +22,7 @@ from farspeak_server.search.confidence import clarity, probability
 from farspeak_server.search.garbage import NEVER_FRAMES, Background, GarbageModel, needed_log_odds
 from farspeak_server.search.graph_search import hmm_graph, spell
 from farspeak_server.search.native import Settings, WordSearch
-from farspeak_server.search.seam import Partial, Plan, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import Hypothesis, Partial, Plan, Prepared, TimedWord
 from farspeak_shared.errors import InputError
 
 _PATIENCE_MS = 200  # a hit stands once nothing has bettered it for so long
@@ -171,7 +171,7 @@ class _KeywordSearch(WordSearch):
     def partial(self) -> Partial:
         return Partial()
 
-    def finish(self) -> list[Reading]:
+    def finish(self) -> list[Hypothesis]:
         result, spotting = self.result(), self._spotting
         spans = [span for span in result.path if span.label >= 0]
         margin = -result.cost
@@ -184,4 +184,4 @@ class _KeywordSearch(WordSearch):
             TimedWord(self.words[span.label], span.start_frame, span.end_frame, confidence)
             for span in spans
         )
-        return [Reading(words, confidence)]
+        return [Hypothesis(words, confidence)]

@@ -22,7 +22,7 @@ from farspeak_server.search.confidence import (
     speech_likeness,
     word_confidence,
 )
-from farspeak_server.search.seam import Advance, Partial, Reading, TimedWord
+from farspeak_server.search.seam import Advance, Hypothesis, Partial, TimedWord
 
 FILLER = -1  # the label of silence and noise
 # With `trace_units`, a state's mark is FILLER - (phone * TRACED_STAGES + state), as in hmm_graph.h.
@@ -123,14 +123,14 @@ class WordSearch:
         labels, stable_count = self.native.partial()
         return Partial(tuple(map(self.words.__getitem__, labels)), stable_count)
 
-    def finish(self) -> list[Reading]:
-        return self.readings(self.result())
+    def finish(self) -> list[Hypothesis]:
+        return self.hypotheses(self.result())
 
     def result(self) -> Result:
         path, *rest = self.native.finish(self.settings.alternatives)
         return Result([Span(*span) for span in path], *rest)
 
-    def readings(self, result: Result) -> list[Reading]:
+    def hypotheses(self, result: Result) -> list[Hypothesis]:
         spans = [span for span in result.path if span.label >= 0]
         texts = [self.words[span.label] for span in spans]
         weights = self.settings.confidence_weights
@@ -144,7 +144,7 @@ class WordSearch:
         likeness = speech_likeness(spans, [word.confidence for word in words])
         is_noise = self.settings.silent_outputs > 0 and likeness < self.settings.noise_threshold
         alternatives = self.alternatives(result, confidence)
-        return [Reading(words, confidence, is_noise, alternatives=alternatives)]
+        return [Hypothesis(words, confidence, is_noise, alternatives=alternatives)]
 
     def alternatives(self, result: Result, confidence: float) -> tuple[tuple[str, float], ...]:
         """Each is as much less likely than the best as the lattice says; all sum to at most 1."""

@@ -32,7 +32,7 @@ from farspeak_server.search.grammar_graph import (
 )
 from farspeak_server.search.graph_search import spell
 from farspeak_server.search.native import FILLER, TRACED_STAGES, Settings, WordSearch
-from farspeak_server.search.seam import CountsWork, Partial, Plan, Prepared, Reading, TimedWord
+from farspeak_server.search.seam import CountsWork, Hypothesis, Partial, Plan, Prepared, TimedWord
 from farspeak_shared.errors import InputError
 
 _WORD_COST = 4.0  # more finds fewer of the listed words, and invents fewer
@@ -114,10 +114,10 @@ class _Search(CountsWork):
     def partial(self) -> Partial:
         return self._whole.partial()
 
-    def finish(self) -> list[Reading]:
-        readings = self._whole.finish()
-        if not (readings and readings[0].rejected):
-            return readings
+    def finish(self) -> list[Hypothesis]:
+        hypotheses = self._whole.finish()
+        if not (hypotheses and hypotheses[0].rejected):
+            return hypotheses
         length = self._length or self._frame_count
         words: list[TimedWord] = []
         for word in self._loop.heard():
@@ -127,8 +127,8 @@ class _Search(CountsWork):
                 word = replace(word, start_frame=words.pop().start_frame)
             words.append(replace(word, end_frame=min(word.end_frame, length)))
         if all(word.word == UNKNOWN for word in words):
-            return readings
-        return [Reading(tuple(words), min(word.confidence for word in words))]
+            return hypotheses
+        return [Hypothesis(tuple(words), min(word.confidence for word in words))]
 
 
 def _garbage_graph(
@@ -194,4 +194,4 @@ def _with_own_unknown(model: Model, request: Request, loop: GrammarGraph) -> Cal
 
 class _OwnLoop(WordSearch):
     def heard(self) -> Iterable[TimedWord]:
-        return [word for reading in self.finish() for word in reading.words]
+        return [word for hypothesis in self.finish() for word in hypothesis.words]

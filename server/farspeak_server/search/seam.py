@@ -34,7 +34,7 @@ class TimedWord:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Hypothesis:
     """One segment of the result. Fillers are not words."""
 
     words: tuple[TimedWord, ...]  # if rejected, what it came nearest to
@@ -59,7 +59,7 @@ class Search(Protocol):
 
     def partial(self) -> Partial: ...
 
-    def finish(self) -> list[Reading]:
+    def finish(self) -> list[Hypothesis]:
         """The result, in order of time; empty if there were no words."""
 
 

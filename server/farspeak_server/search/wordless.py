@@ -1,10 +1,10 @@
 """The search of a session in which Whisper is alone. It finds no words and no ends, so the VAD and
-recognition/cutting.py make the utterances."""
+recognisers/cutting.py make the utterances."""
 
 from farspeak_server.acoustic.seam import Scores
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
-from farspeak_server.search.seam import Partial, Plan, Prepared, Reading
+from farspeak_server.search.seam import Hypothesis, Partial, Plan, Prepared
 
 
 def plan(model: Model, request: Request) -> Plan:
@@ -24,5 +24,5 @@ class _NoSearch:
     def partial(self) -> Partial:
         return Partial()
 
-    def finish(self) -> list[Reading]:
+    def finish(self) -> list[Hypothesis]:
         return []

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from farspeak_server.cores import usable_cores
 from farspeak_server.recognition.options import Limits
-from farspeak_server.service import addresses
-from farspeak_server.service.tokens import Token, checked_token, read_token_file
+from farspeak_server.service.access import addresses
+from farspeak_server.service.access.tokens import Token, checked_token, read_token_file
 from farspeak_shared.errors import InputError
 
 MEBIBYTE = 1 << 20

@@ -5,7 +5,7 @@ from farspeak_server.language.lexicon import Lexicon, parse_dictionary, read_dic
 from farspeak_server.language.ngrams.table import NgramTable
 from farspeak_server.store.builtin import SHIPPED, pocketsphinx_data
 from farspeak_shared.progress import progress
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.text_files import read_text
 
 REVISION = "4"
 

@@ -17,7 +17,7 @@ from farspeak_server.acoustic.units import Units
 from farspeak_server.training.alignment import Indexes
 from farspeak_server.training.gaussians import powers_of
 from farspeak_server.training.topology import Aligned
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 Doubles = NDArray[np.float64]
 

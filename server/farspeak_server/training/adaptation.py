@@ -17,10 +17,10 @@ from farspeak_server.training.corpus import Utterance, load_corpus, sample
 from farspeak_server.training.topology import Aligned
 from farspeak_server.training.workspace import Workspace
 from farspeak_shared.errors import InputError
-from farspeak_shared.manifest import Entry
 from farspeak_shared.progress import progress
-from farspeak_shared.scoring import Score, score_all
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.manifest import Entry
+from farspeak_shared.text.scoring import Score, score_all
+from farspeak_shared.text.text_files import read_text
 
 _LEAST_SENTENCES = 3
 _HELD_BACK_SHARE = 0.2

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from farspeak_server import _training
 from farspeak_server.acoustic.units import Position, Units
 from farspeak_server.language.lexicon import Pronunciation
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 Indexes = NDArray[np.int32]
 Pronunciations = Mapping[str, Sequence[Pronunciation]]

@@ -15,13 +15,13 @@ from farspeak_server.models.model import Model
 from farspeak_server.models.vocabulary import language_of, pronounce
 from farspeak_server.training.alignment import Pronunciations
 from farspeak_server.training.workspace import Workspace
-from farspeak_shared import codec
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.front_end import IntegerFrames, frames_of, gives_bands, to_float
-from farspeak_shared.manifest import Entry
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features import codec
+from farspeak_shared.features.front_end import IntegerFrames, frames_of, gives_bands, to_float
+from farspeak_shared.features.normaliser import Floats
 from farspeak_shared.progress import progress
+from farspeak_shared.text.manifest import Entry
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _LONGEST_SECONDS = 300

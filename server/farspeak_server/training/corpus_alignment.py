@@ -16,8 +16,8 @@ from farspeak_server.training.topology import Aligned
 from farspeak_server.training.workspace import Workspace
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end import frames_of, to_float
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.front_end import frames_of, to_float
+from farspeak_shared.features.normaliser import Floats
 from farspeak_shared.progress import progress
 
 # The score of what it gives is that for each frame, relative to the sounds that would fit best.
@@ -77,7 +77,7 @@ def check_phones(corpus: Corpus, model: Model) -> None:
 
 def whole_scores(model: Model, frames: Floats) -> Floats:
     acoustic = model.acoustic
-    return acoustic.score([Chunk(acoustic.open(acoustic.initial_carry()), frames, True)])[0]
+    return acoustic.score([Chunk(acoustic.open(acoustic.initial_state()), frames, True)])[0]
 
 
 def align_corpus(

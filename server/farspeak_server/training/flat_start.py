@@ -17,7 +17,7 @@ from farspeak_server.training import gaussians, tree
 from farspeak_server.training.alignment import Aligner, Alignment, Indexes, Pronunciations
 from farspeak_server.training.corpus import Corpus, Utterance, sample
 from farspeak_shared.errors import InputError
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 from farspeak_shared.progress import progress
 
 _STATES = 3

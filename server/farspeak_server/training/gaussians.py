@@ -7,7 +7,7 @@ import numpy as np
 from farspeak_server import _training
 from farspeak_server.acoustic.mixtures.tables import MixtureTables
 from farspeak_server.training.alignment import Indexes
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 MOST_COMPONENTS = _training.LANES
 _FRAMES_PER_COMPONENT = 50

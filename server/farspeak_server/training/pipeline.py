@@ -19,8 +19,8 @@ from farspeak_server.training.corpus import Corpus, load_corpus, transcript_word
 from farspeak_server.training.flat_start import train_mixtures
 from farspeak_server.training.topology import Aligned
 from farspeak_server.training.workspace import Workspace
-from farspeak_shared.manifest import Entry
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.text.manifest import Entry
+from farspeak_shared.text.text_files import read_bytes
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _SILENCE = "SIL"

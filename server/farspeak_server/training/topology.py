@@ -16,7 +16,7 @@ from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.training import flat_start, tree
 from farspeak_server.training.alignment import Alignment
 from farspeak_server.training.corpus import Corpus, Utterance
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 Aligned = tuple[Utterance, Alignment]
 

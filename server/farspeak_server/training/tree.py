@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from farspeak_server.acoustic.units import Position
 from farspeak_server.training.alignment import Indexes
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 Moments = NDArray[np.float64]  # [..., (count, sums, sums of squares)]
 Masks = NDArray[np.bool_]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import trustme
 
-from farspeak_shared.scoring import score
+from farspeak_shared.text.scoring import score
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.audio_files import save_as
 from support.cutting_proxy import CuttingProxy

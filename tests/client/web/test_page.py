@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from farspeak_shared.scoring import score
+from farspeak_shared.text.scoring import score
 from support.chromium import choose, drop, finished_text, visit
 from support.cutting_proxy import CuttingProxy
 from support.envoy import Cluster

@@ -4,7 +4,7 @@ import itertools
 
 from playwright.sync_api import expect
 
-from farspeak_shared.spacing import gap
+from farspeak_shared.text.spacing import gap
 from support.chromium import choose, finished_text, visit
 
 TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"

@@ -11,8 +11,9 @@ from farspeak_server.alignment.graph import transcript_graph
 from farspeak_server.alignment.order import in_order
 from farspeak_server.alignment.output import to_textgrid
 from farspeak_server.language.request import Text
-from farspeak_shared import audio, front_end
-from farspeak_shared.manifest import read_manifest
+from farspeak_shared import audio
+from farspeak_shared.features import front_end
+from farspeak_shared.text.manifest import read_manifest
 from support.material import recordings, synthesise
 from support.servers import farspeak
 

@@ -7,8 +7,9 @@ from farspeak_server.alignment.transcript import said_in
 from farspeak_server.commands.align import align as align_command
 from farspeak_server.language.request import Text
 from farspeak_server.language.written.reader import Reader
-from farspeak_shared import audio, front_end
+from farspeak_shared import audio
 from farspeak_shared.errors import FarspeakWarning, LimitError
+from farspeak_shared.features import front_end
 from support.material import short_sentences, synthesise
 
 SRT = """1

@@ -7,7 +7,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from farspeak_server.gateways import pairing
-from farspeak_server.service import addresses
+from farspeak_server.service.access import addresses
 from farspeak_server.service.settings import Settings
 from farspeak_shared import errors, status
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -14,12 +14,12 @@ import openai
 import pytest
 import soundfile
 
-from farspeak_server.service.addresses import split
-from farspeak_server.service.certificate import make
+from farspeak_server.service.access.addresses import split
+from farspeak_server.service.access.certificate import make
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import InputError
-from farspeak_shared.formats import render
-from farspeak_shared.scoring import score
+from farspeak_shared.text.formats import render
+from farspeak_shared.text.scoring import score
 from support.audio_files import save_as
 from support.gateways import (
     FILE_HEAD,

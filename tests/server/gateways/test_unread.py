@@ -13,9 +13,9 @@ import openai
 import pytest
 
 from farspeak_server.gateways.openai import responses
-from farspeak_server.service import serve
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.outbox import Outbox
+from farspeak_server.service.hosting import serve
+from farspeak_server.service.sessions.outbox import Outbox
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.gateways import RATE, exchange, openai_client, replies, request, sentences, speech, wav
@@ -40,9 +40,9 @@ def server():
     async def run():
         async with AsyncExitStack() as stack:
             settings = Settings(workers=1, max_load=0, **dict.fromkeys(names, "127.0.0.1:0"))
-            hub = stack.enter_context(closing(Hub(settings)))
+            sessions = stack.enter_context(closing(Sessions(settings)))
             opened = {
-                x: await stack.enter_async_context(serve.gateway(x).serve(hub)) for x in names
+                x: await stack.enter_async_context(serve.gateway(x).serve(sessions)) for x in names
             }
             started.put(opened)
             await asyncio.to_thread(done.wait)

@@ -8,8 +8,8 @@ import soundfile
 from websockets.exceptions import ConnectionClosedError, InvalidStatus
 from websockets.sync.client import connect
 
-from farspeak_server.service.addresses import split
-from farspeak_shared.scoring import score
+from farspeak_server.service.access.addresses import split
+from farspeak_shared.text.scoring import score
 from support.audio_files import save_as
 from support.gateways import EOF, RATE, Gateways, ask, dial, replies, sentences, speech
 

@@ -8,7 +8,7 @@ import aiohttp
 import pytest
 
 from farspeak_server.gateways import pace, vosk
-from farspeak_server.service.hub import Hub
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from support.protocol import CLIP, SAID, joined_samples
 
@@ -17,9 +17,9 @@ IDLE_SECONDS = 2
 
 def converse(talk, protocols=(), **settings):
     async def run():
-        with closing(Hub(Settings(vosk="127.0.0.1:0", workers=1, **settings))) as hub:
+        with closing(Sessions(Settings(vosk="127.0.0.1:0", workers=1, **settings))) as sessions:
             async with (
-                vosk.serve(hub) as address,
+                vosk.serve(sessions) as address,
                 aiohttp.ClientSession() as http,
                 http.ws_connect(f"ws://{address}", protocols=protocols, autoping=False) as socket,
             ):

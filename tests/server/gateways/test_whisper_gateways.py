@@ -8,7 +8,7 @@ from websockets.sync.client import connect
 from wyoming.info import Describe, Info
 
 from farspeak_shared.audio import read_samples
-from farspeak_shared.scoring import score
+from farspeak_shared.text.scoring import score
 from support.gateways import RATE, Gateways, exchange, openai_client, request, sentences, wav
 from support.material import kept_clip, recordings
 

@@ -5,7 +5,7 @@ import pytest
 from wyoming.event import read_event
 from wyoming.info import Describe, Info
 
-from farspeak_server.service.addresses import split
+from farspeak_server.service.access.addresses import split
 from support.gateways import RATE, Gateways, exchange, request, sentences, speech
 
 

@@ -12,8 +12,8 @@ import pytest
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.importers import htk, sphinx, vosk
 from farspeak_server.models.model import Model
-from farspeak_shared import htk_features
 from farspeak_shared.errors import FarspeakError
+from farspeak_shared.features import htk_features
 from support.htk_files import write_features
 from support.material import sphinx_test_data
 from support.scoring import converted, features_of, scores_of

@@ -12,7 +12,7 @@ from farspeak_server.importers import vosk
 from farspeak_server.importers.vosk.ngram_fst import read_ngram_fst
 from farspeak_server.language.grammars.phrase_list import packed
 from farspeak_server.language.request import Request, Text
-from farspeak_server.recognition.utterance import Step, Utterance, run
+from farspeak_server.recognisers.hybrid.decoding import Step, UtteranceDecoder, run
 from farspeak_server.search import phrase_list, wfst
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakWarning, InputError, LimitError
@@ -38,7 +38,7 @@ def searched(model, samples, cuts=()):
     """As the server does it. With some lengths it would take one frame more than Vosk does."""
     frames = features_of(model, samples[: len(samples) // 80 * 80])
     prepared = wfst.prepare(model, Request(endpoint_ms=30_000))
-    utterance = Utterance(pb.MODE_DICTATION, prepared, model.acoustic.initial_carry())
+    utterance = UtteranceDecoder(pb.MODE_DICTATION, prepared, model.acoustic.initial_state())
     for index, rows in enumerate(np.split(frames, cuts)):
         utterance.rows.append(rows)
         step = Step(utterance, rows, last=index == len(cuts), wants_partial=False)
@@ -108,11 +108,11 @@ def test_other_layers_and_normalised_input_score_as_in_vosk(small, tmp_path, fra
 def test_chunks_change_no_bit(small_model, count, cuts):
     acoustic = small_model.acoustic
     frames = np.random.default_rng(1).normal(15, 3, (count, 8)).astype(np.float32)
-    carry = in_parts = acoustic.initial_carry()
+    normaliser_state = in_parts = acoustic.initial_state()
     for part in np.split(frames, sorted(cuts)):
-        in_parts = acoustic.carry_over(in_parts, part)
-    np.testing.assert_array_equal(in_parts, acoustic.carry_over(carry, frames))
-    whole = scores_of(acoustic, frames, carry=in_parts)
+        in_parts = acoustic.state_after(in_parts, part)
+    np.testing.assert_array_equal(in_parts, acoustic.state_after(normaliser_state, frames))
+    whole = scores_of(acoustic, frames, normaliser_state=in_parts)
     assert len(whole) == count // 3  # of all but the last two frames
     np.testing.assert_array_equal(scores_of(acoustic, frames, cuts, in_parts), whole)
 
@@ -124,8 +124,8 @@ def test_the_carry_brings_the_speaker_into_the_next_utterance(small_model, level
     before, after = np.split(frames, [len(frames) // 6 * 3])
     unbroken = scores_of(acoustic, frames)[len(before) // 3 :]
     errors = [
-        abs(scores_of(acoustic, after, carry=carry) - unbroken)[15:].mean()
-        for carry in (acoustic.carry_over(acoustic.initial_carry(), before), None)
+        abs(scores_of(acoustic, after, normaliser_state=normaliser_state) - unbroken)[15:].mean()
+        for normaliser_state in (acoustic.state_after(acoustic.initial_state(), before), None)
     ]
     assert errors[0] < errors[1] / 2
 
@@ -133,9 +133,9 @@ def test_the_carry_brings_the_speaker_into_the_next_utterance(small_model, level
 @pytest.mark.parametrize("value", [-3e38, -1, 3e38])
 def test_any_carry_from_a_client_gives_finite_scores(small_model, value):
     acoustic, frames = small_model.acoustic, np.ones((60, 8), np.float32)
-    carry = np.full_like(acoustic.initial_carry(), value)
-    assert np.isfinite(scores_of(acoustic, frames, carry=carry)).all()
-    assert np.isfinite(acoustic.carry_over(carry, frames)).all()
+    normaliser_state = np.full_like(acoustic.initial_state(), value)
+    assert np.isfinite(scores_of(acoustic, frames, normaliser_state=normaliser_state)).all()
+    assert np.isfinite(acoustic.state_after(normaliser_state, frames)).all()
 
 
 def test_an_ngram_fst_leads_to_the_longest_history():

@@ -6,10 +6,10 @@ import pytest
 
 from farspeak_server.acoustic import network
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.models import kinds
 from farspeak_server.models.model import Model
 from farspeak_server.recognition import options, wire
 from farspeak_server.service.settings import Settings
+from farspeak_server.store import kinds
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -48,7 +48,7 @@ def test_an_unknown_kind_is_named(novel):
 
 
 def test_listing_the_kinds_loads_none_of_them():
-    code = "import sys, farspeak_server.models.kinds; print(*sys.modules)"
+    code = "import sys, farspeak_server.store.kinds; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "farspeak_server.acoustic.network" in loaded
     assert not {"onnx", "onnxruntime", "ctranslate2", "torch"} & set(loaded)

@@ -20,8 +20,8 @@ def forged(body):
 
 def test_round_trip():
     state = unpack(pack(STATE))
-    assert state.carry.tolist() == [1.5, -2]
-    assert replace(state, carry=None) == replace(STATE, carry=None)
+    assert state.normaliser_state.tolist() == [1.5, -2]
+    assert replace(state, normaliser_state=None) == replace(STATE, normaliser_state=None)
 
 
 def test_every_damaged_byte_is_noticed():
@@ -59,5 +59,5 @@ def test_a_forged_checkpoint_is_refused_or_sound(at, patch, length):
         state = unpack(forged((body[:at] + patch + body[at + len(patch) :])[:length]))
     except InputError:
         return
-    assert np.isfinite(state.carry).all()
+    assert np.isfinite(state.normaliser_state).all()
     assert state.place.next_frame <= state.frame

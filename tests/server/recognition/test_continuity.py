@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_server.recognition.continuity import Continuity
+from farspeak_server.recognisers.continuity import Continuity
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 

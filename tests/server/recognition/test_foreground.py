@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from farspeak_server.recognition.foreground import Foreground
+from farspeak_server.recognisers.hybrid.foreground import Foreground
 
 
 @pytest.mark.parametrize("chunk_frames", [1, 7, 50, 1000])

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from farspeak_server.recognition.foreign_speech import AT_START, is_foreign, log_odds
+from farspeak_server.stages.languages.foreign_speech import AT_START, is_foreign, log_odds
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 ODDS = st.floats(-9, 9)

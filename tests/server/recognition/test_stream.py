@@ -6,7 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from farspeak_server.recognition import checkpoint, utterance
+from farspeak_server.recognisers.hybrid import decoding as utterance
+from farspeak_server.recognition import checkpoint
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition.results import Result
 from farspeak_server.recognition.stream import Stream

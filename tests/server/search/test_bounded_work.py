@@ -10,7 +10,7 @@ import pytest
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.grammars.phrase_list import packed
 from farspeak_server.language.request import Request, Text
-from farspeak_server.recognition import utterance
+from farspeak_server.recognisers.hybrid import decoding as utterance
 from farspeak_server.search import dynamic, grammar, keyword, phrase_list
 from farspeak_server.search.grammar_paths import GrammarPaths
 from farspeak_server.search.seam import Prepared
@@ -80,8 +80,8 @@ def test_many_rules_that_begin_alike_lose_nothing(model, scores):
     prepared = grammar.prepare(model, rules("|".join(options), 4000))
     search = prepared.start()
     search.advance(scores)
-    [reading] = search.finish()
-    assert (reading.tags, reading.rejected, prepared.notices) == (("window",), False, ())
+    [hypothesis] = search.finish()
+    assert (hypothesis.tags, hypothesis.rejected, prepared.notices) == (("window",), False, ())
 
 
 def test_homophones_cannot_flood_the_dynamic_decoder(model, scores):
@@ -137,10 +137,10 @@ def test_a_fault_in_one_search_spares_those_in_its_batch(model, features, fault)
         return together(searches, batch)
 
     prepared = replace(sound, start=start, advance_all=advance_all)
-    carry = model.acoustic.initial_carry()
+    normaliser_state = model.acoustic.initial_state()
     steps = [
         utterance.Step(
-            utterance.Utterance(pb.MODE_DICTATION, prepared, carry), features, True, True
+            utterance.Utterance(pb.MODE_DICTATION, prepared, normaliser_state), features, True, True
         )
         for _ in range(3)
     ]
@@ -149,4 +149,4 @@ def test_a_fault_in_one_search_spares_those_in_its_batch(model, features, fault)
     utterance.run(model.acoustic, steps)
     assert isinstance(steps.pop(1).outcome, Exception)
     for step in steps:
-        assert [word.word for word in step.outcome.readings[0].words] == SAID.split()
+        assert [word.word for word in step.outcome.hypotheses[0].words] == SAID.split()

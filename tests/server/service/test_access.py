@@ -8,7 +8,7 @@ import pytest
 import trustme
 from grpc import StatusCode
 
-from farspeak_server.service import certificate
+from farspeak_server.service.access import certificate
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -6,13 +6,14 @@ from contextlib import closing
 import numpy as np
 
 from farspeak_client import AsyncClient
+from farspeak_server.recognisers.hybrid import decoding as utterance
 from farspeak_server.recognition import options as session_options
-from farspeak_server.recognition import utterance
 from farspeak_server.recognition.stream import Stream
 from farspeak_server.recognition.wire import agree
-from farspeak_server.service import admission, listener, scheduler
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.session import Session
+from farspeak_server.service.hosting import listener
+from farspeak_server.service.scheduling import admission, scheduler
+from farspeak_server.service.sessions.session import Session
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import CLIP, FINISH, audio_items, joined_samples
@@ -28,8 +29,8 @@ def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkey
     async def hear(crowded_load):
         monkeypatch.setattr(admission, "_CROWDED_LOAD", crowded_load)
         packet_counts.clear()
-        with closing(Hub(Settings(listen="127.0.0.1:0"))) as hub:
-            server, address = listener.create(hub)
+        with closing(Sessions(Settings(listen="127.0.0.1:0"))) as sessions:
+            server, address = listener.create(sessions)
             await server.start()
             async with AsyncClient(address) as client:
                 heard = await client.transcribe(CLIP, real_time=True, on_event=lambda _: None)

@@ -14,12 +14,12 @@ import pytest
 from grpc import StatusCode
 from websockets.sync.client import connect
 
-from farspeak_server.service import preparing
-from farspeak_server.service.access import Caller
-from farspeak_server.service.admission import Admission
-from farspeak_server.service.library import Claim, Library
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.compiling import preparing
+from farspeak_server.service.compiling.turns import Ticket, Turns
+from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.sessions.model_cache import Claim, ModelCache
 from farspeak_server.service.settings import Settings
-from farspeak_server.service.turns import Ticket, Turns
 from farspeak_shared.errors import BusyError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import SAID, RawSession, recognise_clip
@@ -139,14 +139,16 @@ def test_the_searches_that_one_client_holds_share_its_budget(store, monkeypatch)
 
     async def open_many():
         settings = Settings(max_prepare_mb=1000)
-        library, model = Library(settings, False, Admission(settings)), store.model()
+        model_cache, model = ModelCache(settings, False, Admission(settings)), store.model()
 
         async def ask(number, address):
             claim, listed = Claim(Caller(address)), b"go\n" * 1500 + b"stop " * 100 + b"\n" * number
-            await library.search(model, pb.Options(grammar=grammar(listed)), pb.MODE_GRAMMAR, claim)
+            await model_cache.search(
+                model, pb.Options(grammar=grammar(listed)), pb.MODE_GRAMMAR, claim
+            )
             return claim
 
-        with contextlib.closing(library):
+        with contextlib.closing(model_cache):
             claims = []
             with pytest.raises(BusyError, match="--max-prepare-mb"):
                 claims += [await ask(0, "10.0.0.1"), await ask(0, "10.0.0.1")]
@@ -155,7 +157,7 @@ def test_the_searches_that_one_client_holds_share_its_budget(store, monkeypatch)
             assert len(claims) >= 2
             await ask(9, "10.0.0.2")
             for claim in claims:
-                library.release(claim)
+                model_cache.release(claim)
             await ask(9, "10.0.0.1")
 
     asyncio.run(open_many())
@@ -201,7 +203,7 @@ def test_a_child_ends_with_its_server(number):
 
 
 def test_compiling_counts_as_load_but_shuts_nobody_out(monkeypatch):
-    monkeypatch.setattr("farspeak_server.service.admission.usable_cores", lambda: 2)
+    monkeypatch.setattr("farspeak_server.service.scheduling.admission.usable_cores", lambda: 2)
     gate = Admission(Settings(workers=2))
     gate.admit(0.01)
     gate.prepared(600.0)

@@ -15,12 +15,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from farspeak_client.encoders import AudioEncoder, SpeechEncoder
-from farspeak_client.packers import FeaturePacker
-from farspeak_server.service import hub as hubs
-from farspeak_server.service.hub import Hub
-from farspeak_server.service.library import Library
-from farspeak_server.service.scheduler import Scheduler
+from farspeak_client.encoding.encoders import AudioEncoder, SpeechEncoder
+from farspeak_client.encoding.packers import FeaturePacker
+from farspeak_server.service.scheduling.scheduler import Scheduler
+from farspeak_server.service.sessions import sessions as sessions_module
+from farspeak_server.service.sessions.model_cache import ModelCache
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakError
@@ -55,17 +55,19 @@ def running(whisper_home):
     """An event loop's runner, and a hub on it."""
 
     async def start():
-        return Hub(Settings(workers=2, max_load=0, idle_seconds=0, refine_deadline_ms=10**6))
+        return Sessions(Settings(workers=2, max_load=0, idle_seconds=0, refine_deadline_ms=10**6))
 
     async def refiner(*_):
         return Shouter()
 
     with pytest.MonkeyPatch.context() as patch, asyncio.Runner() as runner:
         patch.setenv("FARSPEAK_HOME", str(whisper_home))
-        patch.setattr(Library, "refiner", refiner)
-        patch.setattr(hubs, "_WATCH_SECONDS", 0.02)  # so that a false alarm would show too
-        with closing(runner.run(start())) as hub:
-            yield runner, hub
+        patch.setattr(ModelCache, "refiner", refiner)
+        patch.setattr(
+            sessions_module, "_WATCH_SECONDS", 0.02
+        )  # so that a false alarm would show too
+        with closing(runner.run(start())) as sessions:
+            yield runner, sessions
 
 
 @functools.cache
@@ -105,12 +107,12 @@ async def upload(session, items, first, dice):
             await dice.choice([session.settle, functools.partial(asyncio.sleep, 0.002)])()
 
 
-async def recognise(hub, options, items, dice=None, cut_count=0):
+async def recognise(sessions, options, items, dice=None, cut_count=0):
     """With dice, the items go in random groups, and it is resumed after some of its responses."""
     segments, checkpoint = [], None
     while True:
         request = pb.Open(session_id=secrets.token_hex(16), options=options, checkpoint=checkpoint)
-        async with asyncio.timeout(PATIENCE_SECONDS), hub.session(request) as session:
+        async with asyncio.timeout(PATIENCE_SECONDS), sessions.session(request) as session:
             first = checkpoint.item_index if checkpoint else 0
             sending = asyncio.create_task(upload(session, items, first, dice))
             try:
@@ -134,7 +136,7 @@ async def recognise(hub, options, items, dice=None, cut_count=0):
     ("model", "seed"), [(model, seed) for model, count in MODELS.items() for seed in range(count)]
 )
 def test_every_session_ends_with_the_words_of_the_plain_run(running, model, seed):
-    (runner, hub), dice = running, random.Random(seed)
+    (runner, sessions), dice = running, random.Random(seed)
     script = invent_script(dice)
     common = {
         "model": model,
@@ -149,12 +151,14 @@ def test_every_session_ends_with_the_words_of_the_plain_run(running, model, seed
 
     async def run():
         plain = pb.Options(bulk=True, no_partials=True, **common)
-        opened = (await hub.library.wire(await hub.library.model(model), plain)).opened
-        expected = await recognise(hub, plain, encode(script, opened, plain.send, 384))
+        opened = (
+            await sessions.model_cache.wire(await sessions.model_cache.model(model), plain)
+        ).opened
+        expected = await recognise(sessions, plain, encode(script, opened, plain.send, 384))
         # Together, so that they share batches.
         varied = [
             recognise(
-                hub,
+                sessions,
                 pb.Options(bulk=bulk, no_partials=dice.random() < 0.3, **common),
                 encode(script, opened, plain.send, dice.choice([4, 16, 50, 1000])),
                 random.Random(dice.random()),
@@ -168,10 +172,10 @@ def test_every_session_ends_with_the_words_of_the_plain_run(running, model, seed
 
 
 def woken(running, paths, **options):
-    runner, hub = running
+    runner, sessions = running
     items = [*audio_items(joined_samples(paths, gap_seconds=1.5), RATE), FINISH]
     options = pb.Options(send=pb.SEND_AUDIO, bulk=True, **ASSISTANT, **options)
-    return [each.text for each in runner.run(recognise(hub, options, items)) if each.text]
+    return [each.text for each in runner.run(recognise(sessions, options, items)) if each.text]
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -16,8 +16,11 @@ from websockets.sync.client import connect
 
 from farspeak_client import Client, Segment
 from farspeak_server import cores
-from farspeak_server.service import addresses, admission, processes, settings
-from farspeak_server.service.ledger import Ledger
+from farspeak_server.service import settings
+from farspeak_server.service.access import addresses
+from farspeak_server.service.hosting import processes
+from farspeak_server.service.scheduling import admission
+from farspeak_server.service.sessions.ledger import Ledger
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb

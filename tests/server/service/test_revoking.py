@@ -12,8 +12,8 @@ import pytest
 from grpc import StatusCode
 from websockets.sync.client import connect
 
-from farspeak_server.service import certificate
-from farspeak_server.service.access import Access
+from farspeak_server.service.access import certificate
+from farspeak_server.service.access.access import Access
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import AccessError
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -9,9 +9,9 @@ import pytest
 from farspeak_server.recognition import options as session_options
 from farspeak_server.recognition.stream import Stream
 from farspeak_server.recognition.wire import agree
-from farspeak_server.service import admission
-from farspeak_server.service.admission import Admission
-from farspeak_server.service.scheduler import Lane, Scheduler
+from farspeak_server.service.scheduling import admission
+from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.scheduler import Lane, Scheduler
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -6,13 +6,13 @@ from contextlib import closing
 
 import numpy as np
 
-from farspeak_server.acoustic.refining import Brief, Heard
+from farspeak_server.acoustic.refining import DecodingOptions, Utterance
 from farspeak_server.recognition.results import Result
-from farspeak_server.service.admission import Admission
-from farspeak_server.service.readers import Readers
-from farspeak_server.service.second_pass import SecondPass
+from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.readers import Readers
+from farspeak_server.service.sessions.second_pass import SecondPass
+from farspeak_server.service.sessions.terms import Terms
 from farspeak_server.service.settings import Settings
-from farspeak_server.service.terms import Terms
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
@@ -31,7 +31,7 @@ class Shouter:
 def result(text, start, end):
     segments = [pb.Segment(text=text, mode=pb.MODE_DICTATION)] if text else []
     final = pb.Final(segments=segments, checkpoint={"item_index": end})
-    heard = Heard(np.zeros((1, 80), np.float32), start, [pb.Word(word=text)]) if text else None
+    heard = Utterance(np.zeros((1, 80), np.float32), start, [pb.Word(word=text)]) if text else None
     return Result(final, start, end, None, heard)
 
 
@@ -40,7 +40,7 @@ def pass_through(outputs, answers=True, **terms):
 
     async def run():
         deadline_seconds = None if answers else 0.01
-        agreed = Terms(Brief("en"), deadline_seconds=deadline_seconds, **terms)
+        agreed = Terms(DecodingOptions("en"), deadline_seconds=deadline_seconds, **terms)
         with closing(Readers(1, Admission(Settings()))) as readers:
             stage = SecondPass(shouter, agreed, readers, emitted.append, emitted.append)
             for output in outputs:

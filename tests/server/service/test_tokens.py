@@ -1,7 +1,7 @@
 import pytest
 
+from farspeak_server.service.access.tokens import Token
 from farspeak_server.service.settings import Settings
-from farspeak_server.service.tokens import Token
 from farspeak_shared.errors import InputError
 
 

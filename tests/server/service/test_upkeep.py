@@ -17,8 +17,9 @@ from grpc import StatusCode
 from websockets.sync.client import connect
 
 from farspeak_client import Client
-from farspeak_server.service import addresses, certificate, logs
-from farspeak_server.service.access import Access
+from farspeak_server.service import logs
+from farspeak_server.service.access import addresses, certificate
+from farspeak_server.service.access.access import Access
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import AccessError
 from farspeak_shared.v1 import recognizer_pb2 as pb

@@ -4,11 +4,11 @@ import grpc
 import numpy as np
 import pytest
 
-from farspeak_server.acoustic.refining import Heard
+from farspeak_server.acoustic.refining import Utterance
 from farspeak_server.recognition.results import Result
-from farspeak_server.service import writing
-from farspeak_server.writing.context import Context
-from farspeak_server.writing.tagger import english
+from farspeak_server.service.sessions import writing
+from farspeak_server.stages.writing.context import Context
+from farspeak_server.stages.writing.tagger import english
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import kept_clip
 from support.protocol import FINISH, RawSession, audio_items, joined_samples, text_of
@@ -86,7 +86,7 @@ def test_drafts_and_skipped_finals_are_written_but_not_whispers_text():
     outputs = [pb.Draft(segments=[segment_of(text)]) for text in texts]
     outputs += [pb.Partial(text="it costs ten dollars", stable_text="it costs ten")]
     outputs += [result("I sent twenty.", refined=True), result(texts[1], refined=False)]
-    outputs += [result("we went to the shop", refined=False, ahead=Heard(np.zeros(0), 1, None))]
+    outputs += [result("we went to the shop", refined=False, ahead=Utterance(np.zeros(0), 1, None))]
     sent = []
 
     async def run():

@@ -8,8 +8,8 @@ import soxr
 
 import farspeak_client
 from farspeak_shared.audio import read_samples
-from farspeak_shared.manifest import Entry, read_manifest, write_manifest
-from farspeak_shared.scoring import score_all
+from farspeak_shared.text.manifest import Entry, read_manifest, write_manifest
+from farspeak_shared.text.scoring import score_all
 from support.material import recordings
 from support.servers import farspeak
 

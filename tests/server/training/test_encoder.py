@@ -9,9 +9,10 @@ from farspeak_server.acoustic.encoder.window import Encoder, on_whisper_scale
 from farspeak_server.acoustic.whisper_features import widening
 from farspeak_server.training.encoder.conversion import convert
 from farspeak_server.training.encoder.pretrained import find_weights, read_encoder
-from farspeak_shared import audio, front_end
+from farspeak_shared import audio
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end_design import LOG_MEL_40, describe
+from farspeak_shared.features import front_end
+from farspeak_shared.features.front_end_design import LOG_MEL_40, describe
 from support.material import ROOT
 
 

@@ -12,7 +12,7 @@ from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.store.store import Store
 from farspeak_server.training.network.quantise import dequantise
 from farspeak_server.training.topology import Topology
-from farspeak_shared.manifest import Entry, write_manifest
+from farspeak_shared.text.manifest import Entry, write_manifest
 from support.material import recordings
 from support.servers import COMMAND, farspeak
 

@@ -9,9 +9,9 @@ import re
 import numpy as np
 
 from farspeak_server.acoustic.network.integer import IntegerNetwork, convert
-from farspeak_shared import posteriors
-from farspeak_shared.capture import Capture, Frames, SpeechStart
-from farspeak_shared.codec import Codec
+from farspeak_shared.features import posteriors
+from farspeak_shared.features.capture import Capture, Frames, SpeechStart
+from farspeak_shared.features.codec import Codec
 from support import core_builds, sanitizers
 from support.front_ends import DESIGNS, description, extremes, opened, random_network, two_passages
 

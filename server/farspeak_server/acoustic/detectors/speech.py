@@ -18,7 +18,7 @@ from farspeak_server.acoustic.seam import Features, Floats
 from farspeak_server.acoustic.whisper_features import narrowed
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import SHIPPED
-from farspeak_shared.network import Chunk, Network
+from farspeak_shared.features.network import Chunk, Network
 
 # Levels of clarity, which is in natural logarithms. Noise often reaches the first, and hardly ever
 # the second. Nearly every word reaches the third.
@@ -109,7 +109,7 @@ def _clarity(bands: Features) -> Floats:
     network = _network()
     if bands.shape[1] != (band_count := len(network.settings.means)):
         bands = narrowed(bands, band_count)
-    [scores] = network.score([Chunk(network.open(network.initial_carry()), bands, last=True)])
+    [scores] = network.score([Chunk(network.open(network.initial_state()), bands, last=True)])
     leads = scores[:, _SILENT_OUTPUTS:].max(axis=1) - scores[:, :_SILENT_OUTPUTS].max(axis=1)
     means = np.convolve(leads, np.full(_SMOOTHING_ROWS, 1 / _SMOOTHING_ROWS, np.float32))
     return np.repeat(means[_SMOOTHING_ROWS // 2 :], network.subsampling)[: len(bands)]

@@ -15,8 +15,8 @@ import numpy as np
 
 from farspeak_server.acoustic.encoder.window import ROW_FRAMES, Encoder
 from farspeak_server.acoustic.late import ScoresLate
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Floats, Scores
-from farspeak_shared.network import History, Network, RowScorer
+from farspeak_server.acoustic.seam import Chunk, Features, Floats, NormaliserState, Scores
+from farspeak_shared.features.network import History, Network, RowScorer
 
 WINDOW_FRAMES = 600
 _EDGE_ROWS = 28
@@ -51,14 +51,14 @@ class EncoderModel(ScoresLate):
     def subsampling(self) -> int:
         return ROW_FRAMES
 
-    def initial_carry(self) -> Carry:
-        return self.quick.initial_carry()
+    def initial_state(self) -> NormaliserState:
+        return self.quick.initial_state()
 
-    def carry_over(self, carry: Carry, features: Features) -> Carry:
-        return self.quick.carry_over(carry, features)
+    def state_after(self, normaliser_state: NormaliserState, features: Features) -> NormaliserState:
+        return self.quick.state_after(normaliser_state, features)
 
-    def open(self, carry: Carry) -> _Stream:
-        return _Stream(self._no_frames, self._head.open(), self.quick.open(carry))
+    def open(self, normaliser_state: NormaliserState) -> _Stream:
+        return _Stream(self._no_frames, self._head.open(), self.quick.open(normaliser_state))
 
     def open_beside(self, quick_scores: Sequence[Scores]) -> _Stream:
         return _Stream(self._no_frames, self._head.open(), None, quick_scores)

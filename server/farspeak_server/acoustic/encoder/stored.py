@@ -5,7 +5,7 @@ from farspeak_server.acoustic.encoder.window import ROW_FRAMES, Encoder
 from farspeak_server.acoustic.network import stored as stored_network
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_shared.errors import InputError
-from farspeak_shared.network import RowScorer
+from farspeak_shared.features.network import RowScorer
 
 ENCODER_FILE, HEAD_FILE = "encoder.onnx", "head.onnx"
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from farspeak_server.acoustic.seam import Features
-from farspeak_shared.network import open_session
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.network import open_session
+from farspeak_shared.features.normaliser import Floats
 
 ROW_FRAMES = 3
 LONGEST_FRAMES = 660  # the table of positions ends there

@@ -14,9 +14,9 @@ from farspeak_server.acoustic.feedback import Follow, FollowsSearch, Pauses
 from farspeak_server.acoustic.kaldi.frames import History, Normaliser
 from farspeak_server.acoustic.kaldi.ivectors import Estimator, Extractor
 from farspeak_server.acoustic.kaldi.speaker import Speaker
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Floats, Scores
+from farspeak_server.acoustic.seam import Chunk, Features, Floats, NormaliserState, Scores
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_shared.network import open_session
+from farspeak_shared.features.network import open_session
 
 _NETWORK_FILE = "network.onnx"
 _FIRST_BEAT_FRAMES, _BEAT_FRAMES = 18, 20  # the whole frames in each 0.2 s of audio
@@ -75,22 +75,22 @@ class Kaldi(FollowsSearch):
         """Parts that do not fit together must fail now, and not in someone's session."""
         frames = np.zeros((2 * self.steps.chunk_frames, self._dimension), np.float32)
         try:
-            scores = self.open(self.carry_over(self.initial_carry(), frames)).push(frames, True)
+            scores = self.open(self.state_after(self.initial_state(), frames)).push(frames, True)
         except Exception as error:  # onnxruntime's share no narrower class
             raise ValueError(f"the network cannot be run: {str(error)[:200]!r}") from None
         if not np.isfinite(scores).all():
             raise ValueError("the network's scores are not finite")
 
-    def initial_carry(self) -> Carry:
-        return Speaker(self._dimension, self.extractor, None).carry
+    def initial_state(self) -> NormaliserState:
+        return Speaker(self._dimension, self.extractor, None).normaliser_state
 
-    def carry_over(self, carry: Carry, features: Features) -> Carry:
-        speaker = Speaker(self._dimension, self.extractor, carry)
+    def state_after(self, normaliser_state: NormaliserState, features: Features) -> NormaliserState:
+        speaker = Speaker(self._dimension, self.extractor, normaliser_state)
         speaker.hear(features)
-        return speaker.carry
+        return speaker.normaliser_state
 
-    def open(self, carry: Carry) -> "Stream":
-        return Stream(self, Speaker(self._dimension, self.extractor, carry))
+    def open(self, normaliser_state: NormaliserState) -> "Stream":
+        return Stream(self, Speaker(self._dimension, self.extractor, normaliser_state))
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
         return [each.stream.push(each.features, each.last) for each in batch]

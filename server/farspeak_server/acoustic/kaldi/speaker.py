@@ -4,7 +4,7 @@ import numpy as np
 
 from farspeak_server.acoustic.kaldi.frames import LEAST_ENERGY, WINDOW_FRAMES, smoothed_mean
 from farspeak_server.acoustic.kaldi.ivectors import Evidence, Extractor
-from farspeak_server.acoustic.seam import Carry, Features
+from farspeak_server.acoustic.seam import Features, NormaliserState
 
 _MEMORY_FRAMES = 1000  # Kaldi's max-remembered-frames
 _STRIDE = 5  # neighbouring frames say much the same, so one in so many stands for them all
@@ -12,18 +12,20 @@ _LARGEST_VALUE = 1e6
 
 
 class Speaker:
-    """A carry, taken apart. Frames are taken one at a time, so that their grouping is no matter."""
+    """A normaliser state, taken apart. Frames are taken one at a time, so that their grouping is no matter."""
 
-    def __init__(self, dimension: int, extractor: Extractor | None, carry: Carry | None) -> None:
+    def __init__(
+        self, dimension: int, extractor: Extractor | None, normaliser_state: NormaliserState | None
+    ) -> None:
         self._extractor = extractor
         sizes = [1, 1, 1, dimension, 0, 0, 0]
         if extractor:
             sizes[4:] = extractor.span * dimension, len(extractor.gaussians), extractor.width
-        if carry is None:
-            carry = np.zeros(sum(sizes), np.float32)
-        self.carry = carry.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+        if normaliser_state is None:
+            normaliser_state = np.zeros(sum(sizes), np.float32)
+        self.normaliser_state = normaliser_state.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
         self._phase, self._was_loud, self._count, self.mean, recent, *evidence = np.split(
-            self.carry, np.cumsum(sizes[:-1])
+            self.normaliser_state, np.cumsum(sizes[:-1])
         )
         self._recent = recent.reshape(-1, dimension)
         self.evidence = Evidence(*evidence)

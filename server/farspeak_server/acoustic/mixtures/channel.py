@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from farspeak_server import _mixtures
 from farspeak_server.acoustic.mixtures.tables import Floats, MixtureTables
-from farspeak_server.acoustic.seam import Carry, Features
+from farspeak_server.acoustic.seam import Features, NormaliserState
 
 _AVERAGED_FRAMES = 50  # EM can settle on the wrong phones unless a plain average goes first
 _WARM_UP_FRAMES = 150
@@ -23,7 +23,7 @@ _Mixture = tuple[Floats, Floats, Floats]
 
 
 class Channel:
-    """A carry is the count of frames seen, the offsets, then the certainty of each."""
+    """A normaliser state is the count of frames seen, the offsets, then the certainty of each."""
 
     def __init__(self, tables: MixtureTables) -> None:
         dimension, mixture = tables.projection.shape[3], tables.channel
@@ -45,39 +45,41 @@ class Channel:
         spread = (weights * (variances + (means - centre) ** 2)).sum(0, keepdims=True)
         self._average = _prepared(weights[:1], centre, spread)
 
-    def initial_carry(self) -> Carry:
+    def initial_state(self) -> NormaliserState:
         return np.zeros(1 + 2 * self.dimension, np.float32)
 
     def has_sound(self, frames: Features) -> NDArray[np.bool_]:
         """False for digital silence, which says nothing about the microphone."""
         return np.asarray(((frames < self._least) | (frames > self._most)).any(1))
 
-    def track(self, carry: Carry, frames: Features) -> tuple[Carry, Features]:
-        """The carry after the frames, and each frame less the offset as known by then."""
+    def track(
+        self, normaliser_state: NormaliserState, frames: Features
+    ) -> tuple[NormaliserState, Features]:
+        """The normaliser state after the frames, and each frame less the offset as known by then."""
         has_sound = self.has_sound(frames)
         frames = frames[has_sound]
-        carry = carry.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
-        state = carry[1:].reshape(2, -1)
+        normaliser_state = normaliser_state.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+        state = normaliser_state[1:].reshape(2, -1)
         np.abs(state[1], out=state[1])
         normalised = np.empty(frames.shape, np.float32)
-        if averaged := int(max(_AVERAGED_FRAMES - carry[0], 0)):
+        if averaged := int(max(_AVERAGED_FRAMES - normaliser_state[0], 0)):
             _follow(self._average, frames[:averaged], state, normalised[:averaged])
         _follow(self._phones, frames[averaged:], state, normalised[averaged:])
-        carry[0] = min(carry[0] + len(frames), _WARM_UP_FRAMES)
-        return carry, self._among_silence(normalised, has_sound)
+        normaliser_state[0] = min(normaliser_state[0] + len(frames), _WARM_UP_FRAMES)
+        return normaliser_state, self._among_silence(normalised, has_sound)
 
-    def fit(self, frames: Features) -> tuple[Carry, Features]:
+    def fit(self, frames: Features) -> tuple[NormaliserState, Features]:
         """Like `track` from nothing, but free to go over the frames again."""
         has_sound = self.has_sound(frames)
         frames = frames[has_sound]
-        carry = self.initial_carry()
-        carry[0] = _WARM_UP_FRAMES
-        state, scratch = carry[1:].reshape(2, -1), np.empty(frames.shape, np.float32)
+        normaliser_state = self.initial_state()
+        normaliser_state[0] = _WARM_UP_FRAMES
+        state, scratch = normaliser_state[1:].reshape(2, -1), np.empty(frames.shape, np.float32)
         _follow(self._average, frames, state, scratch)
         for _ in range(_WARM_UP_PASSES):
             _follow(self._phones, frames, state, scratch)
             state[1] /= 2  # these are the same frames again, and no further evidence
-        return carry, self._among_silence(frames - state[0], has_sound)
+        return normaliser_state, self._among_silence(frames - state[0], has_sound)
 
     def _among_silence(self, normalised: Features, has_sound: NDArray[np.bool_]) -> Features:
         if len(normalised) == len(has_sound):
@@ -88,10 +90,10 @@ class Channel:
 
 
 class ChannelStream:
-    def __init__(self, channel: Channel, carry: Carry) -> None:
+    def __init__(self, channel: Channel, normaliser_state: NormaliserState) -> None:
         self._channel = channel
-        self._carry = carry
-        is_cold = carry[0] < _WARM_UP_FRAMES
+        self._carry = normaliser_state
+        is_cold = normaliser_state[0] < _WARM_UP_FRAMES
         self._held = np.empty((0, channel.dimension), np.float32) if is_cold else None
 
     def push(self, frames: Features, last: bool) -> Features:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from farspeak_server.acoustic.mixtures.tables import MixtureTables
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.acoustic.units import Units
-from farspeak_shared.front_end import frames_of, to_float
+from farspeak_shared.features.front_end import frames_of, to_float
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 Doubles = NDArray[np.float64]

@@ -7,7 +7,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from farspeak_server.acoustic.mixtures.tables import Floats, MixtureTables
 from farspeak_server.acoustic.seam import Scores
-from farspeak_shared.network import open_session
+from farspeak_shared.features.network import open_session
 
 # A provider picks its kernels by shape, so one shape keeps scores the same in any batch.
 _BLOCK_FRAMES = 32

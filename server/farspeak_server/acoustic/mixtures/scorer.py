@@ -8,7 +8,7 @@ from farspeak_server import _mixtures
 from farspeak_server.acoustic.mixtures.channel import Channel, ChannelStream
 from farspeak_server.acoustic.mixtures.features import Windows
 from farspeak_server.acoustic.mixtures.tables import Floats, MixtureTables
-from farspeak_server.acoustic.seam import Carry, Chunk, Features, Scores
+from farspeak_server.acoustic.seam import Chunk, Features, NormaliserState, Scores
 from farspeak_server.bundles.bundle import Bundle
 
 
@@ -31,14 +31,18 @@ class Mixtures:
         self._channel = Channel(tables) if tables.normalised else None
         self._score = _scorer(tables, provider)
 
-    def initial_carry(self) -> Carry:
-        return self._channel.initial_carry() if self._channel else np.zeros(0, np.float32)
+    def initial_state(self) -> NormaliserState:
+        return self._channel.initial_state() if self._channel else np.zeros(0, np.float32)
 
-    def carry_over(self, carry: Carry, features: Features) -> Carry:
-        return self._channel.track(carry, features)[0] if self._channel else carry
+    def state_after(self, normaliser_state: NormaliserState, features: Features) -> NormaliserState:
+        return (
+            self._channel.track(normaliser_state, features)[0]
+            if self._channel
+            else normaliser_state
+        )
 
-    def open(self, carry: Carry) -> Stream:
-        channel = ChannelStream(self._channel, carry) if self._channel else None
+    def open(self, normaliser_state: NormaliserState) -> Stream:
+        channel = ChannelStream(self._channel, normaliser_state) if self._channel else None
         return Stream(channel, Windows(self.tables.projection))
 
     def score(self, batch: Sequence[Chunk]) -> list[Scores]:
@@ -48,9 +52,13 @@ class Mixtures:
         scores = self.score_observations(np.concatenate(observations))
         return np.split(scores, np.cumsum([len(each) for each in observations[:-1]], dtype=int))
 
-    def observations(self, features: Features, carry: Carry | None = None) -> Floats:
+    def observations(
+        self, features: Features, normaliser_state: NormaliserState | None = None
+    ) -> Floats:
         """[frame, stream, width]: what the Gaussians see of a whole utterance."""
-        return self.open(self.initial_carry() if carry is None else carry).push(features, True)
+        return self.open(
+            self.initial_state() if normaliser_state is None else normaliser_state
+        ).push(features, True)
 
     def score_observations(self, observations: Floats) -> Scores:
         scores = np.empty((len(observations), len(self.tables.codebook_of)), np.float32)

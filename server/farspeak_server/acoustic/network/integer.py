@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from farspeak_server.acoustic.network.layers import Dense, Layers
-from farspeak_shared import normaliser
-from farspeak_shared.front_end import IntegerFrames
+from farspeak_shared.features import normaliser
+from farspeak_shared.features.front_end import IntegerFrames
+from farspeak_shared.features.network import WINDOW_ROWS, Settings
 from farspeak_shared.native import Handle, core
-from farspeak_shared.network import WINDOW_ROWS, Settings
 from farspeak_shared.v1 import front_end_pb2 as pb
 
 _ONE = 2**16
@@ -55,7 +55,7 @@ class IntegerNetwork:
         self._message = message
 
     def score(self, frames: IntegerFrames) -> normaliser.Floats:
-        """One whole passage. The normaliser carries over to the next."""
+        """One whole speech segment. The normaliser carries over to the next."""
         frames = np.ascontiguousarray(frames, np.int16).reshape(-1, self._message.dimension)
         row_count = -(-len(frames) // self._message.subsampling)
         units = np.empty((row_count, self._message.layers[-1].output_count), np.int32)

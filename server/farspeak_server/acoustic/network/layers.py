@@ -18,7 +18,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 # Processors without VNNI add two products in 16 bits. With 7-bit weights that cannot saturate, so
 # all processors give the same sums.
@@ -70,7 +70,7 @@ class Layers:
         return cls.from_dense(dense, offsets)
 
     def to_onnx(self) -> bytes:
-        """The inputs and outputs are those that `farspeak_shared.network` uses."""
+        """The inputs and outputs are those that `farspeak_shared.features.network` uses."""
         graph = Graph()
         for layer in self.dense():
             graph.keep(layer)

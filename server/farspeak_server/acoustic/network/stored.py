@@ -3,7 +3,7 @@
 import json
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_shared.network import Network, Settings
+from farspeak_shared.features.network import Network, Settings
 
 _FILE = "network.onnx"
 
@@ -19,7 +19,7 @@ def save(writer: BundleWriter, onnx_bytes: bytes, settings: Settings) -> None:
 
 
 def read(bundle: Bundle) -> tuple[bytes, str]:
-    """The ONNX file and the settings that `farspeak_shared.network` runs it with."""
+    """The ONNX file and the settings that `farspeak_shared.features.network` runs it with."""
     with bundle.reading():
         settings = bundle.description["acoustic"]["settings"]
         return bundle.file(_FILE).read_bytes(), json.dumps(settings)

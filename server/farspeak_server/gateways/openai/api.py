@@ -12,8 +12,8 @@ from farspeak_server.gateways.listening import Handler, bearer_token, check_orig
 from farspeak_server.gateways.openai import errors, requests, responses
 from farspeak_server.gateways.openai.form import Upload, read_form
 from farspeak_server.gateways.openai.recording import recognise
-from farspeak_server.service.access import Caller
-from farspeak_server.service.hub import Hub
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared.errors import SetupError
 
 _USUAL_ALIAS = "whisper-1"
@@ -21,10 +21,10 @@ _ROUTES = "this server has only /v1/audio/transcriptions, /v1/audio/translations
 
 
 @asynccontextmanager
-async def serve(hub: Hub) -> AsyncIterator[str]:
-    settings, api = hub.settings, _Api(hub)
+async def serve(sessions: Sessions) -> AsyncIterator[str]:
+    settings, api = sessions.settings, _Api(sessions)
     # So that a setting that no model fits shows now.
-    requests.choose_model(await hub.models(), settings, "", settings.language)
+    requests.choose_model(await sessions.models(), settings, "", settings.language)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -46,7 +46,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
     app.router.add_post("/v1/audio/{task:transcriptions|translations}", api.transcribe)
     app.router.add_get("/v1/models", api.list_models)
     app.router.add_get("/v1/models/{name}", api.get_model)
-    tls = hub.access.certificate.for_https() if hub.access.certificate else None
+    tls = sessions.access.certificate.for_https() if sessions.access.certificate else None
     async with serve_http(app, settings.openai, tls, cancels_handlers=True) as address:
         yield address
 
@@ -60,30 +60,32 @@ async def _allow_origin(request: web.Request, response: web.StreamResponse) -> N
 
 
 class _Api:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, sessions: Sessions) -> None:
+        self._sessions = sessions
 
     def authorise(self, request: web.Request) -> Caller:
-        return self._hub.authorise(bearer_token(request), request.remote)
+        return self._sessions.authorise(bearer_token(request), request.remote)
 
     async def list_models(self, _: web.Request) -> web.Response:
-        names = dict.fromkeys([_USUAL_ALIAS, *(model.name for model in await self._hub.models())])
+        names = dict.fromkeys(
+            [_USUAL_ALIAS, *(model.name for model in await self._sessions.models())]
+        )
         return web.json_response({"object": "list", "data": list(map(_model, names))})
 
     async def get_model(self, request: web.Request) -> web.Response:
         name = request.match_info["name"]
-        requests.choose_model(await self._hub.models(), self._hub.settings, name)
+        requests.choose_model(await self._sessions.models(), self._sessions.settings, name)
         return web.json_response(_model(name))
 
     async def transcribe(self, request: web.Request) -> web.StreamResponse:
-        hub, translates = self._hub, request.match_info["task"] == "translations"
+        sessions, translates = self._sessions, request.match_info["task"] == "translations"
         async with self._upload_file() as upload:
-            form = await read_form(request, hub.settings, upload)
+            form = await read_form(request, sessions.settings, upload)
             caller = self.authorise(request)  # again: a token may be revoked during an upload
-            asked = requests.parse(form, hub.settings, await hub.models(), translates)
+            asked = requests.parse(form, sessions.settings, await sessions.models(), translates)
             if asked.streams:
                 return await self._stream(request, caller, asked, upload)
-            result = await recognise(hub, caller, asked.options, upload)
+            result = await recognise(sessions, caller, asked.options, upload)
         return await asyncio.to_thread(responses.whole, asked, result)
 
     async def _stream(
@@ -92,7 +94,7 @@ class _Api:
         events = responses.Events(request)
         try:
             await events.finish(
-                await recognise(self._hub, caller, asked.options, upload, events.add)
+                await recognise(self._sessions, caller, asked.options, upload, events.add)
             )
         except Exception as error:
             if isinstance(error, ConnectionError | TimeoutError) or not events.response.prepared:
@@ -106,7 +108,7 @@ class _Api:
             file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
             raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
-        with file, self._hub.ledger.file_upload(self._hub.settings.max_uploads):
+        with file, self._sessions.ledger.file_upload(self._sessions.settings.max_uploads):
             yield Upload(file)
 
 

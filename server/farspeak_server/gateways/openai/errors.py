@@ -5,7 +5,8 @@ from typing import Any
 
 from aiohttp import web
 
-from farspeak_server.service import addresses, logs
+from farspeak_server.service import logs
+from farspeak_server.service.access import addresses
 from farspeak_shared import errors
 
 

@@ -16,8 +16,8 @@ from farspeak_server.gateways.openai import decoder
 from farspeak_server.gateways.openai.errors import FieldError, TooLargeError
 from farspeak_server.gateways.openai.form import Upload
 from farspeak_server.gateways.waiting import first_to_end
-from farspeak_server.service.access import Caller
-from farspeak_server.service.hub import Hub
+from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared.media.headerless import ENCODINGS
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -33,7 +33,7 @@ class Result:
 
 
 async def recognise(
-    hub: Hub,
+    sessions: Sessions,
     caller: Caller,
     options: pb.Options,
     upload: Upload,
@@ -50,8 +50,8 @@ async def recognise(
                 if on_segment:
                     await on_segment(segments[-1])
 
-    async with open_stream(hub, options, caller) as stream:
-        await first_to_end(_send(upload, stream, hub.settings.max_upload_minutes), listen())
+    async with open_stream(sessions, options, caller) as stream:
+        await first_to_end(_send(upload, stream, sessions.settings.max_upload_minutes), listen())
     try:
         unread.check_has_text(messages, stream.notices)
     except unread.UnreadError as error:

@@ -10,8 +10,8 @@ import numpy as np
 from farspeak_server.acoustic.mixtures.tables import Floats
 from farspeak_server.bundles.foreign_files import UnsupportedError, interpreting
 from farspeak_server.importers.htk.scanner import Scanner
-from farspeak_shared.htk_features import BASE_KINDS
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.features.htk_features import BASE_KINDS
+from farspeak_shared.text.text_files import read_bytes
 
 Part = TypeVar("Part")
 

@@ -9,7 +9,7 @@ from farspeak_server.acoustic.units import Units
 from farspeak_server.importers.htk.scanner import unescape
 from farspeak_server.language.lexicon import Lexicon, Pronunciation, dictionary_lines
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.text_files import read_text
 
 _MOST_VARIANTS = 16
 

@@ -11,8 +11,8 @@ from farspeak_server.acoustic.mixtures.features import regression
 from farspeak_server.acoustic.mixtures.tables import Floats
 from farspeak_server.bundles.foreign_files import UnsupportedError, fft_size_for, flag, interpreting
 from farspeak_shared.errors import FarspeakWarning, InputError
-from farspeak_shared.front_end_design import Design, describe
-from farspeak_shared.text_files import read_text
+from farspeak_shared.features.front_end_design import Design, describe
+from farspeak_shared.text.text_files import read_text
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 # HTK's own, but for the three times, for which these are the usual values. Times are in 100 ns.

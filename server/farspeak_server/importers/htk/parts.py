@@ -16,7 +16,7 @@ from farspeak_server.importers.mixtures import save_mixtures
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_server.language.saving import add_language
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.text_files import read_text
 
 
 def convert(path: Path, writer: BundleWriter) -> None:

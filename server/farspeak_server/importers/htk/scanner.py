@@ -6,7 +6,7 @@ import numpy as np
 
 from farspeak_server.acoustic.mixtures.tables import Floats
 from farspeak_server.bundles.foreign_files import Cursor, UnsupportedError
-from farspeak_shared.text_files import decode_text
+from farspeak_shared.text.text_files import decode_text
 
 # In binary form a symbol is a colon and its place in this list, and its numbers are binary.
 _SYMBOLS = """BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND GAMMAD RELD

@@ -7,7 +7,7 @@ import numpy as np
 
 from farspeak_server.acoustic.mixtures.tables import Floats
 from farspeak_server.bundles.foreign_files import Cursor, interpreting
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.text.text_files import read_bytes
 
 _BYTE_ORDER_MARK = 0x11223344
 

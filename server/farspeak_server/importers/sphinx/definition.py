@@ -15,7 +15,7 @@ from farspeak_server.bundles.foreign_files import (
     interpreting,
     log_transitions,
 )
-from farspeak_shared.text_files import decode_text, read_bytes
+from farspeak_shared.text.text_files import decode_text, read_bytes
 
 Integers = NDArray[np.int32]
 

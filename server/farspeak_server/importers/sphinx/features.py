@@ -11,8 +11,8 @@ from farspeak_server.acoustic.mixtures.features import filtered
 from farspeak_server.acoustic.mixtures.tables import Floats
 from farspeak_server.bundles.foreign_files import UnsupportedError, fft_size_for, flag, interpreting
 from farspeak_server.importers.sphinx.arrays import read_cube
-from farspeak_shared.front_end_design import Design, describe
-from farspeak_shared.text_files import read_text
+from farspeak_shared.features.front_end_design import Design, describe
+from farspeak_shared.text.text_files import read_text
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _DEFAULTS = {

@@ -8,7 +8,7 @@ from farspeak_server.acoustic.kaldi.ivectors import Extractor
 from farspeak_server.acoustic.seam import Floats
 from farspeak_server.bundles.foreign_files import UnsupportedError, interpreting
 from farspeak_server.importers.vosk.kaldi_files import KaldiReader, read_matrix, read_options
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.text.text_files import read_bytes
 
 # Kaldi's defaults, which are all that acoustic/kaldi/frames.py does.
 _NORMALISATION = {

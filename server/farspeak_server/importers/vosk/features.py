@@ -5,7 +5,7 @@ from typing import Any
 
 from farspeak_server.bundles.foreign_files import UnsupportedError, fft_size_for, flag, interpreting
 from farspeak_server.importers.vosk.kaldi_files import read_options
-from farspeak_shared.front_end_design import Design, describe
+from farspeak_shared.features.front_end_design import Design, describe
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 _DEFAULTS = {

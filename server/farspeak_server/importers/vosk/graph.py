@@ -12,7 +12,7 @@ from farspeak_server.graphs.fst import Fst, Symbols, parse_fst, parse_header
 from farspeak_server.importers.vosk.ngram_fst import read_ngram_fst
 from farspeak_server.importers.vosk.transitions import Transitions
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_bytes, read_text
+from farspeak_shared.text.text_files import read_bytes, read_text
 
 _FILLERS = {"!SIL", "<sil>", "<SIL>", "[unk]", "<unk>", "<UNK>", "<SPOKEN_NOISE>", "<s>", "</s>"}
 

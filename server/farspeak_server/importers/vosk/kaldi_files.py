@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.bundles.foreign_files import Cursor, UnsupportedError, interpreting
-from farspeak_shared.text_files import decode_text, read_bytes, read_text
+from farspeak_shared.text.text_files import decode_text, read_bytes, read_text
 
 _BINARY_MARK = b"\0B"
 _INTEGER_LISTS = {"TimeOffsets", "ColumnMap"}  # these begin just as a single number does

@@ -16,7 +16,7 @@ from farspeak_server.importers.vosk.transitions import Transitions, read_transit
 from farspeak_server.models.model import save_front_end
 from farspeak_shared.errors import FarspeakWarning
 from farspeak_shared.progress import progress
-from farspeak_shared.text_files import read_bytes
+from farspeak_shared.text.text_files import read_bytes
 
 # What Vosk takes for a model of its flat layout, which has no model.conf.
 _FLAT_OPTIONS = {

@@ -7,7 +7,7 @@ from farspeak_server.language.grammars.word_graph_builder import FINAL_STATE, Wo
 from farspeak_server.language.request import Request, Text
 from farspeak_server.language.written.reader import Reader
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import numbered_lines
+from farspeak_shared.text.text_files import numbered_lines
 
 _JSGF = re.compile(
     r"^[ \t]*+(#JSGF|grammar[ \t]++[\w.-]++[ \t]*+;|(public[ \t]*+)?<[^<>\n]++>[ \t]*+=)",

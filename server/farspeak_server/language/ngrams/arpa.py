@@ -12,7 +12,7 @@ import numpy as np
 from farspeak_server.language.ngrams.table import END, NEVER, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import LANGUAGE_MODEL, Limit
-from farspeak_shared.text_files import decode_text, numbered_lines
+from farspeak_shared.text.text_files import decode_text, numbered_lines
 
 MAX_ORDER = 6
 

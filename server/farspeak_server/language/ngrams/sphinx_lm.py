@@ -12,7 +12,7 @@ from farspeak_server.language.ngrams.arpa import MAX_LOG10, MAX_ORDER, decode_ar
 from farspeak_server.language.ngrams.table import END, START, Ngrams, NgramTable
 from farspeak_shared.errors import InputError
 from farspeak_shared.limits import BINARY, LANGUAGE_MODEL
-from farspeak_shared.text_files import decode_text, read_bytes, read_start
+from farspeak_shared.text.text_files import decode_text, read_bytes, read_start
 
 _TRIE_MAGIC = b"Trie Language Model"
 _DUMP_MAGIC = b"Darpa Trigram LM\0"

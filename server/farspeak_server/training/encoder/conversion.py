@@ -19,7 +19,7 @@ from farspeak_server.acoustic.network.layers import Graph
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.acoustic.whisper_features import widening
 from farspeak_server.training.network.quantise import quantise_dense
-from farspeak_shared.front_end_design import Design
+from farspeak_shared.features.front_end_design import Design
 
 _HEAD_WIDTH = 64
 # A few channels of each input are far larger than the rest. This share of the difference is moved

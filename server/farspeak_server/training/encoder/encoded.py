@@ -11,7 +11,7 @@ from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.training.network.pieces import Piece, Pieces
 from farspeak_server.training.network.variation import Variation
 from farspeak_server.training.topology import Aligned
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 _STEPS_PER_DEVIATION = 24  # it is kept in bytes: 120 MB for an hour
 _DROPPED_CHANNEL_SHARE = 0.12

@@ -8,7 +8,7 @@ import numpy as np
 from farspeak_server.training.alignment import Indexes
 from farspeak_server.training.network.pieces import Piece, Source
 from farspeak_server.training.network.shapes import Shape
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 _BATCHES_SORTED_TOGETHER = 40
 _ROW_MULTIPLE = 4  # few distinct shapes keep the compiled matrix kernels in their cache

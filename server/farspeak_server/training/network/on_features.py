@@ -17,8 +17,8 @@ from farspeak_server.training.network.shapes import Shape
 from farspeak_server.training.network.tdnn import Tdnn
 from farspeak_server.training.network.variation import Strength, Variation
 from farspeak_server.training.topology import SUBSAMPLING, Aligned, Topology
-from farspeak_shared.network import WINDOW_ROWS, Settings
-from farspeak_shared.normaliser import Normaliser
+from farspeak_shared.features.network import WINDOW_ROWS, Settings
+from farspeak_shared.features.normaliser import Normaliser
 
 _NORMALISER_FRAMES = 500_000
 

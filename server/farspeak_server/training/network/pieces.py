@@ -11,7 +11,7 @@ from farspeak_server.acoustic.units import Position, Units
 from farspeak_server.training.alignment import Alignment, Indexes
 from farspeak_server.training.network.variation import Variation
 from farspeak_server.training.topology import SUBSAMPLING, Aligned
-from farspeak_shared.normaliser import Floats, Normaliser
+from farspeak_shared.features.normaliser import Floats, Normaliser
 
 _PIECE_FRAMES = (250, 650)
 _TRIMMED_SHARE = 0.15  # of the utterances that keep no silence at their ends
@@ -104,16 +104,18 @@ def normalising(normaliser: Normaliser, variation: Variation) -> Preparation:
     """For a network that reads the features themselves."""
 
     def preparation(utterance: Floats, random: np.random.Generator) -> Prepare:
-        cold = carry = normaliser.initial_carry()
+        cold = normaliser_state = normaliser.initial_state()
         if random.random() < _WARM_SHARE:
             earlier = variation.at_another_level(utterance, random)
             for _ in range(1 + min(1000 // max(len(earlier), 1), 5)):
-                carry = normaliser.apply(carry, earlier)[0]
+                normaliser_state = normaliser.apply(normaliser_state, earlier)[0]
 
         def prepare(frames: Floats) -> Floats:
-            nonlocal carry
+            nonlocal normaliser_state
             is_cold = random.random() < _COLD_PIECE_SHARE
-            carry, normalised = normaliser.apply(cold if is_cold else carry, frames)
+            normaliser_state, normalised = normaliser.apply(
+                cold if is_cold else normaliser_state, frames
+            )
             variation.mask(normalised, random)
             padded = np.pad(normalised, ((0, -len(frames) % SUBSAMPLING), (0, 0)))
             return padded.reshape(-1, SUBSAMPLING * frames.shape[1])

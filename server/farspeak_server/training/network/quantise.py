@@ -10,8 +10,8 @@ from farspeak_server.acoustic.network.layers import LARGEST_WEIGHT, Dense, Layer
 from farspeak_server.training.network.batches import Batch
 from farspeak_server.training.network.shapes import Shape
 from farspeak_server.training.network.tdnn import Tdnn
-from farspeak_shared.network import WINDOW_ROWS
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.network import WINDOW_ROWS
+from farspeak_shared.features.normaliser import Floats
 
 _CLIPPED_SHARE = 1e-5  # of the inputs: clipping the rarest gives the others finer steps
 _DAMPING = 0.02

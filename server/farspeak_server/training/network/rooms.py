@@ -9,7 +9,7 @@ import soxr
 from scipy import fft
 
 from farspeak_shared.audio import Samples
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features.normaliser import Floats
 
 _SPEEDS = (0.9, 0.95, 1.0, 1.05, 1.1)
 _REVERBERATION_SHARE = 0.5

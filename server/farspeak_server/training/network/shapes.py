@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from farspeak_shared.network import WINDOW_ROWS
+from farspeak_shared.features.network import WINDOW_ROWS
 
 
 @dataclass(frozen=True)

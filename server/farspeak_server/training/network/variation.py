@@ -11,10 +11,10 @@ import numpy as np
 
 from farspeak_server.training.corpus import Corpus, Utterance, sample
 from farspeak_server.training.network import rooms
-from farspeak_shared import codec
 from farspeak_shared.audio import Samples, read_samples
-from farspeak_shared.front_end import IntegerFrames, frames_of, to_float
-from farspeak_shared.normaliser import Floats
+from farspeak_shared.features import codec
+from farspeak_shared.features.front_end import IntegerFrames, frames_of, to_float
+from farspeak_shared.features.normaliser import Floats
 
 _RENEWAL_SHARE = 0.35
 _MOST_NOISE_FRAMES = 720_000

@@ -42,8 +42,11 @@ def test_a_word_is_normalised_better_than_by_its_own_mean(model):
 
 def test_only_a_cold_stream_holds_frames_back(model, speech):
     acoustic, features = model.acoustic, features_of(model, speech)
-    cold = acoustic.initial_carry()
-    streams = [acoustic.open(carry) for carry in (cold, acoustic.carry_over(cold, features))]
+    cold = acoustic.initial_state()
+    streams = [
+        acoustic.open(normaliser_state)
+        for normaliser_state in (cold, acoustic.state_after(cold, features))
+    ]
     scores = acoustic.score([Chunk(stream, features[:50], False) for stream in streams])
     assert list(map(len, scores)) == [0, 47]  # the deltas reach three frames ahead
 
@@ -55,5 +58,5 @@ def test_digital_silence_is_silence_and_leaves_the_normaliser_alone(model, speec
     silent = units.outputs[units.hmm_of[0, 0, units.silence, 0]]
     assert np.isin(scores[np.r_[:190, -190:0]].argmax(1), silent).all()
     np.testing.assert_array_equal(scores_of(acoustic, features, [7, 199, 260, 700]), scores)
-    cold = acoustic.initial_carry()
-    np.testing.assert_array_equal(acoustic.carry_over(cold, features[:190]), cold)
+    cold = acoustic.initial_state()
+    np.testing.assert_array_equal(acoustic.state_after(cold, features[:190]), cold)

@@ -67,21 +67,21 @@ def test_scores_are_those_of_the_formula(kind, path):
 @given(st.integers(0, 220), st.lists(st.integers(0, 220), min_size=1, max_size=6), st.booleans())
 def test_chunks_and_batches_change_no_bit(provider, count, cuts, is_warm):
     model, frames = Mixtures(random_tables("tied"), provider), random_frames(count, 4)
-    carry = model.carry_over(model.initial_carry(), random_frames(200 * is_warm, 4))
-    whole = scores_of(model, frames, carry=carry)
+    normaliser_state = model.state_after(model.initial_state(), random_frames(200 * is_warm, 4))
+    whole = scores_of(model, frames, normaliser_state=normaliser_state)
     assert len(whole) == count
-    np.testing.assert_array_equal(scores_of(model, frames, cuts, carry), whole)
-    in_parts = carry
+    np.testing.assert_array_equal(scores_of(model, frames, cuts, normaliser_state), whole)
+    in_parts = normaliser_state
     for part in np.split(frames, sorted(cuts)):
-        in_parts = model.carry_over(in_parts, part)
-    np.testing.assert_array_equal(in_parts, model.carry_over(carry, frames))
+        in_parts = model.state_after(in_parts, part)
+    np.testing.assert_array_equal(in_parts, model.state_after(normaliser_state, frames))
 
 
 @given(st.lists(st.floats(width=32, allow_nan=False, allow_infinity=False), min_size=9, max_size=9))
 def test_any_carry_from_a_client_gives_finite_scores(values):
     model, frames = Mixtures(random_tables("tied")), random_frames(20, 4)
-    assert np.isfinite(scores_of(model, frames, carry=np.float32(values))).all()
-    assert np.isfinite(model.carry_over(np.float32(values), frames)).all()
+    assert np.isfinite(scores_of(model, frames, normaliser_state=np.float32(values))).all()
+    assert np.isfinite(model.state_after(np.float32(values), frames)).all()
 
 
 def test_regression_gives_slope_and_curvature():

@@ -3,8 +3,8 @@ import pytest
 
 from farspeak_server.acoustic.network.integer import IntegerNetwork, convert
 from farspeak_shared.errors import InputError
-from farspeak_shared.front_end import frames_of, to_float
-from farspeak_shared.network import Chunk, Network
+from farspeak_shared.features.front_end import frames_of, to_float
+from farspeak_shared.features.network import Chunk, Network
 from support.front_ends import description, random_network, speech
 
 
@@ -12,13 +12,13 @@ def test_integers_follow_onnxruntime_from_passage_to_passage():
     front_end, (layers, settings) = description("plp"), random_network(13)
     floats = Network(layers.to_onnx(), settings)
     integers = IntegerNetwork(convert(layers, settings, front_end.fraction_bits))
-    carry = floats.initial_carry()
+    normaliser_state = floats.initial_state()
     # Shorter than a row, shorter than the delay, and longer than the normaliser's memory.
     for frame_count in (1, 8, 300, 1501, 99):
         frames = np.resize(frames_of(front_end, speech())[30:], (frame_count, 13))
         features = to_float(front_end, frames)
-        [wanted] = floats.score([Chunk(floats.open(carry), features, last=True)])
-        carry = floats.carry_over(carry, features)
+        [wanted] = floats.score([Chunk(floats.open(normaliser_state), features, last=True)])
+        normaliser_state = floats.state_after(normaliser_state, features)
         scores = integers.score(frames)
         assert scores.shape == wanted.shape
         assert np.abs(scores - wanted).mean() < 0.02 * wanted.std()

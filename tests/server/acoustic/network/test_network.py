@@ -10,8 +10,8 @@ from farspeak_server.acoustic.seam import Chunk
 from farspeak_server.models.on_device import device_network
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError
-from farspeak_shared.front_end import frames_of, to_float
-from farspeak_shared.network import Network, Settings
+from farspeak_shared.features.front_end import frames_of, to_float
+from farspeak_shared.features.network import Network, Settings
 from support.material import short_sentences
 
 
@@ -27,7 +27,7 @@ def frames(model):
 
 
 def whole(network, frames):
-    return network.score([Chunk(network.open(network.initial_carry()), frames, True)])[0]
+    return network.score([Chunk(network.open(network.initial_state()), frames, True)])[0]
 
 
 def plainly(layers, settings, frames):
@@ -41,7 +41,7 @@ def plainly(layers, settings, frames):
         return dense(pair[1], dense(pair[0], x), low=0)
 
     normaliser = settings.normaliser()
-    _, frames = normaliser.apply(normaliser.initial_carry(), frames)
+    _, frames = normaliser.apply(normaliser.initial_state(), frames)
     frames = np.pad(frames, ((6, -len(frames) % 3 + 3 * settings.delay_rows), (0, 0)))
     windows = [frames[start : start + 9].ravel() for start in range(0, len(frames) - 8, 3)]
     x = block(layers.first, np.array(windows))
@@ -61,7 +61,7 @@ def test_onnxruntime_computes_what_the_layers_say(model, frames):
 @given(st.lists(st.integers(0, 200), max_size=10), st.integers(0, 50))
 def test_chunks_and_company_change_no_bit(model, frames, cuts, other_length):
     network = model.acoustic
-    stream, other = (network.open(network.initial_carry()) for _ in range(2))
+    stream, other = (network.open(network.initial_state()) for _ in range(2))
     parts = []
     for index, part in enumerate(np.split(frames, sorted(cuts))):
         batch = [Chunk(other, frames[:other_length] + 1, False)] * (index % 2)
@@ -77,7 +77,7 @@ def test_three_frames_give_a_row(model, frames, frame_count, row_count):
 
 def test_a_row_is_scored_within_300_ms(model, frames):
     network = model.acoustic
-    [scores] = network.score([Chunk(network.open(network.initial_carry()), frames[:30], False)])
+    [scores] = network.score([Chunk(network.open(network.initial_state()), frames[:30], False)])
     assert len(scores) > 0
 
 

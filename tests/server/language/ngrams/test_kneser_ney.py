@@ -11,7 +11,7 @@ from farspeak_server.commands import lm
 from farspeak_server.language.ngrams import kneser_ney
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_shared.errors import InputError
-from farspeak_shared.text_files import read_text
+from farspeak_shared.text.text_files import read_text
 
 
 def random_sentences(count, word_count):

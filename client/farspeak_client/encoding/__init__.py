@@ -1,0 +1,1 @@
+"""From samples to upload items, for each way of sending."""

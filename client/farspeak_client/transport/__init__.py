@@ -1,0 +1,1 @@
+"""Reaching a server, and carrying a session over broken connections."""

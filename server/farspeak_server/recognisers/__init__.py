@@ -1,0 +1,1 @@
+"""What turns frames into words. Each folder holds one recogniser, behind seam.py."""

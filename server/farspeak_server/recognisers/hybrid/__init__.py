@@ -1,0 +1,1 @@
+"""The hybrid recogniser: normalisation, an acoustic model and a search."""

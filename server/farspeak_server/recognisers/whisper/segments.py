@@ -1,0 +1,66 @@
+"""What Whisper read of one utterance, as segments on the clock of the stream."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from farspeak_server.acoustic.refining import Utterance
+from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.recognisers.whisper import scripts, sure_words, word_times
+from farspeak_server.recognisers.whisper.reading import Timed, Transcription
+from farspeak_shared.text.spacing import joined
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+UNREADABLE = "the speech could not be read"
+
+
+def of(
+    share: Transcription, heard: Utterance, first_frame: int, is_translated: bool
+) -> list[pb.Segment]:
+    """One for each language, and a rejected one for each stretch that nothing could read."""
+
+    def seconds(frame: int) -> float:
+        own = min(max(0, frame - first_frame), len(heard.features))
+        return round(heard.start_seconds + own / FRAMES_PER_SECOND, 3)
+
+    unread = [(seconds(each.start), seconds(each.stop)) for each in share.unread]
+    segments = [] if heard.words else [_rejected(*span) for span in unread]
+    for timed in [share.words] if heard.words else _runs(share):
+        texts, language = [word.said.text.strip() for word in timed], timed[0].language
+        texts = texts if is_translated else scripts.in_script_of(language, texts)
+        words = [
+            pb.Word(word=text, start=seconds(x.frames.start), end=seconds(x.frames.stop))
+            for text, x in zip(texts, timed, strict=True)
+        ]
+        for word, each in zip(words, timed, strict=True):
+            word.confidence = each.said.probability
+        if heard.words:
+            word_times.take_from(heard.words, words)
+            words = sure_words.put_back(heard.words, words, unread)
+        segments.append(_segment(words, language))
+    return sorted(segments, key=lambda segment: segment.start)
+
+
+def _runs(share: Transcription) -> list[list[Timed]]:
+    def place(word: Timed) -> tuple[str, int]:
+        return word.language, sum(each.stop <= word.frames.stop for each in share.unread)
+
+    return [list(run) for _, run in itertools.groupby(share.words, place)]
+
+
+def _segment(words: Sequence[pb.Word], language: str) -> pb.Segment:
+    return pb.Segment(
+        start=words[0].start,
+        end=words[-1].end,
+        text=joined(word.word for word in words),
+        confidence=math.prod(word.confidence for word in words),
+        words=words,
+        mode=pb.MODE_DICTATION,
+        language=language,
+    )
+
+
+def _rejected(start: float, end: float) -> pb.Segment:
+    return pb.Segment(
+        start=start, end=end, rejected=True, reason=UNREADABLE, mode=pb.MODE_DICTATION
+    )

@@ -1,0 +1,1 @@
+"""Who may connect, and how: tokens, addresses and certificates."""

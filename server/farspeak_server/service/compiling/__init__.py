@@ -1,0 +1,1 @@
+"""Turns clients' files into searches, at no cost to other clients."""

@@ -1,0 +1,164 @@
+"""A child process that compiles clients' files for a server, one request after another.
+
+A thread could be neither stopped nor held to a budget, and would compete for the GIL. Requests and
+answers are pickled, over the child's standard input and output. It lives until that input closes,
+which it does however the server ends.
+"""
+
+import contextlib
+import functools
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+import warnings
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import psutil
+
+from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.models.model import Model
+from farspeak_server.recognition import options as session_options
+from farspeak_server.search.seam import Plan
+from farspeak_shared.errors import FarspeakError, FarspeakWarning, SetupError
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+# Of a core that decoding wants too, it gets a quarter, and a tenth once it has stepped back. With
+# less, one client's recordings would starve another's grammar.
+_NICENESS, _STEPPED_BACK_NICENESS = 5, 10
+
+
+class Planned(NamedTuple):
+    plan: Plan
+    warnings: tuple[str, ...]
+    size: int  # in bytes
+
+
+class CompilerProcess:
+    """The server's end. `plan` and `close` block, and `kill` makes `plan` raise."""
+
+    def __init__(self) -> None:
+        self._child = psutil.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._cpu_seconds = 0.0
+        self.has_stepped_back = False
+        self._set_niceness(_NICENESS)
+        with contextlib.suppress(OSError):  # where memory runs out, Linux is to end the child first
+            Path(f"/proc/{self._child.pid}/oom_score_adj").write_text("1000")
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def measure(self) -> tuple[float, int]:
+        """Its CPU seconds since the last call, and the bytes of memory that are its own."""
+        try:
+            total, memory = sum(self._child.cpu_times()[:2]), self._child.memory_info()
+        except psutil.Error:
+            return 0.0, 0
+        before, self._cpu_seconds = self._cpu_seconds, total
+        return total - before, memory.rss - getattr(memory, "shared", 0)
+
+    def plan(
+        self, model: Model, options: pb.Options, mode: pb.Mode, limits: session_options.Limits
+    ) -> Planned:
+        request = model.bundle.folder, model.bundle.hash, options.SerializeToString(), mode, limits
+        try:
+            pickle.dump(request, self._child.stdin, pickle.HIGHEST_PROTOCOL)
+            self._child.stdin.flush()
+            size = pickle.load(self._child.stdout)
+            answer = pickle.load(self._child.stdout)  # piece by piece, so other threads get the GIL
+        except (OSError, EOFError, pickle.UnpicklingError):
+            raise MemoryError from None  # the usual reason, unless `kill` was
+        if isinstance(answer, Exception):
+            raise answer
+        return Planned._make([*answer, size])
+
+    def step_back(self) -> None:
+        """It cannot be undone."""
+        if not self.has_stepped_back:
+            self.has_stepped_back = True
+            self._set_niceness(_STEPPED_BACK_NICENESS)
+
+    def kill(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            self._child.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._child.wait()
+        for pipe in (self._child.stdin, self._child.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+    def _set_niceness(self, above_ours: int) -> None:
+        with contextlib.suppress(psutil.Error, OSError):
+            # On Linux each thread has its own.
+            ids = [x.id for x in self._child.threads()] if psutil.LINUX else [self._child.pid]
+            for each in ids:
+                os.setpriority(os.PRIO_PROCESS, each, min(19, os.nice(0) + above_ours))
+
+
+@functools.lru_cache(maxsize=1)
+def _model(folder: Path, content_hash: str) -> Model:
+    if not folder.is_dir() or (bundle := Bundle(folder)).hash != content_hash:
+        raise SetupError(f"model {folder.name} has changed: open a new session")
+    return Model(bundle)
+
+
+def _answer(
+    folder: Path, content_hash: str, options: bytes, mode: pb.Mode, limits: session_options.Limits
+) -> bytes:
+    answer: object
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FarspeakWarning)
+            model, parsed = _model(folder, content_hash), pb.Options.FromString(options)
+            plan = session_options.plan(model, parsed, mode, limits, may_build=False)
+        answer = plan, tuple(str(x.message) for x in caught if x.category is FarspeakWarning)
+    except FarspeakError as error:
+        answer = error
+    except MemoryError:
+        answer = MemoryError()
+    except Exception:
+        answer = RuntimeError(traceback.format_exc())
+    return pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
+
+
+def _reply(answers: BinaryIO, answer: bytes) -> None:
+    pickle.dump(len(answer), answers)
+    answers.write(answer)
+    answers.flush()
+
+
+def _serve() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # they may go to the whole group
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    def work(request: tuple[Path, str, bytes, pb.Mode, session_options.Limits]) -> None:
+        try:
+            _reply(answers, _answer(*request))
+        except Exception:  # the server must not be left waiting
+            traceback.print_exc()
+            os._exit(1)
+
+    # This thread goes on reading, so it sees the end of the input in the middle of a job too.
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            threading.Thread(target=work, args=[pickle.load(sys.stdin.buffer)]).start()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

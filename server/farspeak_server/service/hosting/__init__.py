@@ -1,0 +1,1 @@
+"""A server from start to stop: its processes, its listeners and gRPC."""

@@ -1,0 +1,1 @@
+"""Who is admitted, and whose work the threads do next."""

@@ -1,0 +1,224 @@
+"""Decides whose frames the worker threads decode next, and batches them.
+
+Live sessions come before bulk ones. Among equals the one that has waited longest goes first, but
+a session steps back by the share of a core that it has lately used, so a heavy one cannot starve
+the rest. A batch is cut to a short stretch of CPU time, so nobody waits long for a worker.
+
+Much of a live step's cost does not depend on its length. So a crowded server takes longer steps,
+which makes partials rarer. The end of speech never waits.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+
+from farspeak_server.acoustic.seam import AcousticModel
+from farspeak_server.recognisers.hybrid import decoding as utterance
+from farspeak_server.recognisers.hybrid.decoding import Step
+from farspeak_server.recognition.stream import Stream
+from farspeak_server.service import logs, metrics
+from farspeak_server.service.scheduling.admission import Admission, Rate
+from farspeak_shared.errors import UnavailableError
+
+_BATCH_SECONDS = 0.02
+# Live frames wait this long for company, since a batch costs much less than its parts.
+_GATHER_SECONDS = 0.04
+_BEHIND_FRAMES = 50  # a session with this much waiting has company enough
+_CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
+_FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
+_STEP_FRAMES = range(8, 513)
+_WARY_STEP_FRAMES = 48
+
+
+@dataclass(eq=False)
+class Lane:
+    """A session, as the scheduler sees it."""
+
+    stream: Stream
+    bulk: bool
+    stepped: Callable[[Step], None]
+    expected_cores: float = 0.04  # while it is live and speaks
+    use: Rate = field(default_factory=Rate)
+    seconds_per_frame: float = field(init=False)
+    is_awaited: bool = False  # its client sends no more until it has an answer
+    is_wary: bool = False  # a frame may suddenly cost far more, as in a client's large grammar
+    step_count: int = 0  # that are with the workers
+
+    def __post_init__(self) -> None:
+        self.seconds_per_frame = self.expected_cores * self.stream.wire.seconds(1)
+
+    @property
+    def is_costly_recording(self) -> bool:
+        return self.is_wary and self.bulk
+
+
+Batch = list[tuple[Lane, Step]]
+
+
+class Scheduler:
+    def __init__(self, worker_count: int, admission: Admission) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._workers = ThreadPoolExecutor(worker_count, "decode")
+        self.worker_count = worker_count
+        # One batch may stand ready, so that a worker need not wait for a busy event loop.
+        self._free_places = worker_count + 1
+        self._costly_work: set[Future[None]] = set()
+        self._admission = admission
+        self._ready_since: dict[Lane, float] = {}
+        self._held: dict[Lane, asyncio.TimerHandle] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_due = 0.0
+
+    def wake(self, lane: Lane) -> None:
+        """Call it whenever the stream may have work."""
+        if (passage := lane.stream.next_passage()) is None:
+            return
+        may_wait = not (lane.bulk or lane.is_awaited or passage.ended or lane in self._ready_since)
+        is_short = passage.waiting_frames < _CROWDED_FRAMES
+        if not (self._admission.is_crowded and is_short and may_wait):
+            self._queue(lane)
+        elif lane not in self._held:
+            self._held[lane] = self._loop.call_later(_CROWDED_SECONDS, self._queue, lane)
+
+    def has_in_hand(self, lane: Lane) -> bool:
+        """Whether a step of it is running, or will run with no further `wake`."""
+        will_dispatch = self._timer is not None or self._free_places <= self.worker_count
+        is_queued = lane in self._held or (lane in self._ready_since and will_dispatch)
+        return is_queued or lane.step_count > 0
+
+    def remove(self, lane: Lane) -> None:
+        self._release(lane)
+        self._ready_since.pop(lane, None)
+
+    def close(self) -> None:
+        for lane in list(self._held):
+            self._release(lane)
+        self._ready_since.clear()
+        self._workers.shutdown(cancel_futures=True)
+
+    def _release(self, lane: Lane) -> None:
+        if timer := self._held.pop(lane, None):
+            timer.cancel()
+
+    def _queue(self, lane: Lane) -> None:
+        self._release(lane)
+        self._ready_since.setdefault(lane, time.monotonic())
+        if self._free_places:
+            self._dispatch_at(self._due(lane))
+
+    def _dispatch_at(self, due: float) -> None:
+        if self._timer is not None:
+            if self._timer_due <= due:
+                return
+            self._timer.cancel()
+        self._timer_due = due
+        self._timer = self._loop.call_later(max(0, due - time.monotonic()), self._on_timer)
+
+    def _on_timer(self) -> None:
+        self._timer = None
+        self._dispatch()
+
+    def _dispatch(self) -> None:
+        while self._free_places and self._ready_since:
+            now = time.monotonic()
+            if not (queue := sorted(self._eligible(), key=partial(self._rank, now))):
+                return
+            # Timers count whole milliseconds, and may ring a fraction of one early.
+            leader = next((lane for lane in queue if self._due(lane) <= now + 0.001), None)
+            if leader is None:
+                self._dispatch_at(min(map(self._due, queue)))
+                return
+            acoustic = leader.stream.wire.acoustic
+            batch = self._fill(acoustic, [lane for lane in queue if lane.bulk == leader.bulk], now)
+            self._free_places -= 1
+            for lane, _ in batch:
+                lane.step_count += 1
+            work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
+            if any(lane.is_costly_recording for lane, _ in batch):
+                self._costly_work.add(work)
+            work.add_done_callback(partial(self._hand_back, batch))
+
+    def _eligible(self) -> Iterable[Lane]:
+        """Costly recordings leave half of the workers to the others while anybody is live."""
+        if self._admission.is_decoding and 2 * len(self._costly_work) >= self.worker_count:
+            return (lane for lane in self._ready_since if not lane.is_costly_recording)
+        return self._ready_since
+
+    def _due(self, lane: Lane) -> float:
+        passage = lane.stream.next_passage()
+        assert passage is not None
+        if lane.bulk or passage.ended or passage.waiting_frames >= _BEHIND_FRAMES:
+            return 0.0
+        return self._ready_since[lane] + _GATHER_SECONDS
+
+    def _rank(self, now: float, lane: Lane) -> tuple[bool, float]:
+        passage = lane.stream.next_passage()
+        lead = _FINAL_LEAD_SECONDS if passage and passage.ended else 0.0
+        return lane.bulk, self._ready_since[lane] - lead + lane.use.at(now)
+
+    def _fill(self, acoustic: AcousticModel, queue: list[Lane], now: float) -> Batch:
+        batch: Batch = []
+        seconds = 0.0
+        for lane in queue:
+            if seconds >= _BATCH_SECONDS:
+                break
+            if lane.stream.wire.acoustic is not acoustic:
+                continue
+            affordable = int(_BATCH_SECONDS / lane.seconds_per_frame)
+            affordable = min(affordable, _WARY_STEP_FRAMES) if lane.is_wary else affordable
+            step = lane.stream.next_step(max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1])))
+            assert step is not None
+            batch.append((lane, step))
+            seconds += _frame_count(lane, step) * lane.seconds_per_frame
+            if lane.is_costly_recording:
+                seconds = _BATCH_SECONDS  # so that no second one joins it
+            waited = now - self._ready_since.pop(lane)
+            if lane.stream.next_passage() is not None:
+                self._ready_since[lane] = now
+            if not lane.bulk:
+                metrics.QUEUE_DELAY.observe(waited)
+                self._admission.waited(waited - lane.use.at(now))
+        return batch
+
+    def _hand_back(self, batch: Batch, work: Future[None]) -> None:
+        self._loop.call_soon_threadsafe(self._finish, batch, work)
+
+    def _finish(self, batch: Batch, work: Future[None]) -> None:
+        self._free_places += 1
+        self._costly_work.discard(work)
+        if work.cancelled():
+            return
+        if error := work.exception():
+            logs.fault(error)
+            for _, step in batch:  # most are innocent, and can resume from their checkpoints
+                step.outcome = UnavailableError("the server failed to score some frames", 500)
+        self._account(batch)
+        for lane, step in batch:
+            lane.step_count -= 1
+            lane.stepped(step)
+        self._dispatch()
+
+    def _account(self, batch: Batch) -> None:
+        acoustic_seconds = sum(step.acoustic_seconds for _, step in batch)
+        search_seconds = sum(step.search_seconds for _, step in batch)
+        metrics.CPU_SECONDS.labels("acoustic").inc(acoustic_seconds)
+        metrics.CPU_SECONDS.labels("search").inc(search_seconds)
+        if not batch[0][0].bulk:
+            expected = sum(
+                lane.expected_cores * lane.stream.wire.seconds(_frame_count(lane, step))
+                for lane, step in batch
+            )
+            self._admission.worked(acoustic_seconds + search_seconds, expected)
+        for lane, step in batch:
+            seconds = step.acoustic_seconds + step.search_seconds
+            lane.use.add(seconds)
+            if (frame_count := _frame_count(lane, step)) >= _STEP_FRAMES[0]:
+                measured = max(seconds / frame_count, 1e-6)
+                lane.seconds_per_frame += (measured - lane.seconds_per_frame) / 4
+
+
+def _frame_count(lane: Lane, step: Step) -> int:
+    return len(step.rows) * lane.stream.wire.frames_per_row

@@ -1,0 +1,1 @@
+"""The open sessions, and the models that they share."""

@@ -1,0 +1,245 @@
+"""The server as gRPC and the gateways see it.
+
+caller = sessions.authorise(token, address)
+async with sessions.session(request, caller) as session:
+    await session.upload(0, items)              # usually from another task
+    async for response in session.responses():
+        ...
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from farspeak_server.recognition import options as session_options
+from farspeak_server.service import logs, metrics
+from farspeak_server.service.access import addresses
+from farspeak_server.service.access.access import Access, Caller
+from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.readers import Readers
+from farspeak_server.service.scheduling.scheduler import Scheduler
+from farspeak_server.service.sessions.ledger import Entry, Ledger
+from farspeak_server.service.sessions.model_cache import ModelCache
+from farspeak_server.service.sessions.session import Services, Session
+from farspeak_server.service.sessions.unloading import give_memory_back
+from farspeak_server.service.settings import Settings
+from farspeak_server.store.listing import list_models
+from farspeak_server.store.store import Store
+from farspeak_shared.errors import (
+    AccessError,
+    BusyError,
+    CancelledError,
+    FarspeakError,
+    InputError,
+    LimitError,
+    UnavailableError,
+)
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_ID_LENGTHS = range(16, 65)
+_FAREWELL_SECONDS = 30  # for a client to read the end of its session
+_STOPPING = "the server is stopping"
+_STOPPING_RETRY_MS = 200
+_REVOKED = "the token has been revoked"
+_WATCH_SECONDS = 1.0
+_STALLED = "internal error: the session stalled, with results due and no work queued"
+_STARTS = logs.Frequent("session started", burst=500, per_second=20)
+_ENDS = logs.Frequent("session", burst=500, per_second=20)
+_REFUSALS = logs.Frequent("session refused", burst=20, per_second=1)
+_NOBODY = Caller()
+
+
+@dataclass(frozen=True)
+class Common:
+    """What a supervisor makes for all its processes."""
+
+    access: Access
+    ledger: Ledger
+    store: Store | None = None
+
+
+class Sessions:
+    def __init__(
+        self, settings: Settings, is_private: bool = False, common: Common | None = None
+    ) -> None:
+        """A private server has one user. It may start a long job for them, such as building a
+        missing graph, and its default model is chosen for accuracy rather than for capacity."""
+        self.settings = settings
+        common = common or Common(Access(settings), Ledger(settings.max_sessions))
+        self.access, self.ledger = common.access, common.ledger
+        self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
+        self.model_cache = ModelCache(settings, is_private, self._admission, common.store)
+        self.stopping = False
+        self._services = Services(
+            settings,
+            self.model_cache,
+            self._admission,
+            Scheduler(settings.worker_count, self._admission),
+            Readers(settings.worker_count, self._admission),
+        )
+        self._sessions: dict[str, Session] = {}
+        self._entries: dict[Session, Entry] = {}
+        self._callers: dict[Session, Caller] = {}
+        self._watch = asyncio.create_task(self._watch_sessions())
+
+    def authorise(self, token: str, address: str | None) -> Caller:
+        return self.access.authorise(token, addresses.plain_ip(address))
+
+    def reload(self) -> list[str]:
+        """As `Access.reload`, and it ends the sessions of the tokens that are gone."""
+        faults = self.access.reload()
+        for session, caller in list(self._callers.items()):
+            if self.access.has_revoked(caller):
+                session.fail(AccessError(_REVOKED))
+        return faults
+
+    async def models(self) -> list[pb.Model]:
+        return list_models(self.model_cache.store, self.model_cache.default_name())
+
+    async def network(self, model: str, file_format: pb.NetworkFormat) -> bytes:
+        name = model or self.model_cache.default_name(pb.SEND_POSTERIORS)
+        return await self.model_cache.network(await self.model_cache.model(name), file_format)
+
+    async def status(self) -> pb.GetStatusResponse:
+        from importlib.metadata import version
+
+        return pb.GetStatusResponse(
+            version=version("farspeak"),
+            uptime_seconds=time.monotonic() - self.ledger.started_at,
+            stopping=self.stopping,
+            load=self._report_progress(),
+            max_sessions=self.settings.max_sessions,
+            models=await self.models(),
+            processes=self.ledger.processes(),
+            sessions=self.ledger.sessions(),
+        )
+
+    def find(self, session_id: str) -> Session | None:
+        return self._sessions.get(session_id)
+
+    @asynccontextmanager
+    async def session(self, request: pb.Open, caller: Caller = _NOBODY) -> AsyncIterator[Session]:
+        """Raises TimeoutError if the caller is still there long after the session has ended."""
+        entry = self._enter(request, caller)
+        gauge = metrics.SESSIONS.labels("bulk" if request.options.bulk else "live")
+        async with asyncio.timeout(None) as farewell:
+
+            def on_end(session: Session) -> None:
+                del self._sessions[request.session_id], self._callers[session]
+                self.ledger.close(self._entries.pop(session))
+                gauge.dec()
+                _report(entry, caller, session)
+                farewell.reschedule(asyncio.get_running_loop().time() + _FAREWELL_SECONDS)
+
+            session = Session(request, caller, self._services, on_end)
+            self._sessions[request.session_id] = session
+            self._entries[session], self._callers[session] = entry, caller
+            gauge.inc()
+            try:
+                yield session
+            finally:
+                session.fail(CancelledError("the client went away"))
+
+    async def drain(self) -> None:
+        """Refuses new sessions, and after a while tells the others to resume elsewhere."""
+        self.stopping = True
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + self.settings.drain_seconds
+        try:
+            # The sessions of other processes count too, since their Uploads may pass through here.
+            while self.ledger.session_count and loop.time() < deadline:
+                await asyncio.sleep(0.05)
+        finally:
+            for session in list(self._sessions.values()):
+                session.fail(UnavailableError(_STOPPING, _STOPPING_RETRY_MS))
+
+    def close(self) -> None:
+        self._watch.cancel()
+        logs.Frequent.summarise_all()
+        self._services.scheduler.close()
+        self.model_cache.close()
+        self._services.readers.close()
+
+    def _enter(self, request: pb.Open, caller: Caller) -> Entry:
+        options = request.options
+        try:
+            if self.stopping:
+                raise UnavailableError(_STOPPING, _STOPPING_RETRY_MS)
+            if self.access.has_revoked(caller):  # a client may connect long before it opens
+                raise AccessError(_REVOKED)
+            if len(request.session_id) not in _ID_LENGTHS:
+                raise InputError("a session id must be 16 to 64 random characters")
+            session_options.check(options, self.settings.limits)
+            model = options.model[:64] or self.model_cache.default_name(options.send)
+            entry = self.ledger.open(request.session_id, caller, model, options.bulk)
+        except FarspeakError as error:
+            if isinstance(error, UnavailableError):
+                metrics.ENDED.labels("refused").inc()
+            _REFUSALS.log(address=caller.address, name=caller.name, reason=str(error))
+            raise
+        who = {"address": caller.address, "name": caller.name}
+        _STARTS.log(number=entry.number, **who, model=model, bulk=options.bulk)
+        return entry
+
+    def _report_progress(self) -> float:
+        """Returns the load of the whole server."""
+        for session, entry in self._entries.items():
+            self.ledger.note_audio(entry, session.audio_seconds)
+        own_cores = self._admission.busy_cores
+        thread_count = self.ledger.process_count * (self.settings.worker_count + 1)
+        cores = own_cores + self.ledger.report_load(own_cores)
+        cores += self.ledger.report_yielding(self._admission.yielding_cores)
+        load = cores / min(thread_count, self.ledger.cores)
+        metrics.LOAD.set(load)
+        return load
+
+    async def _watch_sessions(self) -> None:
+        suspects: set[Session] = set()
+        while True:
+            await asyncio.sleep(
+                min(_WATCH_SECONDS, self.settings.idle_seconds / 4 or _WATCH_SECONDS)
+            )
+            self._report_progress()
+            suspects = self._end_stalled_and_idle(suspects)
+            if self.settings.unload_seconds:
+                await self._unload_unused()
+
+    def _end_stalled_and_idle(self, suspects: set[Session]) -> set[Session]:
+        """A stall counts at the second look, since the next step may be one callback away."""
+        limit = self.settings.idle_seconds
+        stalled = {session for session in self._sessions.values() if session.is_stalled}
+        for session in stalled & suspects:
+            session.fail(FarspeakError(_STALLED))
+        for session, caller in list(self._callers.items()):
+            if limit and session.idle_seconds > limit and not caller.may_idle:
+                session.fail(LimitError(f"nothing came for the idle limit of {limit:g} s"))
+        return stalled - suspects
+
+    async def _unload_unused(self) -> None:
+        """The host's defaults stay, so that their clients never wait."""
+        in_use = {self.model_cache.default_name(), self.settings.refine}
+        in_use.update(*((x.model_name, x.options.refine) for x in self._sessions.values()))
+        unused = self.model_cache.usage.take_unused(in_use, self.settings.unload_seconds)
+        for _, content_hash in unused:
+            self.model_cache.unload(content_hash)
+        if unused:
+            await asyncio.to_thread(give_memory_back)
+        for name, _ in unused:
+            logs.event("unloaded", model=name)
+
+
+def _report(entry: Entry, caller: Caller, session: Session) -> None:
+    outcome = "finished" if session.error is None else "failed"
+    if isinstance(session.error, BusyError | CancelledError):
+        outcome = "refused" if isinstance(session.error, BusyError) else "cancelled"
+    metrics.ENDED.labels(outcome).inc()
+    _ENDS.log(
+        number=entry.number,
+        address=caller.address,
+        name=caller.name,
+        outcome=outcome,
+        audio_seconds=round(session.audio_seconds, 1),
+        **({"reason": str(session.error)} if outcome in ("failed", "refused") else {}),
+    )

@@ -1,0 +1,1 @@
+"""What takes results and gives better ones. Each folder holds one stage, behind seam.py."""

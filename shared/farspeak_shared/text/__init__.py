@@ -1,0 +1,1 @@
+"""Users' text files, and the text that results become."""
