@@ -1,4 +1,4 @@
-# Replicas behind Envoy, with Prometheus and Grafana. docs/scaling.md explains it.
+# Replicas behind Envoy, with Prometheus and Grafana. docs/reference/scaling.md explains it.
 #
 #   FARSPEAK_TOKEN=... FARSPEAK_WEB_HOSTS=192.168.1.20 docker compose up --build
 name: farspeak

@@ -1,4 +1,4 @@
-# kubectl apply -k deploy, once the secret farspeak-token exists (see docs/scaling.md).
+# kubectl apply -k deploy, once the secret farspeak-token exists (see docs/reference/scaling.md).
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

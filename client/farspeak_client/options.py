@@ -21,7 +21,7 @@ File = str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
-    """docs/clients.md explains each. None means the default."""
+    """docs/reference/clients.md explains each. None means the default."""
 
     model: str | None
     send: Send | None

@@ -50,7 +50,7 @@ def test_that_holds_for_the_status_token_and_not_where_no_token_travels():
 
 
 def test_the_manuals_token_file_is_private_and_keeps_earlier_tokens(tmp_path):
-    [recipe] = re.findall(r".*> tokens.*", (ROOT / "docs" / "hosting.md").read_text())
+    [recipe] = re.findall(r".*> tokens.*", (ROOT / "docs/reference/hosting.md").read_text())
     for _ in range(2):
         subprocess.run(["sh", "-c", recipe], cwd=tmp_path, umask=0o022, check=True)
     assert stat.S_IMODE((tmp_path / "tokens").stat().st_mode) == 0o600
