@@ -49,24 +49,18 @@ def status(
 
 
 async def _fetch(arguments: dict[str, Any]) -> "pb.GetStatusResponse":
-    import grpc
-
-    from farspeak_client.transport.connection import Connection, Metadata
+    from farspeak_client.transport.connection import Connection
     from farspeak_client.transport.retry import call_with_retries
     from farspeak_shared.v1 import recognizer_pb2 as pb
-
-    async def ask(stub: Any, metadata: Metadata) -> Any:
-        call = stub.GetStatus(pb.GetStatusRequest(), metadata=metadata)
-        if await call.code() == grpc.StatusCode.UNIMPLEMENTED:
-            await stub.ListModels(pb.ListModelsRequest(), metadata=metadata)  # is it ours at all?
-            raise SetupError("the server is too old to report its status")
-        return await call
 
     if not arguments["server"]:
         raise SetupError("name a server with --server HOST:PORT")
     connection = Connection(**arguments)
     try:
-        response: pb.GetStatusResponse = await call_with_retries(connection, ask)
+        response: pb.GetStatusResponse = await call_with_retries(
+            connection,
+            lambda stub, metadata: stub.GetStatus(pb.GetStatusRequest(), metadata=metadata),
+        )
         return response
     finally:
         await connection.aclose()

@@ -135,18 +135,13 @@ def test_who_may_see_the_status(settings, token, is_allowed):
         asyncio.run(ask())
 
 
-def test_a_server_without_a_status_is_called_old():
-    class Released(rpc.RecognizerServicer):
-        def ListModels(self, *_):
-            return pb.ListModelsResponse()
-
+def test_the_status_of_another_kind_of_server_is_an_error():
     server = grpc.server(ThreadPoolExecutor(1))
-    rpc.add_RecognizerServicer_to_server(Released(), server)
     address = f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"
     server.start()
     done = farspeak("status", "--server", address)
     server.stop(0).wait()
-    assert "too old" in done.stderr
+    assert done.returncode == 1 and "is not a Farspeak server" in done.stderr
 
 
 def test_a_flood_of_lines_is_counted_instead(caplog, monkeypatch):
