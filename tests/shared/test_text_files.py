@@ -2,39 +2,47 @@ import gzip
 
 import pytest
 
-from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.errors import InputError
 from farspeak_shared.text.text_files import decode_text, numbered_lines
 
 TEXT = "play café music\nstop\n"
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
-def test_every_usual_form_gives_the_same_text(encoding, newline):
-    content = TEXT.replace("\n", newline).encode(encoding)
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [("", "utf-8"), *(("\ufeff", x) for x in ("utf-8", "utf-16-le", "utf-16-be"))],
+)
+def test_every_usual_form_gives_the_same_text(mark, encoding, newline):
+    content = (mark + TEXT).replace("\n", newline).encode(encoding)
     assert decode_text(content, "a") == decode_text(gzip.compress(content), "a") == TEXT
     starts = []
     decode_text(gzip.compress(content), "a", check_start=lambda start, _: starts.append(start))
     assert starts == [TEXT]
 
 
-def test_what_comes_along_from_a_terminal_or_markdown_is_dropped():
-    assert decode_text(b"\x1b[01;32m\x1b[Kgo\x1b[0m left", "a") == "go left"
-    assert decode_text(b"```csv\r\ngo\r\n```\r\n", "a") == "\ngo\n"
-    assert decode_text(b"```\ngo\n```\nstop", "a") == "```\ngo\n```\nstop"
-
-
 def test_accents_are_composed():
     assert decode_text("cafe\u0301".encode(), "a") == "café"
 
 
-def test_a_guessed_code_page_is_announced():
-    with pytest.warns(FarspeakWarning, match="a, line 1: not UTF-8"):
-        assert decode_text(TEXT.encode("cp1252"), "a") == TEXT
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        ("stop\r\nplay café music".encode("cp1252"), 2),
+        ("stop\rplay café music".encode("mac-roman"), 2),
+        ("stop".encode("utf-16-le"), 1),
+        ("stop".encode("utf-32"), 1),
+        ("\u010a\nstop\ngo".encode("utf-16")[:-1], 3),
+        (b"stop\n\x1b[32mgo\x1b[0m", 2),
+    ],
+)
+def test_any_other_form_is_refused_with_its_line_and_the_fix(content, line):
+    with pytest.raises(InputError, match=f"a, line {line}: .*save it as plain text in UTF-8"):
+        decode_text(content, "a")
 
 
 def test_what_is_not_text_is_named():
-    with pytest.raises(InputError, match="a: not a text file"):
+    with pytest.raises(InputError, match="a, line 1: not a text file"):
         decode_text(b"RIFF\x24\0\0\0WAVEfmt ", "a")
     with pytest.raises(InputError, match="broken gzip"):
         decode_text(gzip.compress(b"abc")[:-6], "a")

@@ -1,38 +1,31 @@
-"""The one place where users' text files become strings, however they were saved."""
+"""The one place where users' text files become strings.
+
+They are UTF-8, or UTF-16 with a byte order mark. Other encodings can only be guessed at, and a
+wrong guess would change words in silence.
+"""
 
 import codecs
 import gzip
 import io
 import itertools
 import os
-import re
 import stat
 import unicodedata
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from farspeak_shared.errors import FarspeakWarning, InputError
+from farspeak_shared.errors import InputError
 from farspeak_shared.limits import BINARY, LANGUAGE_MODEL, TEXT, Limit
 
 # Is given the first lines and the file's name, to refuse a wrong file before it is unpacked.
 StartCheck = Callable[[str, str], None]
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
 GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 18
-_COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,40}[mK]")  # as a terminal's saved output has
-_OPENING_FENCE = re.compile(r"\A(\n{0,10})```[\w-]{0,20} *+(?=\n)")
+_FIX = "save it as plain text in UTF-8 (in Excel, as CSV UTF-8)"
 
 
 def read_bytes(path: Path, limit: Limit = BINARY) -> bytes:
@@ -79,14 +72,17 @@ def decode_text(
     _check_cheaply(content, source, limit, check_start)
     with _unpacking(content, source) as file:
         content = read_stream(file, source, limit) if content.startswith(GZIP_MARK) else content
-    if _marked_encoding(content) in (None, "utf-8"):
+    if _encoding(content) == "utf-8":
         # One emoji makes a string four times the size of its bytes, so spare it the copies.
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    text = _decode(content, source).removesuffix("\x1a")
+    text = _decode(content, source).removesuffix("\x1a")  # Windows's `copy` ends a file with it
     del content
-    if "\0" in text:
-        raise InputError(f"{source}: not a text file")
-    return _without_fence(_uniform(text))
+    text = _uniform(text)
+    for control in "\0\x1b":  # valid Unicode, but a sign of binary data or a terminal's colours
+        if (at := text.find(control)) >= 0:
+            line = text.count("\n", 0, at) + 1
+            raise InputError(f"{source}, line {line}: not a text file (has {control!r}); {_FIX}")
+    return text
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -132,49 +128,23 @@ def _check_cheaply(content: bytes, source: str, limit: Limit, check: StartCheck 
             limit.check(size, source)
     limit.check(size, source)
     if check:
-        text = _uniform(start.decode(_marked_encoding(start) or "utf-8", "replace"))
+        text = _uniform(start.decode(_encoding(start), "replace"))
         check(text if size == len(start) else text.rpartition("\n")[0], source)
 
 
 def _uniform(text: str) -> str:
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
-
-
-def _without_fence(text: str) -> str:
-    """Text copied from Markdown. Its lines keep their numbers."""
-    if _OPENING_FENCE.match(text) and text.rstrip().endswith("\n```"):
-        return _OPENING_FENCE.sub(r"\1", text.rstrip().removesuffix("```"))
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode(content: bytes, source: str) -> str:
-    marked = _marked_encoding(content)
+    encoding = _encoding(content)
     try:
-        return content.decode(marked or "utf-8")
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        if marked:
-            raise InputError(f"{source}, line {line}: not valid {marked.upper()}") from None
-    if b"\0" in content:
-        raise InputError(f"{source}: not a text file")
-    try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"{source}, line {line}: unknown encoding; save it as UTF-8") from None
-    message = f"{source}, line {line}: not UTF-8, so read as Windows-1252"
-    warnings.warn(message, FarspeakWarning, stacklevel=2)
-    return text
+        line = content[: error.start].decode(encoding).count("\n") + 1
+        raise InputError(f"{source}, line {line}: not {encoding.upper()} text; {_FIX}") from None
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    # UTF-16 with no mark shows as a zero in every other byte of Latin text.
-    even, odd = content[0:400:2], content[1:400:2]
-    if odd.count(0) > len(odd) / 2 and 0 not in even:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and 0 not in odd:
-        return "utf-16-be"
-    return None
+def _encoding(content: bytes) -> str:
+    return "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"

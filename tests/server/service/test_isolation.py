@@ -124,9 +124,7 @@ def test_small_and_middling_files_pass_costly_ones_from_the_same_address(patient
     try:
         children(patient)
         assert recognise_clip(patient.address, grammar=grammar(f"{SAID}\nstop".encode())) == SAID
-        zipped = grammar(gzip.compress(f"{SAID}\ncaf\xe9".encode("cp1252")))
-        with RawSession(patient.address, grammar=zipped) as session:
-            assert "read as Windows-1252" in session.next("notice").notice.message
+        zipped = grammar(gzip.compress(f"{SAID}\ncaf\xe9".encode()))
         assert recognise_clip(patient.address, grammar=zipped) == SAID
         assert not any(session.control.done() for session in costly)
     finally:

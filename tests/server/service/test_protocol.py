@@ -109,10 +109,10 @@ def test_bytes_that_are_no_message_get_a_status(server, method):
         assert call.code() == StatusCode.INVALID_ARGUMENT
 
 
-def test_a_warning_about_the_clients_file_reaches_the_client(server):
+def test_a_file_in_an_unknown_encoding_is_refused_with_its_line(server):
     grammar = pb.TextFile(name="old.txt", content="a café\n".encode("cp1252"))
     with RawSession(server.address, grammar=[grammar]) as session:
-        assert "old.txt, line 1: not UTF-8" in session.next("notice").notice.message
+        assert "old.txt, line 1: not UTF-8" in session.failure()[1]
 
 
 def test_live_and_bulk_sessions_give_the_same_words(server):
