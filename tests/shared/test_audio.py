@@ -69,6 +69,25 @@ def test_a_truncated_file_gives_its_start_and_a_warning(kind, saved, tmp_path):
     assert np.array_equal(samples[:12000], read_samples(saved[kind], 16000)[:12000])
 
 
+def test_the_sound_after_damage_in_a_flac_file_is_read(speech):
+    sound, file = np.resize(speech, 30 * 16000), io.BytesIO()
+    soundfile.write(file, sound, 16000, format="FLAC")
+    content = bytearray(file.getvalue())
+    content[len(content) // 2 : len(content) // 2 + 200] = bytes(200)
+    with pytest.warns(FarspeakWarning, match="damaged"):
+        samples = read_samples(io.BytesIO(content), 16000)
+    assert len(samples) == len(sound)
+    assert np.array_equal(samples[:160_000], sound[:160_000])
+    assert np.array_equal(samples[-160_000:], sound[-160_000:])
+
+
+def test_an_ogg_file_that_is_cut_in_or_before_its_last_page_gives_a_warning(saved):
+    content = saved["a.opus"].read_bytes()
+    for end in (len(content) - 10, content.rindex(b"OggS")):
+        with pytest.warns(FarspeakWarning, match="truncated"):
+            read_samples(io.BytesIO(content[:end]), 16000)
+
+
 def test_what_is_not_audio_is_named_with_its_cause(saved, tmp_path):
     cases = {
         "the file is empty": b"",

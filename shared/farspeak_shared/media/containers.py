@@ -42,6 +42,9 @@ def decode_container(
         # A header that knows no length for the track gives that of the whole file.
         reached = max(timeline.end_timestamp, timeline.others_end or 0)
         missing_seconds = _stated_end(container, stream) - reached
+        # FFmpeg passes over FLAC's damaged frames without an error, but its header counts samples.
+        if kind == "flac" and _stated_end(container, stream) - timeline.sound_seconds > 0.001:
+            faults.append("samples are missing")
     if not timeline.seconds:
         if faults:
             raise InputError(f"damaged or cut short: {faults[0]}; {_RAW_HINT}")
@@ -60,7 +63,8 @@ def _open(file: BinaryIO | Pipe, encoding: Encoding | None) -> "av.container.Inp
     if isinstance(file, Pipe) and not file.head.startswith(_UNLISTED_MARKS):
         options |= {"analyzeduration": "1", "max_probe_packets": "1"}
     reader: Any = file if isinstance(file, Pipe) else Nameless(file)
-    # Before PyAV 19, a tag that is not UTF-8 is an error unless this is given.
+    # To PyAV 18, the newest for Python 3.11, a tag that is not UTF-8 is an error unless this is
+    # given. PyAV 19 has no such argument.
     is_strict = int(av.__version__.partition(".")[0]) < 19
     lenience: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
     try:
@@ -159,7 +163,7 @@ def _stated_end(container: "av.container.InputContainer", stream: av.AudioStream
 
 def _is_truncated(file: BinaryIO, kind: str, missing_seconds: float) -> bool:
     if kind == "ogg":
-        # Ogg states no length, but flags its last page.
+        # Ogg states no length, but flags its last page. FFmpeg does not pass that flag on.
         file.seek(max(0, file.seek(0, io.SEEK_END) - 2**16))
         _, found, page = file.read().rpartition(b"OggS\0")
         return not (found and len(page) > 22 and page[0] & 4 and _is_whole_page(page))

@@ -2,13 +2,15 @@
 
 libsndfile reads plain WAV, AIFF and FLAC files, because it loads in a tenth of FFmpeg's time.
 FFmpeg reads the rest: what phones record, pipes, headers with a wrong length, and damaged files.
+The choice is made before the first sample, so one library reads the whole of a file.
 """
 
 import math
 import re
 import shutil
 import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any, BinaryIO
 
@@ -101,53 +103,55 @@ def _decode_file(file: BinaryIO, name: str, track: int | None, kind: str) -> Ite
     if is_irregular:
         yield from gather(decode_parts(file, name, track))
         return
-    done = 0
-    if kind in _PLAIN_FORMATS and track in (None, 1):
-        done = yield from _decode_plain(file, name)
-    if done >= 0:
-        file.seek(0)
-        yield from _without_first(done, _decode_any(file, name, track))
+    is_plain = kind in _PLAIN_FORMATS and track in (None, 1)
+    gain = _plain_gain(file) if is_plain else None
+    file.seek(0)
+    yield from _decode_any(file, name, track) if gain is None else _decode_plain(file, name, gain)
 
 
-def _decode_plain(file: BinaryIO, name: str) -> Generator[Block, None, int]:
-    """Returns -1 at the end of the file, or how many samples it gave before it had to stop."""
+def _plain_gain(file: BinaryIO) -> float | None:
+    """A power of two that fits a very quiet file, or floats beyond full scale, into 16 bits.
+
+    None if libsndfile cannot read the file to its end. It stops at damage, which FFmpeg gets past.
+    """
     import soundfile
 
-    done = 0
     try:
         with soundfile.SoundFile(Nameless(file)) as sound:
-            lengths = re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info)
             if not 0 < sound.frames < 2**48 or sound.subtype.startswith("MPEG"):
-                return 0
-            gain = _gain(sound) if sound.subtype in _WIDE_SUBTYPES else 1
-            sample_type = "int16" if sound.subtype == "PCM_16" else "float32"
-            length = block_length(sound.samplerate, sound.channels)
-            while len(samples := sound.read(length, sample_type)):
-                yield sound.samplerate, samples if gain == 1 else samples * gain
-                done += len(samples)
-            is_cut = lengths and int(lengths[2]) + 1 < int(lengths[1]) < splitting.UNKNOWN_BYTES
-            if is_cut or done < sound.frames:
-                warn_truncated(name, done / sound.samplerate)
+                return None
+            if sound.subtype in _WIDE_SUBTYPES:
+                return _gain(sound)
+            if sound.format == "FLAC":  # its damage shows only in decoding
+                while len(sound.read(2**16, "int16")):
+                    pass
+            return 1
     except soundfile.LibsndfileError:
-        return done
-    return -1
+        return None
 
 
 def _gain(sound: Any) -> float:
-    """A power of two that fits a very quiet file, or floats beyond full scale, into 16 bits."""
     blocks = sound.blocks(2**16, dtype="float32")
     peak = max(float(np.abs(block[np.isfinite(block)]).max(initial=0)) for block in blocks)
-    sound.seek(0)
     if peak > 1.5 or 2**-16 < peak < 2**-5:
         return float(2.0 ** -math.ceil(math.log2(peak)))
     return 1
 
 
-def _without_first(count: int, blocks: Iterator[Block]) -> Iterator[Block]:
-    for rate, samples in blocks:
-        if len(samples) > count:
-            yield rate, samples[count:]
-        count = max(0, count - len(samples))
+def _decode_plain(file: BinaryIO, name: str, gain: float) -> Iterator[Block]:
+    import soundfile
+
+    with soundfile.SoundFile(Nameless(file)) as sound:
+        lengths = re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info)
+        sample_type = "int16" if sound.subtype == "PCM_16" else "float32"
+        length, done = block_length(sound.samplerate, sound.channels), 0
+        with suppress(soundfile.LibsndfileError):  # `done` then falls short, which is warned of
+            while len(samples := sound.read(length, sample_type)):
+                yield sound.samplerate, samples if gain == 1 else samples * gain
+                done += len(samples)
+        is_cut = lengths and int(lengths[2]) + 1 < int(lengths[1]) < splitting.UNKNOWN_BYTES
+        if is_cut or done < sound.frames:
+            warn_truncated(name, done / sound.samplerate)
 
 
 def _decode_any(
