@@ -11,6 +11,8 @@ import os
 import shutil
 import subprocess
 import sys
+import urllib.error
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -23,17 +25,35 @@ _CACHE = Path(__file__).resolve().parents[2] / "build" / "whispers"
 
 
 @functools.cache
-def _pull(name: str) -> bool:
+def _pull(name: str) -> subprocess.CompletedProcess:
     command = [Path(sys.executable).with_name("farspeak"), "model", "pull", name]
     environment = os.environ | {"FARSPEAK_HOME": str(_CACHE)}
-    return subprocess.run(command, env=environment, stdout=sys.stderr).returncode == 0
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+@functools.cache
+def _hub_answers(name: str) -> bool:
+    """Asks with none of our code, so that a fault of ours cannot pass for the network's."""
+    from huggingface_hub import constants
+
+    if constants.HF_HUB_OFFLINE:
+        return False
+    try:
+        urllib.request.urlopen(f"{constants.ENDPOINT}/api/models/openai/{name}", timeout=30).close()
+    except urllib.error.HTTPError as error:
+        return error.code < 500 and error.code != 429
+    except OSError:
+        return False
+    return True
 
 
 def whisper_bundle(name: str = "whisper-tiny") -> Path:
     """The folder of the bundle, which is also a model for CTranslate2. Do not change it."""
     folder = _CACHE / "models" / name
-    if not folder.is_dir() and not _pull(name):
-        pytest.skip(f"needs {name}, which could not be pulled")
+    if not folder.is_dir() and (pull := _pull(name)).returncode:
+        if not _hub_answers(name):
+            pytest.skip(f"needs {name}, and the hub cannot be reached")
+        pytest.fail(f"the hub answers, but the pull of {name} failed:\n{pull.stderr}")
     return folder
 
 
