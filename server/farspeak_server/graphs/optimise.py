@@ -6,13 +6,14 @@ In a child it stalls no server, can be interrupted, and gives the memory back.
 
 import ctypes
 import signal
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from subprocess import DEVNULL
 
 from farspeak_server.graphs.fst import Fst, parse_fst, write_fst
+from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import InputError, SetupError
 
 STEP_COUNT = 3
@@ -28,21 +29,17 @@ def optimise(
         paths = [Path(folder) / f"{index}.fst" for index in range(2 + len(others))]
         for fst, path in zip([lexicon, grammar, *others], paths, strict=True):
             write_fst(fst, path)
-        with (Path(folder) / "log").open("w+") as log:
-            _run([sys.executable, "-P", "-m", __name__, *map(str, paths)], log.fileno(), step)
+        _run(paths, step)
         return [parse_fst(path.read_bytes(), "the built graph")[0] for path in paths[1:]]
 
 
-def _run(command: list[str], log: int, step: Callable[[], None]) -> None:
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=-1, stderr=log) as child:
-        try:
-            for line in child.stdout or ():
-                if line.strip() == b"empty":
-                    raise InputError("the language model accepts no sentence")
-                step()
-        except BaseException:
-            child.kill()
-            raise
+def _run(paths: list[Path], step: Callable[[], None]) -> None:
+    with ChildProcess(__name__, *paths, stderr=DEVNULL) as child:
+        for line in child.output:
+            if line.strip() == b"empty":
+                raise InputError("the language model accepts no sentence")
+            step()
+        child.wait()
     if child.returncode != 0:
         raise SetupError(
             f"kaldifst stopped with status {child.returncode}: memory or disk ran out (try a "
@@ -53,7 +50,8 @@ def _run(command: list[str], log: int, step: Callable[[], None]) -> None:
 def _work(lexicon_path: str, grammar_path: str, *other_paths: str) -> None:
     import kaldifst
 
-    if sys.platform == "linux":  # end with the parent, even if that is killed
+    # It ends with its parent. No thread could see to that while kaldifst holds the lock.
+    if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
     def save_minimised(fst: kaldifst.StdVectorFst, path: str) -> None:

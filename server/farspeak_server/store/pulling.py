@@ -1,6 +1,9 @@
 """Fetches a Whisper model from the hub into the store, and leaves nothing else behind."""
 
+import os
 import shutil
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +17,8 @@ from farspeak_server.importers.whisper_files import checkpoint
 from farspeak_server.importers.whisper_files.stored import WEIGHTS
 from farspeak_server.store import hub, store, whisper_cards
 from farspeak_server.store.whispers import REPOSITORIES
-from farspeak_shared.errors import InputError, NotFoundError, SetupError
+from farspeak_shared.child_process import when_parent_ends
+from farspeak_shared.errors import FarspeakError, InputError, NotFoundError, SetupError
 from farspeak_shared.progress import progress
 
 
@@ -99,3 +103,16 @@ def _scratch_folder() -> Iterator[Path]:
             lock.release()
     except OSError as error:
         raise SetupError(f"cannot store a model in {home()}: {error.strerror or error}") from None
+
+
+if __name__ == "__main__":  # the child of `first_use`
+    try:
+        # As an exception, the end of the parent lets the scratch folder be removed.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))
+        pull_model(sys.argv[1])
+    except FarspeakError as error:
+        print(error)
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(1)

@@ -2,12 +2,10 @@
 
 import asyncio
 import json
-import os
-import subprocess
-import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
+from subprocess import PIPE
 from typing import IO
 
 from farspeak_server.gateways import unread
@@ -18,6 +16,7 @@ from farspeak_server.gateways.openai.form import Upload
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.sessions.sessions import Sessions
+from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.media.headerless import ENCODINGS
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -80,23 +79,23 @@ async def _send(upload: Upload, stream: AudioStream, limit_minutes: int) -> None
 async def _decoding(upload: Upload, stream: AudioStream) -> AsyncIterator[asyncio.StreamReader]:
     suffix = upload.suffix if upload.suffix in ENCODINGS else ""
     # Not asyncio's own: uvloop would fork a process whose gRPC threads are running.
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", decoder.__name__, str(stream.sample_rate), suffix],
+    child = ChildProcess(
+        decoder.__name__,
+        stream.sample_rate,
+        suffix,
         stdin=upload.file,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,  # or Ctrl-C would reach it, and read as a damaged file
+        stderr=PIPE,
+        is_detached=True,  # or Ctrl-C would reach it, and read as a damaged file
     )
-    assert process.stdout and process.stderr
+    assert child.stderr
     try:
-        async with _reading(process.stdout) as samples, _reading(process.stderr) as report:
+        async with _reading(child.output) as samples, _reading(child.stderr) as report:
             yield samples
             for message in _warnings_in(await report.read()):
                 note(stream.notices, message)
     finally:
-        process.kill()
-        await asyncio.to_thread(process.wait)
+        child.kill()  # not `close`, since the event loop closes the pipes
+        await asyncio.to_thread(child.wait)
 
 
 @asynccontextmanager

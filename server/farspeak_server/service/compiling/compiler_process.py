@@ -10,7 +10,6 @@ import functools
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import traceback
@@ -24,6 +23,7 @@ from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.models.model import Model
 from farspeak_server.recognition import options as session_options
 from farspeak_server.search.seam import Plan
+from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import FarspeakError, FarspeakWarning, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -42,12 +42,8 @@ class CompilerProcess:
     """The server's end. `plan` and `close` block, and `kill` makes `plan` raise."""
 
     def __init__(self) -> None:
-        self._child = psutil.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        )
+        self._child = ChildProcess(__name__)
+        self._usage = psutil.Process(self._child.pid)
         self._cpu_seconds = 0.0
         self.has_stepped_back = False
         self._set_niceness(_NICENESS)
@@ -61,7 +57,7 @@ class CompilerProcess:
     def measure(self) -> tuple[float, int]:
         """Its CPU seconds since the last call, and the bytes of memory that are its own."""
         try:
-            total, memory = sum(self._child.cpu_times()[:2]), self._child.memory_info()
+            total, memory = sum(self._usage.cpu_times()[:2]), self._usage.memory_info()
         except psutil.Error:
             return 0.0, 0
         before, self._cpu_seconds = self._cpu_seconds, total
@@ -72,10 +68,10 @@ class CompilerProcess:
     ) -> Planned:
         request = model.bundle.folder, model.bundle.hash, options.SerializeToString(), mode, limits
         try:
-            pickle.dump(request, self._child.stdin, pickle.HIGHEST_PROTOCOL)
-            self._child.stdin.flush()
-            size = pickle.load(self._child.stdout)
-            answer = pickle.load(self._child.stdout)  # piece by piece, so other threads get the GIL
+            pickle.dump(request, self._child.input, pickle.HIGHEST_PROTOCOL)
+            self._child.input.flush()
+            size = pickle.load(self._child.output)
+            answer = pickle.load(self._child.output)  # piece by piece, so other threads get the GIL
         except (OSError, EOFError, pickle.UnpicklingError):
             raise MemoryError from None  # the usual reason, unless `kill` was
         if isinstance(answer, Exception):
@@ -89,20 +85,15 @@ class CompilerProcess:
             self._set_niceness(_STEPPED_BACK_NICENESS)
 
     def kill(self) -> None:
-        with contextlib.suppress(psutil.Error):
-            self._child.kill()
+        self._child.kill()
 
     def close(self) -> None:
-        self.kill()
-        self._child.wait()
-        for pipe in (self._child.stdin, self._child.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        self._child.close()
 
     def _set_niceness(self, above_ours: int) -> None:
         with contextlib.suppress(psutil.Error, OSError):
             # On Linux each thread has its own.
-            ids = [x.id for x in self._child.threads()] if psutil.LINUX else [self._child.pid]
+            ids = [x.id for x in self._usage.threads()] if psutil.LINUX else [self._child.pid]
             for each in ids:
                 os.setpriority(os.PRIO_PROCESS, each, min(19, os.nice(0) + above_ours))
 
