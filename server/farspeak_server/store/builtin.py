@@ -2,18 +2,15 @@
 
 import functools
 import hashlib
-import importlib.util
 from collections.abc import Callable
-from pathlib import Path
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_shared.errors import SetupError
+from farspeak_server.bundles.folders import SHIPPED
 from farspeak_shared.progress import progress
 
 ENGLISH = "english"
 SMALL, LARGE, DEVICE, _MIXTURES = "en-us", "en-us-large", "en-us-device", "en-us-gmm"
 LANGUAGE = "en-US"
-SHIPPED = Path(__file__).parent / "shipped"
 
 DESCRIPTIONS = {
     SMALL: "English: Farspeak's neural model",
@@ -57,7 +54,7 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
         if name == _MIXTURES:
             from farspeak_server.importers import sphinx
 
-            sphinx.convert_acoustic(pocketsphinx_data() / "en-us", writer)
+            sphinx.convert_acoustic(english.pocketsphinx_data() / "en-us", writer)
         else:
             for part in _shipped_parts(name):
                 writer.include(part, link=False)
@@ -67,10 +64,3 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
 def _shipped_parts(name: str) -> list[Bundle]:
     """The large model gives its partials with the small one, which is shipped only once."""
     return [Bundle(SHIPPED / each) for each in ([SMALL, LARGE] if name == LARGE else [name])]
-
-
-def pocketsphinx_data() -> Path:
-    found = importlib.util.find_spec("pocketsphinx")
-    if found is None or found.origin is None:
-        raise SetupError("the English models need the data files of the package pocketsphinx")
-    return Path(found.origin).parent / "model" / "en-us"

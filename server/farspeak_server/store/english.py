@@ -1,15 +1,26 @@
 """The dictionary and language model of the English models."""
 
+import importlib.util
+from pathlib import Path
+
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.folders import SHIPPED
 from farspeak_server.language.lexicon import Lexicon, parse_dictionary, read_dictionary
 from farspeak_server.language.ngrams.table import NgramTable
-from farspeak_server.store.builtin import SHIPPED, pocketsphinx_data
+from farspeak_shared.errors import SetupError
 from farspeak_shared.progress import progress
 from farspeak_shared.text.text_files import read_text
 
 REVISION = "4"
 
 _DICTIONARY = "cmudict-en-us.dict"
+
+
+def pocketsphinx_data() -> Path:
+    found = importlib.util.find_spec("pocketsphinx")
+    if found is None or found.origin is None:
+        raise SetupError("the English models need the data files of the package pocketsphinx")
+    return Path(found.origin).parent / "model" / "en-us"
 
 
 def dictionary() -> Lexicon:

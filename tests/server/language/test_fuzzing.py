@@ -10,7 +10,7 @@ from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.ngrams.arpa import parse_arpa
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_server.language.request import Request, Text
-from farspeak_server.store.builtin import pocketsphinx_data
+from farspeak_server.store.english import pocketsphinx_data
 from farspeak_shared.errors import FarspeakError
 
 PIECES = [*'<>()[]{}|*+/\\";=#.- \n0²İ', "nan", "inf", "1e999", "9" * 30, "<a>", "<VOID>", "$1.5"]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from farspeak_server.bundles.folders import SHIPPED
 from farspeak_server.language.lexicon import Lexicon
 from farspeak_server.language.ngrams.table import END, START
 from farspeak_server.language.ngrams.trie import NgramStore
-from farspeak_server.store.builtin import SHIPPED
 
 
 def test_the_shipped_model_is_a_distribution_over_words_that_can_be_said(store):

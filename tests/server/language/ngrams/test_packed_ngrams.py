@@ -3,7 +3,7 @@ import pytest
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.ngrams.packed import pack, unpack
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
-from farspeak_server.store.builtin import pocketsphinx_data
+from farspeak_server.store.english import pocketsphinx_data
 
 
 def test_packing_keeps_every_ngram_to_a_twentieth_of_a_nat(tmp_path):

@@ -7,7 +7,7 @@ import pocketsphinx
 import pytest
 
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
-from farspeak_server.store.builtin import pocketsphinx_data
+from farspeak_server.store.english import pocketsphinx_data
 from farspeak_shared.errors import InputError
 
 
