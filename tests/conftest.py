@@ -11,6 +11,10 @@ from support.whisper import add_whisper
 
 # Setting up the built-in models takes a while, so all tests and all runs share one store.
 os.environ["FARSPEAK_HOME"] = str(HOME)
+# The options that the user has saved must not reach the commands under test.
+for name in [name for name in os.environ if name.startswith("FARSPEAK_CLIENT_")]:
+    del os.environ[name]
+os.environ["FARSPEAK_CLIENT_CONFIG"] = os.devnull
 
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
+from farspeak_client.event_loop import run_quickly
 from farspeak_client.unread import failure_of
 from farspeak_shared.command_line import print_error, printable
 from farspeak_shared.errors import FarspeakError

@@ -1,6 +1,11 @@
-"""The flags that `transcribe`, `listen`, `evaluate` and `loadtest` share, declared once."""
+"""The flags that `transcribe`, `listen`, `evaluate` and `loadtest` share, declared once.
+
+Each is also a variable and a key of the settings file. A flag overrides the variable, and that the
+file. Most variables begin with FARSPEAK_CLIENT_, since FARSPEAK_MODEL and its like are a server's.
+"""
 
 import inspect
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,13 +17,21 @@ import typer
 
 from farspeak_client.options import Decoder, Mode, Options, Send
 from farspeak_client.transport.embedded import EmbeddedServer
+from farspeak_shared.settings_file import apply_settings_file
 
 if TYPE_CHECKING:
     from farspeak_client.client import AsyncClient
 
 
-def _flag(name: str, metavar: str | None, explanation: str, **settings: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=explanation, **settings)
+def _variable(name: str) -> str:
+    return f"FARSPEAK_CLIENT_{name.upper().replace('-', '_')}"
+
+
+def _flag(names: str, metavar: str | None, explanation: str, **settings: Any) -> Any:
+    """A switch has an opposite after a slash, which undoes a saved one."""
+    settings.setdefault("envvar", _variable(names.partition("/")[0].removeprefix("--")))
+    settings.setdefault("show_default", False)  # it might be a saved token
+    return typer.Option(names, metavar=metavar, help=explanation, **settings)
 
 
 # fmt: off
@@ -34,7 +47,7 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
         "--tls-ca", "FILE", "Use TLS and trust this PEM certificate.", envvar="FARSPEAK_TLS_CA")),
     "retry_seconds": (float, 60, _flag(
         "--retry-seconds", "SECONDS", "How long to wait for a server that is gone or full.",
-        min=0)),
+        min=0, show_default=True)),
 }
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "model": (str | None, None, _flag(
@@ -51,7 +64,7 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "one phrase per line.")),
     "keyword": (list[str] | None, None, _flag(
         "--keyword", "PHRASE", "Spot this keyword. With --grammar, it is the wake word. "
-        "Repeatable.")),
+        "Repeatable.", envvar=None)),
     "mode": (Mode | None, None, _flag(
         "--mode", None, "What to listen for, if not what --grammar and --keyword imply.")),
     "sensitivity": (float | None, None, _flag(
@@ -66,27 +79,32 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "--words", "FILE", "Words to add to the lexicon, one per line, with optional phones.")),
     "boost": (list[str] | None, None, _flag(
         "--boost", "PHRASE", "Favour this phrase (a hotword) without forbidding others. "
-        "Repeatable.")),
+        "Repeatable.", envvar=None)),
     "refine": (str | None, None, _flag(
         "--refine", "NAME", "A Whisper model for a second pass over each utterance, which is more "
         "accurate and slower.")),
     "refine_together": (bool, False, _flag(
-        "--refine-together", None, "Have Whisper read several utterances of live speech or of a "
+        "--refine-together/--no-refine-together", None,
+        "Have Whisper read several utterances of live speech or of a "
         "pipe at once, as it does with files. It makes fewer errors, and the results come later.")),
     "refine_wait": (bool, False, _flag(
-        "--refine-wait", None, "Wait for the second pass of live speech however busy the server "
+        "--refine-wait/--no-refine-wait", None,
+        "Wait for the second pass of live speech however busy the server "
         "is, instead of keeping the first pass's text.")),
     "language": (str | None, None, _flag(
         "--language", "TAG", "The language that is spoken, such as pt, for a Whisper model. "
         "Default auto.")),
     "translate": (bool, False, _flag(
-        "--translate", None, "Have a Whisper model give the text in English.")),
+        "--translate/--no-translate", None,
+        "Have a Whisper model give the text in English.")),
     "prompt": (str | None, None, _flag(
         "--prompt", "TEXT", "Text that Whisper continues in style and spelling.")),
     "written": (bool, False, _flag(
-        "--written", None, "Write dictation with capitals, punctuation and digits.")),
+        "--written/--no-written", None,
+        "Write dictation with capitals, punctuation and digits.")),
     "spoken_punctuation": (bool, False, _flag(
-        "--spoken-punctuation", None, 'Obey "comma", "full stop", "question mark" and '
+        "--spoken-punctuation/--no-spoken-punctuation", None,
+        'Obey "comma", "full stop", "question mark" and '
         '"new line".')),
     "alternatives": (int | None, None, _flag(
         "--alternatives", "N", "Add an n-best list of up to N other hypotheses to each segment in "
@@ -95,14 +113,41 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "--endpoint-ms", "MS", "The silence that ends an utterance (endpointing). A shorter one "
         "gives final results sooner, and splits more sentences. Default 500.", min=1)),
     "low_bitrate": (bool, False, _flag(
-        "--low-bitrate", None, "Quantise features more coarsely, at a small cost in accuracy.")),
+        "--low-bitrate/--no-low-bitrate", None,
+        "Quantise features more coarsely, at a small cost in accuracy.")),
     "no_vad": (bool, False, _flag(
-        "--no-vad", None, "Turn off voice activity detection (VAD), and send all audio.")),
+        "--no-vad/--vad", None,
+        "Turn off voice activity detection (VAD), and send all audio.")),
     "learnt_vad": (bool, False, _flag(
-        "--learnt-vad", None, "Use the neural VAD instead of the energy VAD. It sends less noise, "
+        "--learnt-vad/--no-learnt-vad", None,
+        "Use the neural VAD instead of the energy VAD. It sends less noise, "
         "but may miss a short word.")),
 }
 # fmt: on
+_KINDS = {name: kind for name, (kind, _, _) in (_CONNECTION | _RECOGNITION).items()}
+
+
+def _read_saved(context: typer.Context, path: Path | None) -> None:
+    import platformdirs
+
+    usual = platformdirs.user_config_path("farspeak", appauthor=False) / "client.toml"
+    # Unlike Path's, this `exists` takes a home folder that cannot be entered for an empty one.
+    if path or os.path.exists(usual):  # noqa: PTH110
+        apply_settings_file(context, path or usual, _KINDS)
+    # Typer would split these variables at spaces, in the middle of a phrase.
+    for name in ("keyword", "boost"):
+        if listed := os.environ.get(_variable(name)):
+            phrases = [phrase.strip() for phrase in listed.split(",") if phrase.strip()]
+            context.default_map = {**(context.default_map or {}), name: phrases}
+
+
+_CONFIG = _flag(
+    "--config",
+    "FILE",
+    "A TOML file of saved options, in place of client.toml in the user's configuration folder.",
+    callback=_read_saved,
+    is_eager=True,
+)
 
 
 @dataclass(frozen=True)
@@ -141,8 +186,12 @@ def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Com
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        connection = {name: arguments.pop(name) for name in _CONNECTION}
-        options = {name: arguments.pop(name) for name in _RECOGNITION if name in table}
+        del arguments["config"]
+        given = {name: arguments.pop(name) for name in table}
+        # An empty path undoes a saved one.
+        given = {name: None if value == Path() else value for name, value in given.items()}
+        connection = {name: given[name] for name in _CONNECTION}
+        options = {name: given[name] for name in _RECOGNITION if name in table}
         with ExitStack() as stack:
             if not connection["server"]:
                 connection["server"] = EmbeddedServer()
@@ -154,7 +203,9 @@ def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Com
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
         )
-        for name, (kind, default, flag) in table.items()
+        for name, (kind, default, flag) in (
+            table | {"config": (Path | None, None, _CONFIG)}
+        ).items()
     ]
     run.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}

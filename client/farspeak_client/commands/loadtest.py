@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from farspeak_client.commands.display import LiveLine
-from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
+from farspeak_client.event_loop import run_quickly
 from farspeak_client.options import to_message
 from farspeak_shared.command_line import print_error, print_warning
 from farspeak_shared.errors import InputError

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from farspeak_client.commands.batch import Job, plan
-from farspeak_client.commands.event_loop import run_quickly
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.printer import Printer, Printing
 from farspeak_client.commands.transcriber import Reading, Transcriber
+from farspeak_client.event_loop import run_quickly
 from farspeak_shared.outputs import Overwrite
 from farspeak_shared.recording_flags import LineWidth, MinCueSeconds, Raw, Track, parse_channels
 from farspeak_shared.text.formats import Format

@@ -1,18 +1,14 @@
 """`farspeak serve`. Its options are the fields of Settings."""
 
 import dataclasses
-import difflib
 import inspect
-import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from farspeak_server.service.settings import Settings
-from farspeak_shared.errors import InputError
-from farspeak_shared.text.text_files import read_text
+from farspeak_shared.settings_file import apply_settings_file
 
 app = typer.Typer()
 
@@ -20,25 +16,8 @@ _FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
 
 
 def _read_config(context: typer.Context, path: Path | None) -> None:
-    if path is None:
-        return
-    try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}") from None
-    context.default_map = {}
-    for key, value in table.items():
-        if (name := key.replace("-", "_")) not in _FIELDS:
-            close = difflib.get_close_matches(key, [x.replace("_", "-") for x in _FIELDS], 1)
-            raise InputError(
-                f"{path}: {key} is not a setting" + "".join(f"; {x} is" for x in close)
-            )
-        if isinstance(value, dict | list):
-            raise InputError(f"{path}: {key} takes one value")
-        if _FIELDS[name].type in (int, float) and not re.fullmatch(r"[-+\d._e ]+", str(value)):
-            raise InputError(f"{path}: {key} takes a number, not {value!r}")
-        is_file = _FIELDS[name].type == Path | None
-        context.default_map[name] = str(path.parent / str(value) if is_file else value)
+    if path:
+        apply_settings_file(context, path, {name: it.type for name, it in _FIELDS.items()})
 
 
 def serve(config: None, **given: Any) -> None:
