@@ -41,7 +41,17 @@ def upgraded(tmp_path, store, monkeypatch):
     farspeak("graph", "export", "--name", "named", tmp_path / "HCLG.fst", check=True)
     import_graph(model, tmp_path / "HCLG.fst", tmp_path / "HCLG.words.txt", graphs / "whole")
     (tmp_path / "enrol.tsv").write_text("path\ttext\n" + f"{CLIP}\t{SAID}\n" * 5)
-    farspeak("adapt", tmp_path / "enrol.tsv", "--name", "mine", "--threads", 1, check=True)
+    farspeak(
+        "adapt",
+        tmp_path / "enrol.tsv",
+        "--model",
+        "en-us",
+        "--name",
+        "mine",
+        "--threads",
+        1,
+        check=True,
+    )
     stand_in.rename(earlier / "en-us")
     assert Store().model("en-us").bundle.hash != model.bundle.hash
     return home

@@ -19,7 +19,9 @@ def adapt(
         Path, typer.Argument(help="A manifest of a few minutes of one speaker or microphone.")
     ],
     name: Annotated[str, typer.Option(help="The new model's name, for --model.")],
-    model: Annotated[str, typer.Option(help="The base model, if not the default one.")] = "",
+    model: Annotated[
+        str, typer.Option(help="The base model. en-us adapts and runs faster.")
+    ] = "en-us-large",
     threads: Annotated[
         int | None, typer.Option(min=1, help="CPU threads. Default: all cores.")
     ] = None,

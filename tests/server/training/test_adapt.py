@@ -49,8 +49,9 @@ def test_adapting_helps_and_outlives_its_base(model, squeaky, store, private_hom
 def test_an_encoders_head_learns_the_enrolled_speech(squeaky, private_home):
     """It makes too few errors in the unseen sentences to show a gain: bench/adapt.py does that."""
     manifest, _ = squeaky
-    done = farspeak("adapt", manifest, "--model", "en-us-large", "--name", "mine", "--threads", "1")
+    done = farspeak("adapt", manifest, "--name", "mine", "--threads", "1")
     assert done.returncode == 0, done.stderr
+    assert Store().bundle("mine").description["adapted_from"]["name"] == "en-us-large"
     enrolled = read_manifest(manifest)
     assert errors("mine", enrolled) < errors("en-us-large", enrolled)
 
