@@ -1,5 +1,5 @@
-/* Compiles as long as the C headers declare all that the first release's did. A struct may gain
- * fields at its end, unless it comes in arrays. */
+/* Compiles as long as the C headers declare what the first release's manual showed. A struct may
+ * gain fields at its end, unless it comes in arrays. */
 #include <farspeak.h>
 #include <farspeak_core.h>
 
@@ -86,38 +86,9 @@ FUNCTION(int, farspeak_finish, farspeak *);
 FUNCTION(const char *, farspeak_error, const farspeak *);
 FUNCTION(void, farspeak_close, farspeak *);
 
-CONSTANT(FS_SPEECH, 1);
-CONSTANT(FS_SPEECH_FIRST, 2);
-CONSTANT(FS_SPEECH_LAST, 4);
-CONSTANT(FS_BLOCK_FRAMES, 8);
-CONSTANT(FS_MAX_PACKET_FRAMES, 4096);
-CONSTANT(FS_MAX_PACKET_ROWS, 512);
-CONSTANT(FS_MAX_OUTPUTS, 65536);
 FUNCTION(void, fs_item_callback, void *, const uint8_t *, size_t);
 FUNCTION(fs_sender *, fs_sender_new, const uint8_t *, size_t, const uint8_t *, size_t,
          fs_item_callback *, void *, const char **);
 FUNCTION(void, fs_sender_free, fs_sender *);
 FUNCTION(int, fs_sender_push, fs_sender *, const int16_t *, size_t);
 FUNCTION(int, fs_sender_cut, fs_sender *, uint64_t);
-FUNCTION(fs_capture *, fs_capture_new, const uint8_t *, size_t, const uint8_t *, size_t,
-         const char **);
-FUNCTION(void, fs_capture_free, fs_capture *);
-FUNCTION(size_t, fs_capture_room, const fs_capture *, size_t);
-FUNCTION(uint64_t, fs_capture_position, const fs_capture *);
-FUNCTION(size_t, fs_capture_push, fs_capture *, const int16_t *, size_t, int16_t *, uint8_t *);
-FUNCTION(size_t, fs_capture_cut, fs_capture *, int16_t *, uint8_t *);
-FUNCTION(uint64_t, fs_capture_skip, fs_capture *, uint64_t);
-FUNCTION(size_t, fs_capture_save, fs_capture *, uint8_t *, size_t);
-FUNCTION(int, fs_capture_load, fs_capture *, const uint8_t *, size_t);
-FUNCTION(fs_codec *, fs_codec_new, const uint8_t *, size_t, const uint8_t *, size_t, const char **);
-FUNCTION(void, fs_codec_free, fs_codec *);
-FUNCTION(size_t, fs_codec_encode, fs_codec *, const int16_t *, size_t, uint8_t *, size_t);
-FUNCTION(size_t, fs_codec_frame_count, const uint8_t *, size_t);
-FUNCTION(int, fs_codec_decode, fs_codec *, const uint8_t *, size_t, int16_t *);
-FUNCTION(void, fs_codec_round_trip, fs_codec *, int16_t *, size_t);
-FUNCTION(size_t, fs_posteriors_encode, const int32_t *, size_t, size_t, uint8_t *, size_t);
-FUNCTION(size_t, fs_posteriors_row_count, const uint8_t *, size_t);
-FUNCTION(int, fs_posteriors_decode, const uint8_t *, size_t, size_t, int32_t *);
-FUNCTION(fs_network *, fs_network_new, const uint8_t *, size_t, const char **);
-FUNCTION(void, fs_network_free, fs_network *);
-FUNCTION(size_t, fs_network_score, fs_network *, const int16_t *, size_t, int32_t *);

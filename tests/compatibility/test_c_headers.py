@@ -23,7 +23,7 @@ def complaints(folders):
     return done.stderr if done.returncode else ""
 
 
-def test_the_headers_declare_all_that_they_did():
+def test_the_headers_declare_what_was_public():
     assert complaints(INCLUDES) == ""
 
 

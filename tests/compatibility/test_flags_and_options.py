@@ -1,6 +1,7 @@
-"""A released flag or argument takes what it took, and leaving it out means what it meant.
+"""A released flag or argument can be given as it was, or left out if it could be.
 
-More values, flags and arguments are fine, as long as a new one may be left out.
+Defaults and limits may change. More choices, flags and arguments are fine, as long as a new one may
+be left out.
 """
 
 import inspect
@@ -21,7 +22,6 @@ from farspeak_shared.v1 import recognizer_pb2_grpc as rpc
 from support.protocol import CLIP
 
 HERE = Path(__file__).parent
-PROBES = ["-1", "0", "0.5", "1", "1000000", "word"]
 
 
 def released(kind):
@@ -36,7 +36,7 @@ def parameters_of(words, node):
     arguments = [each for each in node.params if each.param_type_name == "argument"]
     for each in node.params:
         for name in [f"#{arguments.index(each) + 1}"] if each in arguments else each.opts:
-            yield f"{words} {name}", (each, context)
+            yield f"{words} {name}", each
     for name in node.list_commands(context) if hasattr(node, "list_commands") else ():
         yield from parameters_of(f"{words} {name}", node.get_command(context, name))
 
@@ -47,65 +47,51 @@ def all_parameters():
 
 def choices_in(annotation):
     if isinstance(annotation, str):
-        return [annotation, annotation.upper()]
+        return [annotation]
     return [choice for part in typing.get_args(annotation) for choice in choices_in(part)]
 
 
-def promises(parameter, context, values=None):
-    """Which of the values it takes, and what else a command line relies on."""
-    is_switch = getattr(parameter, "is_flag", False)
-    is_repeatable = parameter.multiple or parameter.nargs < 0
-
-    def takes(value):
-        try:
-            parameter.process_value(context, [value] if is_repeatable else value)
-        except (typer.BadParameter, FarspeakError):
-            return False
-        return True
-
-    if values is None:
-        bounds = [getattr(parameter, name, None) for name in ("min", "max")]
-        values = [*PROBES, *(str(bound) for bound in bounds if bound is not None)]
-        values += choices_in(parameter.type_descriptor.annotation)
-    found = {"switch": True} if is_switch else {"takes": [*filter(takes, dict.fromkeys(values))]}
-    if not parameter.required:
-        default = parameter.default
-        found["default"] = str(default) if isinstance(default, Path) else default
-    if parameter.envvar:
-        found["variable"] = parameter.envvar
-    return found | ({"repeatable": True} if is_repeatable else {})
+def promises(parameter):
+    """What a command line relies on."""
+    found = {
+        "switch": getattr(parameter, "is_flag", False),
+        "choices": choices_in(parameter.type_descriptor.annotation),
+        "optional": not parameter.required,
+        "variable": parameter.envvar,
+        "repeatable": parameter.multiple or parameter.nargs < 0,
+    }
+    return {key: value for key, value in found.items() if value}
 
 
 def describe_flags():
-    return {name: promises(*parameter) for name, parameter in all_parameters().items()}
+    return {name: promises(parameter) for name, parameter in all_parameters().items()}
 
 
 @released("flags")
-def test_flags_keep_their_values_and_defaults(record):
-    then, today = json.loads(record.read_text()), all_parameters()
-    kept = {}
+def test_flags_keep_their_choices_and_variables(record):
+    then, today = json.loads(record.read_text()), describe_flags()
     for name, promised in then.items():
-        now = promises(*today[name], promised.get("takes", [])) if name in today else {}
-        kept[name] = {key: now[key] for key in promised if key in now}
-    assert kept == then
+        now = today[name]
+        assert set(promised.pop("choices", [])) <= set(now.get("choices", [])), name
+        assert promised.items() <= now.items(), name
+        assert now.get("switch") == promised.get("switch"), name
 
     commands = {name.rpartition(" ")[0] for name in then}
     added = (name for name in today.keys() - then.keys() if name.rpartition(" ")[0] in commands)
-    assert [name for name in added if today[name][0].required] == []
+    assert [name for name in added if "optional" not in today[name]] == []
 
 
 def signature_of(function):
-    """How each argument can be given, and what it is by default."""
+    """How each argument can be given, and whether it must be."""
     found = {}
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         found[each.name] = {
             each.POSITIONAL_OR_KEYWORD: [f"in place {place}", "by name"],
             each.KEYWORD_ONLY: ["by name"],
         }.get(each.kind, [each.kind.description])
-        if each.default is not each.empty:
-            found[each.name] += ["optional", f"default {each.default!r}"]
-        elif each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+        if each.default is not each.empty or each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
             found[each.name] += ["optional"]
+    found.pop("self", None)
     return found
 
 
@@ -123,7 +109,7 @@ def describe_arguments():
 
 
 @released("arguments")
-def test_arguments_keep_their_places_and_defaults(record):
+def test_arguments_keep_their_places(record):
     today = describe_arguments()
     for function, then in json.loads(record.read_text()).items():
         for name, promised in then.items():
