@@ -45,7 +45,7 @@ def _as_flag_value(value: object, kind: Any, path: Path, key: str) -> str | list
         phrases = value if isinstance(value, list) else [value]
         if not all(isinstance(phrase, str) for phrase in phrases):
             raise InputError(f"{path}: {key} takes a string or a list of strings")
-        return phrases
+        return list(map(str, phrases))
     if isinstance(value, dict | list):
         raise InputError(f"{path}: {key} takes one value")
     if kind in (int, float) and not re.fullmatch(r"[-+\d._e ]+", str(value)):

@@ -7,6 +7,7 @@ import soundfile
 import soxr
 
 import farspeak_client
+from farspeak_server.store.store import Store
 from farspeak_shared.audio import read_samples
 from farspeak_shared.text.manifest import Entry, read_manifest, write_manifest
 from farspeak_shared.text.scoring import score_all
