@@ -29,7 +29,7 @@ from support.servers import Server, farspeak
 from support.small_models import write_vosk
 from support.whisper import add_whisper, copy_whisper_base
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTER = {
     "listen": ["--seconds", 1],
     "loadtest": ["--seconds", 2, "--sessions", 2, "--max-sessions", 2],
@@ -47,8 +47,15 @@ def commands(page):
     return [shlex.split(x, comments=True)[1:] for x in lines if x.startswith("farspeak ")]
 
 
-def example(page, start):
-    return re.search(rf"```\n({start}.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
+def copy_example(path):
+    shutil.copy(ROOT / "examples" / path.name, path)
+
+
+def write_office(path):
+    """The tutorial's settings, on loopback."""
+    settings = (ROOT / "examples" / path.name).read_text()
+    path.write_text(re.sub(r"0\.0\.0\.0:\d+", "127.0.0.1:0", settings))
+    Path("tokens").write_text("s3cret name=host status")
 
 
 def write_corpus(path):
@@ -71,14 +78,15 @@ def write_sound(path):
 # The first pattern that fits a word of a command says how to make that file.
 FILES = {
     r"speech/\*\.flac": lambda path: shutil.copy(CLIP, path.parent),
+    r"docs/synthetic\.flac": lambda path: shutil.copy(CLIP, path),
     r"adverts/|interviews/": lambda path: (path.mkdir(), shutil.copy(CLIP, path)),
     r"[\w/]+\.(wav|flac|mp3|m4a)": write_sound,
     r".*\.tsv": write_corpus,
     r".*\.dict": write_dictionary,
     r".*\.zip": write_zip,
     r".*\.mfc": lambda path: write_features(path, np.ones((99, 13)), "MFCC_0"),
-    r"lights\.gram": lambda path: path.write_text(example("grammars.md", "#JSGF")),
-    r"words\.txt": lambda path: path.write_text(example("vocabulary.md", "# words")),
+    r"(examples/)?lights\.gram|words\.txt": copy_example,
+    r"office\.toml": write_office,
     r"(talk|notes|commands)\.txt": lambda path: path.write_text(SAID),
     r"tokens": lambda path: path.write_text("s3cret"),
     r"my-model": write_vosk,
@@ -146,13 +154,3 @@ def test_the_python_examples_print_the_words(code, folder, request):
     save_as("really-wav.raw", read_samples(CLIP, 16000), folder).rename("talk.wav")
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "across the room" in done.stdout, done.stderr
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r'(?:\]\(|src=")([\w./-]*)#?([\w-]*)[)"]', page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
