@@ -44,9 +44,9 @@ def test_live_captions_end_in_the_sentence(run):
 
 
 def test_voice_commands_become_actions_and_other_speech_does_not(run, tmp_path):
-    command = synthesise("switch on the kitchen light", tmp_path / "command.wav", "rms")
+    command = synthesise("switch off the bedroom light", tmp_path / "command.wav", "rms")
     lines, _ = run("voice_commands.py", command, CLIP)
-    assert lines[0] == "kitchen: on"
+    assert lines[0] == "bedroom: off"
     assert set(lines[1:]) == {"not a command"}
 
 
