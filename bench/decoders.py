@@ -19,13 +19,14 @@ from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.search import astar, dynamic, wfst
 from farspeak_server.search.seam import Prepared
+from farspeak_server.store.kinds import model_of
 from farspeak_server.store.store import Store
 from scores import passages, searches, text_of
 
 
 def dynamic_with_the_graphs_ngrams(model: Model) -> Prepared:
     table = building.chosen_ngrams(model.ngrams.table(), building.DEFAULT_VOCABULARY)
-    twin = Model(model.bundle)
+    twin = model_of(model.bundle)
     cut = ngram_acceptor.pruned(table, building.DEFAULT_MAX_NGRAMS)
     twin.part("ngrams", lambda: NgramStore.from_table(cut))
     return dynamic.prepare(twin, Request())

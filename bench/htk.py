@@ -17,6 +17,7 @@ from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers import htk
 from farspeak_server.language.request import Text
 from farspeak_server.models.model import Model
+from farspeak_server.store.kinds import model_of
 from farspeak_server.store.store import Store
 from farspeak_shared.audio import read_samples
 from farspeak_shared.features.front_end import frames_of, to_float
@@ -39,7 +40,7 @@ def main() -> None:
             htk.convert(sets.SPEECH.parent / "htk", writer)
         ours, reference = (
             np.concatenate([word_starts(model, *recording) for recording in recordings])
-            for model in (Model(Bundle(writer.folder)), Store().model("en-us-gmm"))
+            for model in (model_of(Bundle(writer.folder)), Store().model("en-us-gmm"))
         )
     errors_ms = np.round(1000 * abs(ours - reference))
     sets.report(

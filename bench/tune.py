@@ -23,6 +23,7 @@ from farspeak_server.models.model import Model
 from farspeak_server.search import dynamic
 from farspeak_server.search.confidence import evidence
 from farspeak_server.search.native import Settings
+from farspeak_server.store.kinds import model_of
 from farspeak_server.store.store import Store
 from scores import passages, searches, text_of
 
@@ -69,7 +70,7 @@ class Trial:
             yield from zip(seen, rightness(text, heard), strict=True)
 
     def _prepare(self, tuning: Tuning) -> Any:
-        fresh = Model(self._model.bundle)
+        fresh = model_of(self._model.bundle)
         fresh.tuning = self._model.tuning | {"dynamic": tuning}
         return dynamic.prepare(fresh, Request())
 

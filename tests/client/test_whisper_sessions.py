@@ -142,23 +142,6 @@ def test_real_noise_seldom_does(client):
     assert sum(bool(client.transcribe(path, model=TINY).text) for path in paths) <= 1
 
 
-def test_a_session_of_an_earlier_release_keeps_its_bands(whisper_server):
-    """Its checkpoints are like those of a session without a second pass."""
-    items = [*audio_items(read_samples(CLIP, 16000)), pb.Item(pause={}), FINISH]
-    with RawSession(whisper_server.address, send=pb.SEND_AUDIO) as session:
-        session.opened().send(*audio_items(np.zeros(6 * 16000, np.int16)))
-        checkpoint = session.next("acknowledged").acknowledged.checkpoint
-    options = {"send": pb.SEND_AUDIO, "refine": TINY, "refine_wait": True}
-    for start, band_count in ((checkpoint, 40), (None, 80)):
-        with RawSession(whisper_server.address, checkpoint=start, **options) as session:
-            assert session.next("opened").opened.front_end.dimension == band_count
-            session.send(*audio_items(np.zeros(16000, np.int16)), *items)
-            [final] = session.finals()
-            assert final.segments[0].refined
-        with RawSession(whisper_server.address, checkpoint=final.checkpoint, **options) as session:
-            assert session.next("opened").opened.front_end.dimension == band_count
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -182,10 +165,37 @@ def test_what_cannot_be_done_is_refused_by_name(client, options, cause):
         client.transcribe(CLIP, **options)
 
 
-def test_refine_on_a_server_whose_default_is_whisper_asks_for_a_first_pass(whisper_home):
+def test_a_server_whose_default_is_whisper_finds_a_model_for_what_that_cannot_do(whisper_home):
     with (
         Server("--model", TINY, env={"FARSPEAK_HOME": str(whisper_home)}) as server,
         Client(server.address) as client,
-        pytest.raises(FarspeakError, match="add --model en-us"),
     ):
-        client.transcribe(CLIP, refine=TINY)
+        assert client.transcribe(CLIP, refine=TINY).segments[0].refined
+        assert client.transcribe(CLIP, grammar=[SAID, "stop"]).text == SAID
+
+
+def test_with_no_setting_the_best_model_serves_and_the_host_is_told(whisper_home):
+    with (
+        Server(env={"FARSPEAK_HOME": str(whisper_home), "FARSPEAK_MODEL": ""}) as server,
+        Client(server.address) as client,
+    ):
+        [event] = server.logged("default model")
+        assert event["model"] == TINY and event["speakers"] >= 1
+        assert "--model en-us holds more" in event["message"]
+        assert [model.name for model in client.models() if model.is_default] == [TINY]
+        assert client.transcribe(CLIP).segments[0].language == "en"
+        assert client.transcribe(CLIP, keyword="phone").text == "phone"
+
+
+def test_the_hosts_options_reach_a_client_that_names_no_model(whisper_home):
+    with (
+        Server("--refine", TINY, "--written", env={"FARSPEAK_HOME": str(whisper_home)}) as server,
+        Client(server.address) as client,
+    ):
+        assert client.transcribe(CLIP).segments[0].refined
+        assert client.transcribe(CLIP, model="en-us").text == SAID
+
+
+def test_any_recogniser_can_be_the_second_pass(client):
+    [segment] = client.transcribe(CLIP, model="en-us", refine="en-us-large").segments
+    assert (segment.text, segment.refined) == (SAID, True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from farspeak_server.acoustic.seam import Chunk
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.models.model import Model
+from farspeak_server.store.kinds import model_of
 from farspeak_shared.features.front_end import frames_of, to_float
 
 
@@ -12,7 +12,7 @@ def converted(importer, source, folder):
     """The model that an importer makes, outside any store."""
     with BundleWriter(folder, replace=True) as writer:
         importer.convert(source, writer)
-    return Model(Bundle(folder))
+    return model_of(Bundle(folder))
 
 
 def features_of(model, samples):

@@ -19,6 +19,8 @@ from support.material import ROOT
 
 HOME = ROOT / "build" / "test-home"
 COMMAND = [sys.executable, "-m", "farspeak_client"]
+# Whatever the cores and the store.
+_QUICK = {"FARSPEAK_PROCESSES": "1", "FARSPEAK_MODEL": "en-us"}
 
 
 def new_home(parent):
@@ -55,7 +57,7 @@ class Server:
             [*COMMAND, "serve", "--listen", listen, "--log-format", "json", *map(str, flags)],
             stderr=subprocess.PIPE,
             text=True,
-            env={"FARSPEAK_PROCESSES": "1"} | os.environ | (env or {}),  # whatever the cores
+            env=_QUICK | os.environ | (env or {}),
         )
         self.log = []
         self._ready = queue.Queue()

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
@@ -16,7 +15,7 @@ from farspeak_shared.v1.front_end_pb2 import FrontEnd
 ALL_DECODERS = ("dynamic", "wfst", "astar")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Kind:
     """What is left out, the kind cannot do."""
 
@@ -30,9 +29,6 @@ class Kind:
     has_units: bool = False
     can_align: bool = False
     adapted_as: Literal["mixtures", "network", "encoder"] | None = None  # training/adaptation.py
-    # For `--send posteriors`: the ONNX file, and the settings of `farspeak_shared.features.network`.
+    # For `--send posteriors`: the ONNX file, and the settings of `features/network.py`.
     device_network: Callable[[Bundle], tuple[bytes, str]] | None = None
-    # It reads whole utterances, as a second pass or after a first that finds no words.
-    load_refiner: Callable[[Bundle, str | None], Refiner] | None = None
-    sentence_seconds: Callable[[Bundle], float] = lambda _: 0.0  # measures that one's CPU time
     front_end: Callable[[], FrontEnd] | None = None  # where its bundles describe none

@@ -1,6 +1,6 @@
 """For a model that looks seconds ahead, so that its scores come too late to answer a speaker.
 
-A quick model with the same outputs and the same normaliser state stands beside it. The search of the quick
+A quick model with the same outputs and state stands beside it. The search of the quick
 scores gives the partials and ends the utterance; that of the late scores gives the final.
 """
 

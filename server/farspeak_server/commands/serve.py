@@ -28,11 +28,12 @@ def serve(config: None, **given: Any) -> None:
     """
     settings = Settings(**given)
 
+    from farspeak_server.gateways.table import gateways_of
     from farspeak_server.service import logs
     from farspeak_server.service.hosting import processes
 
     logs.set_up(settings.log_format)
-    processes.run(settings)
+    processes.run(settings, gateways_of)
 
 
 def _parameter(name: str, kind: Any, default: Any, **option: Any) -> inspect.Parameter:

@@ -1,12 +1,11 @@
 """The model and options of a gateway's session, from what its client and the host ask for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from farspeak_server.recognition import languages as language_tags
-from farspeak_server.recognition.languages import knows
-from farspeak_server.service.sessions import choosing
+from farspeak_server.recognisers import languages
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_server.store import choosing
 from farspeak_shared.errors import NotFoundError
 from farspeak_shared.text.text_files import read_bytes
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -14,7 +13,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 def primary(language_tag: str) -> str:
     """pt-BR gives pt. Empty where the language is left to the model."""
-    language = language_tags.primary(language_tag)
+    language = languages.primary(language_tag)
     return "" if language == "auto" else language
 
 
@@ -26,51 +25,41 @@ def named(models: Sequence[pb.Model], name: str) -> pb.Model:
     raise NotFoundError(f"there is no model named {name!r:.100}; there are {there_are}")
 
 
-def for_language(models: Sequence[pb.Model], language: str) -> list[pb.Model]:
-    """Not empty. A default that states no language fits any, since the host may know better."""
-    fitting = [x for x in models if knows(x, language) or (x.is_default and not x.languages)]
-    if not fitting:
-        raise NotFoundError(f"there is no model for the language {primary(language)!r:.100}")
-    return fitting
+def chosen(models: Sequence[pb.Model], options: pb.Options, host: pb.Options) -> pb.Model:
+    """`models` are `choosing.ranked`."""
+    if model := choosing.resolve(models, options, host):
+        return model
+    language = primary(options.language or host.language)
+    with_grammar = " that takes a grammar" * bool(options.grammar)
+    raise NotFoundError(f"there is no model for the language {language!r:.100}{with_grammar}")
 
 
-def for_live_speech(
-    models: Sequence[pb.Model], settings: Settings, late: Mapping[str, float]
-) -> list[pb.Model]:
-    """In the order of preference. Whisper takes no grammar."""
-    able = (x for x in models if not (x.is_refiner and settings.grammar))
-    return sorted(
-        able, key=lambda x: (not x.is_default, choosing.live_order(x, settings.refine, late))
-    )
-
-
-async def live_models(sessions: Sessions) -> list[pb.Model]:
-    models = await sessions.models()
-    return for_live_speech(
-        models, sessions.settings, await choosing.lateness(models, sessions.model_cache)
-    )
-
-
-def dictation_options(settings: Settings, model: pb.Model, language: str = "") -> pb.Options:
-    """Each of the host's settings holds for the models that can follow it."""
-    options = pb.Options(model=model.name, send=pb.SEND_AUDIO, written=settings.written)
-    if model.can_be_refined:
-        options.refine = settings.refine
-    language = language or settings.language
-    if (model.is_refiner or options.refine) and (knows(model, language) or not model.languages):
-        options.language = language if primary(language) else ""
+def settled(options: pb.Options, model: pb.Model, settings: Settings) -> pb.Options:
+    """Names the model, which is told the language only if it can use that."""
+    options.model, options.send = model.name, pb.SEND_AUDIO
+    asked, options.language = options.language, ""
+    choosing.follow_host(options, model, settings.defaults)
+    if asked:
+        fits = not model.languages or languages.knows(model, asked)
+        is_used = (model.is_refiner or options.refine) and fits and primary(asked)
+        options.language = asked if is_used else ""
     return options
 
 
-def live_options(settings: Settings, model: pb.Model, language: str = "") -> pb.Options:
-    options = dictation_options(settings, model, language)
+def live_options(settings: Settings, language: str = "") -> pb.Options:
+    options = pb.Options(language=language)
     if settings.grammar:
         options.grammar.add(name=settings.grammar.name, content=read_bytes(settings.grammar))
     return options
 
 
+async def live_models(sessions: Sessions) -> list[pb.Model]:
+    """In the order of preference."""
+    models = await sessions.model_cache.ranked(is_live=True)
+    return [model for model in models if not (model.no_grammars and sessions.settings.grammar)]
+
+
 async def check_live_settings(sessions: Sessions) -> None:
     """So that an unreadable grammar, or a language with no model, shows at the start."""
-    live_options(
-        sessions.settings, for_language(await live_models(sessions), sessions.settings.language)[0]
-    )
+    settings = sessions.settings
+    chosen(await live_models(sessions), live_options(settings), settings.defaults)

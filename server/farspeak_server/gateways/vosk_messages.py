@@ -9,6 +9,7 @@ from typing import Any
 from farspeak_server.gateways import choice
 from farspeak_server.language.grammars.phrase_list import UNKNOWN, packed
 from farspeak_server.service.settings import Settings
+from farspeak_server.store import choosing
 from farspeak_shared.errors import InputError
 from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -59,17 +60,24 @@ class Config:
         """What a session is opened with, and cannot change."""
         return self.model, self.phrase_list, self.max_alternatives
 
+    @property
+    def _has_phrases(self) -> bool:
+        return any(word != UNKNOWN for phrase in self.phrase_list for word in phrase.split())
+
     def options(self, settings: Settings, models: Sequence[pb.Model]) -> pb.Options:
         # vosk-server takes this for a path. Here, all but a name in the store means the default.
         named = [model for model in models if model.name == self.model]
-        model = (named or choice.for_language(models, settings.language))[0]
-        options = choice.live_options(settings, model)
+        options, held = choice.live_options(settings), pb.Options(grammar=[pb.TextFile()])
+        if self._has_phrases and not named:
+            named = list(filter(None, [choosing.resolve(models, held, settings.defaults)]))
+        model = named[0] if named else choice.chosen(models, options, settings.defaults)
+        choice.settled(options, model, settings)
         if model.is_refiner:  # Whisper cannot be held to a list
             phrases = (phrase.replace(UNKNOWN, "").strip() for phrase in self.phrase_list)
             options.boost.extend(filter(None, phrases))
             return options
         options.alternatives = max(0, self.max_alternatives - 1)
-        if any(word != UNKNOWN for phrase in self.phrase_list for word in phrase.split()):
+        if self._has_phrases:
             del options.grammar[:]
             options.grammar.add(name="phrase_list", content=packed(self.phrase_list))
             options.refine = ""

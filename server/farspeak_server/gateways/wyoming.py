@@ -125,11 +125,13 @@ class _Conversation:
         await self._exits.aclose()
         settings, models = self._sessions.settings, await choice.live_models(self._sessions)
         language = str(self._request.get("language") or "")
-        if name := self._request.get("name"):
-            model = choice.named(models, name)
-        else:
-            model = choice.for_language(models, language or settings.language)[0]
-        options = choice.live_options(settings, model, language)
+        options, name = choice.live_options(settings, language), self._request.get("name")
+        model = (
+            choice.named(models, name)
+            if name
+            else choice.chosen(models, options, settings.defaults)
+        )
+        choice.settled(options, model, settings)
         self._language = (
             language if choice.primary(language) else options.language or model.language
         )

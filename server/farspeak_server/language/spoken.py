@@ -5,10 +5,19 @@ from collections.abc import Iterator
 
 from farspeak_server.language.written.tokens import tokens
 
+# The language model has hardly seen these dictated marks, so the search favours them.
+MARK_NAMES = (
+    *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
+    *("new line", "new paragraph"),
+)
 _SENTENCE_END = re.compile(
     r"(?<!\b[A-Z])(?<!\b[MD]r)(?<!\bMrs)(?<!\bMs)(?<!\bSt)(?<!\.[a-z])"
     r"[.!?…][\"'”’)]{0,3}\s++(?![a-z])|[。！？।]"
 )
+
+
+def is_english(language: str) -> bool:
+    return language.replace("_", "-").partition("-")[0].lower() == "en"
 
 
 def spoken_words(text: str, language: str = "en") -> list[str]:

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from google.protobuf import json_format
 
 from farspeak_server.acoustic.kind import Kind
-from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.acoustic.units import Units
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.store.kinds import kind_of
 from farspeak_shared.errors import SetupError
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
@@ -24,11 +22,13 @@ _ABSENT = object()
 
 
 class Model:
-    def __init__(self, bundle: Bundle, provider: str | None = None) -> None:
-        """`provider` names an onnxruntime execution provider for the acoustic model."""
+    def __init__(
+        self, bundle: Bundle, kind_of: Callable[[Bundle], Kind], provider: str | None = None
+    ) -> None:
+        """`store.kinds.model_of` makes one. `provider` names an onnxruntime execution provider."""
         self.bundle = bundle
         self.name = bundle.folder.name
-        self._provider = provider
+        self.provider, self._kind_of = provider, kind_of
         self._parts: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
         with bundle.reading():
@@ -54,7 +54,7 @@ class Model:
 
     @property
     def kind(self) -> Kind:
-        return self.part("kind", lambda: kind_of(self.bundle))
+        return self.part("kind", lambda: self._kind_of(self.bundle))
 
     def cannot(self, what: str) -> SetupError:
         """The refusal of something that its kind does not offer."""
@@ -64,13 +64,7 @@ class Model:
     def acoustic(self) -> AcousticModel:
         if (load := self.kind.load) is None:
             raise self.cannot("be the first pass")
-        return self.part("acoustic", lambda: load(self.bundle, self._provider))
-
-    @property
-    def refiner(self) -> Refiner:
-        if (load := self.kind.load_refiner) is None:
-            raise self.cannot("be a second pass")
-        return self.part("refiner", lambda: load(self.bundle, self._provider))
+        return self.part("acoustic", lambda: load(self.bundle, self.provider))
 
     @property
     def frame_ms(self) -> float:

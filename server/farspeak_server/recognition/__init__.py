@@ -1,4 +1,4 @@
-"""One session's way from upload items to results, with no network and no event loop.
+"""One session's pipeline, put together from its options.
 
-items > Intake > passages (between speech marks) > utterances (between endpoints) > results
+items > intake > recogniser > stages > results
 """

@@ -4,13 +4,16 @@ An utterance can end in the middle of an item. So a checkpoint holds a place bet
 or before that frame; a resumed session reads again from there and drops the earlier frames.
 """
 
+import json
 import struct
 import zlib
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import NormaliserState
+from farspeak_server.recognisers.results import Position
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -18,9 +21,10 @@ MAX_FRAME = 1 << 40  # over 300 years
 
 _VERSION = 1
 # Version, model hash, send, mode, in speech, paused; item index, next frame, mode since, frame,
-# woke at; length of the normaliser state. Then come that state, the capture, and a CRC-32 of it all.
+# woke at; length of the normaliser state. Then come that, the capture, and a CRC-32 of it all.
 _HEAD = struct.Struct("<B32sBB??QQQQQI")
-_NOTE = struct.Struct("<cII")  # a tag, and the length and CRC-32 of the text that follows
+_ENTRIES = struct.Struct("<cII")  # a tag, and the length and CRC-32 of the JSON that follows
+_ENTRIES_TAG = b"\xfc"  # no version is this
 _CRC_BYTES = 4
 _MAX_STATE = 1e12  # far above any real value, and far enough from overflowing a float
 
@@ -43,19 +47,22 @@ class State:
     model_hash: str
     send: pb.Send
     place: Place
-    frame: int  # all before it has been answered
-    normaliser_state: NormaliserState
-    woke_at_frame: int = 0  # the end of a keyword whose command has not come yet
+    position: Position
 
 
 def pack(state: State) -> pb.Checkpoint:
-    place = state.place
+    place, position = state.place, state.position
     head = _HEAD.pack(
         *(_VERSION, bytes.fromhex(state.model_hash), state.send, place.mode),
         *(place.in_speech, place.paused, place.item_index, place.next_frame),
-        *(place.mode_since_frame, state.frame, state.woke_at_frame, len(state.normaliser_state)),
+        *(
+            place.mode_since_frame,
+            position.frame,
+            position.woke_at_frame,
+            len(position.normaliser_state),
+        ),
     )
-    body = head + state.normaliser_state.astype("<f4").tobytes() + place.capture
+    body = head + position.normaliser_state.astype("<f4").tobytes() + place.capture
     return pb.Checkpoint(item_index=place.item_index, state=body + _crc(body))
 
 
@@ -84,27 +91,27 @@ def unpack(checkpoint: pb.Checkpoint) -> State:
     place = Place(
         mode, item_index, next_frame, mode_since_frame, in_speech, paused, body[state_end:]
     )
-    return State(model_hash.hex(), send, place, frame, normaliser_state, woke_at_frame)
+    return State(model_hash.hex(), send, place, Position(frame, normaliser_state, woke_at_frame))
 
 
-def add_note(checkpoint: pb.Checkpoint, tag: bytes, text: str) -> None:
-    """For a stage after the stream. Its tag is a byte that is no version of the stream's state."""
-    content = text.encode()
-    checkpoint.state = (
-        _NOTE.pack(tag, len(content), zlib.crc32(content)) + content + checkpoint.state
-    )
+def add_entries(checkpoint: pb.Checkpoint, entries: Mapping[str, str]) -> None:
+    """What the recogniser and each stage need besides, by their names. They go before the state."""
+    if filled := {name: text for name, text in entries.items() if text.strip("\t")}:
+        content = json.dumps(filled).encode()
+        head = _ENTRIES.pack(_ENTRIES_TAG, len(content), zlib.crc32(content))
+        checkpoint.state = head + content + checkpoint.state
 
 
-def take_note(checkpoint: pb.Checkpoint, tag: bytes) -> str | None:
-    """Notes come off in the reverse order of adding."""
+def take_entries(checkpoint: pb.Checkpoint) -> dict[str, str]:
     state = checkpoint.state
-    if not state.startswith(tag) or len(state) < _NOTE.size:
-        return None
-    _, length, crc = _NOTE.unpack_from(state)
-    content, checkpoint.state = state[_NOTE.size :][:length], state[_NOTE.size + length :]
-    if crc != zlib.crc32(content):
-        raise InputError("bad checkpoint: it is damaged")
-    return content.decode(errors="replace")
+    if not state.startswith(_ENTRIES_TAG) or len(state) < _ENTRIES.size:
+        return {}
+    _, length, crc = _ENTRIES.unpack_from(state)
+    content, checkpoint.state = state[_ENTRIES.size :][:length], state[_ENTRIES.size + length :]
+    with suppress(ValueError, AttributeError, RecursionError):
+        if crc == zlib.crc32(content):
+            return {name: str(text) for name, text in json.loads(content).items()}
+    raise InputError("bad checkpoint: it is damaged")
 
 
 def _crc(body: bytes) -> bytes:

@@ -1,14 +1,13 @@
-"""Checks upload items, runs the stages that the client did not, and gives runs of speech."""
+"""Checks upload items, runs the steps that the client did not, and gives runs of speech."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from farspeak_server.acoustic.seam import Features
+from farspeak_server.recognisers.seam import Speech, Wire
 from farspeak_server.recognition.checkpoint import MAX_FRAME, Place
 from farspeak_server.recognition.options import resolve_mode
-from farspeak_server.recognition.wire import Wire
 from farspeak_shared.errors import InputError
 from farspeak_shared.features import capture, codec, front_end, posteriors
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -21,13 +20,6 @@ _KINDS = {
     pb.SEND_FEATURES: _COMMON | _MARKS | {"features"},
     pb.SEND_POSTERIORS: _COMMON | _MARKS | {"posteriors"},
 }
-
-
-@dataclass(frozen=True)
-class Speech:
-    first_frame: int
-    end_frame: int
-    rows: Features
 
 
 class Break:
@@ -157,4 +149,5 @@ class Intake:
     def _speech(self, rows: Features, frame_count: int) -> Iterator[Event]:
         self.next_frame += frame_count
         if len(rows) and not self._paused:
-            yield Speech(self.next_frame - frame_count, self.next_frame, rows)
+            frames = self.next_frame - frame_count, self.next_frame
+            yield Speech(*frames, rows, self.mode, self.mode_since_frame)

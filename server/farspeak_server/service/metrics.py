@@ -35,7 +35,6 @@ FINAL_LATENCY = Histogram(
     "farspeak_final_latency_seconds", "From the end of live speech to its final.", buckets=_DELAYS
 )
 PROCESSES_DIED = Counter("farspeak_processes_died", "Processes that died or hung.")
-REFINED = Counter("farspeak_refinements", "Second passes: refined, declined or late.", ["outcome"])
 
 for _metric, _labels in (
     (SESSIONS, ["live", "bulk"]),

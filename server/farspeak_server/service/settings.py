@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from farspeak_server.cores import usable_cores
-from farspeak_server.recognition.options import Limits
+from farspeak_server.recognisers.hybrid.searches import Limits
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.tokens import Token, checked_token, read_token_file
 from farspeak_shared.errors import InputError
+from farspeak_shared.v1 import recognizer_pb2 as pb
 
 MEBIBYTE = 1 << 20
 _BARE_LISTENERS = ("vosk", "wyoming")  # their protocols have neither tokens nor TLS
@@ -21,7 +22,9 @@ def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> An
 @dataclass(frozen=True)
 class Settings:
     listen: str = _setting("127.0.0.1:50051", "HOST:PORT to listen on for gRPC.")
-    model: str = _setting("", "The default model, for clients that name none.")
+    model: str = _setting(
+        "", "The model for clients that name none; by default the best that fits."
+    )
     processes: int = _setting(
         0, "Processes that share the work; 0 means one for every two cores.", 0, 256
     )
@@ -53,11 +56,13 @@ class Settings:
     )
     wyoming: str = _setting("", "HOST:PORT for Home Assistant (the Wyoming protocol).")
     openai: str = _setting("", "HOST:PORT for clients of OpenAI's transcription API.")
-    openai_model: str = _setting("", "The model that whisper-1 means; by default the best.")
+    openai_model: str = _setting("", "The model that whisper-1 means, in place of --model.")
     grammar: Path | None = _setting(None, "A grammar for Vosk and Wyoming clients.")
-    refine: str = _setting("", "A second-pass model for Vosk, Wyoming and OpenAI clients.")
-    language: str = _setting("", "The language of Vosk, Wyoming and OpenAI clients that name none.")
-    written: bool = _setting(False, "Give Vosk and Wyoming clients capitals, punctuation, digits.")
+    refine: str = _setting("", "A second-pass model, for clients that name no model.")
+    language: str = _setting("", "The language of clients that name none, and no model.")
+    written: bool = _setting(
+        False, "Capitals, punctuation and digits, for clients that name no model."
+    )
 
     metrics: str = _setting("", "HOST:PORT for Prometheus metrics.")
     log_format: Literal["text", "json"] = _setting("text", "How to write the log.")
@@ -154,6 +159,22 @@ class Settings:
             phrases=self.max_phrases,
             search_steps=self.max_search_steps,
         )
+
+    @property
+    def defaults(self) -> pb.Options:
+        """The host's options for sessions."""
+        return pb.Options(
+            model=self.model, refine=self.refine, language=self.language, written=self.written
+        )
+
+    @property
+    def further_models(self) -> list[str]:
+        """Those that the host's options need beside the default. They stay loaded."""
+        return [self.refine] if self.refine else []
+
+    @property
+    def deadline_seconds(self) -> float:
+        return self.refine_deadline_ms / 1000
 
     @property
     def further_hosts(self) -> list[str]:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, sha256_of
 from farspeak_server.bundles.folders import model_folder
+from farspeak_server.language.tags import checked_tag, tag_in_name
 from farspeak_server.store import store, whisper_cards
-from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_shared.errors import InputError
 
 # Each has `recognises(path) -> bool` and `convert(path, writer)`.

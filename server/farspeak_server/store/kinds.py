@@ -1,18 +1,20 @@
-"""The kinds of model that this release knows."""
+"""The kinds of model that this release knows, each with the recogniser that runs it."""
 
 from farspeak_server.acoustic import encoder, kaldi, mixtures, network
 from farspeak_server.acoustic.kind import Kind
 from farspeak_server.bundles.bundle import Bundle
-from farspeak_server.recognisers import whisper
+from farspeak_server.models.model import Model
+from farspeak_server.recognisers import hybrid, whisper
+from farspeak_server.recognisers.seam import Family, Recogniser
 from farspeak_shared.errors import InputError
 
-KINDS = [
-    encoder.KIND,
-    kaldi.KIND,
-    mixtures.KIND,
-    network.KIND,
-    whisper.KIND,
-]
+KINDS: dict[Kind, Family] = {
+    encoder.KIND: hybrid.FAMILY,
+    kaldi.KIND: hybrid.FAMILY,
+    mixtures.KIND: hybrid.FAMILY,
+    network.KIND: hybrid.FAMILY,
+    whisper.KIND: whisper.FAMILY,
+}
 
 
 def kind_of(bundle: Bundle) -> Kind:
@@ -24,3 +26,16 @@ def kind_of(bundle: Bundle) -> Kind:
         if kind.name == name:
             return kind
     raise InputError(f"{bundle.folder}: a model of the kind {name!r:.100} needs a newer Farspeak")
+
+
+def model_of(bundle: Bundle, provider: str | None = None) -> Model:
+    return Model(bundle, kind_of, provider)
+
+
+def family_of(model: Model) -> Family:
+    return KINDS[model.kind]
+
+
+def recogniser_of(model: Model) -> Recogniser:
+    """The first call for a model is slow."""
+    return model.part("recogniser", lambda: family_of(model).load(model))

@@ -51,7 +51,8 @@ def _add_abilities(model: pb.Model, bundle: Bundle) -> None:
     model.needs_lm = kind.has_units and "ngrams" not in description
     model.no_keywords = not kind.has_units
     with bundle.reading():
-        model.no_grammars = not kind.has_units and description["graph"]["kind"] != "composed"
+        is_composed = "graph" in description and description["graph"]["kind"] == "composed"
+    model.no_grammars = not (kind.has_units or is_composed)
 
 
 def _suits_whisper(bundle: Bundle) -> bool:

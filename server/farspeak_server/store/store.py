@@ -2,14 +2,18 @@
 
 import shutil
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_server.bundles.folders import NAME, graph_folder, home, model_folder
 from farspeak_server.models.model import Model
 from farspeak_server.store import builtin, first_use
+from farspeak_server.store.kinds import KINDS, kind_of, model_of
 from farspeak_server.store.whispers import REPOSITORIES
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
+
+_sentence_seconds: dict[str, float] = {}  # by hash
 
 
 class Store:
@@ -32,10 +36,19 @@ class Store:
     def default_name(self) -> str:
         return builtin.model_names()[0]
 
-    def most_accurate_name(self) -> str:
-        """Whoever has put a model of their own in the default's place keeps that."""
-        is_replaced = model_folder(self.default_name()).is_dir()
-        return self.default_name() if is_replaced else builtin.LARGE
+    def replaced_default(self) -> str:
+        """Whoever has put a model of their own in the default's place prefers that."""
+        return self.default_name() if model_folder(self.default_name()).is_dir() else ""
+
+    def sentence_seconds(self, name: str, may_measure: bool = True) -> float:
+        """The CPU time of its jobs for one sentence. It is measured once, and till then is -1."""
+        with suppress(InputError):  # a session with a damaged model names the damage
+            if (bundle := self.peek(name)) and (measure := KINDS[kind_of(bundle)].sentence_seconds):
+                if bundle.hash not in _sentence_seconds and may_measure:
+                    with bundle.reading():
+                        _sentence_seconds[bundle.hash] = measure(model_of(bundle))
+                return _sentence_seconds.get(bundle.hash, -1)
+        return 0.0
 
     def peek(self, name: str) -> Bundle | None:
         """The bundle, or None for a model that `bundle` has yet to set up or pull."""
@@ -60,7 +73,7 @@ class Store:
         with self._lock:
             model = self._models.get(bundle.folder)
             if model is None or model.bundle.description != bundle.description:
-                model = self._models[bundle.folder] = Model(bundle, self._provider)
+                model = self._models[bundle.folder] = model_of(bundle, self._provider)
         return model
 
     def unload(self, content_hash: str) -> None:

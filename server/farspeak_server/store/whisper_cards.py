@@ -14,9 +14,9 @@ from typing import Any
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers.whisper_files import checkpoint
 from farspeak_server.importers.whisper_files.stored import LANGUAGE_TOKEN, VOCABULARIES, WEIGHTS
+from farspeak_server.language.names import NAMES
+from farspeak_server.language.tags import tag_in_name
 from farspeak_server.recognisers.whisper.weights import TAGS, Weights
-from farspeak_server.store.language_names import NAMES
-from farspeak_server.store.language_tags import tag_in_name
 from farspeak_shared.errors import InputError
 
 ALL = "all"

@@ -11,6 +11,7 @@ from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_server.search import dynamic
 from farspeak_server.search.seam import Prepared
+from farspeak_server.store.kinds import model_of
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.adapt_mixtures import adapt_mixtures
 from farspeak_server.training.corpus import Utterance, load_corpus, sample
@@ -57,7 +58,7 @@ class Adaptation:
         held_back = sample(self._spoken, min(frame_count, _MOST_HELD_BACK_FRAMES))
         held_back = held_back[: len(self._spoken) // 2]
         rest = [pair for pair in self._aligned if pair[0] not in held_back]
-        trial = Model(self._workspace.bundle("trial", "", lambda to: self._adapt(rest, to)))
+        trial = model_of(self._workspace.bundle("trial", "", lambda to: self._adapt(rest, to)))
         with progress("Recognising the sentences that were held back"):
             prepared = self._prepare()
             before, after = (_score(each, prepared, held_back) for each in (self._base, trial))

@@ -10,6 +10,7 @@ from torch import Tensor
 from farspeak_server.acoustic.whisper_features import suitable_design
 from farspeak_server.bundles.bundle import Bundle, BundleWriter, sha256_of
 from farspeak_server.models.model import Model
+from farspeak_server.store.kinds import model_of
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.encoder import pretrained
 from farspeak_server.training.encoder.encoded import EncodedPieces
@@ -69,7 +70,7 @@ def write_model(
         return
     if base is None:
         made_from = (pipeline.corpus.identity, aligning and aligning.bundle.hash, plan.shape)
-        base = Model(
+        base = model_of(
             pipeline.workspace.bundle(
                 "quick",
                 (made_from, pipeline.corpus.responses, plan.budget),
@@ -99,7 +100,7 @@ def _train_network(
     if aligning is None:  # by then the network knows better than the mixtures
         training.run(plan.budget, checkpoint, until=_REALIGN_AT)
         early = workspace.bundle("early", checkpoint.name, write_network)
-        training.realign(pipeline.align(Model(early))[0])
+        training.realign(pipeline.align(model_of(early))[0])
     training.run(plan.budget, checkpoint)
     write_network(writer)
 

@@ -13,6 +13,7 @@ from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_server.language.saving import add_language
 from farspeak_server.models.model import Model, save_front_end
 from farspeak_server.store import english
+from farspeak_server.store.kinds import model_of
 from farspeak_server.store.store import Store
 from farspeak_server.training import corpus_alignment
 from farspeak_server.training.corpus import Corpus, load_corpus, transcript_words
@@ -47,7 +48,7 @@ class Pipeline:
     ) -> None:
         self.workspace = workspace
         self.language = _language_bundle(entries, language, front_end, workspace)
-        model = Model(self.language)
+        model = model_of(self.language)
         self.phones = [_SILENCE, *(each for each in model.lexicon.phones if each != _SILENCE)]
         self.corpus = replace(load_corpus(entries, model, workspace), responses=rooms)
         print(_summary(self.corpus), file=sys.stderr)

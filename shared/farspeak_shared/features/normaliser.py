@@ -28,7 +28,7 @@ class Normaliser:
         return np.append(np.float32(1), self.means) * np.float32(PRIOR_FRAMES)
 
     def apply(self, normaliser_state: Floats, frames: Floats) -> tuple[Floats, Floats]:
-        """The normaliser state after the frames, and the normalised frames: alike in one call or many."""
+        """The state after the frames, and the normalised frames: alike in one call or many."""
         count = int(min(max(normaliser_state[0], 1), MEMORY_FRAMES - 1))
         total = np.maximum(np.minimum(normaliser_state[1:], _LARGEST_SUM), -_LARGEST_SUM)
         means = frames.copy()

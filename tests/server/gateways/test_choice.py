@@ -1,16 +1,15 @@
-from pathlib import Path
-
 import pytest
 
 from farspeak_server.gateways import choice
 from farspeak_server.gateways.openai import requests
 from farspeak_server.gateways.vosk_messages import Config
 from farspeak_server.service.settings import Settings
+from farspeak_server.store import choosing
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
-def store(*names, default="en-us"):
+def store(*names):
     def own(language, **fields):
         return {"language": language, "languages": [language], **fields}
 
@@ -28,7 +27,7 @@ def store(*names, default="en-us"):
         "turbo": whisper(800, "en", "de", "pt", "zh"),
         "small.en": whisper(240, "en"),
     }
-    return [pb.Model(name=x, is_default=x == default, **known[x]) for x in ("en-us", *names)]
+    return [pb.Model(name=x, **known[x]) for x in ("en-us", *names)]
 
 
 def asked(models, translates=False, settings=None, **fields):
@@ -41,8 +40,8 @@ def asked(models, translates=False, settings=None, **fields):
     [
         (store("large", "german"), {}, "large"),
         (store("large", "german"), {"language": "de"}, "german"),
-        (store("large", "german", default="german"), {}, "german"),
-        (store("large", "unstated", default="unstated"), {}, "unstated"),
+        (store("large", "german"), {"settings": Settings(model="german")}, "german"),
+        (store("large", "unstated"), {"settings": Settings(model="unstated")}, "unstated"),
         (store("tiny", "base", "german"), {"language": "de"}, "base"),
         (store("base", "small.en"), {"model": "gpt-transcribe"}, "small.en"),
         (store("base", "small.en"), {"language": "pt-BR"}, "base"),
@@ -71,26 +70,36 @@ def test_a_clients_language_overrides_the_hosts():
         asked(models, language="xx")
 
 
+def live(models, settings, language="", seconds=()):
+    ranked = choosing.ranked(models, settings.model, dict(seconds))
+    return choice.chosen(ranked, choice.live_options(settings, language), settings.defaults).name
+
+
 @pytest.mark.parametrize(
     ("language", "settings", "name"),
     [
-        ("en", Settings(), "en-us"),
-        ("de-AT", Settings(), "german"),
-        ("pt", Settings(), "base"),
+        ("en", Settings(), "base"),
+        ("en", Settings(model="en-us"), "en-us"),
+        ("en", Settings(refine="tiny"), "large"),
+        ("de-AT", Settings(model="german"), "german"),
+        ("pt", Settings(model="german"), "base"),
         ("pt", Settings(refine="tiny"), "tiny"),
     ],
 )
-def test_live_speech_goes_to_whisper_only_if_no_other_model_fits(language, settings, name):
-    models = choice.for_live_speech(store("tiny", "base", "german", "large"), settings, {})
-    assert choice.for_language(models, language)[0].name == name
+def test_live_speech_gets_the_hosts_model_if_it_fits_and_else_the_best(language, settings, name):
+    assert live(store("tiny", "base", "german", "large"), settings, language) == name
 
 
 @pytest.mark.parametrize(
-    ("late", "name"), [({}, "turbo"), ({"turbo": 4}, "base"), ({"turbo": 9, "base": 1}, "tiny")]
+    ("seconds", "name"),
+    [({}, "turbo"), ({"turbo": 40}, "base"), ({"turbo": 90, "base": 20, "tiny": 10}, "tiny")],
 )
-def test_live_speech_gets_the_best_whisper_that_answers_promptly(late, name):
-    models = choice.for_live_speech(store("tiny", "turbo", "base"), Settings(), late)
-    assert choice.for_language(models, "de")[0].name == name
+def test_live_speech_gets_the_best_whisper_that_answers_promptly(seconds, name):
+    assert live(store("tiny", "turbo", "base"), Settings(), "de", seconds) == name
+
+
+def test_english_gets_a_hybrid_model_if_no_whisper_keeps_up():
+    assert live(store("turbo", "large"), Settings(), "en", {"turbo": 40}) == "large"
 
 
 def test_a_model_that_cannot_translate_is_not_asked_to():
@@ -103,12 +112,12 @@ def test_a_model_that_cannot_translate_is_not_asked_to():
 def test_the_region_reaches_whisper():
     models = store("turbo")
     assert asked(models, language="zh-TW").language == "zh-TW"
-    assert choice.live_options(Settings(), models[1], "zh_TW").language == "zh_TW"
+    assert choice.settled(pb.Options(language="zh_TW"), models[1], Settings()).language == "zh_TW"
 
 
-def test_with_a_grammar_whisper_is_not_offered():
-    models = choice.for_live_speech(store("base"), Settings(grammar=Path("commands.txt")), {})
-    assert [model.name for model in models] == ["en-us"]
+def test_a_grammar_gets_a_model_that_takes_it(tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("stop")
+    assert live(store("base", "large"), Settings(model="base", grammar=grammar)) == "large"
 
 
 def test_whisper_takes_a_phrase_list_as_phrases_to_favour():

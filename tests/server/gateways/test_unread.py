@@ -13,7 +13,7 @@ import openai
 import pytest
 
 from farspeak_server.gateways.openai import responses
-from farspeak_server.service.hosting import serve
+from farspeak_server.gateways.table import gateways_of
 from farspeak_server.service.sessions.outbox import Outbox
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
@@ -39,10 +39,13 @@ def server():
 
     async def run():
         async with AsyncExitStack() as stack:
-            settings = Settings(workers=1, max_load=0, **dict.fromkeys(names, "127.0.0.1:0"))
+            settings = Settings(
+                model="en-us", workers=1, max_load=0, **dict.fromkeys(names, "127.0.0.1:0")
+            )
             sessions = stack.enter_context(closing(Sessions(settings)))
             opened = {
-                x: await stack.enter_async_context(serve.gateway(x).serve(sessions)) for x in names
+                name: await stack.enter_async_context(gateway.serve(sessions))
+                for name, gateway in gateways_of(settings).items()
             }
             started.put(opened)
             await asyncio.to_thread(done.wait)

@@ -11,7 +11,7 @@ import pytest
 
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.importers import htk, sphinx, vosk
-from farspeak_server.models.model import Model
+from farspeak_server.store.kinds import model_of
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.features import htk_features
 from support.htk_files import write_features
@@ -96,7 +96,7 @@ def test_bundles(name, tmp_path):
     importer, write = SOURCES[name]
     folder = converted(importer, write(tmp_path / "source"), tmp_path / "model").bundle.folder
     paths = sorted(folder.iterdir()) + [folder / "model.json"] * 8
-    fuzz(paths, lambda: use(Model(Bundle(folder))), name)
+    fuzz(paths, lambda: use(model_of(Bundle(folder))), name)
 
 
 def test_zips(tmp_path):

@@ -8,9 +8,9 @@ from farspeak_server.importers import sphinx
 from farspeak_server.importers.sphinx.arrays import read_gaussians
 from farspeak_server.importers.sphinx.features import read_features
 from farspeak_server.language.request import Request, Text
-from farspeak_server.models.model import Model
 from farspeak_server.search import dynamic, grammar
 from farspeak_server.store.importing import import_model
+from farspeak_server.store.kinds import model_of
 from farspeak_shared.errors import FarspeakWarning, InputError
 from support.material import sphinx_test_data
 from support.scoring import converted, features_of, scores_of, words_of
@@ -43,7 +43,7 @@ def test_sphinx_own_cepstra_give_the_transcripts(tmp_path):
 
 
 def test_a_continuous_model_with_no_dictionary_gets_the_english_one(private_home, continuous):
-    model = Model(import_model(continuous, "an4"))
+    model = model_of(import_model(continuous, "an4"))
     samples = np.fromfile(sphinx_test_data() / "goforward.raw", "<i2")
     rules = Text("go.gram", (sphinx_test_data() / "goforward.gram").read_text())
     prepared = grammar.prepare(model, Request(grammar=(rules,)))

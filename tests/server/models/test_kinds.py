@@ -6,10 +6,12 @@ import pytest
 
 from farspeak_server.acoustic import network
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.models.model import Model
-from farspeak_server.recognition import options, wire
+from farspeak_server.recognisers import hybrid
+from farspeak_server.recognisers.hybrid import searches
+from farspeak_server.recognition import wire
 from farspeak_server.service.settings import Settings
 from farspeak_server.store import kinds
+from farspeak_server.store.kinds import model_of
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -23,18 +25,20 @@ def novel(store, tmp_path):
     with BundleWriter(tmp_path / "mine") as writer:
         writer.include(store.bundle("en-us-device"))
         writer.description["acoustic"] = writer.description["acoustic"] | {"type": "novel"}
-    return Model(Bundle(writer.folder))
+    return model_of(Bundle(writer.folder))
 
 
 def dictation(model, **chosen):
-    return options.prepare(model, pb.Options(**chosen), pb.MODE_DICTATION, Settings().limits, False)
+    return searches.prepare(
+        model, pb.Options(**chosen), pb.MODE_DICTATION, Settings().limits, False
+    )
 
 
 def test_one_entry_adds_a_kind_and_it_does_only_what_it_says(novel, monkeypatch):
     kind = replace(network.KIND, name="novel", decoders=("dynamic",), device_network=None)
-    monkeypatch.setattr(kinds, "KINDS", [*kinds.KINDS, kind])
+    monkeypatch.setitem(kinds.KINDS, kind, hybrid.FAMILY)
     features = features_of(novel, read_samples(CLIP, novel.front_end.sample_rate))
-    scores = scores_of(wire.agree(novel, pb.Options()).acoustic, features)
+    scores = scores_of(novel.acoustic, features)
     assert "across the room" in words_of(dictation(novel), scores)
     with pytest.raises(SetupError, match="novel model, which cannot use the decoder astar"):
         dictation(novel, decoder=pb.DECODER_ASTAR)

@@ -1,4 +1,4 @@
-from farspeak_server.recognition.options import search_parts
+from farspeak_server.recognisers.hybrid.searches import search_parts
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 

@@ -1,51 +1,42 @@
 """The words depend on the audio and the options alone."""
 
-import functools
 import random
 
 import numpy as np
 import pytest
 
-from farspeak_server.recognisers.hybrid import decoding as utterance
+from farspeak_server.recognisers.results import Result
 from farspeak_server.recognition import checkpoint
-from farspeak_server.recognition import options as session_options
-from farspeak_server.recognition.results import Result
-from farspeak_server.recognition.stream import Stream
-from farspeak_server.recognition.wire import agree
-from farspeak_server.service.settings import Settings
 from farspeak_shared import audio
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import short_sentences, synthesise
 from support.protocol import FINISH, audio_items, joined_samples, text_of
+from support.streams import stream_opener
 
 COMMANDS = pb.TextFile(name="commands.txt", content=b"open the window\nclose the door\n")
 
 
 class Rig:
     def __init__(self, model, **options):
-        self.options = pb.Options(send=pb.SEND_AUDIO, **options)
-        self.wire = agree(model, self.options)
-        modes = [pb.MODE_DICTATION]
-        modes += [pb.MODE_GRAMMAR, pb.MODE_KEYWORD] if self.options.grammar else []
-        self.searches = {
-            mode: session_options.prepare(model, self.options, mode, Settings().limits, False)
-            for mode in modes
-        }
+        self.model = model
+        self.open = stream_opener(model, pb.Options(send=pb.SEND_AUDIO, **options))
 
     def run(self, items, seed=None, resume_from=None):
         """With a seed, steps have random sizes and are batched and applied in random order."""
         state = resume_from and checkpoint.unpack(resume_from)
-        stream = Stream(self.wire, self.options, self.searches, state)
+        stream = self.open(state)
         dice, outputs = random.Random(seed), []
         for item in items[stream.intake.item_index :]:
             list(stream.take(item))
             while seed is None or item is FINISH or dice.random() < 0.02:
                 size = 200 if seed is None else dice.randint(1, 300)
-                steps = list(iter(functools.partial(stream.next_step, size), None))
+                recogniser, steps = stream.recogniser, []
+                while recogniser.ready():
+                    steps.append(recogniser.next_step(size))
                 if steps:
-                    utterance.run(self.wire.acoustic, steps)
+                    recogniser.engine.advance(steps)
                 for step in dice.sample(steps, len(steps)):
-                    stream.apply(step)
+                    recogniser.apply(step)
                 outputs += stream.outputs()
                 if not steps:
                     break
@@ -104,13 +95,13 @@ def test_an_utterance_of_several_windows_gets_partials_and_the_same_final_in_any
 
 def test_the_small_network_of_the_large_model_hears_each_frame_once(store, monkeypatch):
     rig, counts = Rig(store.model("en-us-large"), no_vad=True, endpoint_ms=3000), []
-    score = rig.wire.acoustic.quick.score
+    score = rig.model.acoustic.quick.score
 
     def counted(batch):
         counts.extend(len(chunk.features) for chunk in batch)
         return score(batch)
 
-    monkeypatch.setattr(rig.wire.acoustic.quick, "score", counted)
+    monkeypatch.setattr(rig.model.acoustic.quick, "score", counted)
     path, text = short_sentences()[0]
     samples = audio.read_samples(path, 16000)
     [segment] = segments(rig.run([*audio_items(samples), FINISH]))

@@ -6,10 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from farspeak_client import AsyncClient
-from farspeak_server.recognisers.hybrid import decoding as utterance
-from farspeak_server.recognition import options as session_options
-from farspeak_server.recognition.stream import Stream
-from farspeak_server.recognition.wire import agree
+from farspeak_server.recognisers.hybrid import decoding
 from farspeak_server.service.hosting import listener
 from farspeak_server.service.scheduling import admission, scheduler
 from farspeak_server.service.sessions.session import Session
@@ -17,6 +14,7 @@ from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import CLIP, FINISH, audio_items, joined_samples
+from support.streams import stream_opener
 
 
 def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkeypatch):
@@ -29,7 +27,7 @@ def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkey
     async def hear(crowded_load):
         monkeypatch.setattr(admission, "_CROWDED_LOAD", crowded_load)
         packet_counts.clear()
-        with closing(Sessions(Settings(listen="127.0.0.1:0"))) as sessions:
+        with closing(Sessions(Settings(listen="127.0.0.1:0", model="en-us"))) as sessions:
             server, address = listener.create(sessions)
             await server.start()
             async with AsyncClient(address) as client:
@@ -48,8 +46,8 @@ def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkey
 
 def test_only_a_short_step_that_nobody_waits_for_is_held_back(store, monkeypatch):
     model, options = store.model(), pb.Options(send=pb.SEND_AUDIO, no_vad=True)
-    wire, samples = agree(model, options), joined_samples([CLIP])
-    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    samples = joined_samples([CLIP])
+    open_stream = stream_opener(model, options)
     short = audio_items(samples[:3200])
     cases = {
         "short": short,
@@ -57,7 +55,7 @@ def test_only_a_short_step_that_nobody_waits_for_is_held_back(store, monkeypatch
         "ended": [*short, FINISH],
         "awaited": short,
     }
-    batches, run = [], utterance.run
+    batches, run = [], decoding.run
 
     async def race():
         gate = admission.Admission(Settings())
@@ -65,7 +63,7 @@ def test_only_a_short_step_that_nobody_waits_for_is_held_back(store, monkeypatch
         stepped = asyncio.Queue()
         with closing(scheduler.Scheduler(1, gate)) as workers:
             for name, items in cases.items():
-                stream = Stream(wire, options, {pb.MODE_DICTATION: dictation})
+                stream = open_stream()
                 lane = scheduler.Lane(stream, False, lambda _, name=name: stepped.put_nowait(name))
                 lane.is_awaited, lane.seconds_per_frame = name == "awaited", 1e-6
                 for item in items:
@@ -74,6 +72,6 @@ def test_only_a_short_step_that_nobody_waits_for_is_held_back(store, monkeypatch
             return [await asyncio.wait_for(stepped.get(), 60) for _ in cases]
 
     monkeypatch.setattr(scheduler, "_CROWDED_SECONDS", 1)
-    monkeypatch.setattr(utterance, "run", lambda *given: batches.append(given[1]) or run(*given))
+    monkeypatch.setattr(decoding, "run", lambda *given: batches.append(given[1]) or run(*given))
     assert asyncio.run(race())[-1] == "short"
     assert list(map(len, batches)) == [3, 1]

@@ -11,17 +11,20 @@ import secrets
 import time
 import zlib
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from farspeak_client.encoding.encoders import AudioEncoder, SpeechEncoder
 from farspeak_client.encoding.packers import FeaturePacker
+from farspeak_server.recognisers import whisper
 from farspeak_server.service.scheduling.scheduler import Scheduler
 from farspeak_server.service.sessions import sessions as sessions_module
-from farspeak_server.service.sessions.model_cache import ModelCache
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_server.stages.refining.stage import Refining
+from farspeak_server.store import kinds
 from farspeak_shared.audio import read_samples
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -43,7 +46,7 @@ PATIENCE_SECONDS = 120
 class Shouter:
     """A second pass that takes a moment. Like Whisper's, its text depends on all that it reads."""
 
-    def refine(self, heard, ahead, brief):
+    def read(self, heard, ahead, brief):
         time.sleep(0.005)
         check = zlib.crc32(b"".join(each.features.tobytes() for each in heard))
         texts = (" ".join(word.word for word in each.words) for each in heard)
@@ -55,14 +58,13 @@ def running(whisper_home):
     """An event loop's runner, and a hub on it."""
 
     async def start():
-        return Sessions(Settings(workers=2, max_load=0, idle_seconds=0, refine_deadline_ms=10**6))
-
-    async def refiner(*_):
-        return Shouter()
+        return Sessions(
+            Settings(model="en-us", workers=2, max_load=0, idle_seconds=0, refine_deadline_ms=10**6)
+        )
 
     with pytest.MonkeyPatch.context() as patch, asyncio.Runner() as runner:
         patch.setenv("FARSPEAK_HOME", str(whisper_home))
-        patch.setattr(ModelCache, "refiner", refiner)
+        patch.setitem(kinds.KINDS, whisper.KIND, replace(whisper.FAMILY, load=lambda _: Shouter()))
         patch.setattr(
             sessions_module, "_WATCH_SECONDS", 0.02
         )  # so that a false alarm would show too
@@ -201,7 +203,13 @@ def test_a_session_that_the_scheduler_forgets_fails_by_name(running, monkeypatch
         woken(running, [kept_clip("computer")])
 
 
-def test_so_does_one_whose_second_pass_has_died(running, monkeypatch):
-    monkeypatch.setattr(Shouter, "refine", lambda *_: ([], []))
+def test_a_second_pass_that_fails_leaves_the_first_passs_words(running, monkeypatch):
+    monkeypatch.setattr(Shouter, "read", lambda *_: 1 / 0)
+    options = {"mode": pb.MODE_DICTATION, "refine": "whisper-tiny"}
+    assert woken(running, [kept_clip("close the door")], **options) == ["close the door"]
+
+
+def test_a_session_whose_stage_keeps_a_result_fails_by_name(running, monkeypatch):
+    monkeypatch.setattr(Refining, "push", lambda *_: None)
     with pytest.raises(FarspeakError, match="the session stalled"):
         woken(running, [kept_clip("close the door")], mode=pb.MODE_DICTATION, refine="whisper-tiny")

@@ -6,9 +6,6 @@ from functools import partial
 
 import pytest
 
-from farspeak_server.recognition import options as session_options
-from farspeak_server.recognition.stream import Stream
-from farspeak_server.recognition.wire import agree
 from farspeak_server.service.scheduling import admission
 from farspeak_server.service.scheduling.admission import Admission
 from farspeak_server.service.scheduling.scheduler import Lane, Scheduler
@@ -16,6 +13,7 @@ from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import CLIP, FINISH, audio_items, joined_samples
+from support.streams import stream_opener
 
 
 class Clock:
@@ -104,8 +102,7 @@ def test_a_late_server_is_full_whatever_its_cpu_time(clock):
 
 def test_live_comes_before_bulk_and_light_before_heavy(store):
     model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
-    wire = agree(model, options)
-    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    open_stream = stream_opener(model, options)
     items = [*audio_items(joined_samples([CLIP])[:16000]), FINISH]
     finished = []
 
@@ -114,15 +111,13 @@ def test_live_comes_before_bulk_and_light_before_heavy(store):
 
         def add(name):
             def stepped(step):
-                lane.stream.apply(step)
+                lane.stream.recogniser.apply(step)
                 scheduler.wake(lane)
                 lane.stream.outputs()
                 if lane.stream.done:
                     finished.append(name)
 
-            lane = Lane(
-                Stream(wire, options, {pb.MODE_DICTATION: dictation}), name == "bulk", stepped
-            )
+            lane = Lane(open_stream(), name == "bulk", stepped)
             lane.seconds_per_frame = 1.0  # so that each fills a batch alone
             lane.use.add(1e6 if name == "heavy" else 0)
             for item in items:
@@ -143,8 +138,8 @@ def test_live_comes_before_bulk_and_light_before_heavy(store):
 @pytest.mark.parametrize("is_wary", [False, True])
 def test_a_session_with_large_files_takes_short_steps(store, is_wary):
     model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
-    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
-    stream = Stream(agree(model, options), options, {pb.MODE_DICTATION: dictation})
+    open_stream = stream_opener(model, options)
+    stream = open_stream()
     for item in [*audio_items(joined_samples([CLIP])), FINISH]:
         list(stream.take(item))
 
@@ -164,7 +159,7 @@ def test_a_session_with_large_files_takes_short_steps(store, is_wary):
 )
 def test_costly_recordings_leave_workers_to_the_live(store, is_wary, is_anybody_live, expected):
     model, options = store.model(), pb.Options(send=pb.SEND_AUDIO)
-    dictation = session_options.prepare(model, options, pb.MODE_DICTATION, Settings().limits, False)
+    open_stream = stream_opener(model, options)
     items = [*audio_items(joined_samples([CLIP])[:16000]), FINISH]
 
     async def most_at_once():
@@ -175,12 +170,12 @@ def test_costly_recordings_leave_workers_to_the_live(store, is_wary, is_anybody_
 
         def stepped(index, step):
             counts.append(1 + sum(lane.step_count for lane in lanes))
-            lanes[index].stream.apply(step)
+            lanes[index].stream.recogniser.apply(step)
             lanes[index].stream.outputs()
             scheduler.wake(lanes[index])
 
         for index in range(6):
-            stream = Stream(agree(model, options), options, {pb.MODE_DICTATION: dictation})
+            stream = open_stream()
             for item in items:
                 list(stream.take(item))
             lanes.append(Lane(stream, True, partial(stepped, index), 1000, is_wary=is_wary))

@@ -1,19 +1,15 @@
 """The order, grouping and deadline of the second pass. Whisper itself is tested in whisper/."""
 
-import asyncio
 import threading
-from contextlib import closing
 
 import numpy as np
 
-from farspeak_server.acoustic.refining import DecodingOptions, Utterance
-from farspeak_server.recognition.results import Result
-from farspeak_server.service.scheduling.admission import Admission
-from farspeak_server.service.scheduling.readers import Readers
-from farspeak_server.service.sessions.second_pass import SecondPass
-from farspeak_server.service.sessions.terms import Terms
-from farspeak_server.service.settings import Settings
+from farspeak_server.recognisers.results import Result
+from farspeak_server.recognisers.utterances import DecodingOptions, Utterance
+from farspeak_server.recognisers.windows import WindowReader
+from farspeak_server.stages.refining.stage import Refining
 from farspeak_shared.v1 import recognizer_pb2 as pb
+from support.runners import run_stages
 
 
 class Shouter:
@@ -21,7 +17,7 @@ class Shouter:
         self.calls = []
         self.may_answer = threading.Event()
 
-    def refine(self, heard, ahead, brief):
+    def read(self, heard, ahead, brief):
         self.may_answer.wait()
         texts = [each.words[0].word for each in heard]
         self.calls.append(texts)
@@ -32,27 +28,19 @@ def result(text, start, end):
     segments = [pb.Segment(text=text, mode=pb.MODE_DICTATION)] if text else []
     final = pb.Final(segments=segments, checkpoint={"item_index": end})
     heard = Utterance(np.zeros((1, 80), np.float32), start, [pb.Word(word=text)]) if text else None
-    return Result(final, start, end, None, heard)
+    return Result(final, start, end, utterance=heard)
 
 
-def pass_through(outputs, answers=True, **terms):
-    shouter, emitted = Shouter(), []
+def pass_through(outputs, answers=True, together=False, drafts=False):
+    shouter = Shouter()
 
-    async def run():
-        deadline_seconds = None if answers else 0.01
-        agreed = Terms(DecodingOptions("en"), deadline_seconds=deadline_seconds, **terms)
-        with closing(Readers(1, Admission(Settings()))) as readers:
-            stage = SecondPass(shouter, agreed, readers, emitted.append, emitted.append)
-            for output in outputs:
-                stage.add(output, 0)
-            stage.close_window()
-            if answers:
-                shouter.may_answer.set()
-            while stage.working:
-                await asyncio.sleep(0.001)
-            shouter.may_answer.set()
+    def stages(threads):
+        reader = WindowReader(shouter, DecodingOptions("en"), threads)
+        return [Refining(reader, pb.Options(refine_together=together), "")]
 
-    asyncio.run(run())
+    then = shouter.may_answer.set if answers else lambda: None
+    emitted = run_stages(stages, outputs, drafts, 60 if answers else 0.01, then)
+    shouter.may_answer.set()
     return emitted, shouter.calls
 
 

@@ -1,17 +1,16 @@
-import asyncio
-
 import grpc
 import numpy as np
 import pytest
 
-from farspeak_server.acoustic.refining import Utterance
-from farspeak_server.recognition.results import Result
-from farspeak_server.service.sessions import writing
-from farspeak_server.stages.writing.context import Context
+from farspeak_server.recognisers.results import Result
+from farspeak_server.recognisers.seam import Setup, Wire
+from farspeak_server.recognisers.utterances import Utterance
+from farspeak_server.stages.writing import stage as writing
 from farspeak_server.stages.writing.tagger import english
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import kept_clip
 from support.protocol import FINISH, RawSession, audio_items, joined_samples, text_of
+from support.runners import run_stages
 from support.writing import segment_of
 
 DOOR, ROOM = kept_clip("close the door"), kept_clip("the room was quiet when he came in")
@@ -78,29 +77,26 @@ def test_a_command_keeps_its_form(server):
 def test_drafts_and_skipped_finals_are_written_but_not_whispers_text():
     def result(text, refined, ahead=None):
         segment = segment_of(text)
-        segment.refined = refined
+        segment.refined, segment.language = refined, "en" * refined
         final = pb.Final(segments=[segment], draft_count=int(ahead is None))
-        return Result(final, 0, 1, None, ahead=ahead)
+        return Result(final, 0, 1, ahead=ahead)
+
+    def stages(threads):
+        setup = Setup(pb.Options(written=True), Wire(pb.SEND_AUDIO, pb.Opened()), threads)
+        return [writing.Writing(english(), setup, "")]
 
     texts = ["i sent it to the", "office on monday"]
-    outputs = [pb.Draft(segments=[segment_of(text)]) for text in texts]
-    outputs += [pb.Partial(text="it costs ten dollars", stable_text="it costs ten")]
-    outputs += [result("I sent twenty.", refined=True), result(texts[1], refined=False)]
-    outputs += [result("we went to the shop", refined=False, ahead=Utterance(np.zeros(0), 1, None))]
-    sent = []
+    drafts = [Result(pb.Final(segments=[segment_of(text)]), 0, 1, is_draft=True) for text in texts]
+    partial = pb.Partial(text="it costs ten dollars", stable_text="it costs ten")
+    *written, partial = run_stages(stages, [*drafts, partial])
+    assert text_of(written) == "I sent it to the office on Monday."
+    assert (partial.text, partial.stable_text) == ("It costs $10", "It costs")
 
-    async def run():
-        idle, options = asyncio.Event(), pb.Options(written=True)
-        stage = writing.Writing(english(), options, pb.Model(), Context(), sent.append, idle.set)
-        for output in outputs:
-            stage.add(output, pb.MODE_DICTATION)
-        await idle.wait()
-
-    asyncio.run(run())
-    assert text_of(sent[:2]) == "I sent it to the office on Monday."
-    assert (sent[2].text, sent[2].stable_text) == ("It costs $10", "It costs")
-    assert text_of(each.final for each in sent[3:5]) == "I sent twenty. Office on Monday."
-    assert text_of([sent[5].final]).rstrip(",") == "We went to the shop"
+    finals = [result("I sent twenty.", refined=True), result(texts[1], refined=False)]
+    finals += [result("we went to the shop", refined=False, ahead=Utterance(np.zeros(0), 1))]
+    sent = run_stages(stages, [*drafts, *finals])
+    assert text_of(each.final for each in sent[2:4]) == "I sent twenty. Office on Monday."
+    assert text_of([sent[4].final]).rstrip(",") == "We went to the shop"
 
 
 def test_a_damaged_context_is_refused(server):

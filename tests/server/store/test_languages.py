@@ -1,8 +1,8 @@
 import pytest
 
+from farspeak_server.language.tags import checked_tag, tag_in_name
 from farspeak_server.models.vocabulary import language_of
 from farspeak_server.store.importing import correct_card, import_model
-from farspeak_server.store.language_tags import checked_tag, tag_in_name
 from farspeak_server.store.listing import describe
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import InputError

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from farspeak_server.recognition.languages import language_of
+from farspeak_server.recognisers.languages import language_of
 from farspeak_server.store.importing import correct_card, import_model
 from farspeak_server.store.listing import describe
 from farspeak_shared.errors import InputError

@@ -12,7 +12,7 @@ _LARGEST_VALUE = 1e6
 
 
 class Speaker:
-    """A normaliser state, taken apart. Frames are taken one at a time, so that their grouping is no matter."""
+    """The state, taken apart. Frames are taken one at a time, so their grouping is no matter."""
 
     def __init__(
         self, dimension: int, extractor: Extractor | None, normaliser_state: NormaliserState | None

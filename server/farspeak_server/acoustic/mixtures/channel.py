@@ -55,7 +55,7 @@ class Channel:
     def track(
         self, normaliser_state: NormaliserState, frames: Features
     ) -> tuple[NormaliserState, Features]:
-        """The normaliser state after the frames, and each frame less the offset as known by then."""
+        """The state after the frames, and each frame less the offset as known by then."""
         has_sound = self.has_sound(frames)
         frames = frames[has_sound]
         normaliser_state = normaliser_state.clip(-_LARGEST_VALUE, _LARGEST_VALUE)

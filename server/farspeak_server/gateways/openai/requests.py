@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from farspeak_server.gateways import choice
 from farspeak_server.gateways.openai.errors import FieldError
 from farspeak_server.gateways.openai.form import Form
-from farspeak_server.recognition.languages import knows
+from farspeak_server.recognisers.languages import knows
 from farspeak_server.service.settings import Settings
+from farspeak_server.store import choosing
 from farspeak_shared.errors import NotFoundError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -39,10 +40,9 @@ def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates
     name = "".join(_values(form, "model")[-1:])
     model = choose_model(models, settings, name, language, translates)
 
-    options = choice.dictation_options(settings, model, language)
-    options.bulk = options.no_partials = True
+    options = pb.Options(language=language, translate=translates, bulk=True, no_partials=True)
+    choice.settled(options, model, settings)
     options.written |= knows(model, "en")
-    options.translate = translates
     options.boost.extend(_values(form, "keywords"))
     if model.is_refiner or options.refine:
         options.prompt = "".join(_values(form, "prompt")[-1:])
@@ -60,13 +60,9 @@ def choose_model(
 ) -> pb.Model:
     """A name in the store means that model, and one of OpenAI's the best that fits."""
     if _ALIAS.fullmatch(name) and all(model.name != name for model in models):
-        name = settings.openai_model
-        if translates and name and not choice.named(models, name).can_translate:
-            name = ""
-    if name:
-        model = choice.named(models, name)
+        model = _best(models, settings, language, translates)
     else:
-        model = _best(models, language or settings.language, translates)
+        model = choice.named(models, name)
     if translates and not model.can_translate:
         able = ", ".join(each.name for each in models if each.can_translate)
         advice = f"{able} can" if able else _NEEDS_WHISPER
@@ -78,20 +74,23 @@ def choose_model(
     return model
 
 
-def _best(models: Sequence[pb.Model], language: str, translates: bool) -> pb.Model:
+def _best(
+    models: Sequence[pb.Model], settings: Settings, language: str, translates: bool
+) -> pb.Model:
+    host = settings.defaults
+    host.model = (
+        choice.named(models, settings.openai_model).name if settings.openai_model else host.model
+    )
+    models = choosing.ranked(models, host.model, {})
+    options = pb.Options(language=language, translate=translates, bulk=True)
+    if translates and (able := choosing.resolve(models, options, host)):
+        return able
+    options.translate = False  # so that the caller can say which model cannot
     try:
-        fitting = choice.for_language(models, language)
+        return choice.chosen(models, options, host)
     except NotFoundError as error:
         advice = "give a tag such as pt" if any(map(_is_multilingual, models)) else _NEEDS_WHISPER
         raise FieldError("language", f"{error}; {advice}", "unsupported_language") from None
-    if not choice.primary(language):  # it is likeliest to be that of the host's default
-        usual = next((model.language for model in models if model.is_default), "")
-        fitting = [
-            model
-            for model in fitting
-            if _is_multilingual(model) or (knows(model, usual) if usual else model.is_default)
-        ]
-    return max(fitting, key=lambda x: (translates and x.can_translate, x.rank, x.is_default))
 
 
 def _is_multilingual(model: pb.Model) -> bool:

@@ -14,7 +14,7 @@ from aiohttp import web
 from farspeak_server.gateways.choice import primary
 from farspeak_server.gateways.openai.recording import Result
 from farspeak_server.gateways.openai.requests import Request
-from farspeak_server.store.language_names import NAMES
+from farspeak_server.language.names import NAMES
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.text.formats import json_line, render
 from farspeak_shared.text.spacing import gap

@@ -64,10 +64,22 @@ class Step:
     rows: Features
     last: bool
     wants_partial: bool
+    frames_per_row: int = 1
     outcome: Ending | Partial | Exception | None = None
     acoustic_seconds: float = 0.0
     search_seconds: float = 0.0
     has_searched: bool = False
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.rows) * self.frames_per_row
+
+    @property
+    def cpu_seconds(self) -> dict[str, float]:
+        return {"acoustic": self.acoustic_seconds, "search": self.search_seconds}
+
+    def fail(self, error: Exception) -> None:
+        self.outcome = error
 
 
 def run(acoustic: AcousticModel, steps: Sequence[Step]) -> None:

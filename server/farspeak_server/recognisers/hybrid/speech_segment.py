@@ -1,16 +1,15 @@
-"""Speech between two marks. Its utterances follow one another, but passages are independent."""
+"""Speech between two marks. Its utterances follow one another, but segments are independent."""
 
 import time
 from collections import deque
 
 import numpy as np
 
-from farspeak_server.acoustic.seam import Features, NormaliserState
+from farspeak_server.acoustic.seam import AcousticModel, Features, NormaliserState
 from farspeak_server.acoustic.whisper_features import narrowed
 from farspeak_server.recognisers import cutting
 from farspeak_server.recognisers.hybrid.decoding import Ending, Step, UtteranceDecoder
-from farspeak_server.recognition.intake import Speech
-from farspeak_server.recognition.wire import Wire
+from farspeak_server.recognisers.seam import Speech, Wire
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
@@ -18,16 +17,16 @@ class SpeechSegment:
     def __init__(
         self,
         wire: Wire,
-        first_frame: int,
+        acoustic: AcousticModel,
+        band_count: int,
+        first: Speech,
         normaliser_state: NormaliserState,
-        mode: pb.Mode,
-        mode_since_frame: int,
     ) -> None:
-        self._wire = wire
-        self.mode = mode
-        self.mode_since_frame = mode_since_frame
-        self.first_frame = first_frame  # of the utterance under way
-        self.end_frame = first_frame
+        """`band_count` is what the acoustic model takes. For a stage, the client may send more."""
+        self._wire, self._acoustic, self._band_count = wire, acoustic, band_count
+        self.mode, self.mode_since_frame = first.mode, first.mode_since_frame
+        self.first_frame = first.first_frame  # of the utterance under way
+        self.end_frame = first.first_frame
         self.normaliser_state = normaliser_state  # at first_frame
         self.utterance: UtteranceDecoder | None = None
         self.step: Step | None = None  # while a worker has it
@@ -35,13 +34,14 @@ class SpeechSegment:
         self.waiting_rows = 0
         self._given_rows = 0  # to the utterance under way
         self._waiting: deque[Features] = deque()
-        self._sent: deque[Features] = deque()  # for Whisper: all from first_frame on, as it came
+        self._sent: deque[Features] = deque()  # if read again: all from first_frame on, as it came
 
     def add(self, speech: Speech) -> None:
         rows = speech.rows
-        if self._wire.is_for_whisper:
+        if self._wire.is_read_again:
             self._sent.append(rows)
-        self._waiting.append(narrowed(rows, self._wire.narrow_to) if self._wire.narrow_to else rows)
+            rows = narrowed(rows, self._band_count) if rows.shape[1] > self._band_count else rows
+        self._waiting.append(rows)
         self.waiting_rows += len(speech.rows)
         self.end_frame = speech.end_frame
 
@@ -64,14 +64,16 @@ class SpeechSegment:
     def searched_frame(self) -> int:
         """How far the search has come, which is less than was heard by the model's look-ahead."""
         score_count = self.utterance.score_count if self.utterance else 0
-        return self.first_frame + score_count * self._wire.frames_per_score
+        return (
+            self.first_frame + score_count * self._wire.frames_per_row * self._acoustic.subsampling
+        )
 
     def final_state(self) -> NormaliserState:
-        """Where the utterances end does not matter to it, so the next passage need not wait."""
+        """Where the utterances end does not matter to it, so the next segment need not wait."""
         rows = [*(self.utterance.rows if self.utterance else []), *self._waiting]
         if not rows:
             return self.normaliser_state
-        return self._wire.acoustic.state_after(self.normaliser_state, np.concatenate(rows))
+        return self._acoustic.state_after(self.normaliser_state, np.concatenate(rows))
 
     def start_step(self, utterance: UtteranceDecoder, max_frames: int, wants_partial: bool) -> Step:
         max_rows = max(1, max_frames // self._wire.frames_per_row)
@@ -82,7 +84,7 @@ class SpeechSegment:
         utterance.rows.append(rows)
         self._given_rows += len(rows)
         is_last = self.is_full or (self.ended and not self.waiting_rows)
-        self.step = Step(utterance, rows, is_last, wants_partial)
+        self.step = Step(utterance, rows, is_last, wants_partial, self._wire.frames_per_row)
         return self.step
 
     @property
@@ -92,7 +94,7 @@ class SpeechSegment:
 
     @property
     def _may_be_cut(self) -> bool:
-        return self._wire.is_for_whisper and self.mode == pb.MODE_DICTATION
+        return self._wire.is_read_again and self.mode == pb.MODE_DICTATION
 
     def as_sent(self, row_count: int) -> Features:
         """The start of the utterance, in the bands that the client sent."""

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 from difflib import SequenceMatcher
 
-from farspeak_server.acoustic.refining import DecodingOptions
+from farspeak_server.recognisers.utterances import DecodingOptions
 from farspeak_server.recognisers.whisper import boosting
 from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder, Word
 from farspeak_server.recognisers.whisper.onnx_back_end.encoder import Tensors

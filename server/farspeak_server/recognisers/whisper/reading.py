@@ -11,9 +11,13 @@ from dataclasses import dataclass, field, replace
 
 from farspeak_server.acoustic import whisper_features
 from farspeak_server.acoustic.detectors.speech import SURE, Speech
-from farspeak_server.acoustic.refining import SHORT_WINDOW_FRAMES, WINDOW_SECONDS, DecodingOptions
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.recognisers.utterances import (
+    SHORT_WINDOW_FRAMES,
+    WINDOW_SECONDS,
+    DecodingOptions,
+)
 from farspeak_server.recognisers.whisper import attention_times, hallucinations, prompting
 from farspeak_server.recognisers.whisper.attention_times import POSITION_FRAMES
 from farspeak_server.recognisers.whisper.decoder import (

@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from farspeak_server.acoustic.refining import Utterance
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.recognisers.utterances import Utterance
 from farspeak_server.recognisers.whisper import scripts, sure_words, word_times
 from farspeak_server.recognisers.whisper.reading import Timed, Transcription
 from farspeak_shared.text.spacing import joined
@@ -15,17 +15,17 @@ UNREADABLE = "the speech could not be read"
 
 
 def of(
-    share: Transcription, heard: Utterance, first_frame: int, is_translated: bool
+    share: Transcription, utterance: Utterance, first_frame: int, is_translated: bool
 ) -> list[pb.Segment]:
     """One for each language, and a rejected one for each stretch that nothing could read."""
 
     def seconds(frame: int) -> float:
-        own = min(max(0, frame - first_frame), len(heard.features))
-        return round(heard.start_seconds + own / FRAMES_PER_SECOND, 3)
+        own = min(max(0, frame - first_frame), len(utterance.features))
+        return round(utterance.start_seconds + own / FRAMES_PER_SECOND, 3)
 
     unread = [(seconds(each.start), seconds(each.stop)) for each in share.unread]
-    segments = [] if heard.words else [_rejected(*span) for span in unread]
-    for timed in [share.words] if heard.words else _runs(share):
+    segments = [] if utterance.words else [_rejected(*span) for span in unread]
+    for timed in [share.words] if utterance.words else _runs(share):
         texts, language = [word.said.text.strip() for word in timed], timed[0].language
         texts = texts if is_translated else scripts.in_script_of(language, texts)
         words = [
@@ -34,9 +34,9 @@ def of(
         ]
         for word, each in zip(words, timed, strict=True):
             word.confidence = each.said.probability
-        if heard.words:
-            word_times.take_from(heard.words, words)
-            words = sure_words.put_back(heard.words, words, unread)
+        if utterance.words:
+            word_times.take_from(utterance.words, words)
+            words = sure_words.put_back(utterance.words, words, unread)
         segments.append(_segment(words, language))
     return sorted(segments, key=lambda segment: segment.start)
 

@@ -21,8 +21,9 @@ import psutil
 
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.models.model import Model
-from farspeak_server.recognition import options as session_options
+from farspeak_server.recognisers.hybrid import searches
 from farspeak_server.search.seam import Plan
+from farspeak_server.store.kinds import model_of
 from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import FarspeakError, FarspeakWarning, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -64,7 +65,7 @@ class CompilerProcess:
         return total - before, memory.rss - getattr(memory, "shared", 0)
 
     def plan(
-        self, model: Model, options: pb.Options, mode: pb.Mode, limits: session_options.Limits
+        self, model: Model, options: pb.Options, mode: pb.Mode, limits: searches.Limits
     ) -> Planned:
         request = model.bundle.folder, model.bundle.hash, options.SerializeToString(), mode, limits
         try:
@@ -102,18 +103,18 @@ class CompilerProcess:
 def _model(folder: Path, content_hash: str) -> Model:
     if not folder.is_dir() or (bundle := Bundle(folder)).hash != content_hash:
         raise SetupError(f"model {folder.name} has changed: open a new session")
-    return Model(bundle)
+    return model_of(bundle)
 
 
 def _answer(
-    folder: Path, content_hash: str, options: bytes, mode: pb.Mode, limits: session_options.Limits
+    folder: Path, content_hash: str, options: bytes, mode: pb.Mode, limits: searches.Limits
 ) -> bytes:
     answer: object
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FarspeakWarning)
             model, parsed = _model(folder, content_hash), pb.Options.FromString(options)
-            plan = session_options.plan(model, parsed, mode, limits, may_build=False)
+            plan = searches.plan(model, parsed, mode, limits, may_build=False)
         answer = plan, tuple(str(x.message) for x in caught if x.category is FarspeakWarning)
     except FarspeakError as error:
         answer = error
@@ -137,7 +138,7 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def work(request: tuple[Path, str, bytes, pb.Mode, session_options.Limits]) -> None:
+    def work(request: tuple[Path, str, bytes, pb.Mode, searches.Limits]) -> None:
         try:
             _reply(answers, _answer(*request))
         except Exception:  # the server must not be left waiting

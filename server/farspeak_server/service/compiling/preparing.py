@@ -1,7 +1,7 @@
 """Turns a client's grammar, keywords, words and language model into a search, at no cost to others.
 
 A few lines take milliseconds, so a thread of the server tries them, under limits that keep it
-short. All else goes to a child process (compiler_process.py). There are two places for those. Each job
+short. All else goes to a child process (compiler_process.py), which has two places. Each job
 starts in the first, and moves on to the second if it proves long, so that long jobs never keep a
 short one waiting for more than a first turn.
 """
@@ -16,7 +16,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from farspeak_server.models.model import Model
-from farspeak_server.recognition import options as session_options
+from farspeak_server.recognisers.hybrid import searches
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.access.access import Caller
@@ -50,10 +50,10 @@ class Job:
     mode: pb.Mode
 
 
-def prepare(job: Job, limits: session_options.Limits, may_build: bool) -> Ready:
+def prepare(job: Job, limits: searches.Limits, may_build: bool) -> Ready:
     """In this thread, with no budget."""
     with logs.collected_warnings() as warned:
-        prepared = session_options.prepare(job.model, job.options, job.mode, limits, may_build)
+        prepared = searches.prepare(job.model, job.options, job.mode, limits, may_build)
     return Ready(replace(prepared, notices=(*warned, *prepared.notices)))
 
 
@@ -73,7 +73,7 @@ class Preparer:
     async def prepare(self, job: Job, caller: Caller, size: int) -> Ready:
         """`size` is that of the job's options, in bytes."""
         ticket = Ticket(caller, size)
-        if size <= _SMALL_BYTES and session_options.is_small(job.options, _SMALL_BYTES):
+        if size <= _SMALL_BYTES and searches.is_small(job.options, _SMALL_BYTES):
             with contextlib.suppress(LimitError):  # the child will say which limit, if any
                 return await self._prepare_small(job, ticket)
         try:
@@ -109,7 +109,7 @@ class Preparer:
         compiler, cpu_seconds = self._compiler(), 0.0
         arguments = job.model, job.options, job.mode, self._limits
         work = asyncio.get_running_loop().run_in_executor(self._threads, compiler.plan, *arguments)
-        what = f"{session_options.text_names(job.options, job.mode)}: compiling takes more"
+        what = f"{searches.text_names(job.options, job.mode)}: compiling takes more"
         try:
             while not work.done():
                 await asyncio.wait([work], timeout=_WATCH_SECONDS)

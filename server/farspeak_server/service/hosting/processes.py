@@ -6,14 +6,16 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from farspeak_server.cores import usable_cores
+from farspeak_server.service.hosting.default_model import default_model
+from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.settings import Settings
-from farspeak_server.store.listing import describe
+from farspeak_server.store.kinds import family_of
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import InputError, SetupError
 
@@ -31,16 +33,16 @@ def process_count(settings: Settings) -> int:
     if count < 2 or sys.platform != "linux":
         return 1
     # A copy of a large model for every two cores could take all the memory.
-    return count if _can_share_model(settings) and not settings.refine else 1
+    return count if _can_share_model(settings) and not settings.further_models else 1
 
 
-def run(settings: Settings) -> None:
+def run(settings: Settings, gateways_of: Callable[[Settings], Gateways]) -> None:
     if (count := process_count(settings)) == 1:
         import uvloop
 
         from farspeak_server.service.hosting.serve import serve
 
-        uvloop.run(serve(settings))
+        uvloop.run(serve(settings, gateways_of(settings)))
         return
     with _private_folder() as folder:
         # prometheus_client reads this as it is imported, and then keeps its values in files.
@@ -48,13 +50,14 @@ def run(settings: Settings) -> None:
         from farspeak_server.service.hosting.supervisor import supervise
 
         settings = replace(settings, processes=count)
-        supervise(settings, folder, _can_share_model(settings), _HUNG_SECONDS)
+        supervise(
+            settings, gateways_of(settings), folder, _can_share_model(settings), _HUNG_SECONDS
+        )
 
 
 def _can_share_model(settings: Settings) -> bool:
-    """A Whisper model has threads and a GPU has state, and neither survives a fork."""
-    bundle = Store().peek(settings.model) if settings.model else None
-    return not (settings.provider or (bundle and describe(bundle).is_refiner))
+    """Neither a GPU's state nor the threads of some recognisers survive a fork."""
+    return not settings.provider and family_of(default_model(settings, Store())).survives_fork
 
 
 @contextmanager

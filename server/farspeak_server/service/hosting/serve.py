@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import importlib
 import logging
 import os
 import signal
@@ -12,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
-from types import ModuleType
 from typing import Any
 
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -20,14 +18,15 @@ from grpc_reflection.v1alpha import reflection
 
 from farspeak_server.service import logs
 from farspeak_server.service.hosting import listener
+from farspeak_server.service.hosting.default_model import announce_default
 from farspeak_server.service.hosting.exporter import serve_metrics
+from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.hosting.rpc import SERVICE_NAME
 from farspeak_server.service.sessions.sessions import Common, Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_server.store.store import Store
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-GATEWAYS = {"web": "browser", "vosk": "vosk", "wyoming": "wyoming", "openai": "openai.api"}
-LISTENERS = ("listen", *GATEWAYS, "metrics")
 LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
 _EXIT_SECONDS = 0.5  # for tasks and threads to end by themselves
 
@@ -45,7 +44,7 @@ class Member:
     is_replacement: bool
 
 
-async def serve(settings: Settings, member: Member | None = None) -> None:
+async def serve(settings: Settings, gateways: Gateways, member: Member | None = None) -> None:
     async with AsyncExitStack() as stack:
         sessions = stack.enter_context(
             closing(Sessions(settings, common=member.common if member else None))
@@ -64,14 +63,14 @@ async def serve(settings: Settings, member: Member | None = None) -> None:
         await checks.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
         await server.start()
         stack.push_async_callback(server.stop, LAST_WORDS_SECONDS)
-        others = await _open_others(sessions, stack, is_supervised=member is not None)
+        others = await _open_others(sessions, gateways, stack, is_supervised=member is not None)
         listener.tune_interpreter()
         if member:
             member.pipe.send(None)
         else:
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
-            announce(replace(settings, listen=address, **others))
+            announce(replace(settings, listen=address, **others), gateways)
 
         first_signal = await signals.get()
         if not member:
@@ -132,40 +131,40 @@ def _exit_within(seconds: float) -> None:
 
 async def _warm_up(sessions: Sessions) -> None:
     """So that a fault in the default model shows now, and the first client does not wait."""
-    model = await sessions.model_cache.model("")
-    await sessions.model_cache.wire(model, pb.Options())
-    if model.has("ngrams") or not model.kind.has_units:
-        await sessions.model_cache.search(model, pb.Options(), pb.MODE_DICTATION)
-    if model.kind.load_refiner:
-        await sessions.model_cache.refiner(model)
-    if sessions.settings.refine:
-        await sessions.model_cache.refiner(
-            await sessions.model_cache.model(sessions.settings.refine)
-        )
+    cache, settings = sessions.model_cache, sessions.settings
+    default = next(model.name for model in await sessions.models() if model.is_default)
+    model = await cache.model(settings.model or default)
+    await cache.wire(model, pb.Options())
+    if model.kind.decoders and (model.has("ngrams") or not model.kind.has_units):
+        await cache.search(model, pb.Options(), pb.MODE_DICTATION)
+    for name in (model.name, *settings.further_models):
+        await cache.recogniser(await cache.model(name))
 
 
 async def _open_others(
-    sessions: Sessions, stack: AsyncExitStack, is_supervised: bool
+    sessions: Sessions, gateways: Gateways, stack: AsyncExitStack, is_supervised: bool
 ) -> dict[str, Any]:
     opened = {}
-    for name in GATEWAYS:
-        if getattr(sessions.settings, name):
-            opened[name] = await stack.enter_async_context(gateway(name).serve(sessions))
+    for name, gateway in gateways.items():
+        opened[name] = await stack.enter_async_context(gateway.serve(sessions))
     if address := sessions.settings.metrics:
         opened["metrics"] = stack.enter_context(serve_metrics(address, is_supervised))
     return opened
 
 
-def gateway(name: str) -> ModuleType:
-    return importlib.import_module(f"farspeak_server.gateways.{GATEWAYS.get(name, name)}")
+def addresses_of(settings: Settings, gateways: Gateways) -> dict[str, str]:
+    names = ("listen", *gateways, "metrics")
+    return {name: address for name in names if (address := getattr(settings, name))}
 
 
-def announce(settings: Settings) -> None:
+def announce(settings: Settings, gateways: Gateways) -> None:
     """The settings must hold the ports that were really bound."""
-    if settings.web and settings.log_format == "text":
-        gateway("pairing").show_invitation(settings.web, settings)
+    opened = addresses_of(settings, gateways)
+    for name, gateway in gateways.items():
+        if gateway.invite and settings.log_format == "text":
+            gateway.invite(opened[name], settings)
     _warn_of_exposure(settings)
-    opened = {name: address for name in LISTENERS if (address := getattr(settings, name))}
+    announce_default(settings, Store())
     logs.event("ready", **opened, workers=settings.worker_count, processes=settings.processes or 1)
 
 

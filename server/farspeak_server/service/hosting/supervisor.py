@@ -22,16 +22,18 @@ from typing import Any, NoReturn
 import uvloop
 
 from farspeak_server import cores
-from farspeak_server.recognition import wire
-from farspeak_server.recognition.options import prepare
+from farspeak_server.recognisers.hybrid.searches import prepare
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Access
 from farspeak_server.service.hosting import serve
+from farspeak_server.service.hosting.default_model import default_model
+from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.sessions.ledger import Ledger
 from farspeak_server.service.sessions.sessions import Common
 from farspeak_server.service.sessions.unloading import give_memory_back
 from farspeak_server.service.settings import Settings
+from farspeak_server.store.kinds import recogniser_of
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import FarspeakError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -53,18 +55,17 @@ class _Child:
     silent_seconds: int = 0
 
 
-def supervise(settings: Settings, folder: Path, shares_model: bool, hung_seconds: int) -> None:
+def supervise(
+    settings: Settings, gateways: Gateways, folder: Path, shares_model: bool, hung_seconds: int
+) -> None:
     """`folder` is private, and holds the metrics' files. A process that hangs is killed."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])  # until there is someone to tell
     with ExitStack() as stack:
         stack.callback(gc.unfreeze)  # or nanobind reports the model's objects as leaks
         access = Access(settings)
         opened: dict[str, Any] = {}
-        for name in serve.LISTENERS:
-            if address := getattr(settings, name):
-                opened[name] = stack.enter_context(addresses.reserved(address))
-                if name in serve.GATEWAYS:
-                    serve.gateway(name)
+        for name, address in serve.addresses_of(settings, gateways).items():
+            opened[name] = stack.enter_context(addresses.reserved(address))
         for address in opened.values():
             addresses.share(address)
         if settings.web:
@@ -72,23 +73,25 @@ def supervise(settings: Settings, folder: Path, shares_model: bool, hung_seconds
         store = _loaded_store(settings) if shares_model else None
         give_memory_back()
         common = Common(access, Ledger(settings.max_sessions, settings.processes, folder), store)
-        _Supervisor(replace(settings, **opened), common, hung_seconds).run()
+        _Supervisor(replace(settings, **opened), gateways, common, hung_seconds).run()
     logs.event("stopped")
 
 
 def _loaded_store(settings: Settings) -> Store:
     """What is built from the default model cannot be mapped, but it can be inherited."""
     store = Store()
-    model = store.model(settings.model)
-    wire.agree(model, pb.Options())
-    if model.has("ngrams") or not model.kind.has_units:
+    model = default_model(settings, store)
+    recogniser_of(model)
+    if model.kind.decoders and (model.has("ngrams") or not model.kind.has_units):
         prepare(model, pb.Options(), pb.MODE_DICTATION, settings.limits, False)
     return store
 
 
 class _Supervisor:
-    def __init__(self, settings: Settings, common: Common, hung_seconds: int) -> None:
-        self._settings, self._common = settings, common
+    def __init__(
+        self, settings: Settings, gateways: Gateways, common: Common, hung_seconds: int
+    ) -> None:
+        self._settings, self._gateways, self._common = settings, gateways, common
         self._access, self._ledger = common.access, common.ledger
         self._hung_seconds = hung_seconds
         self._children: list[_Child] = []
@@ -152,7 +155,7 @@ class _Supervisor:
         is_ready = all(child.is_ready for child in self._children)
         if is_ready and not self._has_started and self._deadline is None:
             self._has_started = True
-            serve.announce(self._settings)
+            serve.announce(self._settings, self._gateways)
         owed = any(child.reloads_owed for child in self._children)
         if self._reload_faults is not None and not owed:
             self._access.report_reload(self._reload_faults)
@@ -276,7 +279,7 @@ class _Supervisor:
             logs.Frequent.process_count = count
             self._ledger.join(place)
             member = serve.Member(pipe, self._common, self._has_started)
-            uvloop.run(serve.serve(settings, member))
+            uvloop.run(serve.serve(settings, self._gateways, member))
             status = 0
         except FarspeakError as error:
             pipe.send(error)

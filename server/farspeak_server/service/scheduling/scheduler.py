@@ -10,14 +10,13 @@ which makes partials rarer. The end of speech never waits.
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
-from farspeak_server.acoustic.seam import AcousticModel
-from farspeak_server.recognisers.hybrid import decoding as utterance
-from farspeak_server.recognisers.hybrid.decoding import Step
+from farspeak_server.recognisers.seam import Engine, Step
 from farspeak_server.recognition.stream import Stream
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.scheduling.admission import Admission, Rate
@@ -74,10 +73,12 @@ class Scheduler:
 
     def wake(self, lane: Lane) -> None:
         """Call it whenever the stream may have work."""
-        if (passage := lane.stream.next_passage()) is None:
+        if (ready := lane.stream.recogniser.ready()) is None:
             return
-        may_wait = not (lane.bulk or lane.is_awaited or passage.ended or lane in self._ready_since)
-        is_short = passage.waiting_frames < _CROWDED_FRAMES
+        may_wait = not (
+            lane.bulk or lane.is_awaited or ready.has_ended or lane in self._ready_since
+        )
+        is_short = ready.frame_count < _CROWDED_FRAMES
         if not (self._admission.is_crowded and is_short and may_wait):
             self._queue(lane)
         elif lane not in self._held:
@@ -131,12 +132,12 @@ class Scheduler:
             if leader is None:
                 self._dispatch_at(min(map(self._due, queue)))
                 return
-            acoustic = leader.stream.wire.acoustic
-            batch = self._fill(acoustic, [lane for lane in queue if lane.bulk == leader.bulk], now)
+            engine = leader.stream.recogniser.engine
+            batch = self._fill(engine, [lane for lane in queue if lane.bulk == leader.bulk], now)
             self._free_places -= 1
             for lane, _ in batch:
                 lane.step_count += 1
-            work = self._workers.submit(utterance.run, acoustic, [step for _, step in batch])
+            work = self._workers.submit(engine.advance, [step for _, step in batch])
             if any(lane.is_costly_recording for lane, _ in batch):
                 self._costly_work.add(work)
             work.add_done_callback(partial(self._hand_back, batch))
@@ -148,35 +149,36 @@ class Scheduler:
         return self._ready_since
 
     def _due(self, lane: Lane) -> float:
-        passage = lane.stream.next_passage()
-        assert passage is not None
-        if lane.bulk or passage.ended or passage.waiting_frames >= _BEHIND_FRAMES:
+        ready = lane.stream.recogniser.ready()
+        assert ready is not None
+        if lane.bulk or ready.has_ended or ready.frame_count >= _BEHIND_FRAMES:
             return 0.0
         return self._ready_since[lane] + _GATHER_SECONDS
 
     def _rank(self, now: float, lane: Lane) -> tuple[bool, float]:
-        passage = lane.stream.next_passage()
-        lead = _FINAL_LEAD_SECONDS if passage and passage.ended else 0.0
+        ready = lane.stream.recogniser.ready()
+        lead = _FINAL_LEAD_SECONDS if ready and ready.has_ended else 0.0
         return lane.bulk, self._ready_since[lane] - lead + lane.use.at(now)
 
-    def _fill(self, acoustic: AcousticModel, queue: list[Lane], now: float) -> Batch:
+    def _fill(self, engine: Engine, queue: list[Lane], now: float) -> Batch:
         batch: Batch = []
         seconds = 0.0
         for lane in queue:
             if seconds >= _BATCH_SECONDS:
                 break
-            if lane.stream.wire.acoustic is not acoustic:
+            if lane.stream.recogniser.engine is not engine:
                 continue
             affordable = int(_BATCH_SECONDS / lane.seconds_per_frame)
             affordable = min(affordable, _WARY_STEP_FRAMES) if lane.is_wary else affordable
-            step = lane.stream.next_step(max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1])))
-            assert step is not None
+            step = lane.stream.recogniser.next_step(
+                max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1]))
+            )
             batch.append((lane, step))
-            seconds += _frame_count(lane, step) * lane.seconds_per_frame
+            seconds += step.frame_count * lane.seconds_per_frame
             if lane.is_costly_recording:
                 seconds = _BATCH_SECONDS  # so that no second one joins it
             waited = now - self._ready_since.pop(lane)
-            if lane.stream.next_passage() is not None:
+            if lane.stream.recogniser.ready() is not None:
                 self._ready_since[lane] = now
             if not lane.bulk:
                 metrics.QUEUE_DELAY.observe(waited)
@@ -194,7 +196,7 @@ class Scheduler:
         if error := work.exception():
             logs.fault(error)
             for _, step in batch:  # most are innocent, and can resume from their checkpoints
-                step.outcome = UnavailableError("the server failed to score some frames", 500)
+                step.fail(UnavailableError("the server failed to score some frames", 500))
         self._account(batch)
         for lane, step in batch:
             lane.step_count -= 1
@@ -202,23 +204,21 @@ class Scheduler:
         self._dispatch()
 
     def _account(self, batch: Batch) -> None:
-        acoustic_seconds = sum(step.acoustic_seconds for _, step in batch)
-        search_seconds = sum(step.search_seconds for _, step in batch)
-        metrics.CPU_SECONDS.labels("acoustic").inc(acoustic_seconds)
-        metrics.CPU_SECONDS.labels("search").inc(search_seconds)
+        totals: defaultdict[str, float] = defaultdict(float)
+        for _, step in batch:
+            for name, seconds in step.cpu_seconds.items():
+                totals[name] += seconds
+        for name, seconds in totals.items():
+            metrics.CPU_SECONDS.labels(name).inc(seconds)
         if not batch[0][0].bulk:
             expected = sum(
-                lane.expected_cores * lane.stream.wire.seconds(_frame_count(lane, step))
+                lane.expected_cores * lane.stream.wire.seconds(step.frame_count)
                 for lane, step in batch
             )
-            self._admission.worked(acoustic_seconds + search_seconds, expected)
+            self._admission.worked(sum(totals.values()), expected)
         for lane, step in batch:
-            seconds = step.acoustic_seconds + step.search_seconds
+            seconds = sum(step.cpu_seconds.values())
             lane.use.add(seconds)
-            if (frame_count := _frame_count(lane, step)) >= _STEP_FRAMES[0]:
+            if (frame_count := step.frame_count) >= _STEP_FRAMES[0]:
                 measured = max(seconds / frame_count, 1e-6)
                 lane.seconds_per_frame += (measured - lane.seconds_per_frame) / 4
-
-
-def _frame_count(lane: Lane, step: Step) -> int:
-    return len(step.rows) * lane.stream.wire.frames_per_row

@@ -5,22 +5,26 @@ import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from farspeak_server.acoustic.refining import Refiner
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.graphs import origins
 from farspeak_server.models.model import Model, mentions
-from farspeak_server.recognition import options as session_options
+from farspeak_server.recognisers.hybrid import searches
+from farspeak_server.recognisers.seam import Recogniser, Wire
 from farspeak_server.recognition import wire
+from farspeak_server.recognition.pipeline import bands_needed
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.compiling.preparing import Job, Preparer, Ready, prepare
 from farspeak_server.service.scheduling.admission import RETRY_AFTER_MS, Admission
 from farspeak_server.service.sessions.unloading import Usage
 from farspeak_server.service.settings import MEBIBYTE, Settings
-from farspeak_server.store.kinds import kind_of
+from farspeak_server.store import choosing
+from farspeak_server.store.kinds import recogniser_of
+from farspeak_server.store.listing import entry, list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import BusyError, CancelledError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -54,25 +58,34 @@ class ModelCache:
         self._preparer = Preparer(settings, admission)
         self._pending: dict[Hashable, asyncio.Future[Any]] = {}
         self._compiling: dict[Hashable, tuple[asyncio.Task[Ready], set[Claim]]] = {}
-        self._sentence_seconds: dict[str, float] = {}
         self._holding: set[Claim] = set()
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
-    def default_name(self, send: pb.Send = pb.SEND_FEATURES, is_unseen: bool = False) -> str:
-        """A first pass whose text Whisper replaces before anyone sees it may as well be quick."""
-        if self._is_private and send != pb.SEND_POSTERIORS and not is_unseen:
-            return self.store.most_accurate_name()
-        return self._settings.model or self.store.default_name()
+    async def choose(self, options: pb.Options) -> str:
+        """For a client that names no model. If none can serve it, one that will say why."""
+        host = self._defaults()
+        if host.model and choosing.host_serves([entry(self.store, host.model)], options, host):
+            return host.model
+        models = await self.ranked(is_live=not options.bulk)
+        model = choosing.resolve(models, options, host)
+        return model.name if model else choosing.last_resort(options, host)
+
+    async def ranked(self, is_live: bool, preferred: str = "") -> list[pb.Model]:
+        models = list_models(self.store)
+        seconds = {x.name: await self.sentence_seconds(x.name) for x in models if is_live}
+        return choosing.ranked(models, preferred or self._defaults().model, seconds)
+
+    def describe(self, name: str) -> pb.Model:
+        return entry(self.store, name)
 
     async def model(self, name: str, content_hash: str = "") -> Model:
-        name = name or self.default_name()
         await self.bundle(name)
-        model = self.store.model(name, content_hash, or_whisper=True)
+        model = self.store.model(name, content_hash, True)
         self.usage.note(model.bundle, is_latest=False)
         return model
 
     async def bundle(self, name: str) -> Bundle:
-        """Its first use sets a built-in model up, and on a private server pulls a known Whisper."""
+        """Its first use sets a built-in model up, and on a private server pulls a known one."""
         key = ("set up", name)
         bundle = self.store.peek(name) or await self._share(
             key, lambda: self.store.bundle(name), keep=False
@@ -85,10 +98,13 @@ class ModelCache:
         for key in [key for key in self._kept if mentions(key, content_hash)]:
             del self._kept[key]
 
-    async def wire(self, model: Model, options: pb.Options, may_widen: bool = True) -> wire.Wire:
-        vad = (options.endpoint_ms, options.no_vad, options.learnt_vad)
-        key = (model, options.send, options.low_bitrate, vad, bool(options.refine), may_widen)
-        return await self._share(key, lambda: wire.agree(model, options, may_widen))
+    async def wire(self, model: Model, options: pb.Options) -> Wire:
+        vad, bands = (
+            (options.endpoint_ms, options.no_vad, options.learnt_vad),
+            bands_needed(options),
+        )
+        key = (model, options.send, options.low_bitrate, vad, bands)
+        return await self._share(key, lambda: wire.agree(model, options, bands))
 
     async def network(self, model: Model, file_format: pb.NetworkFormat) -> bytes:
         key = ("network", model, file_format)
@@ -100,7 +116,7 @@ class ModelCache:
         job, (digest, size) = Job(model, options, mode), await _digest_and_size(options)
         key = (model, mode, digest, _graph_version(options))
         # The one user of a private server can hurt nobody else, and may wait as long as they like.
-        is_guarded = not self._is_private and session_options.has_text(options, mode)
+        is_guarded = not self._is_private and searches.has_text(options, mode)
         if not is_guarded or claim is None:
             limits = self._settings.limits
             return (await self._share(key, lambda: prepare(job, limits, self._is_private))).prepared
@@ -115,22 +131,24 @@ class ModelCache:
         self._holding.discard(claim)
         claim.sizes.clear()
 
-    async def refiner(self, whisper: Model) -> Refiner:
-        return await self._share(("refiner", whisper), lambda: whisper.refiner, keep=False)
+    async def recogniser(self, model: Model) -> Recogniser:
+        return await self._share(("recogniser", model), partial(recogniser_of, model))
 
-    async def sentence_seconds(self, whisper_name: str) -> float:
-        """What that Whisper model takes for one, in CPU time. It is measured once."""
-        bundle = await self.bundle(whisper_name)
-        if bundle.hash not in self._sentence_seconds:
-            measure = partial(_sentence_seconds, bundle)
-            self._sentence_seconds[bundle.hash] = await self._share(bundle.hash, measure, False)
-        return self._sentence_seconds[bundle.hash]
+    async def sentence_seconds(self, name: str) -> float:
+        if (seconds := self.store.sentence_seconds(name, may_measure=False)) >= 0:
+            return seconds
+        return await self._share(("cost", name), partial(self.store.sentence_seconds, name), False)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
         for task, _ in self._compiling.values():
             task.cancel()
         self._preparer.close()
+
+    def _defaults(self) -> pb.Options:
+        host = self._settings.defaults
+        host.model = host.model or self.store.replaced_default()
+        return host
 
     async def _share(self, key: Hashable, make: Callable[[], Thing], keep: bool = True) -> Thing:
         """Sessions that ask at the same time wait for one result. A failure is not kept."""
@@ -205,16 +223,32 @@ def _graph_version(options: pb.Options) -> tuple[int, ...]:
     return origins.version(options.graph) if uses_graph else ()
 
 
-def _sentence_seconds(bundle: Bundle) -> float:
-    with bundle.reading():
-        return kind_of(bundle).sentence_seconds(bundle)
-
-
 async def _digest_and_size(options: pb.Options) -> tuple[bytes, int]:
-    parts = session_options.search_parts(options)
+    parts = searches.search_parts(options)
     size = sum(map(len, parts))
 
     def digest() -> bytes:
         return b"".join(hashlib.sha256(part).digest() for part in parts)
 
     return await asyncio.to_thread(digest) if size > _DIGESTED_AT_ONCE_BYTES else digest(), size
+
+
+@dataclass(frozen=True)
+class SessionModels:
+    """The store, as one session's stages see it. What they load stays loaded while it lasts."""
+
+    cache: ModelCache
+    names: set[str] = field(default_factory=set)
+
+    def describe(self, name: str) -> pb.Model:
+        return self.cache.describe(name)
+
+    async def recogniser(self, name: str) -> Recogniser:
+        self.names.add(name)
+        return await self.cache.recogniser(await self.cache.model(name))
+
+    async def sentence_seconds(self, name: str) -> float:
+        return await self.cache.sentence_seconds(name)
+
+    async def best(self, is_able: Callable[[pb.Model], bool], is_live: bool) -> str:
+        return next((x.name for x in await self.cache.ranked(is_live) if is_able(x)), "")

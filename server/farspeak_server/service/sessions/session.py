@@ -1,47 +1,39 @@
 """One recognition session, whichever protocol carries it. It lives on the event loop."""
 
 import asyncio
-import math
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from farspeak_server.models.model import Model
-from farspeak_server.recognisers.hybrid.decoding import Step
-from farspeak_server.recognition import checkpoint
+from farspeak_server.recognisers.languages import language_of
+from farspeak_server.recognisers.results import Producer, Result
+from farspeak_server.recognisers.seam import Setup, Step
+from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
+from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.options import resolve_mode
-from farspeak_server.recognition.results import Result
-from farspeak_server.recognition.stream import Output, Stream
+from farspeak_server.recognition.stream import Stream
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.scheduling.admission import Admission
-from farspeak_server.service.scheduling.readers import Readers
+from farspeak_server.service.scheduling.job_threads import JobThreads, SessionThreads
 from farspeak_server.service.scheduling.scheduler import Lane, Scheduler
-from farspeak_server.service.sessions import (
-    choosing,
-    language_check,
-    other_languages,
-    second_pass,
-    writing,
-)
-from farspeak_server.service.sessions.language_check import LanguageCheck
-from farspeak_server.service.sessions.model_cache import Claim, ModelCache
+from farspeak_server.service.sessions.model_cache import Claim, ModelCache, SessionModels
 from farspeak_server.service.sessions.outbox import Outbox
-from farspeak_server.service.sessions.second_pass import SecondPass
-from farspeak_server.service.sessions.terms import is_recording, terms_of
+from farspeak_server.service.sessions.runner import Output, Runner
 from farspeak_server.service.settings import MEBIBYTE, Settings
-from farspeak_server.stages.writing import tagger
-from farspeak_server.stages.writing.context import Context
+from farspeak_server.store import choosing
+from farspeak_server.store.kinds import family_of
+from farspeak_server.store.listing import describe
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _LIVE_BACKLOG_BYTES = MEBIBYTE // 4
-_BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a passage for it
+_BULK_BACKLOG_BYTES = MEBIBYTE  # for each worker: enough to hold a speech segment for it
 _TURN_SECONDS = 0.003  # how long one upload may keep the event loop
 _MAX_NOTICES = 100
-_SECONDS_PER_SENTENCE = 5  # of live speech
 
 
 @dataclass(frozen=True)
@@ -52,13 +44,14 @@ class Services:
     model_cache: ModelCache
     admission: Admission
     scheduler: Scheduler
-    readers: Readers
+    threads: JobThreads
 
 
 class Session:
     def __init__(
         self,
         request: pb.Open,
+        model_name: str,
         caller: Caller,
         services: Services,
         on_end: Callable[["Session"], None],
@@ -67,7 +60,7 @@ class Session:
         self.error: FarspeakError | None = None
         self.ended = False
         self.audio_seconds = 0.0
-        self.model_name = ""
+        self.models = SessionModels(services.model_cache, {model_name})
         self._services = services
         self._on_end = on_end
         self._claim = Claim(caller)
@@ -76,13 +69,11 @@ class Session:
         self._searches: dict[pb.Mode, Prepared] = {}
         self._notices: set[str] = set()
         self._lane: Lane | None = None
-        self._language_check: LanguageCheck | None = None
-        self._second_pass: SecondPass | None = None
-        self._writing: writing.Writing | None = None
+        self._runner: Runner | None = None
         self._admitted = False
         self._uploading = False
         self._active_at = time.monotonic()
-        self._opening = asyncio.create_task(self._open(request))
+        self._opening = asyncio.create_task(self._open(request, model_name))
 
     def responses(self) -> AsyncIterator[pb.ControlResponse]:
         """Any Notices, Opened, results, and at last Finished or Error."""
@@ -125,9 +116,7 @@ class Session:
         """It owes its client results, but none of its work is queued or under way."""
         if self._lane is None or not (self._working or self.upload_finished):
             return False
-        if self._second_pass and self._second_pass.is_running:
-            return False
-        if any(stage and stage.working for stage in (self._language_check, self._writing)):
+        if self._runner and self._runner.working:
             return False
         return not self._services.scheduler.has_in_hand(self._lane)
 
@@ -139,93 +128,61 @@ class Session:
             self.error = error
             self._end(pb.ControlResponse(error=status.to_message(error)))
 
-    async def _open(self, request: pb.Open) -> None:
+    async def _open(self, request: pb.Open, model_name: str) -> None:
         services, options = self._services, self.options
         try:
-            resumed, context = None, writing.take_context(request.checkpoint)
-            note = language_note = None
+            entries = resumed = None
             if request.HasField("checkpoint"):
-                note = checkpoint.take_note(request.checkpoint, second_pass.NOTE) or ""
-                language_note = checkpoint.take_note(request.checkpoint, language_check.NOTE) or ""
+                entries = checkpoint.take_entries(request.checkpoint)
                 resumed = checkpoint.unpack(request.checkpoint)
                 metrics.RESUMED.inc()
-            name, content_hash = services.model_cache.store.model_of_graph(
-                options.graph, options.model
-            )
-            content_hash = resumed.model_hash if resumed else content_hash
-            name = self.model_name = name or await self._chosen_model()
-            self._model: Model = await services.model_cache.model(name, content_hash)
-            whisper = await self._whisper()
-            terms = terms_of(options, self._model, whisper, services.settings, note)
-            wire = await services.model_cache.wire(self._model, options, terms.leaves_notes)
+            setup = await self._set_up(model_name, resumed.model_hash if resumed else "")
+            stages = await pipeline.open_stages(setup, self.models, entries)
+            recogniser = await services.model_cache.recogniser(self._model)
             cores = self._model.kind.live_cores
-            refiner = await services.model_cache.refiner(whisper) if whisper else None
-            if whisper and terms.waits_live:
-                seconds = await services.model_cache.sentence_seconds(whisper.name)
-                terms = replace(terms, live_cores=seconds / _SECONDS_PER_SENTENCE)
             if not options.bulk:
-                services.admission.admit(cores + terms.live_cores)
+                further = sum(stage.live_cores for stage in stages)
+                further += setup.sentence_seconds / SECONDS_PER_SENTENCE
+                services.admission.admit(cores + further)
                 self._admitted = True
-            stream = Stream(wire, options, self._searches, resumed)
+            stream = Stream(recogniser, setup, resumed, (entries or {}).get(Producer.name, ""))
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
                 if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
                     await self._prepare(mode)
-            if other_languages.may_hear_them(options, self._model, wire.opened.model):
-                self._open_language_check(language_note)
-            if refiner:
-                self._second_pass = SecondPass(
-                    refiner, terms, services.readers, self._emit_refined, self.fail
-                )
-            await self._open_writing(wire.opened.model, terms.brief.language, context)
         except Exception as error:
             self.fail(error)
             return
+        self._runner = Runner(
+            *(stream, stages, options.drafts, services.settings.deadline_seconds),
+            *(lambda: services.threads.has_room, self._send, self._after_job),
+        )
+        self._runner.advance()  # so that the stages' notices come first
         self._lane = Lane(stream, options.bulk, self._stepped, cores)
         self._active_at = time.monotonic()
-        self._outbox.put(pb.ControlResponse(opened=wire.opened))
+        self._outbox.put(pb.ControlResponse(opened=setup.wire.opened))
         self._changed.set()
 
-    async def _chosen_model(self) -> str:
-        options, model_cache = self.options, self._services.model_cache
-        default = model_cache.default_name(
-            options.send, bool(options.refine) and is_recording(options)
+    async def _set_up(self, name: str, content_hash: str) -> Setup:
+        options, services, cache = self.options, self._services, self._services.model_cache
+        _, graphs_hash = cache.store.model_of_graph(options.graph, options.model)
+        self._model: Model = await cache.model(name, content_hash or graphs_hash)
+        described = self._model.part("description", lambda: describe(self._model.bundle))
+        if not options.model:
+            choosing.follow_host(options, described, services.settings.defaults)
+        return Setup(
+            options,
+            language=language_of(options, described, described),
+            wire=await cache.wire(self._model, options),
+            threads=SessionThreads(services.threads, is_live=not options.bulk),
+            sentence_seconds=0.0 if options.bulk else await cache.sentence_seconds(name),
+            is_calibrated="confidence_weights" in self._model.tuning,
+            searches=self._searches,
         )
-        name = await choosing.model_for(options, default, model_cache)
-        if name == options.refine != default:  # no first pass knows the language
-            options.ClearField("refine")
-        return name
-
-    def _open_language_check(self, note: str | None) -> None:
-        model_cache, readers = self._services.model_cache, self._services.readers
-        others = other_languages.OtherLanguages(self.options, self.model_name, model_cache, readers)
-        self._language_check = LanguageCheck(
-            note, is_recording(self.options), readers, others.read, self._refine, self._checked
-        )
-
-    async def _whisper(self) -> Model | None:
-        if self._model.kind.load_refiner is None:
-            name = self.options.refine
-            whisper = await self._services.model_cache.model(name) if name else None
-            if whisper and whisper.kind.load_refiner is None:
-                raise InputError(f"{name} is not a second pass: --refine takes a Whisper model")
-            return whisper
-        if self.options.refine:
-            advice = "give one or the other" if self.options.model else "add --model en-us"
-            raise self._model.cannot(f"be the first pass for --refine: {advice}")
-        return self._model
-
-    async def _open_writing(self, model: pb.Model, language: str, context: Context) -> None:
-        for message in writing.notices(self.options, model, language):
-            self._outbox.put(pb.ControlResponse(notice=pb.Notice(message=message)))
-        if writing.is_wanted(self.options, model, language):
-            english = await asyncio.to_thread(tagger.english)
-            self._writing = writing.Writing(
-                english, self.options, model, context, self._send, self._advance
-            )
 
     async def _prepare(self, mode: pb.Mode) -> None:
         for needed in [pb.MODE_KEYWORD, pb.MODE_GRAMMAR] if mode == pb.MODE_WAKE else [mode]:
-            if needed not in self._searches:
+            family_of(self._model).check(self._model, self.options, needed)
+            if self._model.kind.decoders and needed not in self._searches:
                 model_cache = self._services.model_cache
                 prepared = await model_cache.search(self._model, self.options, needed, self._claim)
                 self._searches[needed] = prepared
@@ -262,17 +219,17 @@ class Session:
         await self._until(lambda: not self._is_behind(lane))
 
     def _is_behind(self, lane: Lane) -> bool:
-        if any(stage and stage.is_behind for stage in (self._language_check, self._second_pass)):
+        if self._runner and self._runner.is_behind:
             return True
         bulk_bytes = _BULK_BACKLOG_BYTES * self._services.scheduler.worker_count
-        return lane.stream.is_behind(bulk_bytes if lane.bulk else _LIVE_BACKLOG_BYTES)
+        return lane.stream.recogniser.is_behind(bulk_bytes if lane.bulk else _LIVE_BACKLOG_BYTES)
 
     @property
     def _working(self) -> bool:
-        if self._lane is None or self._lane.stream.working:
+        if self._lane is None or self._runner is None:
             return True
-        stages = (self._language_check, self._second_pass, self._writing)
-        return any(stage and stage.working for stage in stages)
+        has_steps = self._lane.step_count or self._lane.stream.recogniser.ready()
+        return bool(has_steps) or self._runner.working
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not (self.ended or condition()):
@@ -283,7 +240,7 @@ class Session:
         if self._lane is None or self.ended:
             return
         try:
-            self._lane.stream.apply(step)
+            self._lane.stream.recogniser.apply(step)
             self._active_at = time.monotonic()
             self._advance()
         except Exception as error:
@@ -291,45 +248,24 @@ class Session:
 
     def _advance(self) -> None:
         """Sends on what is ready, and asks for a worker if there is more to do."""
-        if self._lane is None or self.ended:
+        if self._lane is None or self._runner is None or self.ended:
             return
-        stream, check = self._lane.stream, self._language_check
-        for output in stream.outputs():
-            (check.add if check else self._refine)(output)
-        if check:
-            check.reach(math.inf if stream.done else stream.answered_seconds)
-        if stream.done and self._second_pass and not (check and check.working):
-            self._second_pass.close_window()
-        if stream.done and not self._working and not self.ended:
+        self._runner.advance()
+        if self._runner.done and not self.ended:
             self._end(pb.ControlResponse(finished=pb.Finished()))
-        # Only now: in wake mode, a passage has to wait until the one before it has been sent on.
         if not self.ended:
             self._lane.is_wary = bool(self._claim.sizes)
             self._services.scheduler.wake(self._lane)
         self._changed.set()
 
-    def _checked(self, error: Exception | None) -> None:
+    def _after_job(self, fault: Exception | None) -> None:
         self._active_at = time.monotonic()
-        if error:
+        try:
+            if fault:
+                raise fault
+            self._advance()
+        except Exception as error:
             self.fail(error)
-        self._advance()
-
-    def _refine(self, output: Output) -> None:
-        if self._second_pass and self._lane:
-            self._second_pass.add(output, self._lane.stream.answered_seconds)
-        else:
-            self._emit(output)
-
-    def _emit_refined(self, output: Output) -> None:
-        self._emit(output)
-        self._active_at = time.monotonic()
-        asyncio.get_running_loop().call_soon(self._advance)
-
-    def _emit(self, output: Output) -> None:
-        if self._writing and self._lane:
-            self._writing.add(output, self._lane.stream.intake.mode)
-        else:
-            self._send(output)
 
     def _send(self, output: Output) -> None:
         if self.ended:
@@ -363,10 +299,8 @@ class Session:
         self._services.model_cache.release(self._claim)
         if self._lane:
             self._services.scheduler.remove(self._lane)
-        if self._language_check:
-            self._language_check.cancel()
-        if self._second_pass:
-            self._second_pass.cancel()
+        if self._runner:
+            self._runner.cancel()
         if self._admitted:
             self._services.admission.leave()
         self._changed.set()

@@ -18,7 +18,7 @@ from farspeak_server.service import logs, metrics
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Access, Caller
 from farspeak_server.service.scheduling.admission import Admission
-from farspeak_server.service.scheduling.readers import Readers
+from farspeak_server.service.scheduling.job_threads import JobThreads
 from farspeak_server.service.scheduling.scheduler import Scheduler
 from farspeak_server.service.sessions.ledger import Entry, Ledger
 from farspeak_server.service.sessions.model_cache import ModelCache
@@ -65,19 +65,20 @@ class Sessions:
         self, settings: Settings, is_private: bool = False, common: Common | None = None
     ) -> None:
         """A private server has one user. It may start a long job for them, such as building a
-        missing graph, and its default model is chosen for accuracy rather than for capacity."""
+        missing graph or pulling a model."""
         self.settings = settings
         common = common or Common(Access(settings), Ledger(settings.max_sessions))
         self.access, self.ledger = common.access, common.ledger
         self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
         self.model_cache = ModelCache(settings, is_private, self._admission, common.store)
         self.stopping = False
+        self._default = settings.model  # as it was when the models were last listed
         self._services = Services(
             settings,
             self.model_cache,
             self._admission,
             Scheduler(settings.worker_count, self._admission),
-            Readers(settings.worker_count, self._admission),
+            JobThreads(settings.worker_count, self._admission),
         )
         self._sessions: dict[str, Session] = {}
         self._entries: dict[Session, Entry] = {}
@@ -96,10 +97,11 @@ class Sessions:
         return faults
 
     async def models(self) -> list[pb.Model]:
-        return list_models(self.model_cache.store, self.model_cache.default_name())
+        self._default = await self.model_cache.choose(pb.Options())
+        return list_models(self.model_cache.store, self._default)
 
     async def network(self, model: str, file_format: pb.NetworkFormat) -> bytes:
-        name = model or self.model_cache.default_name(pb.SEND_POSTERIORS)
+        name = model or await self.model_cache.choose(pb.Options(send=pb.SEND_POSTERIORS))
         return await self.model_cache.network(await self.model_cache.model(name), file_format)
 
     async def status(self) -> pb.GetStatusResponse:
@@ -122,7 +124,10 @@ class Sessions:
     @asynccontextmanager
     async def session(self, request: pb.Open, caller: Caller = _NOBODY) -> AsyncIterator[Session]:
         """Raises TimeoutError if the caller is still there long after the session has ended."""
-        entry = self._enter(request, caller)
+        options = request.options
+        name, _ = self.model_cache.store.model_of_graph(options.graph, options.model)
+        name = name or await self.model_cache.choose(options)
+        entry = self._enter(request, name, caller)
         gauge = metrics.SESSIONS.labels("bulk" if request.options.bulk else "live")
         async with asyncio.timeout(None) as farewell:
 
@@ -133,7 +138,7 @@ class Sessions:
                 _report(entry, caller, session)
                 farewell.reschedule(asyncio.get_running_loop().time() + _FAREWELL_SECONDS)
 
-            session = Session(request, caller, self._services, on_end)
+            session = Session(request, name, caller, self._services, on_end)
             self._sessions[request.session_id] = session
             self._entries[session], self._callers[session] = entry, caller
             gauge.inc()
@@ -160,10 +165,10 @@ class Sessions:
         logs.Frequent.summarise_all()
         self._services.scheduler.close()
         self.model_cache.close()
-        self._services.readers.close()
+        self._services.threads.close()
 
-    def _enter(self, request: pb.Open, caller: Caller) -> Entry:
-        options = request.options
+    def _enter(self, request: pb.Open, model: str, caller: Caller) -> Entry:
+        options, model = request.options, model[:64]
         try:
             if self.stopping:
                 raise UnavailableError(_STOPPING, _STOPPING_RETRY_MS)
@@ -172,7 +177,6 @@ class Sessions:
             if len(request.session_id) not in _ID_LENGTHS:
                 raise InputError("a session id must be 16 to 64 random characters")
             session_options.check(options, self.settings.limits)
-            model = options.model[:64] or self.model_cache.default_name(options.send)
             entry = self.ledger.open(request.session_id, caller, model, options.bulk)
         except FarspeakError as error:
             if isinstance(error, UnavailableError):
@@ -219,8 +223,8 @@ class Sessions:
 
     async def _unload_unused(self) -> None:
         """The host's defaults stay, so that their clients never wait."""
-        in_use = {self.model_cache.default_name(), self.settings.refine}
-        in_use.update(*((x.model_name, x.options.refine) for x in self._sessions.values()))
+        in_use = {self._default, *self.settings.further_models}
+        in_use.update(*(session.models.names for session in self._sessions.values()))
         unused = self.model_cache.usage.take_unused(in_use, self.settings.unload_seconds)
         for _, content_hash in unused:
             self.model_cache.unload(content_hash)

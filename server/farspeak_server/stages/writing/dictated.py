@@ -13,11 +13,6 @@ _MARKS = {
     "close bracket": ")", "close parenthesis": ")", "close paren": ")",
 }  # fmt: skip
 _OPENINGS = {"open quote": '"', "open bracket": "(", "open parenthesis": "(", "open paren": "("}
-# The language model has hardly seen these, so the search has to favour them.
-COMMON_NAMES = (
-    *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
-    *("new line", "new paragraph"),
-)
 # Recognisers write "newline", "new line" and "new-line", so names are compared without joints.
 _NAMES = {name.replace(" ", ""): mark for name, mark in (_MARKS | _OPENINGS).items()}
 _OPENING_NAMES = {name.replace(" ", "") for name in _OPENINGS}
@@ -40,10 +35,6 @@ _ORDINARY = {
     "unquote": ({"quote"}, set()),
 }
 _PREPOSITIONS = {"in", "during", "for", "over", "of", "from", "throughout", "within", "after"}
-
-
-def is_english(language: str) -> bool:
-    return language.replace("_", "-").partition("-")[0].lower() == "en"
 
 
 def tokens_of(words: Sequence[str], obeys: bool) -> list[Token]:

@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 
-from farspeak_server.acoustic.refining import DecodingOptions, Utterance
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.importers import whisper as importer
+from farspeak_server.recognisers.utterances import DecodingOptions, Utterance
 from farspeak_server.recognisers.whisper import hallucinations
 from farspeak_server.recognisers.whisper.decoder import LanguageDetection, Word
-from farspeak_server.recognisers.whisper.refiner import Whisper
+from farspeak_server.recognisers.whisper.recogniser import Whisper
 from farspeak_shared.errors import InputError
 from farspeak_shared.text.scoring import plain_words
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -53,7 +53,7 @@ def two_sentences():
 
 
 def test_utterances_that_share_a_window_get_their_own_words_and_times(refiner, two_sentences):
-    ([first], [second]), _ = refiner.refine(two_sentences, None, ENGLISH)
+    ([first], [second]), _ = refiner.read(two_sentences, None, ENGLISH)
     assert plain_words(first.text) == plain_words("the telephone didn't work without electricity")
     assert second.text == "I don't have a phone."
     assert (first.start, second.start) == (5, 20)
@@ -63,7 +63,7 @@ def test_utterances_that_share_a_window_get_their_own_words_and_times(refiner, t
 
 def test_so_they_do_with_no_first_pass(refiner, two_sentences):
     alone = [Utterance(each.features, each.start_seconds) for each in two_sentences]
-    segments = [only for [only] in refiner.refine(alone, None, DecodingOptions())[0]]
+    segments = [only for [only] in refiner.read(alone, None, DecodingOptions())[0]]
     assert [len(segment.words) for segment in segments] == [6, 5]
     for segment, heard in zip(segments, alone, strict=True):
         times = [time for word in segment.words for time in (word.start, word.end)]
@@ -75,8 +75,8 @@ def test_so_they_do_with_no_first_pass(refiner, two_sentences):
 def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
     features = features_of(synthesise("please call cathryn smyth today", tmp_path / "call.wav"))
     heard = [heard_as("please call catherine smith today", features)]
-    [[plain]], _ = refiner.refine(heard, None, ENGLISH)
-    [[boosted]], _ = refiner.refine(
+    [[plain]], _ = refiner.read(heard, None, ENGLISH)
+    [[boosted]], _ = refiner.read(
         heard, None, DecodingOptions("en", boost=["Kathryn Smyth", "<|endoftext|>"])
     )
     assert "Kathryn Smyth" not in plain.text
@@ -87,7 +87,7 @@ def test_a_boosted_phrase_decides_the_spelling(refiner, tmp_path):
 def test_one_that_nobody_said_changes_nothing(refiner, said):
     heard = [Utterance(features_of(kept_clip(said)), 0)]
     boost = ["Zorbanek", "Kubernetes cluster", "quarterly revenue"]
-    [[segment]], _ = refiner.refine(heard, None, DecodingOptions("en", boost=boost))
+    [[segment]], _ = refiner.read(heard, None, DecodingOptions("en", boost=boost))
     assert plain_words(segment.text) == said.split()
 
 
@@ -134,16 +134,16 @@ def test_the_guard_against_noise_needs_no_help_from_whisper(refiner, monkeypatch
     credulous = LanguageDetection(no_speech=1e-10, aside=0, languages={"en": 1})
     monkeypatch.setattr(refiner._decoder, "impression", lambda *_: credulous)
     for path, _ in recordings("noise")[1::5]:
-        assert refiner.refine([Utterance(features_of(path), 0)], None, ENGLISH)[0] == [[]]
+        assert refiner.read([Utterance(features_of(path), 0)], None, ENGLISH)[0] == [[]]
 
 
 def test_speech_that_whisper_cannot_read_is_rejected_with_its_times(refiner, monkeypatch):
     monkeypatch.setattr(refiner._decoder, "decode", lambda *_: [])
     features = features_of(kept_clip("close the door"))
-    [[segment]], _ = refiner.refine([Utterance(features, 10)], None, ENGLISH)
+    [[segment]], _ = refiner.read([Utterance(features, 10)], None, ENGLISH)
     assert (segment.rejected, segment.reason) == (True, "the speech could not be read")
     assert 10 <= segment.start < segment.end - 0.5 < 10 + len(features) / 100
-    assert refiner.refine([heard_as("close the door", features)], None, ENGLISH)[0] == [[]]
+    assert refiner.read([heard_as("close the door", features)], None, ENGLISH)[0] == [[]]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from farspeak_server.acoustic.refining import SHORT_WINDOW_FRAMES
+from farspeak_server.recognisers.utterances import SHORT_WINDOW_FRAMES
 from farspeak_server.recognisers.whisper.onnx_back_end import network
 from farspeak_server.recognisers.whisper.onnx_back_end.encoder import BLOCK_ROWS
 from farspeak_server.recognisers.whisper.onnx_back_end.operators import Operators

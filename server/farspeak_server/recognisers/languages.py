@@ -1,7 +1,7 @@
 """Checks the language that a session asks for against what its models know."""
 
-from farspeak_server.store.language_names import NAMES
-from farspeak_server.store.language_tags import checked_tag, tag_in_name
+from farspeak_server.language.names import NAMES
+from farspeak_server.language.tags import checked_tag, tag_in_name
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 

@@ -2,7 +2,7 @@
 
 import re
 
-from farspeak_server.store.language_names import NAMES
+from farspeak_server.language.names import NAMES
 from farspeak_shared.errors import InputError
 
 # Those that a model's name is searched for. With more, too many words would pass for a language.

@@ -1,27 +1,26 @@
-"""The threads on which Whisper reads, for all sessions."""
+"""The threads for long work, of all sessions."""
 
 import asyncio
 import os
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass
 from typing import TypeVar
 
-from farspeak_server.acoustic.refining import DecodingOptions, Read, Refiner, Utterance
 from farspeak_server.cores import cpu_seconds
+from farspeak_server.recognisers.seam import IsWanted
 from farspeak_server.service import metrics
 from farspeak_server.service.scheduling.admission import Admission
 
 Outcome = TypeVar("Outcome")
 
-# Both lie below the first pass, so that partials never wait for Whisper.
+# Both lie below the first pass, so that partials never wait for long work.
 _LIVE_NICENESS, _BULK_NICENESS = 8, 19
 
 
-class Readers:
+class JobThreads:
     def __init__(self, worker_count: int, admission: Admission) -> None:
         self._admission = admission
         self._worker_count = worker_count
@@ -36,31 +35,20 @@ class Readers:
         is_free = self._live_count < max(1, self._worker_count - 1)
         return is_free and not self._admission.is_crowded
 
-    async def refine(
-        self,
-        refiner: Refiner,
-        heard: Sequence[Utterance],
-        ahead: Utterance | None,
-        brief: DecodingOptions,
-        expected_seconds: float = 0.0,
-    ) -> Read:
-        """Cancelling it stops the work."""
-        is_wanted = True
-        read = partial(refiner.refine, heard, ahead, replace(brief, is_wanted=lambda: is_wanted))
-        try:
-            return await self.run(read, brief.is_live, expected_seconds)
-        finally:
-            is_wanted = False
-
     async def run(
-        self, read: Callable[[], Outcome], is_live: bool, expected_seconds: float = 0.0
+        self,
+        work: Callable[[IsWanted], Outcome],
+        name: str,
+        is_live: bool,
+        expected_seconds: float = 0.0,
     ) -> Outcome:
-        """Work that cannot be skipped comes with the CPU time expected, and counts as load."""
+        """Cancelling it tells the work to stop. What comes with an expected time counts as load."""
+        is_wanted = True
 
         def timed() -> tuple[Outcome, float]:
             started = cpu_seconds()
-            outcome = read()
-            metrics.CPU_SECONDS.labels("whisper").inc(seconds := cpu_seconds() - started)
+            outcome = work(lambda: is_wanted)
+            metrics.CPU_SECONDS.labels(name).inc(seconds := cpu_seconds() - started)
             return outcome, seconds
 
         self._live_count += is_live
@@ -69,6 +57,7 @@ class Readers:
             outcome, seconds = await asyncio.get_running_loop().run_in_executor(threads, timed)
         finally:
             self._live_count -= is_live
+            is_wanted = False
         if expected_seconds:
             self._admission.worked(seconds, expected_seconds)
         return outcome
@@ -76,6 +65,22 @@ class Readers:
     def close(self) -> None:
         for threads in (self._live, self._bulk):
             threads.shutdown(wait=False, cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class SessionThreads:
+    """As one session's recogniser and stages see them."""
+
+    threads: JobThreads
+    is_live: bool
+
+    async def run(
+        self, work: Callable[[IsWanted], Outcome], name: str, expected_seconds: float = 0.0
+    ) -> Outcome:
+        return await self.threads.run(work, name, self.is_live, expected_seconds)
+
+    async def run_briefly(self, work: Callable[[], Outcome]) -> Outcome:
+        return await asyncio.to_thread(work)
 
 
 def _lower_priority(niceness: int) -> None:

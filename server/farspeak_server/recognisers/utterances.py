@@ -1,21 +1,19 @@
-"""What the rest of the server asks of Whisper, be it a second pass or the only one."""
+"""Whole utterances, and how a recogniser is to read them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 WINDOW_SECONDS = 30.0
+SECONDS_PER_SENTENCE = 5  # of live speech
 SHORT_WINDOW_FRAMES = 1500  # with fewer, Whisper often does not stop at the end
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """An utterance."""
-
     features: Features  # static, not normalised
     start_seconds: float  # of its first frame, on the clock of the words' times
     words: Sequence[pb.Word] = ()  # of the first pass, if there is one and it accepted them
@@ -45,11 +43,17 @@ class DecodingOptions:
 Read = tuple[list[list[pb.Segment]], list[str]]
 
 
-class Refiner(Protocol):
-    def refine(
-        self, heard: Sequence[Utterance], ahead: Utterance | None, brief: DecodingOptions
-    ) -> Read:
-        """`ahead` is the sound that follows the last utterance without a pause.
+def decoding_options(options: pb.Options, language: str, model: pb.Model) -> DecodingOptions:
+    return DecodingOptions(
+        language,
+        translate=options.translate,
+        prompt=options.prompt,
+        boost=tuple(options.boost),
+        is_live=not options.bulk,
+        known_languages=tuple(model.languages),
+    )
 
-        Several threads may call at once.
-        """
+
+def is_recording(options: pb.Options) -> bool:
+    """Nobody waits for its utterances one by one, or looks at its first pass."""
+    return options.bulk and not options.refine_apart

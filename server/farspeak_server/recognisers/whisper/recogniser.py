@@ -8,22 +8,28 @@ from pathlib import Path
 import numpy as np
 
 from farspeak_server.acoustic.detectors.speech import AUDIBLE, Speech
-from farspeak_server.acoustic.refining import DecodingOptions, Read, Utterance
+from farspeak_server.recognisers.results import Position
+from farspeak_server.recognisers.seam import Recogniser, Setup
+from farspeak_server.recognisers.utterances import DecodingOptions, Read, Utterance
 from farspeak_server.recognisers.whisper import hallucinations, segments, word_times
 from farspeak_server.recognisers.whisper.decoder import WhisperDecoder
 from farspeak_server.recognisers.whisper.reading import Reader, Timed, Transcription
+from farspeak_server.recognisers.whisper.stream import WhisperStream
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
-class Whisper:
+class Whisper(Recogniser):
     def __init__(self, folder: Path, provider: str | None = None) -> None:
         self._decoder = WhisperDecoder(folder, provider)
 
-    def refine(
-        self, heard: Sequence[Utterance], ahead: Utterance | None, options: DecodingOptions
+    def open(self, setup: Setup, position: Position | None, entry: str) -> WhisperStream:
+        return WhisperStream(self, setup, entry)
+
+    def read(
+        self, utterances: Sequence[Utterance], ahead: Utterance | None, options: DecodingOptions
     ) -> Read:
         ahead = None if options.translate else ahead  # a translation has its words in another order
-        pieces = [*heard, ahead] if ahead else list(heard)
+        pieces = [*utterances, ahead] if ahead else list(utterances)
         speech = Speech.of(each.features for each in pieces)
         spans = [range(*pair) for pair in itertools.pairwise(speech.edges)]
         first_pass = [
@@ -32,19 +38,21 @@ class Whisper:
             for word in each.words
         ]
         features = np.concatenate([each.features for each in pieces])
-        reader = Reader(self._decoder, features, speech, first_pass, spans[len(heard) - 1].stop)
+        reader = Reader(
+            self._decoder, features, speech, first_pass, spans[len(utterances) - 1].stop
+        )
         with self._decoder.in_company(options.is_live):
             shares = _shared_out(reader.read(range(len(features)), options), pieces, spans)
         words_ahead = [word.said.text.strip() for word in shares[-1].words] if ahead else []
         found: list[list[pb.Segment]] = []
-        for share, each, span in zip(shares, heard, spans, strict=False):
+        for share, each, span in zip(shares, utterances, spans, strict=False):
             evidence = speech.evidence(span)
             if _is_sound(share, each, evidence):
                 found.append(segments.of(share, each, span.start, options.translate))
-            elif len(heard) > 1 and (each.words or evidence > AUDIBLE):
+            elif len(utterances) > 1 and (each.words or evidence > AUDIBLE):
                 # One utterance can spoil a window, and Whisper may skip a faint one.
-                is_last = each is heard[-1]
-                [own], more = self.refine([each], ahead if is_last else None, options)
+                is_last = each is utterances[-1]
+                [own], more = self.read([each], ahead if is_last else None, options)
                 found.append(own)
                 words_ahead = more if is_last else words_ahead
             else:
@@ -52,14 +60,14 @@ class Whisper:
         return found, words_ahead if found[-1] else []
 
 
-def _is_sound(share: Transcription, heard: Utterance, evidence: float) -> bool:
+def _is_sound(share: Transcription, utterance: Utterance, evidence: float) -> bool:
     said = [word.said for word in share.words]
-    if not heard.words:
+    if not utterance.words:
         return hallucinations.is_speech(evidence, said) or bool(share.unread)
-    first_text = " ".join(word.word for word in heard.words)
-    return hallucinations.could_be_said(said, len(heard.features)) and hallucinations.may_replace(
-        said, first_text
-    )
+    first_text = " ".join(word.word for word in utterance.words)
+    return hallucinations.could_be_said(
+        said, len(utterance.features)
+    ) and hallucinations.may_replace(said, first_text)
 
 
 def _shared_out(
