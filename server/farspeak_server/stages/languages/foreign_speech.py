@@ -16,7 +16,7 @@ AT_START, ENGLISH = -3.5, -CHANGE  # beliefs; the second is as sure as they get
 _DOUBTFUL = 0.56  # the mean confidence below which the detector is asked
 _TELLING_WORDS = 4  # fewer are less evidence
 _DETECTOR_WEIGHT, _DETECTOR_BIAS = 1.3, 0.65
-_PLAINLY_ENGLISH, _PLAINLY_FOREIGN = -2.2, 5.5  # odds that no neighbours outweigh
+_PLAINLY_ENGLISH, _PLAINLY_FOREIGN = -1.8, 5.5  # odds that no neighbours outweigh
 
 
 class _ByConfidence(NamedTuple):
