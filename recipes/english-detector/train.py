@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from farspeak_server.acoustic.detectors import english
-from farspeak_server.acoustic.whisper_features import levels
+from farspeak_server.acoustic.log_mel import levels
 from farspeak_server.training.network.rooms import Surroundings, record_again
 from farspeak_shared.audio import read_samples
 from farspeak_shared.features import codec, front_end

@@ -14,8 +14,6 @@ import logging
 import os
 import secrets
 import signal
-import sys
-import threading
 from typing import Any
 
 import uvloop
@@ -24,6 +22,7 @@ from farspeak_server.service import logs
 from farspeak_server.service.hosting import listener
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_shared.child_process import when_parent_ends
 from farspeak_shared.command_line import one_line_messages
 from farspeak_shared.limits import Limit
 
@@ -55,15 +54,9 @@ async def _serve() -> None:
     await asyncio.Event().wait()
 
 
-def _leave_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 4096):
-        pass
-    os._exit(0)  # nothing needs saving, and a long build must not outlive its user
-
-
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the client still wants its final
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    when_parent_ends(lambda: os._exit(0))  # nothing needs saving, not even a long build
     with one_line_messages():
         logs.set_up("text", logging.WARNING)
         uvloop.run(_serve())

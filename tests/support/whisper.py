@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from farspeak_server.acoustic.whisper_features import LOG_MEL_80
+from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_shared import audio
 from farspeak_shared.features import codec, front_end, front_end_design
 

@@ -51,20 +51,17 @@ export function choose(listed, wishes, device) {
   const translates = (model) => model.can_translate;
   const translate = ask("translate", dictates && language !== "en" && speakers.some(translates));
 
-  // Farspeak's own first passes are English, and give partials at once. Elsewhere Whisper is best.
   const hearsAs = (model) => (language === UNKNOWN ? isPolyglot(model) : speaks(model, language));
   const refiners = usable.filter((model) => model.is_refiner && hearsAs(model));
-  const merit = ({ is_refiner, can_be_refined }) => {
-    if (is_refiner) return language === "en" ? -1 : 2;
-    return can_be_refined && dictates && refiners.length ? 1 : 0;
-  };
   const models = speakers.filter((model) => takes(model) && (!translate || translates(model)));
-  const model = pickModel("model", models.sort((a, b) => merit(b) - merit(a)));
+  // As everywhere: the server's default if it can serve, and else the best that can.
+  const model = pickModel("model", models.sort((a, b) => !!b.is_default - !!a.is_default));
 
   let refiner;
   if (dictates && !model.is_refiner) {
     const why = refiners.length ? `${model.name} cannot have one` : "the server has no Whisper";
-    if (merit(model)) refiner = pickModel("refine", refiners, [NO_SECOND_PASS, "None"]);
+    const canRefine = model.can_be_refined && refiners.length;
+    if (canRefine) refiner = pickModel("refine", refiners, [NO_SECOND_PASS, "None"]);
     else pick("refine", [[NO_SECOND_PASS, `None: ${why}`]]);
   }
   const sends = [["features", "Features"], ["low", "Low rate"]];
@@ -126,7 +123,7 @@ export function languageName(tag) {
 }
 
 function betterFirst(a, b) {
-  return (b.rank ?? 0) - (a.rank ?? 0) || (b.is_default ?? 0) - (a.is_default ?? 0);
+  return (b.rank ?? 0) - (a.rank ?? 0);
 }
 
 function primary(tag) {

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from farspeak_server.acoustic.log_mel import levels
 from farspeak_server.acoustic.seam import Features
-from farspeak_server.acoustic.whisper_features import levels
 
 LIMIT_FRAMES = 1000
 AHEAD_FRAMES = 150

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.acoustic.seam import Features
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 WINDOW_SECONDS = 30.0

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import replace
 
-from farspeak_server.acoustic.whisper_features import suitable_design
+from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.models.model import Model
 from farspeak_server.models.on_device import device_network, integer_network
 from farspeak_server.recognisers.seam import Wire

@@ -9,9 +9,6 @@ import logging
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import ClassVar
 
@@ -20,7 +17,6 @@ from farspeak_shared.errors import FarspeakWarning
 _SUMMARY_SECONDS = 10
 
 _logger = logging.getLogger("farspeak")
-_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 def event(name: str, level: int = logging.INFO, /, **fields: object) -> None:
@@ -77,24 +73,8 @@ def set_up(log_format: str, level: int = logging.INFO) -> None:
     warnings.showwarning = _show_warning
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Keeps this thread's warnings out of the log: they are about a client's files, and for it."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
-
-
-def _show_warning(
-    message: Warning | str, category: type[Warning], *_: object, **__: object
-) -> None:
-    if (messages := _collected.get()) is not None and issubclass(category, FarspeakWarning):
-        messages.append(str(message))
-    else:
-        event("warning", logging.WARNING, message=str(message))
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    event("warning", logging.WARNING, message=str(message))
 
 
 class _Formatter(logging.Formatter):

@@ -1,6 +1,6 @@
 """What the store holds, as clients and `farspeak model list` see it."""
 
-from farspeak_server.acoustic.whisper_features import suitable_design
+from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import model_folder
 from farspeak_server.store import builtin

@@ -63,12 +63,12 @@ class Store:
             return self._open(model_folder(name))
         return self._set_up(name)
 
-    def model(self, name: str = "", content_hash: str = "", or_whisper: bool = False) -> Model:
+    def model(self, name: str = "", content_hash: str = "", of_any_kind: bool = False) -> Model:
         """With a hash, that very version of the model. An empty name means the default."""
         bundle = self.bundle(name or self.default_name())
         if content_hash and bundle.hash != content_hash:
             bundle = self._find(content_hash, bundle.folder.name)
-        if bundle.kind != "recogniser" and not or_whisper:
+        if bundle.kind != "recogniser" and not of_any_kind:
             raise InputError(f"{name} is a Whisper model, which only transcribes")
         with self._lock:
             model = self._models.get(bundle.folder)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from torch import Tensor
 
-from farspeak_server.acoustic.whisper_features import suitable_design
+from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.bundles.bundle import Bundle, BundleWriter, sha256_of
 from farspeak_server.models.model import Model
 from farspeak_server.store.kinds import model_of

@@ -17,8 +17,8 @@ def first_pass(name, language, **fields):
 
 MODELS = [
     first_pass("small", "en-US", rank=3, can_be_refined=True, can_send_posteriors=True),
-    first_pass("large", "en-US", rank=4, can_be_refined=True),
-    first_pass("gmm", "en-US", rank=1, is_default=True),
+    first_pass("large", "en-US", rank=4, can_be_refined=True, is_default=True),
+    first_pass("gmm", "en-US", rank=1),
     first_pass("vosk-pt", "pt-BR", no_keywords=True),
     first_pass("digits", "", needs_lm=True),
     whisper("tiny", 39, can_translate=True),
@@ -87,8 +87,18 @@ def test_it_starts_in_the_browsers_language_if_the_server_has_it(
         expect_summary(page, summary)
 
 
+def test_it_takes_the_servers_default_if_that_can_serve_and_else_the_best(page, gateways):
+    serve_listing(page, [MODELS[0], MODELS[2], whisper("base", 74, is_default=True), MODELS[-1]])
+    visit(page, gateways.web)
+    expect_summary(page, "base")
+    choose(page, mode="Commands")
+    expect_summary(page, "Commands: small")
+
+
 def test_a_second_pass_that_is_gone_or_damaged_or_refused_is_named(page, gateways, recording):
-    serve_listing(page, [first_pass("en-us", "en", can_be_refined=True), *MODELS[-3:-1]])
+    serve_listing(
+        page, [first_pass("en-us", "en", can_be_refined=True, is_default=True), *MODELS[-3:-1]]
+    )
     visit(page, gateways.web)
     choose(page, refine="tiny")
     page.get_by_label("A recording").set_input_files(recording)

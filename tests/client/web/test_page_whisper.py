@@ -19,10 +19,10 @@ WATCH_DOTS = """() => {
 
 def test_english_starts_with_whisper_as_the_second_pass(page, whisper_gateways, recording):
     visit(page, whisper_gateways.web)
-    expect(page.locator("#summary")).to_have_text("en-us-large + whisper-tiny")
+    expect(page.locator("#summary")).to_have_text("en-us + whisper-tiny")
     page.evaluate(WATCH_DRAFTS)
     page.get_by_label("A recording").set_input_files(recording)
-    expected = whisper_gateways.transcribe(model="en-us-large", refine="whisper-tiny", written=True)
+    expected = whisper_gateways.transcribe(model="en-us", refine="whisper-tiny", written=True)
     assert finished_text(page) == expected.text
     assert page.evaluate("window.draft")
     expect(page.locator("#drafts")).to_be_empty()

@@ -6,7 +6,7 @@ import torch
 from transformers import WhisperConfig, WhisperModel
 
 from farspeak_server.acoustic.encoder.window import Encoder, on_whisper_scale
-from farspeak_server.acoustic.whisper_features import widening
+from farspeak_server.acoustic.log_mel import widening
 from farspeak_server.training.encoder.conversion import convert
 from farspeak_server.training.encoder.pretrained import find_weights, read_encoder
 from farspeak_shared import audio

@@ -12,8 +12,8 @@ import numpy as np
 from farspeak_server.acoustic.encoder.scorer import WINDOW_FRAMES
 from farspeak_server.acoustic.encoder.stored import ENCODER_FILE
 from farspeak_server.acoustic.encoder.window import ROW_FRAMES, Encoder
+from farspeak_server.acoustic.log_mel import levels, narrowed
 from farspeak_server.acoustic.seam import Features, Floats
-from farspeak_server.acoustic.whisper_features import levels, narrowed
 from farspeak_server.bundles.folders import SHIPPED
 
 WEIGHTS = Path(__file__).with_name("english.npy")  # one for each channel, and the bias

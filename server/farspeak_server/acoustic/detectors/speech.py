@@ -13,9 +13,9 @@ from typing import Self
 
 import numpy as np
 
+from farspeak_server.acoustic.log_mel import narrowed
 from farspeak_server.acoustic.network import stored
 from farspeak_server.acoustic.seam import Features, Floats
-from farspeak_server.acoustic.whisper_features import narrowed
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import SHIPPED
 from farspeak_shared.features.network import Chunk, Network

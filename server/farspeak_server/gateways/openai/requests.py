@@ -66,7 +66,7 @@ def choose_model(
     if translates and not model.can_translate:
         able = ", ".join(each.name for each in models if each.can_translate)
         advice = f"{able} can" if able else _NEEDS_WHISPER
-        message = f"{model.name} cannot translate, which takes a Whisper model that has learnt to"
+        message = f"{model.name} cannot translate, as most multilingual Whisper models can"
         raise FieldError("model", f"{message}; {advice}")
     if model.languages and not knows(model, language):
         message = f"{model.name} does not know the language {language!r:.100}"

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND, narrowed
 from farspeak_server.acoustic.passing import PassingOn
 from farspeak_server.acoustic.seam import AcousticModel
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND, narrowed
 from farspeak_server.language.request import Request
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers import seam

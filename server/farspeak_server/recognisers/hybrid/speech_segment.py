@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
+from farspeak_server.acoustic.log_mel import narrowed
 from farspeak_server.acoustic.seam import AcousticModel, Features, NormaliserState
-from farspeak_server.acoustic.whisper_features import narrowed
 from farspeak_server.recognisers import cutting
 from farspeak_server.recognisers.hybrid.decoding import Ending, Step, UtteranceDecoder
 from farspeak_server.recognisers.seam import Speech, Wire

@@ -1,7 +1,7 @@
 """Whisper: features in, words out."""
 
 from farspeak_server.acoustic.kind import Kind
-from farspeak_server.acoustic.whisper_features import LOG_MEL_80
+from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers.seam import Family, Recogniser
 from farspeak_shared.errors import SetupError

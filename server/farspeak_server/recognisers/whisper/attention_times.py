@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from farspeak_server.acoustic.log_mel import levels
 from farspeak_server.acoustic.seam import Features, Floats
-from farspeak_server.acoustic.whisper_features import levels
 from farspeak_server.recognisers.whisper.decoder import Word
 
 POSITION_FRAMES = 2

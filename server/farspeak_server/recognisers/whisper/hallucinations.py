@@ -1,12 +1,13 @@
 """Whisper writes something for any sound. These tests catch its known ways of failing."""
 
+import math
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from farspeak_server.acoustic.detectors.speech import SURE
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.recognisers.whisper.decoder import LanguageDetection, Word
 from farspeak_server.recognisers.whisper.word_times import letters
 from farspeak_shared.text.spacing import bare
@@ -42,7 +43,8 @@ def is_speech(evidence: float, said: Sequence[Word]) -> bool:
     spelt = [word for word in said if bare(word.text)]
     if not spelt:
         return False
-    probability = float(np.mean([word.probability for word in spelt]))
+    # In a stock phrase the later words follow from the first, so two of them count for nothing.
+    probability = math.prod(word.probability for word in spelt) ** (1 / max(1, len(spelt) - 2))
     word_count = min(_COUNTED_WORDS, len({bare(word.text) for word in spelt}))
     return evidence + _PER_PROBABILITY * probability + _PER_WORD * word_count >= _ENOUGH
 

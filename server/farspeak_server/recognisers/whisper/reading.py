@@ -9,10 +9,10 @@ that no frame gives words twice.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from farspeak_server.acoustic import whisper_features
+from farspeak_server.acoustic import log_mel
 from farspeak_server.acoustic.detectors.speech import SURE, Speech
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.acoustic.seam import Features
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
 from farspeak_server.recognisers.utterances import (
     SHORT_WINDOW_FRAMES,
     WINDOW_SECONDS,
@@ -104,7 +104,7 @@ class Reader:
     ) -> tuple[Tensors, list[Word] | None, str]:
         """The words are None if it is no speech, and empty if Whisper comes to no end."""
         features = self.features[frames.start : frames.stop]
-        window = whisper_features.window(features, self.decoder.band_count, size)
+        window = log_mel.window(features, self.decoder.band_count, size)
         sound = self.decoder.hear(window, options.is_live, options.is_wanted)
         evidence = SURE if self._first_text(frames) else self.speech.evidence(frames)
         tags = [options.language]

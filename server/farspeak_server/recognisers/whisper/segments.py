@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from farspeak_server.acoustic.whisper_features import FRAMES_PER_SECOND
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.recognisers.utterances import Utterance
 from farspeak_server.recognisers.whisper import scripts, sure_words, word_times
 from farspeak_server.recognisers.whisper.reading import Timed, Transcription

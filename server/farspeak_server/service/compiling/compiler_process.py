@@ -13,7 +13,6 @@ import signal
 import sys
 import threading
 import traceback
-import warnings
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -25,7 +24,7 @@ from farspeak_server.recognisers.hybrid import searches
 from farspeak_server.search.seam import Plan
 from farspeak_server.store.kinds import model_of
 from farspeak_shared.child_process import ChildProcess
-from farspeak_shared.errors import FarspeakError, FarspeakWarning, SetupError
+from farspeak_shared.errors import FarspeakError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Of a core that decoding wants too, it gets a quarter, and a tenth once it has stepped back. With
@@ -35,7 +34,6 @@ _NICENESS, _STEPPED_BACK_NICENESS = 5, 10
 
 class Planned(NamedTuple):
     plan: Plan
-    warnings: tuple[str, ...]
     size: int  # in bytes
 
 
@@ -77,7 +75,7 @@ class CompilerProcess:
             raise MemoryError from None  # the usual reason, unless `kill` was
         if isinstance(answer, Exception):
             raise answer
-        return Planned._make([*answer, size])
+        return Planned(answer, size)
 
     def step_back(self) -> None:
         """It cannot be undone."""
@@ -111,11 +109,8 @@ def _answer(
 ) -> bytes:
     answer: object
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", FarspeakWarning)
-            model, parsed = _model(folder, content_hash), pb.Options.FromString(options)
-            plan = searches.plan(model, parsed, mode, limits, may_build=False)
-        answer = plan, tuple(str(x.message) for x in caught if x.category is FarspeakWarning)
+        model, parsed = _model(folder, content_hash), pb.Options.FromString(options)
+        answer = searches.plan(model, parsed, mode, limits, may_build=False)
     except FarspeakError as error:
         answer = error
     except MemoryError:

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeVar
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers.hybrid import searches
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs, metrics
+from farspeak_server.service import metrics
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.compiling.compiler_process import CompilerProcess, Planned
 from farspeak_server.service.compiling.turns import Ticket, Turns
@@ -52,9 +52,7 @@ class Job:
 
 def prepare(job: Job, limits: searches.Limits, may_build: bool) -> Ready:
     """In this thread, with no budget."""
-    with logs.collected_warnings() as warned:
-        prepared = searches.prepare(job.model, job.options, job.mode, limits, may_build)
-    return Ready(replace(prepared, notices=(*warned, *prepared.notices)))
+    return Ready(searches.prepare(job.model, job.options, job.mode, limits, may_build))
 
 
 class Preparer:
@@ -85,8 +83,7 @@ class Preparer:
         finally:
             self._first.leave(ticket)
             self._long.leave(ticket)
-        notices = (*planned.warnings, *prepared.notices)
-        return Ready(replace(prepared, notices=notices), _LOADED_GROWTH * planned.size)
+        return Ready(prepared, _LOADED_GROWTH * planned.size)
 
     def close(self) -> None:
         for compiler in list(self._compilers):

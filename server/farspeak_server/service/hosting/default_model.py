@@ -17,7 +17,7 @@ def default_model(settings: Settings, store: Store) -> Model:
     host.model = host.model or store.replaced_default()
     seconds = {} if host.model else {x.name: store.sentence_seconds(x.name) for x in models}
     chosen = choosing.resolve(choosing.ranked(models, host.model, seconds), pb.Options(), host)
-    return store.model(host.model or (chosen.name if chosen else ""), or_whisper=True)
+    return store.model(host.model or (chosen.name if chosen else ""), of_any_kind=True)
 
 
 def announce_default(settings: Settings, store: Store) -> None:

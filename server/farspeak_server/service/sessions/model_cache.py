@@ -80,7 +80,7 @@ class ModelCache:
 
     async def model(self, name: str, content_hash: str = "") -> Model:
         await self.bundle(name)
-        model = self.store.model(name, content_hash, True)
+        model = self.store.model(name, content_hash, of_any_kind=True)
         self.usage.note(model.bundle, is_latest=False)
         return model
 

@@ -1,6 +1,6 @@
 """With `--refine`, another recogniser reads each utterance again from the same features."""
 
-from farspeak_server.acoustic.whisper_features import LOG_MEL_80
+from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_server.recognisers.languages import language_of
 from farspeak_server.recognisers.seam import Setup
 from farspeak_server.recognisers.utterances import decoding_options

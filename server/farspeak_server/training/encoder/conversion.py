@@ -15,9 +15,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from farspeak_server.acoustic.encoder.window import LONGEST_FRAMES, on_whisper_scale
+from farspeak_server.acoustic.log_mel import widening
 from farspeak_server.acoustic.network.layers import Graph
 from farspeak_server.acoustic.seam import Features
-from farspeak_server.acoustic.whisper_features import widening
 from farspeak_server.training.network.quantise import quantise_dense
 from farspeak_shared.features.front_end_design import Design
 

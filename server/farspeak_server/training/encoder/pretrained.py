@@ -8,8 +8,8 @@ import numpy as np
 from torch import Tensor
 
 from farspeak_server.acoustic.encoder.stored import ENCODER_FILE
+from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.acoustic.units import Units
-from farspeak_server.acoustic.whisper_features import suitable_design
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.training.encoder.conversion import convert
 from farspeak_server.training.encoder.encoded import plain_pieces

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from farspeak_server import cores
-from farspeak_server.acoustic.whisper_features import window
+from farspeak_server.acoustic.log_mel import window
 from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder
 from farspeak_server.recognisers.whisper.onnx_back_end import encoder, network, operators
 from farspeak_server.recognisers.whisper.onnx_back_end.batching import Batcher
