@@ -46,7 +46,7 @@ def scripted_finals():
                 yield response
 
     with ScriptedServer() as server:
-        server.hub._until_cut = rewritten
+        server.sessions._until_cut = rewritten
         yield server
 
 

@@ -40,7 +40,7 @@ def hear_with_c(server):
     process.stdin.write(b"".join(pieces(0)))
     process.stdin.flush()
     first = os.read(process.stdout.fileno(), 1)
-    server.hub.uploads.clear()
+    server.sessions.uploads.clear()
     rest = process.communicate(b"".join(pieces(1)))[0]
     for descriptor in (screen, terminal):
         os.close(descriptor)
@@ -54,7 +54,7 @@ def hear_with_page(server):
         for piece in pieces(0):
             page.evaluate(SAY, piece.hex())
         page.wait_for_function("() => window.hasPartial && texts.length")
-        server.hub.uploads.clear()
+        server.sessions.uploads.clear()
         for piece in pieces(1):
             page.evaluate(SAY, piece.hex())
         return page.evaluate(FINISH)
@@ -67,7 +67,7 @@ def test_packets_go_in_pairs_and_the_words_stay(hear, monkeypatch):
         for is_crowded in (False, True):
             monkeypatch.setattr(admission.Admission, "is_crowded", fixed(is_crowded), raising=False)
             heard[is_crowded] = hear(server)
-            has_lone_packet[is_crowded] = ["features"] in server.hub.uploads
+            has_lone_packet[is_crowded] = ["features"] in server.sessions.uploads
     assert has_lone_packet == {False: True, True: False}
     assert heard[True] == heard[False] and len(heard[True]) >= 2
 

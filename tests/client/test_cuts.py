@@ -200,7 +200,7 @@ def hear_through(any_client, scripted):
         any_client.connect(any_client.target)
         scripted.follow(cuts)
         heard = any_client.hear(samples)
-        assert not scripted.hub.cuts, heard.error
+        assert not scripted.sessions.cuts, heard.error
         return heard
 
     return hear
@@ -221,7 +221,7 @@ def test_a_cut_at_each_step_of_the_protocol_changes_nothing(hear_through, script
     )
     assert words_of(heard) == uncut["features"]
     assert heard.notices.count(NOTICE) == 1
-    requests = scripted.hub.requests
+    requests = scripted.sessions.requests
     assert len(requests) == len({request.session_id for request in requests}) == 10
     # The next replica may have another default.
     assert [request.options.model for request in requests] == [""] * 3 + [DEFAULT_MODEL] * 7
@@ -277,4 +277,4 @@ def test_a_lasting_error_is_not_tried_again(hear_through, scripted):
     refusal = pb.Error(code=INVALID_ARGUMENT, message="this will never do")
     heard = hear_through(SILENCE, after("opened"), instead_of("finished", error=refusal))
     assert refusal.message in heard.error
-    assert len(scripted.hub.requests) == 2
+    assert len(scripted.sessions.requests) == 2

@@ -82,14 +82,14 @@ def test_it_asks_for_each_option_and_takes_any_text_and_a_large_checkpoint(nativ
     asked = {"language": "en", "prompt": "Olá", "written": True, "spoken_punctuation": True}
     flags = ["--language", "en", "--prompt", "Olá", "--written", "--spoken-punctuation"]
     with ScriptedServer() as server:
-        opening = server.hub.session
+        opening = server.sessions.session
 
         def session(request, caller):
             """Notes what was asked, and opens a plain session."""
             requests.append(request)
             return opening(pb.Open(session_id=request.session_id), caller)
 
-        requests, server.hub.session = [], session
+        requests, server.sessions.session = [], session
         server.follow([instead_of("finished", final=final)])
         process = start(native, server, *flags, "--translate", "--refine-wait")
         lines, _ = finish(process, bytes(3200))

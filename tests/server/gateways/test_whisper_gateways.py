@@ -17,7 +17,8 @@ SAMPLES, SAID = sentences()[0]
 
 @pytest.fixture(scope="module")
 def server(whisper_home):
-    with Gateways("--written", env={"FARSPEAK_HOME": str(whisper_home)}) as running:
+    env = {"FARSPEAK_HOME": str(whisper_home)}
+    with Gateways("--written", "--openai-model", "whisper-tiny", env=env) as running:
         yield running
 
 

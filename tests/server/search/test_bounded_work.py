@@ -10,7 +10,7 @@ import pytest
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.grammars.phrase_list import packed
 from farspeak_server.language.request import Request, Text
-from farspeak_server.recognisers.hybrid import decoding as utterance
+from farspeak_server.recognisers.hybrid import decoding
 from farspeak_server.search import dynamic, grammar, keyword, phrase_list
 from farspeak_server.search.grammar_paths import GrammarPaths
 from farspeak_server.search.seam import Prepared
@@ -139,14 +139,17 @@ def test_a_fault_in_one_search_spares_those_in_its_batch(model, features, fault)
     prepared = replace(sound, start=start, advance_all=advance_all)
     normaliser_state = model.acoustic.initial_state()
     steps = [
-        utterance.Step(
-            utterance.Utterance(pb.MODE_DICTATION, prepared, normaliser_state), features, True, True
+        decoding.Step(
+            decoding.UtteranceDecoder(pb.MODE_DICTATION, prepared, normaliser_state),
+            features,
+            True,
+            True,
         )
         for _ in range(3)
     ]
     for step in steps:
         step.utterance.rows.append(features)
-    utterance.run(model.acoustic, steps)
+    decoding.run(model.acoustic, steps)
     assert isinstance(steps.pop(1).outcome, Exception)
     for step in steps:
         assert [word.word for word in step.outcome.hypotheses[0].words] == SAID.split()

@@ -28,7 +28,9 @@ REQUEST = Request(graph="tiny", endpoint_ms=10**6, alternatives=3)
 
 class TinyModel(Model):
     frame_ms = 10.0
-    kind = mixtures.KIND
+
+    def __init__(self, bundle):
+        super().__init__(bundle, lambda _: mixtures.KIND)
 
 
 class Tiny:

@@ -44,7 +44,7 @@ def test_metrics_count_and_the_log_keeps_no_words():
     assert values["farspeak_sessions", "live"] == 0
     assert 5 < values[("farspeak_audio_seconds_total",)] < 10
     events = [json.loads(line)["event"] for line in server.log if line.startswith("{")]
-    assert events == ["ready", *["session started", "session"] * 2]
+    assert events == ["default model", "ready", *["session started", "session"] * 2]
     assert "room" not in "".join(server.log)
 
 

@@ -249,7 +249,7 @@ def test_a_hung_process_is_replaced_with_the_last_good_tokens_and_none_outlives_
 ):
     impatient = (
         "from farspeak_client.command import main\n"
-        "from farspeak_server.service import processes\n"
+        "from farspeak_server.service.hosting import processes\n"
         "processes._HUNG_SECONDS = 5\n"
         "main()"
     )

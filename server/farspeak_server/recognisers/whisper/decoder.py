@@ -1,7 +1,7 @@
 """Whisper's beam search over one window.
 
     sound = decoder.hear(window)
-    impression = decoder.impression(sound, is_live)     # is it speech, and in which language?
+    detection = decoder.detection(sound, is_live)       # is it speech, and in which language?
     said = decoder.decode(sound, Task("pt"))
 
 The beam is narrow and drops whatever falls far behind or has rejoined a better text, so it mostly

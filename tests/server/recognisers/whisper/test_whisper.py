@@ -132,7 +132,7 @@ def test_a_repeat_is_suspected_without_a_first_pass(text, twice):
 def test_the_guard_against_noise_needs_no_help_from_whisper(refiner, monkeypatch):
     """The large models take every sound for speech."""
     credulous = LanguageDetection(no_speech=1e-10, aside=0, languages={"en": 1})
-    monkeypatch.setattr(refiner._decoder, "impression", lambda *_: credulous)
+    monkeypatch.setattr(refiner._decoder, "detection", lambda *_: credulous)
     for path, _ in recordings("noise")[1::5]:
         assert refiner.read([Utterance(features_of(path), 0)], None, ENGLISH)[0] == [[]]
 
