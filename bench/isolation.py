@@ -174,7 +174,7 @@ def measure(names: list[str], sessions: int, seconds: int) -> dict[str, Any]:
         ),
         "one_file": lambda channel: session(channel, pb.Options(), audio),
     }
-    with server() as (address, process), contextlib.ExitStack() as stack:
+    with server("--model=en-us") as (address, process), contextlib.ExitStack() as stack:
         channel = stack.enter_context(grpc.insecure_channel(address))
         for name in ("two_line_grammar", "one_file"):
             probes[name](channel)  # to warm up

@@ -115,7 +115,10 @@ def live(whisper: str, session_count: int) -> None:
             each = await asyncio.gather(*(dictate(client, x) for x in range(session_count)))
         return [delay for delays in each for delay in delays]
 
-    with server.started("--refine", whisper, "--metrics", "127.0.0.1:0") as (ready, process):
+    with server.started("--model=en-us", "--refine", whisper, "--metrics", "127.0.0.1:0") as (
+        ready,
+        process,
+    ):
         before, started = server.cpu_seconds(process), time.monotonic()
         delays = asyncio.run(run(ready["listen"]))
         sets.report(

@@ -192,7 +192,7 @@ def memory(model: str, sessions: int) -> None:
 
 def endurance() -> None:
     speech = all_speech()
-    with server() as (address, process), farspeak_client.Client(address) as client:
+    with server("--model=en-us") as (address, process), farspeak_client.Client(address) as client:
 
         def in_turn() -> None:
             for number in range(10_000):
@@ -239,7 +239,7 @@ def scaling() -> None:
     """The server's CPU time for ten times the same audio, the sessions and the grammar."""
     words = sorted({word for _, text in recordings("read") for word in text.split()})
     dice = np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as folder, server() as (address, process):
+    with tempfile.TemporaryDirectory() as folder, server("--model=en-us") as (address, process):
 
         def audio(scale: int) -> None:
             path = Path(folder) / "repeated.wav"
@@ -282,7 +282,7 @@ def embedded() -> None:
 
 def posteriors() -> None:
     """The server's CPU time for `read`, by what the client sends."""
-    with server() as (address, process):
+    with server("--model=en-us") as (address, process):
         for send in ("features", "posteriors"):
             farspeak(READ, "--server", address, "--send", send)  # to warm up
             before = cpu_seconds(process)

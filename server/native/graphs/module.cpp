@@ -133,6 +133,7 @@ using Keeps = nb::keep_alive<1, Argument>;
 }  // namespace farspeak
 
 NB_MODULE(_graphs, module) {
+  nanobind::set_leak_warnings(false);  // models are still in use when a server exits
   using namespace farspeak;
   module.def("follow_words", follow);
   nb::class_<Hmms>(module, "Hmms").def("__init__", init_hmms, Keeps<2>());

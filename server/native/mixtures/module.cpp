@@ -70,6 +70,7 @@ void track(In<1> constants, In<2> means, In<2> precisions, float decay, In<2> fr
 }  // namespace
 
 NB_MODULE(_mixtures, module) {
+  nanobind::set_leak_warnings(false);  // models are still in use when a server exits
   using nb::arg;
   nb::class_<BoundScorer>(module, "Scorer")
       .def(nb::init<In<3>, In<3>, Indexes, Indexes>())

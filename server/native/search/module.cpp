@@ -96,6 +96,7 @@ void bind_network(nb::module_& module) {
 }  // namespace farspeak
 
 NB_MODULE(_search, module) {
+  nanobind::set_leak_warnings(false);  // models are still in use when a server exits
   farspeak::bind_language(module);
   farspeak::bind_search<farspeak::DynamicSearch>(module, "DynamicSearch");
   farspeak::bind_network(module);

@@ -10,6 +10,9 @@ from farspeak_server.store.listing import list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+# Load tests find finals late from this share of the sessions that the cores would admit.
+_TIMELY_SHARE = 2 / 3
+
 
 def default_model(settings: Settings, store: Store) -> Model:
     """It may set a model up, or measure some."""
@@ -23,7 +26,8 @@ def default_model(settings: Settings, store: Store) -> Model:
 def announce_default(settings: Settings, store: Store) -> None:
     model = default_model(settings, store)
     cores = model.kind.live_cores + store.sentence_seconds(model.name) / SECONDS_PER_SENTENCE
-    count = (settings.max_load or 1) * usable_cores() / cores if cores else settings.max_sessions
+    capacity = _TIMELY_SHARE * (settings.max_load or 1) * usable_cores()
+    count = capacity / cores if cores else settings.max_sessions
     speakers = min(settings.max_sessions, max(1, round(count)))
     message = f"{model.name} holds about {speakers} live speakers here"
     if not settings.model and model.name != builtin.SMALL:
