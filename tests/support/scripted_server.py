@@ -94,7 +94,9 @@ class ScriptedServer:
 
     async def _start(self):
         loopback = "127.0.0.1:0"
-        settings = Settings(loopback, web=loopback, token=TOKEN, max_load=0, log_format="json")
+        settings = Settings(
+            loopback, web=loopback, token=TOKEN, max_load=0, log_format="json", model="en-us"
+        )
         self.sessions = self._stack.enter_context(closing(_ScriptedHub(settings)))
         server, self.address = listener.create(self.sessions)
         await server.start()

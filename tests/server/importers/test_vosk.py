@@ -43,7 +43,7 @@ def searched(model, samples, cuts=()):
         utterance.rows.append(rows)
         step = Step(utterance, rows, last=index == len(cuts), wants_partial=False)
         run(model.acoustic, [step])
-    return utterance.search.result(), step.outcome.readings[0].words
+    return utterance.search.result(), step.outcome.hypotheses[0].words
 
 
 def best_path_costs(folder, model, samples):
