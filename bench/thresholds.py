@@ -42,9 +42,9 @@ def dictation(model: Model, path: Path) -> Columns:
     for search in scores.searches(dynamic.prepare(model, Request()), scores.passages(model, path)):
         result = search.result()
         spans = [span for span in result.path if span.label >= 0]
-        for reading in search.readings(result):
-            likeness = speech_likeness(spans, [word.confidence for word in reading.words])
-            found.append((" ".join(word.word for word in reading.words), likeness))
+        for hypothesis in search.hypotheses(result):
+            likeness = speech_likeness(spans, [word.confidence for word in hypothesis.words])
+            found.append((" ".join(word.word for word in hypothesis.words), likeness))
     return [[text for text, likeness in found if likeness >= x] for x in _noise_thresholds(model)]
 
 
