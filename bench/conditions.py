@@ -1,12 +1,10 @@
 """Harder conditions made from the sets: a background, babble, haste, a telephone. All seeded."""
 
-import contextlib
 import itertools
+import sys
 from collections.abc import Iterator
-from fractions import Fraction
 from pathlib import Path
 
-import av
 import numpy as np
 import soundfile
 from scipy import signal
@@ -15,12 +13,14 @@ import sets
 from farspeak_client import Client
 from farspeak_shared.audio import read_samples
 
+sys.path.insert(0, str(sets.ROOT / "tests"))
+from support.haste import hurry
+
 RATE, TELEPHONE_RATE = 16000, 8000
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 SCENE_SECONDS, COMMAND_AT_SECONDS = 6, 2
 BABBLE_SECONDS, BABBLE_TALKERS = 50, (2, 3, 4, 6) * 3
 TRIM_DB = 30  # under the loudest 10 ms, which is where the median clip of `digits-8k` ends
-QUICK_PACE, QUICK_DB = 1.7, -15
 ALIGNER = "en-us-gmm"  # it is never retrained, so all models get the same cuts
 
 Sounds = Iterator[tuple[np.ndarray, str]]  # samples at RATE with a full scale of 1, and their text
@@ -57,22 +57,8 @@ def babble(every: int) -> Sounds:
 
 
 def hurried(said: Sounds) -> Sounds:
-    """Faster at the same pitch, and softer."""
     for samples, text in said:
-        graph = av.filter.Graph()
-        source = graph.add_abuffer(
-            format="flt", sample_rate=RATE, layout="mono", time_base=Fraction(1, RATE)
-        )
-        graph.link_nodes(source, graph.add("atempo", str(QUICK_PACE)), graph.add("abuffersink"))
-        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
-        frame.sample_rate = RATE
-        graph.push(frame)
-        graph.push(None)
-        pieces = []
-        with contextlib.suppress(av.EOFError):
-            while True:
-                pieces.append(graph.pull().to_ndarray()[0])
-        yield np.concatenate(pieces) * 10 ** (QUICK_DB / 20), text
+        yield hurry(samples), text
 
 
 def cut_digits(client: Client, folder: Path, every: int) -> Sounds:

@@ -1,13 +1,10 @@
 """Commands that are said quickly and softly, or beside other sound, and sound that is none."""
 
-import contextlib
-from fractions import Fraction
-
-import av
 import numpy as np
 import pytest
 
 from farspeak_shared.audio import read_samples
+from support.haste import hurry
 from support.material import recordings, shared
 
 RATE = 16000
@@ -20,21 +17,7 @@ def sound(path):
 
 
 def hurried(path):
-    """1.7 times as fast at the same pitch, and 15 dB softer."""
-    graph = av.filter.Graph()
-    source = graph.add_abuffer(
-        format="flt", sample_rate=RATE, layout="mono", time_base=Fraction(1, RATE)
-    )
-    graph.link_nodes(source, graph.add("atempo", "1.7"), graph.add("abuffersink"))
-    frame = av.AudioFrame.from_ndarray(sound(path)[None], format="flt", layout="mono")
-    frame.sample_rate = RATE
-    graph.push(frame)
-    graph.push(None)
-    pieces = []
-    with contextlib.suppress(av.EOFError):
-        while True:
-            pieces.append(graph.pull().to_ndarray()[0])
-    return np.concatenate(pieces) * 10 ** (-15 / 20)
+    return hurry(sound(path))
 
 
 @pytest.fixture

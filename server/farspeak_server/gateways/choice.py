@@ -40,7 +40,7 @@ def settled(options: pb.Options, model: pb.Model, settings: Settings) -> pb.Opti
     asked, options.language = options.language, ""
     choosing.follow_host(options, model, settings.defaults)
     if asked:
-        fits = not model.languages or languages.knows(model, asked)
+        fits = languages.may_know(model, asked)
         is_used = (model.is_refiner or options.refine) and fits and primary(asked)
         options.language = asked if is_used else ""
     return options

@@ -91,6 +91,11 @@ class Model:
         self._require("ngrams", "language model: give --lm, --grammar or --keyword")
         return self.part("ngrams", lambda: NgramStore.load(self.bundle))
 
+    @property
+    def has_own_search(self) -> bool:
+        """Whether a search for dictation can be prepared with no file from a client."""
+        return bool(self.kind.decoders) and (self.has("ngrams") or not self.kind.has_units)
+
     def has(self, key: str) -> bool:
         return key in self.bundle.description
 

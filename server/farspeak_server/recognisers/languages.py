@@ -20,7 +20,7 @@ def language_of(options: pb.Options, model: pb.Model, whisper: pb.Model | None) 
         raise InputError(f"--translate needs {_HINT}")
     tag = asked(options)
     for each in (model, whisper or model):
-        if each.languages and not knows(each, tag):
+        if not may_know(each, tag):
             if len(known := [primary(language) for language in each.languages]) > 1:
                 raise InputError(f"{each.name} does not know {tag}; it has {', '.join(known)}")
             raise InputError(f"{each.name} knows only {known[0]}; {tag} needs {_HINT}")
@@ -42,6 +42,15 @@ def asked(options: pb.Options) -> str:
 
 def knows(model: pb.Model, tag: str) -> bool:
     return primary(tag) in ("", "auto", *map(primary, model.languages))
+
+
+def may_know(model: pb.Model, tag: str) -> bool:
+    """A model that states no language may know any."""
+    return not model.languages or knows(model, tag)
+
+
+def is_multilingual(model: pb.Model) -> bool:
+    return len(model.languages) > 1
 
 
 def _usual(given: str) -> str:

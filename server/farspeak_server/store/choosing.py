@@ -47,10 +47,9 @@ def can_serve(model: pb.Model, options: pb.Options, is_trusted: bool = False) ->
     """A trusted model that states no language fits any, since the host may know better."""
     has_texts = options.HasField("lm") or options.HasField("words")
     has_search = options.grammar or options.keywords or options.decoder or options.graph
+    knows = languages.may_know if is_trusted else languages.knows
     lacks = (
-        not (
-            languages.knows(model, languages.asked(options)) or (is_trusted and not model.languages)
-        ),
+        not knows(model, languages.asked(options)),
         options.translate and not model.can_translate,
         model.is_refiner and (has_search or has_texts),
         options.grammar and model.no_grammars,
@@ -98,7 +97,7 @@ def follow_host(options: pb.Options, model: pb.Model, host: pb.Options) -> None:
         options.refine = ""
     elif model.can_be_refined and options.send != pb.SEND_POSTERIORS:
         options.refine = options.refine or host.refine
-    fits = not model.languages or languages.knows(model, host.language)
+    fits = languages.may_know(model, host.language)
     if (model.is_refiner or options.refine) and fits and not options.translate:
         options.language = options.language or host.language
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from farspeak_server.gateways import choice
 from farspeak_server.gateways.openai.errors import FieldError
 from farspeak_server.gateways.openai.form import Form
-from farspeak_server.recognisers.languages import knows
+from farspeak_server.recognisers.languages import is_multilingual, knows, may_know
 from farspeak_server.service.settings import Settings
 from farspeak_server.store import choosing
 from farspeak_shared.errors import NotFoundError
@@ -68,7 +68,7 @@ def choose_model(
         advice = f"{able} can" if able else _NEEDS_WHISPER
         message = f"{model.name} cannot translate, as most multilingual Whisper models can"
         raise FieldError("model", f"{message}; {advice}")
-    if model.languages and not knows(model, language):
+    if not may_know(model, language):
         message = f"{model.name} does not know the language {language!r:.100}"
         raise FieldError("language", message, "unsupported_language")
     return model
@@ -89,12 +89,8 @@ def _best(
     try:
         return choice.chosen(models, options, host)
     except NotFoundError as error:
-        advice = "give a tag such as pt" if any(map(_is_multilingual, models)) else _NEEDS_WHISPER
+        advice = "give a tag such as pt" if any(map(is_multilingual, models)) else _NEEDS_WHISPER
         raise FieldError("language", f"{error}; {advice}", "unsupported_language") from None
-
-
-def _is_multilingual(model: pb.Model) -> bool:
-    return len(model.languages) > 1
 
 
 def _values(form: Form, name: str) -> list[str]:

@@ -125,15 +125,15 @@ class Reader:
 
     def _wants_room(self, frames: range, said: list[Word], options: DecodingOptions) -> bool:
         """Whether to read it again in the full window. Repeats are better cut at their pauses."""
-        if (not said or hallucinations.repeats_itself(said)) and self.speech.pause_in(frames):
+        is_repeating = hallucinations.repeats_itself(said)
+        if (not said or is_repeating) and self.speech.pause_in(frames):
             return options.is_partial
         first_text = self._first_text(frames)
-        if not hallucinations.could_be_said(said, len(frames)) or hallucinations.repeats_itself(
-            said
-        ):
-            return True
-        return not hallucinations.may_replace(said, first_text) or hallucinations.may_be_said_twice(
-            said, first_text
+        return (
+            is_repeating
+            or not hallucinations.could_be_said(said, len(frames))
+            or not hallucinations.may_replace(said, first_text)
+            or hallucinations.may_be_said_twice(said, first_text)
         )
 
     def _in_halves(self, frames: range, options: DecodingOptions) -> Transcription:

@@ -51,9 +51,8 @@ async def serve(settings: Settings, gateways: Gateways, member: Member | None = 
         )
         signals = stack.enter_context(_signals(sessions, member))
         if member and member.is_replacement:
-            await _warm_up(
-                sessions
-            )  # before it takes connections that the others could serve at once
+            # Before it takes connections that the others could serve at once.
+            await _warm_up(sessions)
         server, address = listener.create(sessions)
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -135,7 +134,7 @@ async def _warm_up(sessions: Sessions) -> None:
     default = next(model.name for model in await sessions.models() if model.is_default)
     model = await cache.model(settings.model or default)
     await cache.wire(model, pb.Options())
-    if model.kind.decoders and (model.has("ngrams") or not model.kind.has_units):
+    if model.has_own_search:
         await cache.search(model, pb.Options(), pb.MODE_DICTATION)
     for name in (model.name, *settings.further_models):
         await cache.recogniser(await cache.model(name))

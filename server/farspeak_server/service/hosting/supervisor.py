@@ -82,7 +82,7 @@ def _loaded_store(settings: Settings) -> Store:
     store = Store()
     model = default_model(settings, store)
     recogniser_of(model)
-    if model.kind.decoders and (model.has("ngrams") or not model.kind.has_units):
+    if model.has_own_search:
         prepare(model, pb.Options(), pb.MODE_DICTATION, settings.limits, False)
     return store
 

@@ -153,8 +153,13 @@ class Session:
             self.fail(error)
             return
         self._runner = Runner(
-            *(stream, stages, options.drafts, services.settings.deadline_seconds),
-            *(lambda: services.threads.has_room, self._send, self._after_job),
+            stream,
+            stages,
+            wants_drafts=options.drafts,
+            deadline_seconds=services.settings.deadline_seconds,
+            has_room=lambda: services.threads.has_room,
+            send=self._send,
+            on_done=self._after_job,
         )
         self._runner.advance()  # so that the stages' notices come first
         self._lane = Lane(stream, options.bulk, self._stepped, cores)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from farspeak_server.recognisers.languages import is_multilingual
 from farspeak_server.recognisers.seam import Setup
 from farspeak_server.recognisers.utterances import Utterance, decoding_options
 from farspeak_server.stages.seam import Models
@@ -15,8 +16,8 @@ async def read_by_another(
 ) -> tuple[list[pb.Segment], str]:
     """Its segments, or advice if no model may. A client that names its model gets no other."""
     options, is_live = setup.options, not setup.options.bulk
-    is_own = bool(options.refine) and _is_multilingual(models.describe(options.refine))
-    name = options.refine if is_own else await models.best(_is_multilingual, is_live)
+    is_own = bool(options.refine) and is_multilingual(models.describe(options.refine))
+    name = options.refine if is_own else await models.best(is_multilingual, is_live)
     if not (name and utterance and (is_own or not options.model)):
         way = f"give --model {name}" if name else "run `farspeak model pull whisper-base`"
         return [], _ADVICE.format(setup.model.name, way)
@@ -31,7 +32,3 @@ async def read_by_another(
     for each in segments:
         each.refined = not each.rejected
     return segments, ""
-
-
-def _is_multilingual(model: pb.Model) -> bool:
-    return len(model.languages) > 1
