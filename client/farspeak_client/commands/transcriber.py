@@ -82,7 +82,7 @@ class Transcriber:
         import asyncio
 
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
-        pipe, printer = LivePipe(job.file), Printer(job, self._printing)
+        printer = Printer(job, self._printing)
 
         def finish() -> None:
             if pipe.has_begun:
@@ -91,6 +91,7 @@ class Transcriber:
                 task.cancel()
 
         with finishing_on_interrupt(finish) as interruption:
+            pipe = LivePipe(job.file)  # not before, or Ctrl-C could lose what it has taken in
             try:
                 result = await self._follow(pipe, printer)
             except asyncio.CancelledError:
