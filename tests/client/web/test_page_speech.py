@@ -70,7 +70,9 @@ def unended(index):
 
 
 def test_a_double_tap_on_stop_drops_nothing_and_starts_nothing(page, microphone, dictation):
-    page.get_by_role("button", name="Stop").evaluate("(stop) => { stop.click(); stop.click(); }")
+    stop = page.get_by_role("button", name="Stop")
+    expect(stop).to_be_enabled()  # it rests after the tap on Talk
+    stop.evaluate("(stop) => { stop.click(); stop.click(); }")
     expect(page.get_by_role("status")).to_have_text("Finishing")
     assert dictation.audio() == SOUND.tobytes()
     dictation.final("Two.", end=3)
