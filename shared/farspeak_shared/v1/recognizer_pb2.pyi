@@ -65,7 +65,7 @@ class ListModelsResponse(_message.Message):
     def __init__(self, models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ...) -> None: ...
 
 class Model(_message.Message):
-    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords", "can_translate")
+    __slots__ = ("name", "description", "language", "hash", "is_default", "is_refiner", "languages", "rank", "can_be_refined", "can_send_posteriors", "needs_lm", "no_grammars", "no_keywords", "can_translate", "streams")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
@@ -80,6 +80,7 @@ class Model(_message.Message):
     NO_GRAMMARS_FIELD_NUMBER: _ClassVar[int]
     NO_KEYWORDS_FIELD_NUMBER: _ClassVar[int]
     CAN_TRANSLATE_FIELD_NUMBER: _ClassVar[int]
+    STREAMS_FIELD_NUMBER: _ClassVar[int]
     name: str
     description: str
     language: str
@@ -94,7 +95,8 @@ class Model(_message.Message):
     no_grammars: bool
     no_keywords: bool
     can_translate: bool
-    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ..., can_translate: _Optional[bool] = ...) -> None: ...
+    streams: bool
+    def __init__(self, name: _Optional[str] = ..., description: _Optional[str] = ..., language: _Optional[str] = ..., hash: _Optional[str] = ..., is_default: _Optional[bool] = ..., is_refiner: _Optional[bool] = ..., languages: _Optional[_Iterable[str]] = ..., rank: _Optional[int] = ..., can_be_refined: _Optional[bool] = ..., can_send_posteriors: _Optional[bool] = ..., needs_lm: _Optional[bool] = ..., no_grammars: _Optional[bool] = ..., no_keywords: _Optional[bool] = ..., can_translate: _Optional[bool] = ..., streams: _Optional[bool] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
     __slots__ = ("model", "format")
@@ -119,7 +121,7 @@ class TextFile(_message.Message):
     def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart")
+    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart", "verbatim")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     SEND_FIELD_NUMBER: _ClassVar[int]
     DECODER_FIELD_NUMBER: _ClassVar[int]
@@ -149,6 +151,7 @@ class Options(_message.Message):
     PROMPT_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     REFINE_APART_FIELD_NUMBER: _ClassVar[int]
+    VERBATIM_FIELD_NUMBER: _ClassVar[int]
     model: str
     send: Send
     decoder: Decoder
@@ -178,7 +181,8 @@ class Options(_message.Message):
     prompt: str
     drafts: bool
     refine_apart: bool
-    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ...) -> None: ...
+    verbatim: bool
+    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ..., verbatim: _Optional[bool] = ...) -> None: ...
 
 class ControlRequest(_message.Message):
     __slots__ = ("open", "cancel")
