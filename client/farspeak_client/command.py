@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from farspeak_shared.command_line import one_line_messages
+from farspeak_shared.command_line import one_line_messages, quiet_exit
 
 # Each module has a typer.Typer named `app`, as the server's entry points do.
 _CLIENT_COMMANDS = {
@@ -93,5 +93,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage. A server goes back to the default once it is up.
     gc.set_threshold(20_000)
-    with one_line_messages():
+    with quiet_exit(), one_line_messages():
         _app(prog_name="farspeak")

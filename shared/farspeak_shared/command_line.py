@@ -1,14 +1,17 @@
 """What all commands share: results on standard output, and one-line messages on standard error."""
 
+import atexit
 import io
 import os
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from farspeak_shared.errors import FarspeakError, FarspeakWarning
+from farspeak_shared.shortages import short_of
 
 _INTERRUPTED_STATUS = 130
 
@@ -31,6 +34,31 @@ def print_note(message: str) -> None:
     erase = "\r\x1b[K" if sys.stderr.isatty() else ""
     sys.stderr.write(f"{erase}{printable(message)}\n")
     sys.stderr.flush()
+
+
+@contextmanager
+def quiet_exit() -> Iterator[None]:
+    """Wraps a whole program. If threads outlast it, it ends before Python takes its modules apart.
+
+    One of them could else abort the process as it comes back from C++, or hold native objects that
+    are then reported as leaks.
+    """
+    status = 1
+
+    @atexit.register  # before those of the program, so it runs after them
+    def leave() -> None:
+        if threading.active_count() > 1:
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            os._exit(status)
+
+    try:
+        yield
+        status = 0
+    except SystemExit as end:
+        status = end.code if isinstance(end.code, int) else int(end.code is not None)
+        raise
 
 
 @contextmanager
@@ -59,11 +87,16 @@ def one_line_messages() -> Iterator[None]:
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED_STATUS)
     except FarspeakError as error:
-        print_error(error)
+        print_error(short_of(error) or error)
         sys.exit(1)
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             print_error(f"{error.filename}: {error.strerror}" if error.filename else error)
         # Python flushes once more as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        if not (message := short_of(error)):
+            raise
+        print_error(message)
         sys.exit(1)
