@@ -18,7 +18,7 @@ from typing import Any
 
 import uvloop
 
-from farspeak_server.service import logs
+from farspeak_server.service import faults, logs
 from farspeak_server.service.hosting import listener
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
@@ -59,4 +59,5 @@ if __name__ == "__main__":
     when_parent_ends(lambda: os._exit(0))  # nothing needs saving, not even a long build
     with one_line_messages():
         logs.set_up("text", logging.WARNING)
+        faults.serve_own_user()
         uvloop.run(_serve())

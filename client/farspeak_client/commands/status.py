@@ -104,7 +104,7 @@ def _as_text(found: dict[str, Any]) -> str:
 def _session_cells(session: dict[str, Any]) -> list[str]:
     return [
         *(str(session[key] or "-") for key in ("number", "name", "address", "model")),
-        "bulk" if session["bulk"] else "live",
+        ("bulk" if session["model"] else "upload") if session["bulk"] else "live",
         _clock(session["open_seconds"]),
         _clock(session["audio_seconds"]),
         str(session["pid"]),

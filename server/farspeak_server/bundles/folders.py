@@ -20,7 +20,7 @@ SHIPPED = Path(__file__).parents[1] / "store" / "shipped"  # what the built-in m
 
 def home() -> Path:
     if chosen := os.environ.get("FARSPEAK_HOME"):
-        return Path(chosen).expanduser()
+        return Path(chosen).expanduser().absolute()
     import platformdirs
 
     return platformdirs.user_data_path("farspeak", appauthor=False)

@@ -11,6 +11,7 @@ from farspeak_server.gateways.pcm import PcmFormat, PcmReader
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service import logs
 from farspeak_server.service.access.access import Caller
+from farspeak_server.service.sessions.ledger import Entry
 from farspeak_server.service.sessions.session import Session
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared.audio import Samples
@@ -145,11 +146,11 @@ def note(notices: list[str], message: str) -> None:
 
 @asynccontextmanager
 async def open_stream(
-    sessions: Sessions, options: pb.Options, caller: Caller
+    sessions: Sessions, options: pb.Options, caller: Caller, upload: Entry | None = None
 ) -> AsyncIterator[AudioStream]:
     request = pb.Open(session_id=secrets.token_hex(16), options=options)
     notices: list[str] = []
-    async with sessions.session(request, caller) as session:
+    async with sessions.session(request, caller, upload) as session:
         async for response in session.responses():
             if session.error:
                 raise session.error

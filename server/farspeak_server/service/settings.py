@@ -76,6 +76,9 @@ class Settings:
     max_upload_mb: int = _setting(100, "The largest file that --openai takes.", 1)
     max_upload_minutes: int = _setting(240, "The longest recording that --openai takes.", 1)
     max_uploads: int = _setting(16, "The most files that --openai has in hand at once.", 1)
+    min_upload_kb_per_second: int = _setting(
+        4, "End an upload to --openai that falls --idle-seconds behind this rate.", 1
+    )
     max_utterance_seconds: int = _setting(30, "A longer utterance is split in two.", 1, 600)
     max_grammar_kb: int = _setting(2048, "The largest grammar text, with its imports.", 1)
     max_grammar_arcs: int = _setting(1_000_000, "The most arcs in an expanded grammar.", 1)
@@ -90,6 +93,7 @@ class Settings:
     )
     max_queued_results: int = _setting(1000, "The most results that a client may leave unread.", 1)
     idle_seconds: float = _setting(60.0, "End a session whose client is mute so long; 0 is never.")
+    stall_seconds: float = _setting(10.0, "End a compiler or decoder that stands still so long.", 1)
     refine_deadline_ms: int = _setting(3000, "How long a live final waits for the second pass.", 1)
 
     def __post_init__(self) -> None:

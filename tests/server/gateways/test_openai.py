@@ -3,14 +3,17 @@
 import io
 import json
 import re
+import resource
+import signal
 import socket
 import ssl
 import urllib.request
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
 
 import numpy as np
 import openai
+import psutil
 import pytest
 import soundfile
 
@@ -21,6 +24,7 @@ from farspeak_shared.errors import InputError
 from farspeak_shared.text.formats import render
 from farspeak_shared.text.scoring import score
 from support.audio_files import save_as
+from support.faults import bystander
 from support.gateways import (
     FILE_HEAD,
     FORM,
@@ -57,6 +61,7 @@ def expected(gateways):
 @pytest.fixture(scope="module")
 def strict():
     limits = ["--max-upload-mb", 3, "--max-upload-minutes", 1, "--max-uploads", 1]
+    limits += ["--stall-seconds", 600]
     others = ["--openai-model", "en-us", "--web-origins", "app://notes", "--metrics", "127.0.0.1:0"]
     with Server("--openai", "127.0.0.1:0", *limits, *others) as server:
         yield server
@@ -270,9 +275,17 @@ def test_an_upload_is_bulk_work_that_ends_when_its_client_leaves(strict):
         assert transcribe(api.with_options(max_retries=2)).text
 
 
-def test_a_decoder_that_dies_fails_only_its_request(strict):
-    with held_upload(strict) as (connection, decoder):
-        decoder.kill()
+@pytest.mark.parametrize(
+    ("number", "status", "cause"),
+    [(signal.SIGKILL, 503, b"was killed"), (signal.SIGSEGV, 400, b"may be damaged")],
+)
+def test_a_decoder_that_dies_fails_only_its_request(strict, number, status, cause):
+    with bystander(strict), held_upload(strict) as (connection, decoder):
+        decoder.rlimit(resource.RLIMIT_CORE, (0, 0))
+        decoder.send_signal(number)
+        with suppress(psutil.NoSuchProcess):
+            decoder.resume()
         response = connection.getresponse()
-        assert response.status == 400 and b"damaged" in response.read()
+        assert response.status == status and cause in response.read()
+        assert ("Retry-After" in response.headers) == (status == 503)
     assert ask(strict, path="/v1/models", method="GET")[0] == 200

@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,7 @@ from farspeak_client import Client, Segment
 from farspeak_server import cores
 from farspeak_server.service import settings
 from farspeak_server.service.access import addresses
+from farspeak_server.service.access.access import Caller
 from farspeak_server.service.hosting import processes
 from farspeak_server.service.scheduling import admission
 from farspeak_server.service.sessions.ledger import Ledger
@@ -167,16 +169,20 @@ def test_kill_9_of_a_process_changes_no_word_and_frees_its_places(idle):
         assert session.finals() == []
 
 
-def test_a_dead_process_gives_back_the_uploads_that_it_held(tmp_path):
+def test_a_dead_process_gives_back_the_uploads_that_it_held(tmp_path, monkeypatch):
     ledger = Ledger(10, 2, tmp_path)
+    upload = partial(ledger.file_upload, Caller(), limit=2)
     with ExitStack() as stack:
         for place in (0, 1):
             ledger.join(place)
-            stack.enter_context(ledger.file_upload(limit=2))
-        with pytest.raises(BusyError, match="limit of 2 uploads"), ledger.file_upload(limit=2):
+            monkeypatch.setattr(os, "getpid", lambda pid=place + 1: pid)
+            stack.enter_context(upload())
+        with pytest.raises(BusyError, match="limit of 2 uploads"), upload():
             pass
         ledger.release(0, pid=1)
-        stack.enter_context(ledger.file_upload(limit=2))
+        stack.enter_context(upload())
+        with pytest.raises(BusyError, match="limit of 2 uploads"), upload():
+            pass
 
 
 @pytest.mark.parametrize("count", [1, 2])

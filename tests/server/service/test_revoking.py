@@ -37,6 +37,7 @@ def next_response(page):
 def test_a_revoked_tokens_sessions_end_and_the_others_go_on(tmp_path, count):
     (tokens := tmp_path / "tokens").write_text("old name=hall\nnew name=hall\n")
     listeners = [f"--{name}=127.0.0.1:0" for name in ("web", "openai", "vosk")]
+    listeners.append("--stall-seconds=600")
     with (
         Server("--token-file", tokens, *listeners, "--processes", count) as server,
         ExitStack() as stack,

@@ -1,7 +1,6 @@
 """The routes. Each upload is stored in a nameless file, and then makes one bulk session."""
 
 import asyncio
-import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -10,11 +9,10 @@ from aiohttp import web
 
 from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
 from farspeak_server.gateways.openai import errors, requests, responses
-from farspeak_server.gateways.openai.form import Upload, read_form
+from farspeak_server.gateways.openai.form import Upload, nameless_file, read_form
 from farspeak_server.gateways.openai.recording import recognise
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.sessions.sessions import Sessions
-from farspeak_shared.errors import SetupError
 
 _USUAL_ALIAS = "whisper-1"
 _ROUTES = "this server has only /v1/audio/transcriptions, /v1/audio/translations and /v1/models"
@@ -79,7 +77,7 @@ class _Api:
 
     async def transcribe(self, request: web.Request) -> web.StreamResponse:
         sessions, translates = self._sessions, request.match_info["task"] == "translations"
-        async with self._upload_file() as upload:
+        async with self._upload_file(self.authorise(request)) as upload:
             form = await read_form(request, sessions.settings, upload)
             caller = self.authorise(request)  # again: a token may be revoked during an upload
             asked = requests.parse(form, sessions.settings, await sessions.models(), translates)
@@ -103,13 +101,10 @@ class _Api:
         return events.response
 
     @asynccontextmanager
-    async def _upload_file(self) -> AsyncIterator[Upload]:
-        try:
-            file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        except OSError as error:
-            raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
-        with file, self._sessions.ledger.file_upload(self._sessions.settings.max_uploads):
-            yield Upload(file)
+    async def _upload_file(self, caller: Caller) -> AsyncIterator[Upload]:
+        limit = self._sessions.settings.max_uploads
+        with self._sessions.ledger.file_upload(caller, limit) as entry, nameless_file() as file:
+            yield Upload(file, entry)
 
 
 def _model(name: str) -> dict[str, Any]:

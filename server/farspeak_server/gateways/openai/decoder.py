@@ -31,6 +31,8 @@ def main(sample_rate: int, suffix: str) -> None:
                 sys.stdout.buffer.write(samples.astype("<i2").tobytes())
         except FarspeakError as error:
             report["error"] = _without_advice(error)
+        except MemoryError:
+            report["error"] = f"the recording: decoding it takes more than {_MEMORY_BYTES >> 20} MB"
     ours = [each.message for each in caught if issubclass(each.category, FarspeakWarning)]
     report["warnings"] = [_without_advice(each) for each in ours[:_MAX_WARNINGS]]
     json.dump(report, sys.stderr)

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiohttp import web
 
-from farspeak_server.service import logs
+from farspeak_server.service import faults, logs
 from farspeak_server.service.access import addresses
 from farspeak_shared import errors
 
@@ -22,13 +22,18 @@ class TooLargeError(errors.LimitError):
     """The upload passes a limit on its size or its length."""
 
 
+class TooSlowError(errors.LimitError):
+    """The upload comes more slowly than the least rate."""
+
+
 _REFUSALS = logs.Frequent("openai client refused", burst=20, per_second=1)
 _REQUEST, _SERVER = "invalid_request_error", "server_error"
-# The first row that fits decides. Clients try again after 429 and after 500 or more.
+# The first row that fits decides. Clients try again after 408, 429, and 500 or more.
 _KINDS: list[tuple[type[Exception], int, str, str | None]] = [
     (errors.AccessError, 401, _REQUEST, "invalid_api_key"),
     (errors.NotFoundError, 404, _REQUEST, "model_not_found"),
     (TooLargeError, 413, _REQUEST, "file_too_large"),
+    (TooSlowError, 408, _REQUEST, None),
     (errors.InputError, 400, _REQUEST, None),
     (errors.LimitError, 400, _REQUEST, None),
     (errors.BusyError, 429, "rate_limit_error", "rate_limit_exceeded"),
@@ -43,9 +48,7 @@ def describe(request: web.Request, error: Exception) -> tuple[int, dict[str, Any
     if isinstance(error, web.HTTPException):
         status, kind, code, message = error.status, _REQUEST, None, error.text
     else:
-        if not isinstance(error, errors.FarspeakError):
-            logs.fault(error)
-            error = errors.FarspeakError("internal error: the server's log has the details")
+        error = faults.for_client(error)
         _, status, kind, code = next(row for row in _KINDS if isinstance(error, row[0]))
         message = str(error)
     if isinstance(error, FieldError):
@@ -56,6 +59,8 @@ def describe(request: web.Request, error: Exception) -> tuple[int, dict[str, Any
 
 
 def as_response(request: web.Request, error: Exception) -> web.Response:
+    if not isinstance(error, web.HTTPException):
+        error = faults.for_client(error)
     status, body = describe(request, error)
     response = web.json_response(body, status=status)
     if isinstance(error, errors.AccessError):

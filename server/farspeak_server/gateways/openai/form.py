@@ -1,6 +1,9 @@
-"""A request's multipart form, in bounded memory and disk space."""
+"""A request's multipart form, in bounded memory, disk space and time."""
 
 import asyncio
+import os
+import tempfile
+import time
 import warnings
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -12,13 +15,16 @@ from typing import IO
 from aiohttp import BadContentDispositionHeader, BadContentDispositionParam, BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
-from farspeak_server.gateways.openai.errors import FieldError, TooLargeError
-from farspeak_server.gateways.waiting import within_idle_limit
+from farspeak_server.gateways.openai.errors import FieldError, TooLargeError, TooSlowError
+from farspeak_server.gateways.waiting import first_to_end
+from farspeak_server.service.sessions.ledger import Entry
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_shared.errors import InputError, SetupError
+from farspeak_shared.shortages import shortage_behind
 
 _CHUNK_BYTES = 1 << 18
 _MAX_PARTS = 1000
+_WATCH_SECONDS = 0.25
 _MAX_TEXT_BYTES = MEBIBYTE  # of all fields but the file
 
 # A list, such as keywords[], has a value for each of its items, under its name without brackets.
@@ -32,7 +38,19 @@ warnings.simplefilter("ignore", BadContentDispositionParam)
 @dataclass
 class Upload:
     file: IO[bytes]
+    entry: Entry
     suffix: str = ""  # of the name that the client gave it
+
+
+def nameless_file() -> IO[bytes]:
+    try:
+        return tempfile.TemporaryFile(buffering=0)
+    except OSError as error:
+        if shortage_behind(error):
+            raise
+        # Python's own text may list the server's folders.
+        reason = os.strerror(error.errno or 0)
+        raise SetupError(f"the server has no temporary folder with room: {reason}") from None
 
 
 async def read_form(request: web.Request, settings: Settings, upload: Upload) -> Form:
@@ -42,17 +60,33 @@ async def read_form(request: web.Request, settings: Settings, upload: Upload) ->
     if (request.content_length or 0) > settings.max_upload_mb * MEBIBYTE + 2 * _MAX_TEXT_BYTES:
         raise _too_large(settings)
     try:
-        return await _read_parts(request, settings, upload)
+        form: Form = await first_to_end(
+            _read_parts(request, settings, upload), _require_least_rate(request, settings)
+        )
     # These are the library's ways of saying that a form is malformed.
     except (ValueError, AssertionError, RuntimeError, HttpProcessingError, web.RequestPayloadError):
         raise InputError("the multipart form is malformed or cut short") from None
+    return form
+
+
+async def _require_least_rate(request: web.Request, settings: Settings) -> None:
+    """It ends only by an error. A quick start earns no right to be slow later."""
+    bytes_per_second, most_lag = 1024 * settings.min_upload_kb_per_second, settings.idle_seconds
+    lag_seconds, size, looked_at = 0.0, 0, time.monotonic()
+    while not most_lag or lag_seconds <= most_lag:
+        await asyncio.sleep(_WATCH_SECONDS)
+        now, total = time.monotonic(), request.content.total_bytes
+        lag_seconds = max(0.0, lag_seconds + now - looked_at - (total - size) / bytes_per_second)
+        size, looked_at = total, now
+    limit = f"{settings.min_upload_kb_per_second} kB/s (--min-upload-kb-per-second)"
+    raise TooSlowError(f"the upload has fallen {most_lag:g} s behind the least rate of {limit}")
 
 
 async def _read_parts(request: web.Request, settings: Settings, upload: Upload) -> Form:
     reader, room, has_file = await request.multipart(), _MAX_TEXT_BYTES, False
     form: Form = {}
     for _ in range(_MAX_PARTS):
-        if (part := await within_idle_limit(settings, reader.next())) is None:
+        if (part := await reader.next()) is None:
             break
         if not isinstance(part, BodyPartReader):
             raise InputError("the form's parts cannot be nested")
@@ -64,7 +98,7 @@ async def _read_parts(request: web.Request, settings: Settings, upload: Upload) 
             has_file, upload.suffix = True, PurePath(file_name).suffix.lower()
             continue
         value = b""
-        async for chunk in _chunks(part, settings):
+        async for chunk in _chunks(part):
             if (room := room - len(chunk)) < 0:
                 raise FieldError(name, "the fields other than 'file' take more than 1 MB")
             value += chunk
@@ -84,25 +118,22 @@ def _names(part: BodyPartReader) -> tuple[str, str]:
     return name.partition("[")[0][:100], headers.get_filename("")
 
 
-async def _chunks(part: BodyPartReader, settings: Settings) -> AsyncIterator[bytes]:
+async def _chunks(part: BodyPartReader) -> AsyncIterator[bytes]:
     while not part.at_eof():
-        yield await within_idle_limit(settings, part.read_chunk(_CHUNK_BYTES))
+        yield await part.read_chunk(_CHUNK_BYTES)
 
 
 async def _save(part: BodyPartReader, settings: Settings, file: IO[bytes]) -> None:
     size = 0
-    async for chunk in _chunks(part, settings):
+    async for chunk in _chunks(part):
         if (size := size + len(chunk)) > settings.max_upload_mb * MEBIBYTE:
             raise _too_large(settings)
         await asyncio.to_thread(_write, file, chunk)
 
 
 def _write(file: IO[bytes], data: bytes) -> None:
-    try:
-        while data:
-            data = data[file.write(data) :]
-    except OSError as error:
-        raise SetupError(f"the server cannot store the upload: {error.strerror}") from None
+    while data:
+        data = data[file.write(data) :]
 
 
 def _too_large(settings: Settings) -> TooLargeError:

@@ -2,11 +2,12 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, closing
-from dataclasses import dataclass
+import signal
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import aclosing, asynccontextmanager, closing
+from dataclasses import dataclass, replace
 from subprocess import PIPE
-from typing import IO
+from typing import IO, Any
 
 from farspeak_server.gateways import unread
 from farspeak_server.gateways.audio_stream import NOTICES, AudioStream, note, open_stream
@@ -15,13 +16,18 @@ from farspeak_server.gateways.openai.errors import FieldError, TooLargeError
 from farspeak_server.gateways.openai.form import Upload
 from farspeak_server.gateways.waiting import first_to_end
 from farspeak_server.service.access.access import Caller
+from farspeak_server.service.deadlines import RETRY_AFTER_MS, Deadline
 from farspeak_server.service.sessions.sessions import Sessions
+from farspeak_server.service.settings import Settings
 from farspeak_shared.child_process import ChildProcess
+from farspeak_shared.errors import FarspeakError, UnavailableError
 from farspeak_shared.media.headerless import ENCODINGS
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _BLOCK_BYTES = 1 << 16
+_MOST_BLOCK_SECONDS = 120
+_CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,9 @@ async def recognise(
                 if on_segment:
                     await on_segment(segments[-1])
 
-    async with open_stream(sessions, options, caller) as stream:
-        await first_to_end(_send(upload, stream, sessions.settings.max_upload_minutes), listen())
+    caller = replace(caller, may_idle=True)  # it has sent all, so any wait is for the decoder
+    async with open_stream(sessions, options, caller, upload.entry) as stream:
+        await first_to_end(_send(upload, stream, sessions.settings), listen())
     try:
         unread.check_has_text(messages, stream.notices)
     except unread.UnreadError as error:
@@ -59,24 +66,21 @@ async def recognise(
     return Result(transcript, [*stream.notices, *unread.stretches(messages)])
 
 
-async def _send(upload: Upload, stream: AudioStream, limit_minutes: int) -> None:
+async def _send(upload: Upload, stream: AudioStream, settings: Settings) -> None:
     """It ends only by an error, since the results come after the last sample."""
-    async with _decoding(upload, stream) as samples:
-        try:
-            while True:
-                await stream.send(await samples.readexactly(_BLOCK_BYTES))
-                if stream.seconds > 60 * limit_minutes:
-                    limit = f"the server's limit of {limit_minutes} min (--max-upload-minutes)"
-                    raise TooLargeError(f"the recording is longer than {limit}")
-        except asyncio.IncompleteReadError as end:
-            rest = end.partial
-    await stream.send(rest)
+    async with aclosing(_decoded(upload, stream, settings.stall_seconds)) as blocks:
+        async for block in blocks:
+            await stream.send(block)
+            if stream.seconds > 60 * (minutes := settings.max_upload_minutes):
+                limit = f"the server's limit of {minutes} min (--max-upload-minutes)"
+                raise TooLargeError(f"the recording is longer than {limit}")
     await stream.finish()
     await asyncio.Future()
 
 
-@asynccontextmanager
-async def _decoding(upload: Upload, stream: AudioStream) -> AsyncIterator[asyncio.StreamReader]:
+async def _decoded(
+    upload: Upload, stream: AudioStream, stall_seconds: float
+) -> AsyncGenerator[bytes]:
     suffix = upload.suffix if upload.suffix in ENCODINGS else ""
     # Not asyncio's own: uvloop would fork a process whose gRPC threads are running.
     child = ChildProcess(
@@ -85,14 +89,26 @@ async def _decoding(upload: Upload, stream: AudioStream) -> AsyncIterator[asynci
         suffix,
         stdin=upload.file,
         stderr=PIPE,
-        is_detached=True,  # or Ctrl-C would reach it, and read as a damaged file
+        is_detached=True,  # or Ctrl-C would reach it
     )
     assert child.stderr
+
+    async def in_time(step: Coroutine[Any, Any, Any]) -> Any:
+        deadline = Deadline(child.pid, "decoder", stall_seconds, _MOST_BLOCK_SECONDS)
+        return await first_to_end(step, deadline.watch())
+
     try:
         async with _reading(child.output) as samples, _reading(child.stderr) as report:
-            yield samples
-            for message in _warnings_in(await report.read()):
-                note(stream.notices, message)
+            try:
+                while True:
+                    yield await in_time(samples.readexactly(_BLOCK_BYTES))
+            except asyncio.IncompleteReadError as end:
+                rest = end.partial
+            output = await in_time(report.read())
+        status = await in_time(asyncio.to_thread(child.wait))
+        for message in _warnings_in(output, status):
+            note(stream.notices, message)
+        yield rest
     finally:
         child.kill()  # not `close`, since the event loop closes the pipes
         await asyncio.to_thread(child.wait)
@@ -107,12 +123,22 @@ async def _reading(pipe: IO[bytes]) -> AsyncIterator[asyncio.StreamReader]:
         yield reader
 
 
-def _warnings_in(output: bytes) -> list[str]:
+def _warnings_in(output: bytes, status: int) -> list[str]:
     try:
         report = json.loads(output)
     except ValueError:
-        NOTICES.log(message="the decoder failed", output=output[-300:].decode(errors="replace"))
-        report = {"error": "the recording: it is damaged, or takes too much memory to decode"}
+        printed = output[-300:].decode(errors="replace")
+        NOTICES.log(message="the decoder failed", status=status, output=printed)
+        raise _failure(status) from None
     if "error" in report:
         raise FieldError("file", report["error"])
     return list(report["warnings"])
+
+
+def _failure(status: int) -> FarspeakError:
+    if -status in _CRASHES:
+        return FieldError("file", "the recording: it crashes the decoder, and may be damaged")
+    if status < 0:
+        message = f"the server's decoder was killed (signal {-status}), perhaps for lack of memory"
+        return UnavailableError(message, RETRY_AFTER_MS)
+    return FarspeakError("the server's decoder failed: its log has the details")

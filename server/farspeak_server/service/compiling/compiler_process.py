@@ -42,7 +42,8 @@ class CompilerProcess:
 
     def __init__(self) -> None:
         self._child = ChildProcess(__name__)
-        self._usage = psutil.Process(self._child.pid)
+        self.pid = self._child.pid
+        self._usage = psutil.Process(self.pid)
         self._cpu_seconds = 0.0
         self.has_stepped_back = False
         self._set_niceness(_NICENESS)

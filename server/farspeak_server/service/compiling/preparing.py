@@ -22,6 +22,7 @@ from farspeak_server.service import metrics
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.compiling.compiler_process import CompilerProcess, Planned
 from farspeak_server.service.compiling.turns import Ticket, Turns
+from farspeak_server.service.deadlines import Deadline
 from farspeak_server.service.scheduling.admission import PREPARING_CORES, Admission
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_shared.errors import FarspeakError, LimitError
@@ -33,6 +34,7 @@ Thing = TypeVar("Thing")
 _SMALL_BYTES, _SMALL_STEPS = 4096, 3000
 _MAX_REST_SECONDS = 0.2
 _FIRST_TURN_SECONDS = 2.0  # of CPU time
+_CLOCK_PER_CPU_SECOND = 20  # a child that has stepped back gets a tenth of a busy core
 _WATCH_SECONDS = 0.05
 _LOADED_GROWTH = 3  # over a pickled plan, for its strings and trees
 _SPARE_SECONDS, _SPARE_BYTES = 15.0, 64 * MEBIBYTE  # how long an idle child is kept, and how large
@@ -62,6 +64,7 @@ class Preparer:
         self._admission, self._limits = admission, settings.limits
         self._time_limit = Limit("max-prepare-seconds", settings.max_prepare_seconds, True)
         self.memory_limit = Limit("max-prepare-mb", settings.max_prepare_mb, True)
+        self._stall_seconds = settings.stall_seconds
         self._small, self._first, self._long = Turns(), Turns(), Turns()
         self._rested_at = 0.0  # when the thread for small jobs may take the next
         self._threads = ThreadPoolExecutor(6, "prepare")  # for each place, and to reap its child
@@ -107,6 +110,8 @@ class Preparer:
         arguments = job.model, job.options, job.mode, self._limits
         work = asyncio.get_running_loop().run_in_executor(self._threads, compiler.plan, *arguments)
         what = f"{searches.text_names(job.options, job.mode)}: compiling takes more"
+        most_seconds = _CLOCK_PER_CPU_SECOND * self._time_limit.most
+        deadline = Deadline(compiler.pid, "compiler", self._stall_seconds, most_seconds)
         try:
             while not work.done():
                 await asyncio.wait([work], timeout=_WATCH_SECONDS)
@@ -117,6 +122,7 @@ class Preparer:
                     raise self.memory_limit.refusal(f"{what} memory than")
                 if cpu_seconds > self._time_limit.most:
                     raise self._time_limit.refusal(f"{what} CPU time than", "s")
+                deadline.check()
                 is_long = cpu_seconds > _FIRST_TURN_SECONDS or self._long.holder is ticket
                 if is_long and not work.done():
                     compiler.step_back()

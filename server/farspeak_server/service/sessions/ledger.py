@@ -28,13 +28,13 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _MAX_ROWS = 1 << 20  # memory is taken only for those that have been used
 _TEXTS = ("name", "address", "model")
 _SESSION = [
-    *((key, "i8") for key in ("pid", "number", "bulk")),
+    *((key, "i8") for key in ("pid", "number", "bulk", "is_upload")),
     *((key, "f8") for key in ("opened_at", "audio_seconds")),
     *((key, "S32") for key in ("id", "account")),
     *((key, f"S{MAX_NAME_BYTES}") for key in _TEXTS),
 ]
 _PROCESS = [
-    *((key, "i8") for key in ("pid", "report_count", "upload_count")),
+    *((key, "i8") for key in ("pid", "report_count")),
     *((key, "f8") for key in ("busy_cores", "yielding_cores")),
 ]
 _TOTALS = [("sessions_opened", "i8"), ("rows_used", "i8")]
@@ -64,22 +64,17 @@ class Ledger:
         self._place = place
         self._processes["pid"][place] = os.getpid()
 
-    def open(self, session_id: str, caller: Caller, model: str, bulk: bool) -> Entry:
+    def open(
+        self, session_id: str, caller: Caller, model: str, bulk: bool, upload: Entry | None = None
+    ) -> Entry:
         key = digest(session_id).encode()
         with self._locked():
             rows = self._used_rows()
-            is_open = rows["pid"] != 0
-            self._check_room(is_open, caller)
-            if np.any(is_open & (rows["id"] == key)):
+            if np.any((rows["pid"] != 0) & (rows["id"] == key)):
                 raise InputError("that session id is in use")
-            index = len(rows) if is_open.all() else int(is_open.argmin())
-            self._totals["sessions_opened"] += 1
-            number = int(self._totals["sessions_opened"])
-            texts = (text.encode() for text in (caller.name, caller.address, model))
-            self._rows[index] = (0, number, bulk, time.monotonic(), 0, key, caller.account, *texts)
-            self._totals["rows_used"] = max(len(rows), index + 1)
-            self._rows["pid"][index] = os.getpid()
-        return Entry(index, number)
+            entry = upload or self._add(caller, bulk)
+            self._rows["id"][entry.row], self._rows["model"][entry.row] = key, model.encode()
+        return entry
 
     def note_audio(self, entry: Entry, seconds: float) -> None:
         self._rows["audio_seconds"][entry.row] = seconds
@@ -88,18 +83,20 @@ class Ledger:
         self._rows["pid"][entry.row] = 0
 
     @contextmanager
-    def file_upload(self, limit: int) -> Iterator[None]:
-        """Counts a file that is taken in whole before its session opens."""
-        counts = self._processes["upload_count"]
+    def file_upload(self, caller: Caller, limit: int) -> Iterator[Entry]:
+        """A file that is taken in whole holds its session's place from its first byte."""
         with self._locked():
-            if counts.sum() >= limit:
+            rows = self._used_rows()
+            if np.count_nonzero(rows["pid"] * rows["is_upload"]) >= limit:
                 message = f"the server is full, at its limit of {counted(limit, 'upload')}"
                 raise BusyError(message, RETRY_AFTER_MS)
-            counts[self._place] += 1
+            entry = self._add(caller, bulk=True, is_upload=True)
         try:
-            yield
+            yield entry
         finally:
-            counts[self._place] -= 1
+            with self._locked():  # its session may have closed it, and another taken the row
+                if self._rows["number"][entry.row] == entry.number:
+                    self.close(entry)
 
     def release(self, place: int, pid: int) -> list[pb.SessionStatus]:
         """Gives back all that a dead process held. Returns the sessions that it had."""
@@ -114,7 +111,9 @@ class Ledger:
 
     @property
     def session_count(self) -> int:
-        return int(np.count_nonzero(self._used_rows()["pid"]))
+        """Without the uploads that are still arriving."""
+        rows = self._used_rows()
+        return int(np.count_nonzero(rows["pid"][rows["id"] != b""]))
 
     def sessions(self) -> list[pb.SessionStatus]:
         with self._locked():
@@ -150,6 +149,19 @@ class Ledger:
     def report_count(self, place: int) -> int:
         """It stands still only if that process hangs."""
         return int(self._processes["report_count"][place])
+
+    def _add(self, caller: Caller, bulk: bool, is_upload: bool = False) -> Entry:
+        """With no id and no model yet. Hold the lock."""
+        is_open = self._used_rows()["pid"] != 0
+        self._check_room(is_open, caller)
+        index = len(is_open) if is_open.all() else int(is_open.argmin())
+        self._totals["sessions_opened"] += 1
+        number = int(self._totals["sessions_opened"])
+        who = (text.encode() for text in (caller.account, caller.name, caller.address))
+        self._rows[index] = (0, number, bulk, is_upload, time.monotonic(), 0, b"", *who, b"")
+        self._totals["rows_used"] = max(len(is_open), index + 1)
+        self._rows["pid"][index] = os.getpid()
+        return Entry(index, number)
 
     def _check_room(self, is_open: NDArray[np.bool_], caller: Caller) -> None:
         if np.count_nonzero(is_open) >= (limit := len(self._rows)):

@@ -14,7 +14,7 @@ from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.options import resolve_mode
 from farspeak_server.recognition.stream import Stream
 from farspeak_server.search.seam import Prepared
-from farspeak_server.service import logs, metrics
+from farspeak_server.service import faults, logs, metrics
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.scheduling.admission import Admission
 from farspeak_server.service.scheduling.job_threads import JobThreads, SessionThreads
@@ -121,9 +121,7 @@ class Session:
         return not self._services.scheduler.has_in_hand(self._lane)
 
     def fail(self, error: Exception) -> None:
-        if not isinstance(error, FarspeakError):
-            logs.fault(error)
-            error = FarspeakError("internal error: the server's log has the details")
+        error = faults.for_client(error)
         if not self.ended:
             self.error = error
             self._end(pb.ControlResponse(error=status.to_message(error)))

@@ -14,7 +14,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from farspeak_server.recognition import options as session_options
-from farspeak_server.service import logs, metrics
+from farspeak_server.service import faults, logs, metrics
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Access, Caller
 from farspeak_server.service.scheduling.admission import Admission
@@ -97,12 +97,14 @@ class Sessions:
         return faults
 
     async def models(self) -> list[pb.Model]:
-        self._default = await self.model_cache.choose(pb.Options())
-        return list_models(self.model_cache.store, self._default)
+        with faults.told_to_client():
+            self._default = await self.model_cache.choose(pb.Options())
+            return list_models(self.model_cache.store, self._default)
 
     async def network(self, model: str, file_format: pb.NetworkFormat) -> bytes:
-        name = model or await self.model_cache.choose(pb.Options(send=pb.SEND_POSTERIORS))
-        return await self.model_cache.network(await self.model_cache.model(name), file_format)
+        with faults.told_to_client():
+            name = model or await self.model_cache.choose(pb.Options(send=pb.SEND_POSTERIORS))
+            return await self.model_cache.network(await self.model_cache.model(name), file_format)
 
     async def status(self) -> pb.GetStatusResponse:
         from importlib.metadata import version
@@ -122,12 +124,18 @@ class Sessions:
         return self._sessions.get(session_id)
 
     @asynccontextmanager
-    async def session(self, request: pb.Open, caller: Caller = _NOBODY) -> AsyncIterator[Session]:
-        """Raises TimeoutError if the caller is still there long after the session has ended."""
+    async def session(
+        self, request: pb.Open, caller: Caller = _NOBODY, upload: Entry | None = None
+    ) -> AsyncIterator[Session]:
+        """Raises TimeoutError if the caller is still there long after the session has ended.
+
+        It takes over the place of `upload`, from `Ledger.file_upload`.
+        """
         options = request.options
-        name, _ = self.model_cache.store.model_of_graph(options.graph, options.model)
-        name = name or await self.model_cache.choose(options)
-        entry = self._enter(request, name, caller)
+        with faults.told_to_client():
+            name, _ = self.model_cache.store.model_of_graph(options.graph, options.model)
+            name = name or await self.model_cache.choose(options)
+        entry = self._enter(request, name, caller, upload)
         gauge = metrics.SESSIONS.labels("bulk" if request.options.bulk else "live")
         async with asyncio.timeout(None) as farewell:
 
@@ -167,7 +175,7 @@ class Sessions:
         self.model_cache.close()
         self._services.threads.close()
 
-    def _enter(self, request: pb.Open, model: str, caller: Caller) -> Entry:
+    def _enter(self, request: pb.Open, model: str, caller: Caller, upload: Entry | None) -> Entry:
         options, model = request.options, model[:64]
         try:
             if self.stopping:
@@ -177,7 +185,7 @@ class Sessions:
             if len(request.session_id) not in _ID_LENGTHS:
                 raise InputError("a session id must be 16 to 64 random characters")
             session_options.check(options, self.settings.limits)
-            entry = self.ledger.open(request.session_id, caller, model, options.bulk)
+            entry = self.ledger.open(request.session_id, caller, model, options.bulk, upload)
         except FarspeakError as error:
             if isinstance(error, UnavailableError):
                 metrics.ENDED.labels("refused").inc()
