@@ -140,7 +140,8 @@ class Connection:
         cause = next(causes, "the connection was closed")
         if self.progress_time is None and not self._credentials and cause.endswith("closed"):
             cause += (
-                "; if the server uses TLS, give --tls-ca or --tls; the port is that of --listen"
+                "; the server may have crashed; if the server uses TLS, give --tls-ca or --tls; "
+                "the port is that of --listen"
             )
         return UnavailableError(f"cannot reach {self.name}: {cause}")
 

@@ -18,7 +18,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from types import TracebackType
+from types import SimpleNamespace, TracebackType
 from typing import Any, Self
 
 import numpy as np
@@ -31,10 +31,12 @@ DESCRIPTION_FILE = "model.json"
 
 
 class Bundle:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, description: dict[str, Any] | None = None) -> None:
         self.folder = folder
         with self.reading():
-            self.description: dict[str, Any] = json.loads((folder / DESCRIPTION_FILE).read_bytes())
+            self.description: dict[str, Any] = description or json.loads(
+                (folder / DESCRIPTION_FILE).read_bytes()
+            )
             if (version := self.description["format"]) > FORMAT_VERSION:
                 raise InputError(f"{folder}: format {version} needs a newer Farspeak")
             self.hash = str(self.description["hash"])
@@ -106,7 +108,10 @@ class BundleWriter:
         self._draft.chmod(0o755)
 
     def add_array(self, name: str, array: NDArray[Any]) -> None:
-        np.save(self.file(f"{name}.npy"), np.ascontiguousarray(array), allow_pickle=False)
+        with self.file(f"{name}.npy").open("wb") as file:
+            # Given a real file, NumPy writes by itself, and does not say why a write has failed.
+            stream: Any = SimpleNamespace(write=file.write)
+            np.save(stream, np.ascontiguousarray(array), allow_pickle=False)
 
     def add_arrays(self, name: str, arrays: Sequence[NDArray[Any]]) -> None:
         """They may differ in length."""
@@ -135,6 +140,12 @@ class BundleWriter:
             key: self.description[key] + bundle.description[key] for key in ("licences", "sources")
         }
         self.description |= bundle.description | credits | {"kind": self.description["kind"]}
+
+    def so_far(self) -> Bundle:
+        """What has been written, to try it out. It has no hash yet."""
+        files = dict.fromkeys(path.name for path in self._draft.iterdir())
+        description = self.description | {"format": FORMAT_VERSION, "files": files, "hash": ""}
+        return Bundle(self._draft, description)
 
     def __enter__(self) -> Self:
         return self

@@ -1,9 +1,6 @@
 """The server's Prometheus metrics. No label ever holds text from a client."""
 
-import os
-from pathlib import Path
-
-from prometheus_client import Counter, Gauge, Histogram, multiprocess
+from prometheus_client import Counter, Gauge, Histogram
 
 _DELAYS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0)
 
@@ -42,11 +39,3 @@ for _metric, _labels in (
 ):
     for _label in _labels:
         _metric.labels(_label)  # so that a dashboard sees 0, not a gap
-
-
-def forget_process(pid: int) -> None:
-    """Its gauges go, and its counts stay in the totals."""
-    multiprocess.mark_process_dead(pid)  # type: ignore[no-untyped-call]
-    for path in Path(os.environ["PROMETHEUS_MULTIPROC_DIR"]).glob(f"*_{pid}.db"):
-        if not path.stat().st_size:  # it died as it made the file, which nobody could read
-            path.unlink()

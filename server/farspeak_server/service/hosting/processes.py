@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from farspeak_server.cores import usable_cores
+from farspeak_server.service.hosting import metric_files
 from farspeak_server.service.hosting.default_model import default_model
 from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.settings import Settings
@@ -45,8 +46,7 @@ def run(settings: Settings, gateways_of: Callable[[Settings], Gateways]) -> None
         uvloop.run(serve(settings, gateways_of(settings)))
         return
     with _private_folder() as folder:
-        # prometheus_client reads this as it is imported, and then keeps its values in files.
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
+        metric_files.create(folder, count)
         from farspeak_server.service.hosting.supervisor import supervise
 
         settings = replace(settings, processes=count)

@@ -9,6 +9,7 @@ supervisor: systemd may send SIGTERM to all, and a second one would cut the drai
 import ctypes
 import gc
 import logging
+import math
 import os
 import signal
 import socket
@@ -26,7 +27,7 @@ from farspeak_server.recognisers.hybrid.searches import prepare
 from farspeak_server.service import logs, metrics
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Access
-from farspeak_server.service.hosting import serve
+from farspeak_server.service.hosting import metric_files, serve
 from farspeak_server.service.hosting.default_model import default_model
 from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.sessions.ledger import Ledger
@@ -41,6 +42,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD)
 _PR_SET_PDEATHSIG = 1
 _MAX_PAUSE_SECONDS = 30
+_STEADY_SECONDS = 30  # a process that has served so long is not part of a crash loop
 
 
 @dataclass(eq=False)
@@ -48,11 +50,15 @@ class _Child:
     place: int
     pid: int
     pipe: Connection
-    is_ready: bool = False
+    ready_at: float = math.inf
     error: FarspeakError | None = None
     reloads_owed: int = 0
     report_count: int = 0
     silent_seconds: int = 0
+
+    @property
+    def is_ready(self) -> bool:
+        return self.ready_at < math.inf
 
 
 def supervise(
@@ -96,7 +102,7 @@ class _Supervisor:
         self._hung_seconds = hung_seconds
         self._children: list[_Child] = []
         self._vacancies = dict.fromkeys(range(settings.processes), 0.0)  # and when to fill each
-        self._failure_counts = [0] * settings.processes  # of starts in a row
+        self._failure_counts = [0] * settings.processes  # of deaths in quick succession
         self._has_started = False
         self._reload_faults: list[str] | None = None  # while the processes read their files
         self._deadline: float | None = None
@@ -144,7 +150,7 @@ class _Supervisor:
                         child.reloads_owed -= 1
                         self._reload_faults = [*(self._reload_faults or []), *faults]
                     case _:
-                        child.is_ready = True
+                        child.ready_at = time.monotonic()
                         if self._has_started:
                             logs.event("process replaced", pid=child.pid)
         except (EOFError, OSError):
@@ -209,7 +215,7 @@ class _Supervisor:
         child.pipe.close()
         self._children.remove(child)
         lost = self._ledger.release(child.place, child.pid)
-        metrics.forget_process(child.pid)
+        metric_files.clear_gauges(child.place)
         metrics.ENDED.labels("failed").inc(len(lost))
         for session in lost:
             logs.event(
@@ -225,11 +231,13 @@ class _Supervisor:
         if not self._has_started:
             raise child.error or SetupError(f"a process ended as it started, with {cause}")
         metrics.PROCESSES_DIED.inc()
-        reason = str(child.error or cause)
-        logs.event("process died", logging.ERROR, pid=child.pid, reason=reason, sessions=len(lost))
-        failures = 0 if child.is_ready else self._failure_counts[child.place] + 1
-        self._failure_counts[child.place] = failures
-        self._vacancies[child.place] = time.monotonic() + min(2**failures - 1, _MAX_PAUSE_SECONDS)
+        was_steady = time.monotonic() - child.ready_at > _STEADY_SECONDS
+        failures = 0 if was_steady else self._failure_counts[child.place]
+        self._failure_counts[child.place] = failures + 1
+        pause = min(2**failures - 1, _MAX_PAUSE_SECONDS)
+        self._vacancies[child.place] = time.monotonic() + pause
+        facts = {"reason": str(child.error or cause), "sessions": len(lost), "pause_seconds": pause}
+        logs.event("process died", logging.ERROR, pid=child.pid, **facts)
 
     def _fill_vacancies(self) -> None:
         for place in [x for x, due in self._vacancies.items() if due <= time.monotonic()]:
@@ -278,6 +286,7 @@ class _Supervisor:
             cores.keep_to(cores.share_of(cores.usable_cores(), place, count))
             logs.Frequent.process_count = count
             self._ledger.join(place)
+            metric_files.join(place)
             member = serve.Member(pipe, self._common, self._has_started)
             uvloop.run(serve.serve(settings, self._gateways, member))
             status = 0
