@@ -20,6 +20,10 @@ _NO_MEMORY = re.compile(
 )
 
 
+class TooLittleMemoryError(MemoryError):
+    """Raised before any is taken. Its message has the figures."""
+
+
 def short_of(error: BaseException, who: str = "this machine") -> str:
     """A message, or "" if nothing has run out."""
     return (what := shortage_behind(error)) and f"{who} is short of {what}"
@@ -31,6 +35,8 @@ def shortage_behind(error: BaseException | None) -> str:
         error = error.__cause__ or error.__context__
     if error is None or isinstance(error, FarspeakError):
         return ""
+    if isinstance(error, TooLittleMemoryError):
+        return f"{MEMORY}: {error}"
     if isinstance(error, OSError) and error.errno:
         return _BY_NUMBER.get(error.errno, "")
     return MEMORY if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)) else ""

@@ -10,9 +10,13 @@ from typing import Literal
 
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.memory import Need
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
 ALL_DECODERS = ("dynamic", "wfst", "astar")
+_MAPPED = Need(1, 150)  # the weights are used where they lie
+# Most of such a bundle is a language model, which is mapped and only partly read.
+MOSTLY_MAPPED = Need(0.5, 50)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +27,7 @@ class Kind:
     # As the first pass. The string names an onnxruntime execution provider.
     load: Callable[[Bundle, str | None], AcousticModel] | None = None
     live_cores: float = 0.0  # the share of a core that a live session is expected to take
+    memory: Need = _MAPPED  # to load one and start using it, by the size of its bundle
     decoders: tuple[str, ...] = ()  # for dictation, as modules of search/; the default comes first
     # Its scores are for phone HMMs (units.py), so a graph can be built for any words. Without
     # them, a model has to bring its own graph.

@@ -10,13 +10,14 @@
 Models, graphs and indexes are all stored this way; `kind` tells them apart.
 """
 
+import functools
 import hashlib
 import json
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace, TracebackType
 from typing import Any, Self
@@ -24,10 +25,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from farspeak_server.bundles import checksums
+from farspeak_server.bundles.checksums import sha256_of
 from farspeak_shared.errors import InputError
 
 FORMAT_VERSION = 1
 DESCRIPTION_FILE = "model.json"
+
+
+class DamagedError(InputError):
+    """The fault is in what was stored, and so not a client's."""
 
 
 class Bundle:
@@ -51,9 +58,37 @@ class Bundle:
         try:
             yield
         except KeyError as error:
-            raise InputError(f"{self.folder}: damaged bundle (it lacks {error})") from None
+            raise DamagedError(f"{self.folder}: damaged bundle (it lacks {error})") from None
         except (OSError, EOFError, ValueError, TypeError, IndexError, AttributeError) as error:
-            raise InputError(f"{self.folder}: damaged bundle ({error})") from None
+            raise DamagedError(f"{self.folder}: damaged bundle ({error})") from None
+
+    def checked(self, afresh: bool = False) -> Self:
+        """Raises unless its files are as they were written. See checksums.py for the cost."""
+        with self.reading():
+            names = [self.file(name).name for name in self.file_names]  # or one is missing
+            found = checksums.measured(self.folder, names, afresh)
+            for name, expected in self.description["files"].items():
+                if found[name] != expected:
+                    raise ValueError(f"{name} does not match its checksum")
+        return self
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether `checked` would pass with no file to read."""
+        with suppress(OSError):
+            return bool(checksums.known(self.folder, self.file_names) == self.description["files"])
+        return False
+
+    @functools.cached_property
+    def has_first_description(self) -> bool:
+        """Whether that is still the one that the hash was made from. `relabel` ends this."""
+        with self.reading():
+            text = (self.folder / DESCRIPTION_FILE).read_text().removesuffix("\n")
+        return _hash_of(text.replace(f'"hash": "{self.hash}"', '"hash": ""')) == self.hash
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(self.file(name).stat().st_size for name in self.file_names)
 
     def has_array(self, name: str) -> bool:
         return f"{name}.npy" in self.file_names
@@ -72,7 +107,7 @@ class Bundle:
 
     def file(self, name: str) -> Path:
         if name not in self.file_names or not (self.folder / name).is_file():
-            raise InputError(f"{self.folder}: damaged bundle (it lacks {name})")
+            raise DamagedError(f"{self.folder}: damaged bundle (it lacks {name})")
         return self.folder / name
 
     def relabel(self, **labels: Any) -> "Bundle":
@@ -155,18 +190,18 @@ class BundleWriter:
     ) -> None:
         try:
             if kind is None:
-                self._seal()
+                digests = self._seal()
                 self._publish()
+                checksums.note(self.folder, digests)
         finally:
             shutil.rmtree(self._draft, ignore_errors=True)
 
-    def _seal(self) -> None:
+    def _seal(self) -> dict[str, str]:
         files = {path.name: sha256_of(path) for path in sorted(self._draft.iterdir())}
         description = self.description | {"format": FORMAT_VERSION, "files": files, "hash": ""}
-        description["hash"] = hashlib.sha256(
-            json.dumps(description, sort_keys=True).encode()
-        ).hexdigest()
+        description["hash"] = _hash_of(json.dumps(description, sort_keys=True))
         (self._draft / DESCRIPTION_FILE).write_text(json.dumps(description, sort_keys=True) + "\n")
+        return files
 
     def _publish(self) -> None:
         replaced = self._draft.with_name(f"{self._draft.name}.old")
@@ -176,6 +211,5 @@ class BundleWriter:
         shutil.rmtree(replaced, ignore_errors=True)
 
 
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _hash_of(description: str) -> str:
+    return hashlib.sha256(description.encode()).hexdigest()

@@ -20,7 +20,7 @@ def automatic_name(model: Model, lm: Text | None, words: Text | None) -> str:
 def open_named(name: str) -> Bundle:
     if not folders.graph_folder(name).is_dir():
         raise NotFoundError(f"no graph named {name}; `farspeak graph build --name` makes one")
-    return Bundle(folders.graph_folder(name))
+    return Bundle(folders.graph_folder(name)).checked()
 
 
 def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]:
@@ -56,7 +56,7 @@ def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]
 
 
 def _automatic(folder: Path, notices: tuple[str, ...]) -> tuple[Bundle, tuple[str, ...]]:
-    graph = Bundle(folder)
+    graph = Bundle(folder).checked()
     return graph, notices + _out_of_date("the graph", origins.changed_files(graph))
 
 

@@ -90,7 +90,7 @@ class Index:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        bundle = Bundle(folder)
+        bundle = Bundle(folder).checked()
         with bundle.reading():
             if bundle.kind != _KIND:
                 raise InputError(f"{folder} is a {bundle.kind}, not an index of clips")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from farspeak_server.bundles.bundle import DamagedError
 from farspeak_server.bundles.folders import SHIPPED, home
 from farspeak_server.service import logs
 from farspeak_shared.errors import FarspeakError, SetupError, UnavailableError
@@ -34,7 +35,7 @@ def for_client(error: Exception) -> FarspeakError:
         return FarspeakError("internal error: the server's log has the details")
     if not _is_private:
         error.args = (_without_paths(str(error)),)
-    return error
+    return SetupError(str(error)) if isinstance(error, DamagedError) else error
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
             sphinx.convert_acoustic(english.pocketsphinx_data() / "en-us", writer)
         else:
             for part in _shipped_parts(name):
-                writer.include(part, link=False)
+                writer.include(part.checked(), link=False)
     writer.description |= {"description": DESCRIPTIONS[name], "language": LANGUAGE}
 
 

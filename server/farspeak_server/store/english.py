@@ -39,7 +39,7 @@ def build(writer: BundleWriter) -> None:
     from farspeak_server.language.ngrams.packed import unpack
     from farspeak_server.language.saving import add_language
 
-    shipped = Bundle(SHIPPED / "english")
+    shipped = Bundle(SHIPPED / "english").checked()
     with progress("Setting up the English dictionary and language model, once"):
         lines = [read_text(pocketsphinx_data() / _DICTIONARY), *shipped.strings("guessed")]
         lexicon = Lexicon.from_entries(parse_dictionary("\n".join(lines), _DICTIONARY))

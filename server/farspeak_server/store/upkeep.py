@@ -4,6 +4,7 @@ import os
 import shutil
 from typing import Any
 
+from farspeak_server.bundles import checksums
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import home, model_folder
 from farspeak_server.store.listing import entry
@@ -24,7 +25,7 @@ def model_info(name: str) -> dict[str, Any]:
         "can_translate": listed.can_translate,
         "can_be_refined": listed.can_be_refined,
         "folder": str(bundle.folder) if bundle else "",
-        "bytes": sum(bundle.file(x).stat().st_size for x in bundle.file_names) if bundle else 0,
+        "bytes": bundle.size_bytes if bundle else 0,
         "hash": listed.hash,
         "repository": stored.get("hub", {}).get("repository", ""),
         "revision": stored.get("hub", {}).get("revision", ""),
@@ -60,4 +61,5 @@ def remove_model(name: str) -> list[str]:
     else:
         # Renamed first, so that a running server never sees half of it.
         shutil.rmtree(folder.rename(folder.with_name(f".{name}.{os.getpid()}.removed")))
+    checksums.forget(folder)
     return graphs

@@ -8,7 +8,8 @@ import numpy as np
 from torch import Tensor
 
 from farspeak_server.acoustic.log_mel import suitable_design
-from farspeak_server.bundles.bundle import Bundle, BundleWriter, sha256_of
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.checksums import sha256_of
 from farspeak_server.models.model import Model
 from farspeak_server.store.kinds import model_of
 from farspeak_server.training import corpus_alignment

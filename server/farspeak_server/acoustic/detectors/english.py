@@ -14,6 +14,7 @@ from farspeak_server.acoustic.encoder.stored import ENCODER_FILE
 from farspeak_server.acoustic.encoder.window import ROW_FRAMES, Encoder
 from farspeak_server.acoustic.log_mel import levels, narrowed
 from farspeak_server.acoustic.seam import Features, Floats
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import SHIPPED
 
 WEIGHTS = Path(__file__).with_name("english.npy")  # one for each channel, and the bias
@@ -46,7 +47,7 @@ def summary(bands: Features) -> Floats:
 
 @functools.cache
 def _encoder() -> Encoder:
-    return Encoder((SHIPPED / "en-us-large" / ENCODER_FILE).read_bytes())
+    return Encoder(Bundle(SHIPPED / "en-us-large").checked().file(ENCODER_FILE).read_bytes())
 
 
 @functools.cache

@@ -117,4 +117,4 @@ def _clarity(bands: Features) -> Floats:
 
 @functools.cache
 def _network() -> Network:
-    return stored.load(Bundle(SHIPPED / "en-us"), None)
+    return stored.load(Bundle(SHIPPED / "en-us").checked(), None)

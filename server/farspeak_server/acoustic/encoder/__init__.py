@@ -1,6 +1,6 @@
 """A pretrained speech encoder under a small network of our own, its head."""
 
-from farspeak_server.acoustic.kind import ALL_DECODERS, Kind
+from farspeak_server.acoustic.kind import ALL_DECODERS, MOSTLY_MAPPED, Kind
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.bundles.bundle import Bundle
 
@@ -15,6 +15,7 @@ KIND = Kind(
     name="encoder",
     load=_load,
     live_cores=0.05,
+    memory=MOSTLY_MAPPED,
     decoders=ALL_DECODERS,
     has_units=True,
     can_align=True,

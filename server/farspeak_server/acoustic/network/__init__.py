@@ -1,6 +1,6 @@
 """Farspeak's time-delay networks (TDNNs)."""
 
-from farspeak_server.acoustic.kind import ALL_DECODERS, Kind
+from farspeak_server.acoustic.kind import ALL_DECODERS, MOSTLY_MAPPED, Kind
 from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.bundles.bundle import Bundle
 
@@ -21,6 +21,7 @@ KIND = Kind(
     name="network",
     load=_load,
     live_cores=0.0055,
+    memory=MOSTLY_MAPPED,
     decoders=ALL_DECODERS,
     has_units=True,
     can_align=True,

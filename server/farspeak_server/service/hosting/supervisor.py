@@ -37,6 +37,7 @@ from farspeak_server.service.settings import Settings
 from farspeak_server.store.kinds import recogniser_of
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import FarspeakError, SetupError
+from farspeak_shared.shortages import short_of
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD)
@@ -293,7 +294,10 @@ class _Supervisor:
         except FarspeakError as error:
             pipe.send(error)
         except BaseException as error:
-            logs.fault(error)
+            if message := short_of(error):
+                pipe.send(SetupError(message))
+            else:
+                logs.fault(error)
         finally:
             os._exit(status)
 

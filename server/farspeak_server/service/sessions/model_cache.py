@@ -132,7 +132,11 @@ class ModelCache:
         claim.sizes.clear()
 
     async def recogniser(self, model: Model) -> Recogniser:
-        return await self._share(("recogniser", model), partial(recogniser_of, model))
+        try:
+            return await self._share(("recogniser", model), partial(recogniser_of, model))
+        except MemoryError:
+            self.usage.is_memory_short = True
+            raise
 
     async def sentence_seconds(self, name: str) -> float:
         if (seconds := self.store.sentence_seconds(name, may_measure=False)) >= 0:

@@ -14,6 +14,7 @@ class Usage:
     def __init__(self) -> None:
         self._used_at: dict[tuple[str, str], float] = {}
         self._latest_hash: dict[str, str] = {}
+        self.is_memory_short = False  # a load was refused, so whatever is unused goes at once
 
     def note(self, bundle: Bundle, is_latest: bool = True) -> None:
         self._used_at[bundle.folder.name, bundle.hash] = time.monotonic()
@@ -21,7 +22,8 @@ class Usage:
             self._latest_hash[bundle.folder.name] = bundle.hash
 
     def take_unused(self, names_in_use: Iterable[str], seconds: float) -> list[tuple[str, str]]:
-        now = time.monotonic()
+        now, seconds = time.monotonic(), 0 if self.is_memory_short else seconds
+        self.is_memory_short = False
         for name in names_in_use:
             if (key := (name, self._latest_hash.get(name, ""))) in self._used_at:
                 self._used_at[key] = now

@@ -8,7 +8,8 @@ import numpy as np
 from farspeak_server.acoustic.encoder import stored
 from farspeak_server.acoustic.encoder.window import Encoder
 from farspeak_server.acoustic.network.layers import Layers
-from farspeak_server.bundles.bundle import Bundle, BundleWriter, sha256_of
+from farspeak_server.bundles.bundle import Bundle, BundleWriter
+from farspeak_server.bundles.checksums import sha256_of
 from farspeak_server.training.encoder.encoded import EncodedPieces, write_encoded
 from farspeak_server.training.network.learner import Schedule
 from farspeak_server.training.network.network_training import NetworkTraining, untrained
