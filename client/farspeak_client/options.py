@@ -43,6 +43,7 @@ class Options(TypedDict, total=False):
     prompt: str | None
     written: bool
     spoken_punctuation: bool
+    verbatim: bool
     alternatives: int | None
     endpoint_ms: int | None
     low_bitrate: bool

@@ -48,7 +48,7 @@ class Segment:
     mode: str = ""
     # From 1, if the channels were recognised apart.
     channel: int | None = None
-    # The language that Whisper heard.
+    # The language that Whisper heard. With Parakeet, the one that was given, or English.
     language: str = ""
     # Why speech in dictation has no text. Empty if what was rejected is noise, or not in a grammar.
     reason: str = ""

@@ -162,6 +162,7 @@ OPTIONS = [
     ({"boost": ("a", "b"), "sensitivity": 0}, {"boost": ["a", "b"], "sensitivity": 0}),
     ({"alternatives": 3, "endpoint_ms": 700}, {"alternatives": 3, "endpoint_ms": 700}),
     *(({x: True}, {x: True}) for x in ("refine_together", "low_bitrate", "no_vad", "learnt_vad")),
+    ({"verbatim": True}, {"verbatim": True}),
 ]
 
 

@@ -45,7 +45,7 @@ typedef struct {
   const char *const *tags; /* the grammar's */
   size_t tag_count;
   farspeak_refinement refinement;
-  const char *language; /* the BCP 47 tag of what Whisper heard; empty with other models */
+  const char *language; /* the BCP 47 tag of what Whisper or Parakeet heard, or empty */
   const char *reason;   /* why speech was rejected; empty for noise, or what a grammar lacks */
 } farspeak_segment;
 
@@ -78,9 +78,10 @@ typedef struct {
   const char *language;   /* what is spoken, as a BCP 47 tag; NULL leaves it to the model */
   const char *prompt;     /* text that Whisper continues in style and spelling */
   int translate;          /* a Whisper model gives the text in English */
-  int written;            /* capitals, punctuation and digits without Whisper */
+  int written;            /* capitals, punctuation and digits from a hybrid model */
   int spoken_punctuation; /* obey "comma", "full stop", "question mark" and "new line" */
   int refine_wait;        /* wait for the second pass however busy the server is */
+  int verbatim;           /* keep the English "uh" and "um", which Parakeet leaves out */
 } farspeak_config;
 
 /* Waits until the session is open or has failed. Like all below, farspeak_error accepts the NULL

@@ -31,13 +31,14 @@ static const char USAGE[] =
     "  --grammar FILE       recognise only what this grammar allows\n"
     "  --keyword PHRASE     spot this keyword, the wake word of --grammar; repeatable\n"
     "  --boost PHRASE       favour this phrase (a hotword); repeatable\n"
-    "  --refine NAME        a Whisper model for a second pass\n"
+    "  --refine NAME        Parakeet or a Whisper model for a second pass\n"
     "  --refine-wait        wait for the second pass however busy the server is\n"
-    "  --language TAG       the language that is spoken, such as pt, for Whisper (auto)\n"
+    "  --language TAG       the language that is spoken, such as pt (auto)\n"
     "  --translate          have a Whisper model give the text in English\n"
     "  --prompt TEXT        text that Whisper continues in style and spelling\n"
     "  --written            write dictation with capitals, punctuation and digits\n"
     "  --spoken-punctuation obey \"comma\", \"full stop\", \"question mark\" and \"new line\"\n"
+    "  --verbatim           keep the English \"uh\" and \"um\", which Parakeet leaves out\n"
     "  --retry-seconds N    how long to wait for a server that is gone or full (60); live input\n"
     "                       that has begun waits for as long as it lasts, and then this long\n"
     "  --keep-kb N          how much speech to buffer meanwhile (1024)\n";
@@ -50,7 +51,7 @@ static const struct option OPTIONS[] = {
     {"retry-seconds", 1, NULL, 'w'}, {"keep-kb", 1, NULL, 'K'}, {"refine", 1, NULL, 'R'},
     {"refine-wait", 0, NULL, 'W'},   {"language", 1, NULL, 'L'}, {"translate", 0, NULL, 'T'},
     {"prompt", 1, NULL, 'p'},        {"written", 0, NULL, 'n'},  {"help", 0, NULL, 'h'},
-    {"spoken-punctuation", 0, NULL, 'P'}, {NULL, 0, NULL, 0},
+    {"spoken-punctuation", 0, NULL, 'P'}, {"verbatim", 0, NULL, 'V'}, {NULL, 0, NULL, 0},
 };
 
 static volatile sig_atomic_t is_interrupted;
@@ -129,6 +130,7 @@ static farspeak_config parse_options(int count, char **arguments) {
       case 'p': config.prompt = optarg; break;
       case 'n': config.written = 1; break;
       case 'P': config.spoken_punctuation = 1; break;
+      case 'V': config.verbatim = 1; break;
       case 'w': config.retry_seconds = number_of(optarg); break;
       case 'K': config.max_kept_bytes = 1024 * (size_t)number_of(optarg); break;
       case 'h': fputs(USAGE, stdout); exit(0);

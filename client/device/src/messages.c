@@ -36,6 +36,7 @@ int fs_write_open(const farspeak_config *config, const char *session_id,
       .translate = config->translate,
       .written = config->written,
       .spoken_punctuation = config->spoken_punctuation,
+      .verbatim = config->verbatim,
       .send = config->posteriors ? farspeak_v1_Send_SEND_POSTERIORS
                                  : farspeak_v1_Send_SEND_FEATURES,
       .grammar = &grammar,

@@ -51,7 +51,8 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
 }
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "model": (str | None, None, _flag(
-        "--model", "NAME", "One of `farspeak model list`, or a Whisper such as whisper-base.")),
+        "--model", "NAME", "One of `farspeak model list`, or one to download, such as parakeet or "
+        "whisper-base.")),
     "send": (Send | None, None, _flag(
         "--send", None, "What to upload. Features, the default, take the least bandwidth, audio "
         "the least CPU time on the client, and posteriors the least on the server.")),
@@ -81,18 +82,18 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "--boost", "PHRASE", "Favour this phrase (a hotword) without forbidding others. "
         "Repeatable.", envvar=None)),
     "refine": (str | None, None, _flag(
-        "--refine", "NAME", "A Whisper model for a second pass over each utterance, which is more "
-        "accurate and slower.")),
+        "--refine", "NAME", "Parakeet or a Whisper model for a second pass over each utterance, "
+        "which is more accurate and slower.")),
     "refine_together": (bool, False, _flag(
         "--refine-together/--no-refine-together", None,
-        "Have Whisper read several utterances of live speech or of a "
-        "pipe at once, as it does with files. It makes fewer errors, and the results come later.")),
+        "Have Parakeet or Whisper read several utterances of live speech or of a pipe at once, as "
+        "they do with files. They make fewer errors, and the results come later.")),
     "refine_wait": (bool, False, _flag(
         "--refine-wait/--no-refine-wait", None,
         "Wait for the second pass of live speech however busy the server "
         "is, instead of keeping the first pass's text.")),
     "language": (str | None, None, _flag(
-        "--language", "TAG", "The language that is spoken, such as pt, for a Whisper model. "
+        "--language", "TAG", "The language that is spoken, such as pt, for Parakeet or Whisper. "
         "Default auto.")),
     "translate": (bool, False, _flag(
         "--translate/--no-translate", None,
@@ -106,6 +107,9 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "--spoken-punctuation/--no-spoken-punctuation", None,
         'Obey "comma", "full stop", "question mark" and '
         '"new line".')),
+    "verbatim": (bool, False, _flag(
+        "--verbatim/--no-verbatim", None,
+        'Keep the English "uh" and "um", which Parakeet otherwise leaves out.')),
     "alternatives": (int | None, None, _flag(
         "--alternatives", "N", "Add an n-best list of up to N other hypotheses to each segment in "
         "JSON.", min=0)),

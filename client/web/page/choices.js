@@ -59,7 +59,7 @@ export function choose(listed, wishes, device) {
 
   let refiner;
   if (dictates && !model.is_refiner) {
-    const why = refiners.length ? `${model.name} cannot have one` : "the server has no Whisper";
+    const why = refiners.length ? `${model.name} cannot have one` : "the server has no model for it";
     const canRefine = model.can_be_refined && refiners.length;
     if (canRefine) refiner = pickModel("refine", refiners, [NO_SECOND_PASS, "None"]);
     else pick("refine", [[NO_SECOND_PASS, `None: ${why}`]]);
@@ -69,6 +69,7 @@ export function choose(listed, wishes, device) {
   const send = pick("send", [...(device.hasCore ? sends : []), ["audio", "Audio"]]);
 
   const givesEnglish = dictates && (language === "en" || Boolean(translate));
+  const leavesOutUm = (refiner ?? model).streams && (language === "en" || language === DETECTED);
   const keywords = ask("keywords", mode === "keyword" || mode === "wake");
   const grammar = ask("grammar", mode === "grammar" || mode === "wake");
   // The browser's own tag has the region, which sets the script of Chinese.
@@ -85,10 +86,12 @@ export function choose(listed, wishes, device) {
     refine_wait: ask("wait", refiner),
     written: ask("written", givesEnglish && !model.is_refiner),
     spoken_punctuation: ask("spoken", givesEnglish),
+    verbatim: ask("verbatim", leavesOutUm),
     keywords: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
   };
   if (grammar !== undefined) options.grammar = [{ name: "commands", content: grammar }];
   const isPunctuated = model.is_refiner || refiner || options.written || options.spoken_punctuation;
+  const hasFirstPass = !model.is_refiner || Boolean(model.streams); // so partials come
   const summary = [
     !dictates && `${modeName}:`,
     model.name,
@@ -97,7 +100,7 @@ export function choose(listed, wishes, device) {
   ];
   return {
     fields,
-    settings: { options, hasFirstPass: !model.is_refiner, flows: Boolean(isPunctuated) },
+    settings: { options, hasFirstPass, flows: Boolean(isPunctuated) },
     summary: summary.filter(Boolean).join("\n"),
     textLanguage: givesEnglish ? "en" : language === DETECTED ? "" : language,
   };
@@ -150,7 +153,8 @@ function languageOffers(models) {
 }
 
 function firstLanguage(models, device) {
-  const usual = tagsOf(models.find((model) => model.is_default) ?? models[0]);
-  const tags = [...device.languages, ...usual].map(primary);
+  const usual = tagsOf(models.find((model) => model.is_default) ?? models[0]).map(primary);
+  // A model may list its languages in any order.
+  const tags = [...device.languages.map(primary), usual.includes("en") ? "en" : usual[0]];
   return tags.find((language) => models.some((model) => speaks(model, language)));
 }

@@ -109,8 +109,8 @@ export class Queue {
       return this.#listener.onTokenRefused(error.message);
     }
     const wasRefused = error.code && !recording.session.wasOpened;
-    const mayBeWhisper = wasRefused && recording.settings.options.refine;
-    const advice = mayBeWhisper ? "\nYou can change the second pass above." : "";
+    const mayBeSecondPass = wasRefused && recording.settings.options.refine;
+    const advice = mayBeSecondPass ? "\nYou can change the second pass above." : "";
     this.#listener.onMessage(error.message + advice);
     // A file can be opened again, but speech exists nowhere else.
     if (!recording.isFile) recording.hasFailed = true;

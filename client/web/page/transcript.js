@@ -83,7 +83,7 @@ export class Transcript {
     this.#takeHeld();
   }
 
-  // With no first pass, `isAwaited` is the only sign of speech that Whisper has yet to read.
+  // With no partials, `isAwaited` is the only sign of speech that the server has yet to read.
   showWaiting(pieces, isAwaited) {
     this.#waiting = pieces;
     if (pieces.length) $("#aside").textContent = "";

@@ -91,11 +91,16 @@ def test_it_asks_for_each_option_and_takes_any_text_and_a_large_checkpoint(nativ
 
         requests, server.sessions.session = [], session
         server.follow([instead_of("finished", final=final)])
-        process = start(native, server, *flags, "--translate", "--refine-wait")
+        process = start(native, server, *flags, "--translate", "--refine-wait", "--verbatim")
         lines, _ = finish(process, bytes(3200))
     assert lines == ["Olá,", "世界\\u009b" + "好" * 2000]
     assert requests[0].options == pb.Options(
-        **asked, translate=True, refine_wait=True, send=pb.SEND_FEATURES, no_partials=True
+        **asked,
+        translate=True,
+        refine_wait=True,
+        verbatim=True,
+        send=pb.SEND_FEATURES,
+        no_partials=True,
     )
     assert requests[1].checkpoint.state == state
 

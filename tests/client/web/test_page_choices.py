@@ -3,12 +3,19 @@
 import pytest
 from playwright.sync_api import expect
 
+from farspeak_server.acoustic.log_mel import LOG_MEL_80
+from farspeak_shared.features import capture, codec
+from farspeak_shared.features.front_end_design import describe
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.chromium import PlayedSession, choose, finished_text, phone_page, visit
 
 
 def whisper(name, rank, languages=("en", "pt", "zh"), **fields):
     return pb.Model(name=name, hash="h", is_refiner=True, rank=rank, languages=languages, **fields)
+
+
+def parakeet(**fields):
+    return whisper("parakeet", 2000, ["de", "en", "pt"], streams=True, **fields)
 
 
 def first_pass(name, language, **fields):
@@ -136,3 +143,61 @@ def test_the_browsers_region_reaches_the_server(browser, gateways, recording):
         visit(page, gateways.web)
         page.get_by_label("A recording").set_input_files(recording)
         assert session.answer().options.language == "zh-TW"
+
+
+def test_a_model_that_streams_takes_the_dictation_that_it_can(page, gateways):
+    large = first_pass("large", "en-US", rank=4, can_be_refined=True)
+    serve_listing(page, [large, *MODELS[-3:], parakeet(is_default=True)])
+    visit(page, gateways.web)
+    expect_summary(page, "parakeet")
+    assert offered(page).keys() == {"language", "model", "spoken", "verbatim", "mode", "send"}
+
+    for mode in ("Commands", "Keyword", "Wake word"):
+        choose(page, mode=mode)
+        expect_summary(page, f"{mode}: large")
+        assert "verbatim" not in offered(page)
+    choose(page, mode="Dictation", language="Chinese")
+    expect_summary(page, "base")
+    choose(page, language="Portuguese")
+    expect_summary(page, "parakeet")
+    assert "verbatim" not in offered(page)  # "um" is a word there
+    choose(page, translate=True)
+    expect_summary(page, "base to English")
+
+
+def test_a_model_that_streams_is_the_second_pass_of_the_hosts_own_choice(page, gateways):
+    serve_listing(page, [*MODELS, parakeet()])
+    visit(page, gateways.web)
+    expect_summary(page, "large + parakeet")
+    assert "verbatim" in offered(page)
+    choose(page, refine="base")
+    assert "verbatim" not in offered(page)
+    choose(page, language="Portuguese")
+    expect_summary(page, "parakeet")
+
+
+def test_a_browser_in_an_unknown_language_starts_in_english(browser, gateways):
+    with phone_page(browser, locale="ja") as page:
+        serve_listing(page, [parakeet(is_default=True)])
+        visit(page, gateways.web)
+        expect(page.locator("[name=language]")).to_have_value("en")
+
+
+@pytest.mark.parametrize("streams", [True, False])
+def test_partials_take_the_place_of_the_sign_of_waiting(page, gateways, recording, streams):
+    serve_listing(page, [whisper("alone", 1, streams=streams)])
+    session = PlayedSession(page)
+    visit(page, gateways.web)
+    if streams:
+        choose(page, verbatim=True)
+    page.get_by_label("A recording").set_input_files(recording)
+    options = session.answer().options
+    assert (options.model, options.refine, options.verbatim) == ("alone", "", streams)
+    assert not (options.drafts or options.no_partials)
+    front_end = describe(LOG_MEL_80)
+    opened = {"front_end": front_end, "codec": codec.settings(front_end, "standard")}
+    session.send(opened={**opened, "model": {"name": "alone"}, "vad": capture.vad_settings()})
+    session.audio()
+    session.send(partial={"text": "Go left", "end": 1})
+    expect(page.locator("#partial")).to_contain_text("Go left")
+    expect(page.locator("#awaited")).to_have_js_property("hidden", streams)

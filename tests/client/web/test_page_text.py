@@ -57,7 +57,7 @@ def test_drafts_wait_for_their_finals_and_are_never_lost(page, session, text):
     expect(text).to_have_value("One, two.")
     expect(drafts).to_have_text("three")
     expect(partial).to_have_text("four")
-    expect(page.get_by_text("Waiting for Whisper")).to_be_visible()
+    expect(page.get_by_text("Waiting to be read")).to_be_visible()
 
     session.socket.close()
     session.accept()
@@ -67,11 +67,11 @@ def test_drafts_wait_for_their_finals_and_are_never_lost(page, session, text):
     session.send(partial={"text": "five"})
     expect(partial).to_have_text("five")
     expect(marked(page, "skipped")).to_have_text(["three"])
-    expect(page.get_by_text("Whisper skipped")).to_be_visible()
+    expect(page.get_by_text("No second pass")).to_be_visible()
 
     page.get_by_role("button", name="Cancel").click()
     assert finished_text(page).startswith("One, two. three four five [")
-    expect(page.get_by_text("Waiting for Whisper")).to_be_hidden()
+    expect(page.get_by_text("Waiting to be read")).to_be_hidden()
 
 
 def test_text_marks_and_choices_survive_a_reload_and_a_second_tab(page, session, text):

@@ -26,7 +26,7 @@ def test_english_starts_with_whisper_as_the_second_pass(page, whisper_gateways, 
     assert finished_text(page) == expected.text
     assert page.evaluate("window.draft")
     expect(page.locator("#drafts")).to_be_empty()
-    expect(page.get_by_text("Whisper skipped")).to_be_hidden()
+    expect(page.get_by_text("No second pass")).to_be_hidden()
 
 
 def test_any_other_language_has_whisper_as_the_model(page, whisper_gateways, recording):
