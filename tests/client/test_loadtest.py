@@ -25,8 +25,9 @@ def test_a_run_with_cuts_is_measured_and_reported(server, speech_file, tmp_path)
     assert (figures["sessions"], figures["failed"], figures["changed"]) == (3, 0, 0)
     assert figures["audio_seconds"] == 15 and figures["utterances"] >= 3
     assert figures["reconnects"] > 0 and figures["final_latency_p95_ms"] > 0
+    assert 0 <= figures["word_to_screen_p50_ms"] < figures["word_to_screen_max_ms"]
     page = (tmp_path / "report.html").read_text()
-    assert page.count("<svg") == 4 and "http" not in page
+    assert page.count("<svg") == 5 and "http" not in page and "Word to screen" in page
 
 
 def test_refusals_and_changed_words_are_noticed(speech_file):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from farspeak_client.load.screen import Screen
 from farspeak_client.load.scripts import Script
 from farspeak_client.transport.connection import Connection
 from farspeak_client.transport.link import Link
@@ -38,6 +39,8 @@ class Tally:
     final_latency_ms: list[float] = field(default_factory=list)
     # From the end of an utterance's last word, to its final.
     word_to_final_ms: list[float] = field(default_factory=list)
+    # From the end of each word, to the first partial that holds it, or else to its final.
+    word_to_screen_ms: list[float] = field(default_factory=list)
     # From the newest sound that a partial has taken in, to its arrival.
     partial_lag_ms: list[float] = field(default_factory=list)
     # How long after it was due the generator got round to each message.
@@ -50,6 +53,7 @@ class Device:
     def __init__(self, script: Script, tally: Tally) -> None:
         self._script, self._tally = script, tally
         self._finals: list[tuple[float, pb.Final]] = []  # each with the time that it came
+        self._screen = Screen()
         self._is_complete = False
         self._start_time = 0.0
 
@@ -77,8 +81,13 @@ class Device:
         tally.bytes_sent += link.bytes_sent
 
     def judge(self) -> None:
-        """Adds to the tally what only the unloaded run can tell."""
+        """Adds to the tally what only the unloaded run can tell, and what would slow the load."""
         script, tally = self._script, self._tally
+        tally.word_to_screen_ms += [
+            1000 * max(0, shown - word.end)
+            for word, shown in self._screen.first_showings()
+            if word.end < script.seconds - _LAST_WORDS_SECONDS
+        ]
         words: dict[int, list[str]] = {}
         for arrival, final in self._finals:
             script.note_words(final, words)
@@ -115,6 +124,7 @@ class Device:
 
     def _receive(self, response: pb.ControlResponse) -> None:
         now, script, tally = self._clock(), self._script, self._tally
+        self._screen.show(now, response)
         if response.HasField("partial"):
             tally.partial_lag_ms.append(1000 * (now - response.partial.end))
         elif segments := response.final.segments:

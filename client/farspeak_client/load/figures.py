@@ -10,7 +10,7 @@ from farspeak_shared.text.counting import counted
 
 Figures = dict[str, Any]
 
-TIMINGS = ("final_latency", "word_to_final", "partial_lag", "send_delay")
+TIMINGS = ("final_latency", "word_to_final", "word_to_screen", "partial_lag", "send_delay")
 _JUDGED = {
     "final_latency": "final latency",
     "word_to_final": "wait from last word to final",

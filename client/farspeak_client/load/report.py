@@ -27,6 +27,10 @@ _HISTOGRAMS = {
         "An utterance's time until its final, over its length. Live, 1 is the best possible.",
     ),
     "word_to_final_ms": ("Last word to final, ms", "What a speaker waits, the hangover included."),
+    "word_to_screen_ms": (
+        "Word to screen, ms",
+        "From a word's end to the first partial that holds it, or else to its final.",
+    ),
     "partial_lag_ms": ("Partial lag, ms", "How far the partials ran behind the speech."),
 }
 _STEP_COLUMNS = {
@@ -36,6 +40,7 @@ _STEP_COLUMNS = {
     "changed": "Changed",
     "final_latency_p95_ms": "Final p95, ms",
     "word_to_final_p95_ms": "Last word to final p95, ms",
+    "word_to_screen_p95_ms": "Word to screen p95, ms",
     "partial_lag_p95_ms": "Partial p95, ms",
     "send_delay_p95_ms": "Generator late p95, ms",
 }

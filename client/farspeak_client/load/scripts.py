@@ -40,7 +40,7 @@ class Script:
     mark_times: list[float] = field(default_factory=list)
     # The words of the unloaded run, by the number of the mark that ended them.
     expected: dict[int, list[str]] = field(default_factory=dict)
-    refined_marks: set[int] = field(default_factory=set)  # where that run has Whisper's text
+    refined_marks: set[int] = field(default_factory=set)  # where that run had a second pass
     unloaded_seconds: float | None = None  # until there has been such a run
 
     def mark_of(self, final: pb.Final) -> int:
