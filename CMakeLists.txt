@@ -20,3 +20,8 @@ foreach(binding ${bindings})
   target_compile_options(_${name} PRIVATE -Wall -Wextra $<$<BOOL:${FARSPEAK_WERROR}>:-Werror>)
   install(TARGETS _${name} LIBRARY DESTINATION farspeak_server)
 endforeach()
+
+# The first makes all processors round alike, and the second lets its loops be vectorised.
+target_compile_options(_conformer PRIVATE -ffp-contract=off -fno-trapping-math)
+find_package(Threads REQUIRED)
+target_link_libraries(_conformer PRIVATE Threads::Threads)

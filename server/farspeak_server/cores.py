@@ -48,8 +48,13 @@ def spread(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outco
     with ThreadPoolExecutor(len(parts)) as threads:
         others = threads.map(timed, parts[1:])
         first, rest = work(parts[0]), list(others)
-    _thread.spread_seconds = getattr(_thread, "spread_seconds", 0.0) + sum(x for _, x in rest)
+    count_help(sum(seconds for _, seconds in rest))
     return [first, *(outcome for outcome, _ in rest)]
+
+
+def count_help(seconds: float) -> None:
+    """Other threads have worked so long for this one."""
+    _thread.spread_seconds = getattr(_thread, "spread_seconds", 0.0) + seconds
 
 
 def cpu_seconds() -> float:

@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 from farspeak_server.bundles.folders import home, model_folder
-from farspeak_server.store.whispers import REPOSITORIES
+from farspeak_server.store.published import REPOSITORIES
 from farspeak_shared.audio import read_samples
 from farspeak_shared.text.manifest import Entry, write_manifest
 from support.audio_files import save_as

@@ -32,6 +32,7 @@ class Kind:
     # Its scores are for phone HMMs (units.py), so a graph can be built for any words. Without
     # them, a model has to bring its own graph.
     has_units: bool = False
+    is_calibrated: bool = False  # its confidences need no tuning for each model
     can_align: bool = False
     adapted_as: Literal["mixtures", "network", "encoder"] | None = None  # training/adaptation.py
     # For `--send posteriors`: the ONNX file, and the settings of `features/network.py`.

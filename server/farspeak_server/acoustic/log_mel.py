@@ -37,7 +37,7 @@ def widening(design: Design, band_count: int) -> NDArray[np.float32]:
 
     Unlike plain interpolation, this undoes some of the blur of the wider filters.
     """
-    sent, wanted = _filters(design, design.band_count), _filters(design, band_count)
+    sent, wanted = filters(design, design.band_count), filters(design, band_count)
     hz = np.arange(sent.shape[1]) * design.sample_rate / design.fft_size
     covariance = np.exp(-abs(hz - hz[:, None]) / _CORRELATION_HZ)
     observed = sent @ covariance @ sent.T + _NOISE_SHARE * np.eye(len(sent))
@@ -62,16 +62,16 @@ def narrowed(features: Features, band_count: int) -> Features:
 
 @functools.cache
 def _narrowing(sent_count: int, band_count: int) -> NDArray[np.float64]:
-    sent, wanted = _filters(LOG_MEL_40, sent_count), _filters(LOG_MEL_40, band_count)
+    sent, wanted = filters(LOG_MEL_40, sent_count), filters(LOG_MEL_40, band_count)
     shares = np.maximum(np.linalg.lstsq(sent.T, wanted.T)[0].T, 0)
     matrix: NDArray[np.float64] = shares / shares.sum(axis=1, keepdims=True)
     return matrix
 
 
-def _filters(design: Design, band_count: int) -> NDArray[np.float64]:
+def filters(design: Design, band_count: int) -> NDArray[np.float64]:
     weights = filterbanks.weights(dataclasses.replace(design, band_count=band_count))
-    filters: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True)
-    return filters
+    shares: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True)
+    return shares
 
 
 def window(features: Features, band_count: int, frame_count: int) -> Features:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from farspeak_server.store.whispers import REPOSITORIES
+from farspeak_server.store.published import REPOSITORIES
 from farspeak_shared.command_line import print_warning, printable
 from farspeak_shared.errors import InputError
 from farspeak_shared.outputs import Replace
@@ -25,7 +25,7 @@ _PLAIN_FACTS = ("hash", "repository", "revision", "licences", "sources", "graphs
 @app.command("pull")
 def pull(
     source: Annotated[
-        str, typer.Argument(help=f"{', '.join(REPOSITORIES)}, or any Whisper model's hub id.")
+        str, typer.Argument(help=f"{', '.join(REPOSITORIES)}, or the hub id of a model like them.")
     ],
     name: Annotated[
         str, typer.Option(help="Its name in the store. The default is the last part of its id.")
@@ -33,7 +33,7 @@ def pull(
     revision: Annotated[str, typer.Option(help="A branch, tag or commit. Default main.")] = "",
     replace: Replace = False,
 ) -> None:
-    """Download a Whisper model from the Hugging Face hub. A running server offers it at once."""
+    """Download Parakeet or Whisper from the Hugging Face hub. A running server offers it at once."""
     from farspeak_server.store.listing import describe
     from farspeak_server.store.pulling import pull_model
 
@@ -47,7 +47,9 @@ def pull(
 
 @app.command("import")
 def import_(
-    path: Annotated[Path, typer.Argument(help="A Sphinx, HTK, Vosk, Whisper or Farspeak model.")],
+    path: Annotated[
+        Path, typer.Argument(help="A Sphinx, HTK, Vosk, Parakeet, Whisper or Farspeak model.")
+    ],
     name: Annotated[str, typer.Option(help="Its name, for --model or --refine.")],
     replace: Replace = False,
     language: Annotated[
@@ -73,7 +75,10 @@ def import_(
 def set_(
     name: Annotated[str, typer.Argument(help="A pulled, imported, trained or adapted model.")],
     language: Annotated[
-        str, typer.Option(metavar="TAG", help=f"{_LANGUAGE_HELP} For Whisper, also de,fr or all.")
+        str,
+        typer.Option(
+            metavar="TAG", help=f"{_LANGUAGE_HELP} For Parakeet or Whisper, also de,fr or all."
+        ),
     ] = "",
     translates: Annotated[
         bool | None, typer.Option(help="Whether a Whisper model can translate.", show_default=False)
@@ -115,7 +120,7 @@ def info(
     for label, value in lines.items():
         for place, each in enumerate(filter(None, value if isinstance(value, list) else [value])):
             print(printable(f"{'' if place else label + ':':13}{each}"))
-    print(use + " A Whisper model can be its second pass." * facts["can_be_refined"])
+    print(use + " Parakeet or Whisper can be its second pass." * facts["can_be_refined"])
 
 
 @app.command("remove")

@@ -72,7 +72,7 @@ class Config:
             named = list(filter(None, [choosing.resolve(models, held, settings.defaults)]))
         model = named[0] if named else choice.chosen(models, options, settings.defaults)
         choice.settled(options, model, settings)
-        if model.is_refiner:  # Whisper cannot be held to a list
+        if model.is_refiner:  # it cannot be held to a list
             phrases = (phrase.replace(UNKNOWN, "").strip() for phrase in self.phrase_list)
             options.boost.extend(filter(None, phrases))
             return options

@@ -136,7 +136,13 @@ class _Conversation:
             language if choice.primary(language) else options.language or model.language
         )
         # Only words that will stay are streamed, and each of these may change or reject them.
-        revisers = [model.is_refiner, options.refine, options.written, options.grammar]
+        settles = model.streams and not settings.reread
+        revisers = [
+            model.is_refiner and not settles,
+            options.refine,
+            options.written,
+            options.grammar,
+        ]
         options.no_partials = any(revisers)
         opening = open_stream(self._sessions, options, _caller(self._writer))
         self._stream = await self._exits.enter_async_context(opening)

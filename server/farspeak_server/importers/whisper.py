@@ -6,11 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from farspeak_server.bundles.bundle import BundleWriter
-from farspeak_server.importers.whisper_files import checkpoint
+from farspeak_server.importers import checkpoint
+from farspeak_server.importers.whisper_files import published
 from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
+from farspeak_server.memory import Need, room_for
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.errors import InputError
 
+NAME = "Whisper"
+
+_CONVERTING = Need(1.2, 280)
 _PICKLES = ("pytorch_model.bin", "pytorch_model.bin.index.json")
 _TELLING = (WEIGHTS, checkpoint.WEIGHTS, checkpoint.INDEX, *_PICKLES)
 
@@ -25,11 +30,16 @@ def needed_files(source: Path | str, present: Collection[str]) -> list[str]:
         vocabulary = next((x for x in VOCABULARIES if x in present), VOCABULARIES[0])
         names = ["config.json", "tokenizer.json", vocabulary, WEIGHTS]
     elif checkpoint.WEIGHTS in present or checkpoint.INDEX in present:
-        names = checkpoint.needed_files(present)
+        names = published.needed_files(present)
     elif any(name in present for name in _PICKLES):
         raise InputError(
             f"{source}: its weights are pickled ({_PICKLES[0]}), which is not safe to read; "
             "save them as safetensors, or convert them with ct2-transformers-converter"
+        )
+    elif any(name.endswith(".nemo") for name in present):
+        raise InputError(
+            f"{source}: its weights are in NeMo's archive, which is pickled and not safe to read; "
+            "convert them to safetensors with Transformers"
         )
     else:
         raise InputError(f"{source}: has neither {checkpoint.WEIGHTS} nor {WEIGHTS}")
@@ -55,7 +65,9 @@ def convert(path: Path, writer: BundleWriter) -> None:
     else:
         from farspeak_server.importers.whisper_files import conversion
 
-        conversion.convert(folder, draft)
+        size = sum(path.stat().st_size for path in folder.glob("model*.safetensors"))
+        with room_for("converting the model", _CONVERTING.bytes_for(size)):
+            conversion.convert(folder, draft)
     _check_heads(folder, draft / WEIGHTS)
     try:
         decoder = WhisperDecoder(draft)  # so that a damaged model is refused now, not in a session

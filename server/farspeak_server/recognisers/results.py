@@ -32,6 +32,7 @@ class Result:
     ahead: Utterance | None = None  # what follows it, if it was cut in the midst of speech
     entries: Mapping[str, str] = field(default_factory=dict)  # for its checkpoint
     count: int = 1  # of the results that a stage has made it from
+    parts: Sequence["Result"] = ()  # that it was joined from, each with its own utterance
     is_draft: bool = False  # a final will replace it, so it changes no entry
 
     @property
@@ -44,7 +45,8 @@ class Result:
         segments = [segment for result in results for segment in result.final.segments]
         final = pb.Final(segments=segments, checkpoint=results[-1].final.checkpoint)
         start_seconds = results[0].start_seconds
-        return replace(results[-1], final=final, start_seconds=start_seconds, count=len(results))
+        whole = replace(results[-1], final=final, start_seconds=start_seconds, count=len(results))
+        return replace(whole, parts=results if len(results) > 1 else ())
 
 
 @dataclass(eq=False)

@@ -74,6 +74,8 @@ class Setup:
     language: str = ""  # a BCP 47 tag, or empty for whichever is heard
     sentence_seconds: float = 0.0  # the CPU time of its jobs for one sentence, if it is live
     is_calibrated: bool = False  # the model's confidences were tuned on real speech
+    max_utterance_frames: int = 3000
+    rereads: bool = True  # where it could give a live final sooner, but with more errors
     # For a model with decoders. It holds what a mode needs by the time that the mode starts.
     searches: Mapping[pb.Mode, Prepared] = field(default_factory=dict)
 
@@ -108,6 +110,7 @@ class RecogniserStream(Producer, ABC):
     """One thread owns it."""
 
     start = Position()  # of a session that does not resume
+    batch_seconds = 0.02  # the CPU time up to which steps are worth gathering
     engine: Engine  # if it has steps; those of all streams with the same one share batches
 
     @abstractmethod
@@ -142,6 +145,8 @@ class RecogniserStream(Producer, ABC):
 
 
 class Recogniser(ABC):
+    name = "reading"  # labels the CPU time of `read`
+
     @abstractmethod
     def open(self, setup: Setup, position: Position | None, entry: str) -> RecogniserStream:
         """`position` is None unless the session resumes."""
@@ -166,3 +171,13 @@ class Family:
     # Measures the CPU time of its jobs for one sentence. That of steps is the kind's `live_cores`.
     sentence_seconds: Callable[[Model], float] | None = None
     survives_fork: bool = True
+
+
+def check_dictation(model: Model, options: pb.Options, mode: pb.Mode) -> None:
+    """The `check` of a family that has no search."""
+    if mode != pb.MODE_DICTATION:
+        raise model.cannot("listen for a grammar or keywords; use it with --refine instead")
+    if options.decoder or options.graph:
+        raise model.cannot("take --decoder or --graph; use it with --refine instead")
+    if options.HasField("lm") or options.HasField("words"):
+        raise model.cannot("take --lm, --words or --graph; --boost can guide it")

@@ -32,6 +32,7 @@ class DecodingOptions:
     translate: bool = False
     prompt: str = ""
     boost: Sequence[str] = ()
+    verbatim: bool = False
     is_live: bool = False
     is_partial: bool = False  # so it is not worth reading twice
     known_languages: Sequence[str] = ()  # where the model knows fewer than it has tokens for
@@ -49,6 +50,7 @@ def decoding_options(options: pb.Options, language: str, model: pb.Model) -> Dec
         translate=options.translate,
         prompt=options.prompt,
         boost=tuple(options.boost),
+        verbatim=options.verbatim,
         is_live=not options.bulk,
         known_languages=tuple(model.languages),
     )

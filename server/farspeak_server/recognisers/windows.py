@@ -109,7 +109,7 @@ class Windows(Producer):
             lambda is_wanted: reader.recogniser.read(
                 utterances, ahead, replace(options, is_wanted=is_wanted)
             ),
-            "whisper",
+            reader.recogniser.name,
             reader.sentence_seconds * window.seconds / SECONDS_PER_SENTENCE,
         )
         self.settle(window, read)

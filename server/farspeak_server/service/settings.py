@@ -59,6 +59,9 @@ class Settings:
     openai_model: str = _setting("", "The model that whisper-1 means, in place of --model.")
     grammar: Path | None = _setting(None, "A grammar for Vosk and Wyoming clients.")
     refine: str = _setting("", "A second-pass model, for clients that name no model.")
+    reread: bool = _setting(
+        True, "Have Parakeet read each live utterance again for its final, with fewer errors."
+    )
     language: str = _setting("", "The language of clients that name none, and no model.")
     written: bool = _setting(
         False, "Capitals, punctuation and digits, for clients that name no model."

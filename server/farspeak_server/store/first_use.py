@@ -1,4 +1,4 @@
-"""Pulls a known Whisper model for a private server, whose one user has just named it.
+"""Pulls a known model for a private server, whose one user has just named it.
 
 The pull runs as a process of its own. The server keeps none of the memory that converting takes,
 and when it ends abruptly with its client, the pull is still there to remove what it has fetched.

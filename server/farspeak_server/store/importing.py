@@ -3,10 +3,10 @@
 import importlib
 from pathlib import Path
 
-from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, sha256_of
+from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
 from farspeak_server.bundles.folders import model_folder
 from farspeak_server.language.tags import checked_tag, tag_in_name
-from farspeak_server.store import store, whisper_cards
+from farspeak_server.store import cards, store
 from farspeak_shared.errors import InputError
 
 # Each has `recognises(path) -> bool` and `convert(path, writer)`.
@@ -14,6 +14,7 @@ _IMPORTERS = {
     "sphinx": "Sphinx (mdef, means)",
     "htk": "HTK (hmmdefs)",
     "vosk": "Vosk (final.mdl)",
+    "parakeet": "Parakeet (model.safetensors)",
     "whisper": "Whisper (model.safetensors or model.bin)",
 }
 _PLAIN_FOLDERS = {"model", "models", "hmm", "am", "acoustic-model", "hmmdefs"}
@@ -30,7 +31,7 @@ def import_model(path: Path, name: str, replace: bool = False, language: str = "
         if "units" in writer.description and "lexicon" not in writer.description:
             _add_english(path, writer, store.Store().english())
         if writer.description["kind"] == "refiner":
-            whisper_cards.record_languages(writer, path if path.is_dir() else path.parent, language)
+            cards.record_languages(writer, path if path.is_dir() else path.parent, language)
         elif language:
             writer.description["language"] = language
         elif "language" not in writer.description and (tag := _tag_in_names(path, name)):
@@ -39,13 +40,13 @@ def import_model(path: Path, name: str, replace: bool = False, language: str = "
 
 
 def correct_card(name: str, languages: str = "", translates: bool | None = None) -> Bundle:
-    """`languages` is a tag. A Whisper model takes several with commas between, or "all"."""
+    """`languages` is a tag. Parakeet and Whisper take several with commas between, or "all"."""
     bundle = store.Store().peek(name)
     if bundle is None or bundle.folder != model_folder(name):
         raise InputError(f"{name} is built in, so its card cannot be changed")
     if bundle.kind == "refiner":
         tags = [checked_tag(tag.strip()) for tag in languages.split(",") if languages]
-        return bundle.relabel(**whisper_cards.corrections(bundle, tags, translates))
+        return bundle.relabel(**cards.corrections(bundle, tags, translates))
     if translates is not None:
         raise InputError(f"{name} is not a Whisper model, and no other translates")
     return bundle.relabel(language=checked_tag(languages))
@@ -75,11 +76,8 @@ def _copy_bundle(bundle: Bundle, writer: BundleWriter) -> None:
     if bundle.kind not in ("recogniser", "refiner"):
         raise InputError(f"{bundle.folder}: holds a {bundle.kind}, not a model")
     with bundle.reading():
-        for name, expected in bundle.description["files"].items():
-            if sha256_of(bundle.file(name)) != expected:
-                raise ValueError(f"{name} does not match its checksum")
         writer.description["kind"] = bundle.kind
-        writer.include(bundle, link=False)
+        writer.include(bundle.checked(afresh=True), link=False)
 
 
 def _add_english(path: Path, writer: BundleWriter, english: Bundle) -> None:

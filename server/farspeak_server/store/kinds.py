@@ -3,8 +3,9 @@
 from farspeak_server.acoustic import encoder, kaldi, mixtures, network
 from farspeak_server.acoustic.kind import Kind
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.memory import room_for
 from farspeak_server.models.model import Model
-from farspeak_server.recognisers import hybrid, whisper
+from farspeak_server.recognisers import hybrid, parakeet, whisper
 from farspeak_server.recognisers.seam import Family, Recogniser
 from farspeak_shared.errors import InputError
 
@@ -13,6 +14,7 @@ KINDS: dict[Kind, Family] = {
     kaldi.KIND: hybrid.FAMILY,
     mixtures.KIND: hybrid.FAMILY,
     network.KIND: hybrid.FAMILY,
+    parakeet.KIND: parakeet.FAMILY,
     whisper.KIND: whisper.FAMILY,
 }
 
@@ -38,4 +40,9 @@ def family_of(model: Model) -> Family:
 
 def recogniser_of(model: Model) -> Recogniser:
     """The first call for a model is slow."""
-    return model.part("recogniser", lambda: family_of(model).load(model))
+
+    def load() -> Recogniser:
+        with room_for(f"model {model.name}", model.kind.memory.bytes_for(model.bundle.size_bytes)):
+            return family_of(model).load(model)
+
+    return model.part("recogniser", load)

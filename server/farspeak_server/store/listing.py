@@ -4,14 +4,12 @@ from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import model_folder
 from farspeak_server.store import builtin
+from farspeak_server.store.cards import card_of
 from farspeak_server.store.kinds import kind_of
 from farspeak_server.store.store import Store
-from farspeak_server.store.whisper_cards import card_of
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
-
-_WEIGHTS_PER_RANK = 1_000_000
 
 
 def list_models(store: Store, default: str = "") -> list[pb.Model]:
@@ -34,7 +32,7 @@ def describe(bundle: Bundle) -> pb.Model:
         model.languages.extend(card.languages)
         model.language = card.languages[0] if len(card.languages) == 1 else ""
         model.can_translate = card.translates
-        model.rank = card.weight_count // _WEIGHTS_PER_RANK
+        model.rank, model.streams = card.rank, card.streams
         model.no_grammars = model.no_keywords = True
     else:
         model.languages.extend([model.language] if model.language else [])

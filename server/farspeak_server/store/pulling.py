@@ -1,4 +1,4 @@
-"""Fetches a Whisper model from the hub into the store, and leaves nothing else behind."""
+"""Fetches Parakeet or Whisper from the hub into the store, and leaves nothing else behind."""
 
 import os
 import shutil
@@ -7,16 +7,17 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 from filelock import FileLock, Timeout
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.bundles.folders import home, model_folder
-from farspeak_server.importers import whisper
-from farspeak_server.importers.whisper_files import checkpoint
+from farspeak_server.importers import checkpoint, parakeet, whisper
+from farspeak_server.importers.whisper_files import published
 from farspeak_server.importers.whisper_files.stored import WEIGHTS
-from farspeak_server.store import hub, store, whisper_cards
-from farspeak_server.store.whispers import REPOSITORIES
+from farspeak_server.store import cards, hub, store
+from farspeak_server.store.published import REPOSITORIES, name_of
 from farspeak_shared.child_process import when_parent_ends
 from farspeak_shared.errors import FarspeakError, InputError, NotFoundError, SetupError
 from farspeak_shared.progress import progress
@@ -27,29 +28,31 @@ def pull_model(source: str, name: str = "", revision: str = "", replace: bool = 
     repository_name = REPOSITORIES.get(source, source)
     if "/" not in repository_name:
         raise NotFoundError(
-            f"no Whisper model is known as {source[:100]!r}: give one of "
+            f"no model is known as {source[:100]!r}: give one of "
             f"{', '.join(REPOSITORIES)}, or a hub id such as openai/whisper-base.en"
         )
-    name = name or repository_name.rpartition("/")[2]
+    name = name or name_of(repository_name)
     if not replace and (bundle := _stored(name, repository_name, revision)):
         return bundle
     store.free_model_folder(name, replace)
     repository = hub.Repository(repository_name, revision)
-    names = whisper.needed_files(repository_name, repository.file_names)
     with _scratch_folder() as scratch:
         if not replace and (bundle := _stored(name, repository_name, revision)):
             return bundle  # another process pulled it meanwhile
         folder, download = store.free_model_folder(name, replace), scratch / "download"
         try:
-            _download(repository, names, download)
+            importer = _importer(repository, download)
+            _download(
+                repository, importer.needed_files(repository_name, repository.file_names), download
+            )
             with (
                 progress(f"Converting {name}"),
                 BundleWriter(folder, replace=replace, scratch=scratch) as writer,
             ):
-                whisper.convert(download, writer)
-                whisper_cards.record_languages(writer, download, repository.languages)
+                importer.convert(download, writer)
+                cards.record_languages(writer, download, repository.languages)
                 writer.description |= {
-                    "sources": [f"Whisper, pulled from {repository_name}"],
+                    "sources": [f"{importer.NAME}, pulled from {repository_name}"],
                     "licences": [repository.licence] if repository.licence else [],
                     "hub": {"repository": repository_name, "revision": repository.commit},
                 }
@@ -70,10 +73,19 @@ def _stored(name: str, repository_name: str, revision: str) -> Bundle | None:
     return bundle if is_same and revision in ("", origin.get("revision")) else None
 
 
+def _importer(repository: hub.Repository, folder: Path) -> ModuleType:
+    """It refuses any other kind of model before gigabytes of that are fetched."""
+    if checkpoint.CONFIG not in repository.file_names or WEIGHTS in repository.file_names:
+        return whisper
+    repository.download([checkpoint.CONFIG], folder)
+    if parakeet.recognises(folder):
+        parakeet.check_config(folder)
+        return parakeet
+    published.read_config(folder)
+    return whisper
+
+
 def _download(repository: hub.Repository, names: list[str], folder: Path) -> None:
-    if WEIGHTS not in names:
-        repository.download([checkpoint.CONFIG], folder)
-        checkpoint.read_config(folder)  # before gigabytes of some other kind of model are fetched
     if checkpoint.INDEX in names:
         repository.download([checkpoint.INDEX], folder)
         names = names + checkpoint.shard_names(folder / checkpoint.INDEX)

@@ -10,7 +10,7 @@ from farspeak_server.bundles.folders import NAME, graph_folder, home, model_fold
 from farspeak_server.models.model import Model
 from farspeak_server.store import builtin, first_use
 from farspeak_server.store.kinds import KINDS, kind_of, model_of
-from farspeak_server.store.whispers import REPOSITORIES
+from farspeak_server.store.published import REPOSITORIES, name_of
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
 
 _sentence_seconds: dict[str, float] = {}  # by hash
@@ -20,7 +20,7 @@ class Store:
     """Reads the disk at each call, so that new models are seen, and loads each content once."""
 
     def __init__(self, provider: str | None = None, may_pull: bool = False) -> None:
-        """`may_pull` fetches a known Whisper model on first use. It is for private servers only."""
+        """`may_pull` fetches a known model on first use. It is for private servers only."""
         self._may_pull = may_pull
         self._provider = provider
         self._bundles: dict[Path, tuple[tuple[int, int], Bundle]] = {}
@@ -69,7 +69,9 @@ class Store:
         if content_hash and bundle.hash != content_hash:
             bundle = self._find(content_hash, bundle.folder.name)
         if bundle.kind != "recogniser" and not of_any_kind:
-            raise InputError(f"{name} is a Whisper model, which only transcribes")
+            raise InputError(
+                f"{name} is a {kind_of(bundle).name.title()} model, which only transcribes"
+            )
         with self._lock:
             model = self._models.get(bundle.folder)
             if model is None or model.bundle.description != bundle.description:
@@ -98,7 +100,7 @@ class Store:
         return self._set_up(builtin.ENGLISH)
 
     def _folder(self, name: str) -> Path:
-        if (short := name.rpartition("/")[2]) != name and short in REPOSITORIES:
+        if (short := name_of(name)) != name and short in REPOSITORIES:
             raise InputError(f"{name[:100]!r} is not a name: that model is called {short} here")
         if model_folder(name).is_dir() or (self._may_pull and name in REPOSITORIES):
             return model_folder(name)

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#define FARSPEAK_INLINE [[gnu::always_inline]] inline
+#include "every_width.h"
 
 namespace farspeak::mixtures {
 

@@ -2,14 +2,10 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdlib>
 
-// Compiles a function once for each vector width; the loader picks one.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
-#define FARSPEAK_EVERY_WIDTH [[gnu::target_clones("avx512f", "fma", "default")]]
-#else
-#define FARSPEAK_EVERY_WIDTH
-#endif
+#include "every_width.h"
+
+#define FARSPEAK_EVERY_WIDTH FARSPEAK_CLONES("avx512f", "fma")
 
 namespace farspeak::training {
 

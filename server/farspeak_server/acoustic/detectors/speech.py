@@ -19,6 +19,7 @@ from farspeak_server.acoustic.seam import Features, Floats
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import SHIPPED
 from farspeak_shared.features.network import Chunk, Network
+from farspeak_shared.text.spacing import bare
 
 # Levels of clarity, which is in natural logarithms. Noise often reaches the first, and hardly ever
 # the second. Nearly every word reaches the third.
@@ -26,6 +27,8 @@ AUDIBLE, SURE, _CLEAR = 3.0, 6.0, 8.0
 
 # The longer a noise lasts, the higher its peak. The levels hold for `_USUAL_FRAMES`.
 _CHANCE_PER_DOUBLING, _USUAL_FRAMES = 1.6, 160
+# What a text adds to the detector's evidence of speech, and the sum that is enough.
+_PER_PROBABILITY, _PER_WORD, _COUNTED_WORDS, _ENOUGH = 5.0, 0.4, 10, 7.5
 _SILENT_OUTPUTS = 2
 _SMOOTHING_ROWS = 6
 _LEAST_PAUSE_FRAMES = 15
@@ -103,6 +106,21 @@ class Speech:
 
     def _of(self, frames: range) -> Floats:
         return self.clarity[frames.start : frames.stop]
+
+
+def is_speech(evidence: float, words: Sequence[tuple[str, float]]) -> bool:
+    """Where the detector is unsure, it takes a confident text of some length.
+
+    `words` have their probabilities. What a model writes for noise is unsure, or short like
+    "Thank you", or one word many times.
+    """
+    spelt = [(bare(text), probability) for text, probability in words if bare(text)]
+    if not spelt:
+        return False
+    # In a stock phrase the later words follow from the first, so two of them count for nothing.
+    probability = math.prod(each for _, each in spelt) ** (1 / max(1, len(spelt) - 2))
+    word_count = min(_COUNTED_WORDS, len({text for text, _ in spelt}))
+    return bool(evidence + _PER_PROBABILITY * probability + _PER_WORD * word_count >= _ENOUGH)
 
 
 def _clarity(bands: Features) -> Floats:

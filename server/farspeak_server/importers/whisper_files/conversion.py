@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.bundles.foreign_files import UnsupportedError, interpreting
-from farspeak_server.importers.whisper_files import checkpoint
+from farspeak_server.importers import checkpoint
+from farspeak_server.importers.whisper_files import published
 from farspeak_server.importers.whisper_files.stored import LANGUAGE_TOKEN
 
 _TIMESTAMP_SECONDS = 0.02
@@ -22,13 +23,13 @@ _MOST_LAYERS = 256
 
 
 def convert(folder: Path, destination: Path) -> None:
-    config = checkpoint.read_config(folder)
+    config = published.read_config(folder)
     generation = folder / checkpoint.GENERATION
     settings = config | (checkpoint.read_json(generation) if generation.is_file() else {})
     tokenizer = checkpoint.read_tokenizer(folder)
     with interpreting(folder):
         spec = _specification(config)
-        _Filler(checkpoint.read_weights(folder), config).fill(spec)
+        _Filler(dict(checkpoint.Arrays(folder, "model.")), config).fill(spec)
         tokens = _vocabulary(tokenizer.get_vocab(), spec.get_vocabulary_size())
         spec.register_vocabulary(tokens)
         _set_decoding(spec.config, settings, tokens)

@@ -5,20 +5,16 @@ window is read with them and without. The plain reading stands, except where the
 word in the place of similar letters, or of the same consonants.
 """
 
-import itertools
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 
 from rapidfuzz.distance import Levenshtein
 
+from farspeak_server.recognisers.likeness import LEAST_SHARE_OF_LETTERS, sound_alike
 from farspeak_server.recognisers.whisper.decoder import Word
 from farspeak_shared.text.spacing import bare
 
-_LEAST_SHARE_OF_LETTERS = 0.5
 _MAX_GROWTH = 2
-_SOUNDS = str.maketrans(
-    {"c": "k", "q": "k", "x": "ks", "z": "s", "v": "f"} | dict.fromkeys("aeiouyhwäöü", "")
-)
 
 
 def as_prompt(phrases: Sequence[str]) -> str:
@@ -41,24 +37,13 @@ def merged(plain: list[Word], boosted: list[Word], phrases: Sequence[str]) -> li
     return words
 
 
-def are_alike(first: str, second: str) -> bool:
-    share = Levenshtein.normalized_similarity(first, second)
-    return share >= _LEAST_SHARE_OF_LETTERS or _sound_alike(first, second)
-
-
-def _sound_alike(*texts: str) -> bool:
-    spellings = (text.replace("ph", "f").translate(_SOUNDS) for text in texts)
-    first, second = ([sound for sound, _ in itertools.groupby(each)] for each in spellings)
-    return first == second and len(first) > 1
-
-
 def _may_replace(
     old: list[str], ours: range, new: list[str], theirs: range, wanted: set[str]
 ) -> bool:
     if sum(len(new[at]) for at in theirs) > _MAX_GROWTH * sum(len(old[at]) for at in ours):
         return False
     spans = _spans(new, theirs, wanted)
-    if spans and _sound_alike("".join(old[x] for x in ours), "".join(new[x] for x in theirs)):
+    if spans and sound_alike("".join(old[x] for x in ours), "".join(new[x] for x in theirs)):
         return True
     heard = [span for span in spans if _was_heard(span, old, new)]
     if len(ours) != len(theirs):
@@ -88,4 +73,4 @@ def _was_heard(letters: range, old: list[str], new: list[str]) -> bool:
         for block in blocks
         if block.tag == "equal"
     )
-    return kept >= _LEAST_SHARE_OF_LETTERS * len(letters)
+    return kept >= LEAST_SHARE_OF_LETTERS * len(letters)

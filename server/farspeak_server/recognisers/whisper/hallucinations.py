@@ -1,11 +1,11 @@
 """Whisper writes something for any sound. These tests catch its known ways of failing."""
 
-import math
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
+from farspeak_server.acoustic.detectors import speech
 from farspeak_server.acoustic.detectors.speech import SURE
 from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.recognisers.whisper.decoder import LanguageDetection, Word
@@ -16,8 +16,6 @@ from farspeak_shared.text.spacing import bare
 FILLERS = {"uh", "um", "uhm", "er", "ah", "eh", "hm", "hmm", "mm", "mhm", "äh", "ähm", "euh"}
 
 _MAX_NO_SPEECH, _MAX_ASIDE = 0.5, 0.3
-# What a text adds to the detector's evidence of speech, and the sum that is enough.
-_PER_PROBABILITY, _PER_WORD, _COUNTED_WORDS, _ENOUGH = 5.0, 0.4, 10, 7.5
 _LEAST_MEAN_LOG_PROB = -1.2
 _MAX_COMPRESSION = 2.4  # text that zlib shrinks further than this repeats itself
 _LOOP_TURNS = 3
@@ -36,17 +34,7 @@ def may_be_speech(evidence: float, detection: LanguageDetection) -> bool:
 
 
 def is_speech(evidence: float, said: Sequence[Word]) -> bool:
-    """Where the detector is unsure, it takes a confident text of some length.
-
-    What Whisper writes for noise is unsure, or short like "Thank you", or one word many times.
-    """
-    spelt = [word for word in said if bare(word.text)]
-    if not spelt:
-        return False
-    # In a stock phrase the later words follow from the first, so two of them count for nothing.
-    probability = math.prod(word.probability for word in spelt) ** (1 / max(1, len(spelt) - 2))
-    word_count = min(_COUNTED_WORDS, len({bare(word.text) for word in spelt}))
-    return evidence + _PER_PROBABILITY * probability + _PER_WORD * word_count >= _ENOUGH
+    return speech.is_speech(evidence, [(word.text, word.probability) for word in said])
 
 
 def could_be_said(said: Sequence[Word], frame_count: int) -> bool:

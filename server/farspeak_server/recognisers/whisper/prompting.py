@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 from difflib import SequenceMatcher
 
+from farspeak_server.recognisers.likeness import are_alike
 from farspeak_server.recognisers.utterances import DecodingOptions
 from farspeak_server.recognisers.whisper import boosting
 from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder, Word
@@ -32,7 +33,7 @@ def without_quotes(prompted: list[Word], plain: list[Word], prompt: str) -> list
     old, new = ([bare(word.text) for word in each] for each in (plain, prompted))
     words: list[Word] = []
     for _, first, last, start, stop in SequenceMatcher(None, old, new, False).get_opcodes():
-        was_heard = boosting.are_alike("".join(new[start:stop]), "".join(old[first:last]))
+        was_heard = are_alike("".join(new[start:stop]), "".join(old[first:last]))
         is_quoted = not was_heard and _quotes(prompted[start:stop], prompt)
         words += plain[first:last] if is_quoted else prompted[start:stop]
     return words

@@ -10,20 +10,22 @@ import numpy as np
 from farspeak_server.acoustic.detectors.speech import AUDIBLE, Speech
 from farspeak_server.recognisers.results import Position
 from farspeak_server.recognisers.seam import Recogniser, Setup
+from farspeak_server.recognisers.utterance_stream import UtteranceStream
 from farspeak_server.recognisers.utterances import DecodingOptions, Read, Utterance
 from farspeak_server.recognisers.whisper import hallucinations, segments, word_times
 from farspeak_server.recognisers.whisper.decoder import WhisperDecoder
 from farspeak_server.recognisers.whisper.reading import Reader, Timed, Transcription
-from farspeak_server.recognisers.whisper.stream import WhisperStream
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 
 class Whisper(Recogniser):
+    name = "whisper"
+
     def __init__(self, folder: Path, provider: str | None = None) -> None:
         self._decoder = WhisperDecoder(folder, provider)
 
-    def open(self, setup: Setup, position: Position | None, entry: str) -> WhisperStream:
-        return WhisperStream(self, setup, entry)
+    def open(self, setup: Setup, position: Position | None, entry: str) -> UtteranceStream:
+        return UtteranceStream(self, setup, entry)
 
     def read(
         self, utterances: Sequence[Utterance], ahead: Utterance | None, options: DecodingOptions

@@ -1,17 +1,13 @@
 """What Whisper read of one utterance, as segments on the clock of the stream."""
 
 import itertools
-import math
-from collections.abc import Sequence
 
 from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
+from farspeak_server.recognisers.segments import dictated, unreadable
 from farspeak_server.recognisers.utterances import Utterance
 from farspeak_server.recognisers.whisper import scripts, sure_words, word_times
 from farspeak_server.recognisers.whisper.reading import Timed, Transcription
-from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
-
-UNREADABLE = "the speech could not be read"
 
 
 def of(
@@ -24,7 +20,7 @@ def of(
         return round(utterance.start_seconds + own / FRAMES_PER_SECOND, 3)
 
     unread = [(seconds(each.start), seconds(each.stop)) for each in share.unread]
-    segments = [] if utterance.words else [_rejected(*span) for span in unread]
+    segments = [] if utterance.words else [unreadable(*span) for span in unread]
     for timed in [share.words] if utterance.words else _runs(share):
         texts, language = [word.said.text.strip() for word in timed], timed[0].language
         texts = texts if is_translated else scripts.in_script_of(language, texts)
@@ -37,7 +33,7 @@ def of(
         if utterance.words:
             word_times.take_from(utterance.words, words)
             words = sure_words.put_back(utterance.words, words, unread)
-        segments.append(_segment(words, language))
+        segments.append(dictated(words, language))
     return sorted(segments, key=lambda segment: segment.start)
 
 
@@ -46,21 +42,3 @@ def _runs(share: Transcription) -> list[list[Timed]]:
         return word.language, sum(each.stop <= word.frames.stop for each in share.unread)
 
     return [list(run) for _, run in itertools.groupby(share.words, place)]
-
-
-def _segment(words: Sequence[pb.Word], language: str) -> pb.Segment:
-    return pb.Segment(
-        start=words[0].start,
-        end=words[-1].end,
-        text=joined(word.word for word in words),
-        confidence=math.prod(word.confidence for word in words),
-        words=words,
-        mode=pb.MODE_DICTATION,
-        language=language,
-    )
-
-
-def _rejected(start: float, end: float) -> pb.Segment:
-    return pb.Segment(
-        start=start, end=end, rejected=True, reason=UNREADABLE, mode=pb.MODE_DICTATION
-    )

@@ -22,7 +22,6 @@ from farspeak_server.service import logs, metrics
 from farspeak_server.service.scheduling.admission import Admission, Rate
 from farspeak_shared.errors import UnavailableError
 
-_BATCH_SECONDS = 0.02
 # Live frames wait this long for company, since a batch costs much less than its parts.
 _GATHER_SECONDS = 0.04
 _BEHIND_FRAMES = 50  # a session with this much waiting has company enough
@@ -164,11 +163,11 @@ class Scheduler:
         batch: Batch = []
         seconds = 0.0
         for lane in queue:
-            if seconds >= _BATCH_SECONDS:
-                break
             if lane.stream.recogniser.engine is not engine:
                 continue
-            affordable = int(_BATCH_SECONDS / lane.seconds_per_frame)
+            if seconds >= (most_seconds := lane.stream.recogniser.batch_seconds):
+                break
+            affordable = int(most_seconds / lane.seconds_per_frame)
             affordable = min(affordable, _WARY_STEP_FRAMES) if lane.is_wary else affordable
             step = lane.stream.recogniser.next_step(
                 max(_STEP_FRAMES[0], min(affordable, _STEP_FRAMES[-1]))
@@ -176,7 +175,7 @@ class Scheduler:
             batch.append((lane, step))
             seconds += step.frame_count * lane.seconds_per_frame
             if lane.is_costly_recording:
-                seconds = _BATCH_SECONDS  # so that no second one joins it
+                seconds = most_seconds  # so that no second one joins it
             waited = now - self._ready_since.pop(lane)
             if lane.stream.recogniser.ready() is not None:
                 self._ready_since[lane] = now

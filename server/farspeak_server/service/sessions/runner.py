@@ -61,7 +61,7 @@ class Runner:
         results = []
         for output in self._stream.outputs():
             if isinstance(output, Result):
-                results.append(output)
+                results.append(replace(output, count=1))
                 self._partial = self._acknowledged = None
             elif isinstance(output, pb.Partial):
                 self._partial = output

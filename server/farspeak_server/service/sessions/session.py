@@ -5,6 +5,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers.languages import language_of
 from farspeak_server.recognisers.results import Producer, Result
@@ -178,7 +179,10 @@ class Session:
             wire=await cache.wire(self._model, options),
             threads=SessionThreads(services.threads, is_live=not options.bulk),
             sentence_seconds=0.0 if options.bulk else await cache.sentence_seconds(name),
-            is_calibrated="confidence_weights" in self._model.tuning,
+            is_calibrated=self._model.kind.is_calibrated
+            or "confidence_weights" in self._model.tuning,
+            max_utterance_frames=services.settings.max_utterance_seconds * FRAMES_PER_SECOND,
+            rereads=services.settings.reread,
             searches=self._searches,
         )
 

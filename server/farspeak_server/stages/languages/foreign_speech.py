@@ -10,6 +10,7 @@ from typing import NamedTuple
 from farspeak_server.acoustic.seam import Features
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+REASON = "the speech is not English"
 CHANGE = 6.0
 AT_START, ENGLISH = -3.5, -CHANGE  # beliefs; the second is as sure as they get
 
@@ -32,7 +33,7 @@ _BESIDE_DETECTOR, _ALONE = _ByConfidence(0.6, 5.0, 0.5), _ByConfidence(0.48, 20.
 
 def needs_detector(words: Sequence[pb.Word], belief: float) -> bool:
     """It costs ten times what en-us does, and most English leaves no doubt."""
-    return belief > AT_START or _confidence(words) < _DOUBTFUL
+    return belief > AT_START or mean_confidence(words) < _DOUBTFUL
 
 
 def detected(bands: Features) -> float:
@@ -44,8 +45,11 @@ def detected(bands: Features) -> float:
 def log_odds(words: Sequence[pb.Word], by_detector: float | None) -> float:
     """`by_detector` is 0 where it was not needed, and None where the features do not suit it."""
     even, slope, most = _ALONE if by_detector is None else _BESIDE_DETECTOR
-    odds = min(most, slope * (even - _confidence(words))) + (by_detector or 0)
-    odds *= min(1, len(words) / _TELLING_WORDS)
+    odds = min(most, slope * (even - mean_confidence(words))) + (by_detector or 0)
+    return decisive(odds * min(1, len(words) / _TELLING_WORDS))
+
+
+def decisive(odds: float) -> float:
     return odds + 2 * CHANGE * ((odds > _PLAINLY_FOREIGN) - (odds < _PLAINLY_ENGLISH))
 
 
@@ -66,6 +70,6 @@ def is_foreign(belief: float, later: Sequence[float], is_all: bool) -> bool | No
     return verdicts.pop() if len(verdicts) == 1 else None
 
 
-def _confidence(words: Sequence[pb.Word]) -> float:
+def mean_confidence(words: Sequence[pb.Word]) -> float:
     lengths = [max(word.end - word.start, 0.01) for word in words]
     return sum(x.confidence * y for x, y in zip(words, lengths, strict=True)) / sum(lengths)

@@ -1,54 +1,66 @@
-"""An utterance that is not English goes to a multilingual model, or else is rejected.
+"""An utterance in a language that the model lacks goes to another model, or else is rejected.
 
 One of a recording waits for those after it while they could change the verdict.
 """
 
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 from farspeak_server.recognisers.results import Job, Result
 from farspeak_server.recognisers.seam import Setup
 from farspeak_server.recognisers.utterances import Utterance, is_recording
 from farspeak_server.stages.languages import foreign_speech
 from farspeak_server.stages.languages.foreign_speech import AT_START, ENGLISH
-from farspeak_server.stages.languages.other_model import read_by_another
+from farspeak_server.stages.languages.other_model import is_known, read_by_another
 from farspeak_server.stages.seam import Models, Stage
 from farspeak_shared.errors import InputError
 from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-NOT_ENGLISH = "the speech is not English"
-
 _HORIZON_SECONDS = 45
+
+
+class Judge(Protocol):
+    """How one kind of model shows that it does not know a language."""
+
+    REASON: str
+
+    def needs_detector(self, words: Sequence[pb.Word], belief: float) -> bool: ...
+
+    def log_odds(self, words: Sequence[pb.Word], by_detector: float | None) -> float: ...
 
 
 @dataclass
 class _Waiting:
+    judge: Judge
     result: Result
     words: list[pb.Word]
+    whole: Result | None  # if it is the last part of that
     odds: float | None = None
     belief: float = ENGLISH  # from it and those before
     must_be_detected: bool = False
 
     def needs_detector(self, before: float) -> bool:
-        return self.must_be_detected or foreign_speech.needs_detector(self.words, before)
+        return self.must_be_detected or self.judge.needs_detector(self.words, before)
 
     def weigh(self, before: float, by_detector: float | None) -> None:
-        self.odds = foreign_speech.log_odds(self.words, by_detector) if self.words else 0.0
+        self.odds = self.judge.log_odds(self.words, by_detector) if self.words else 0.0
         self.belief = before + self.odds
 
 
 class LanguageCheck(Stage):
     name = "languages"
 
-    def __init__(self, setup: Setup, models: Models, entry: str | None) -> None:
+    def __init__(self, judge: Judge, setup: Setup, models: Models, entry: str | None) -> None:
         super().__init__()
-        self._setup, self._models = setup, models
+        self._judge, self._setup, self._models = judge, setup, models
         self._belief, self._language = _unpack(entry)  # after the last final that was given
         self._is_recording = is_recording(setup.options)
         self._waiting: deque[_Waiting] = deque()
+        self._judged: list[pb.Segment] = []  # of the parts of a result that is not yet whole
         self._now_seconds = 0.0
         self._is_busy = self._has_advised = False
 
@@ -58,8 +70,13 @@ class LanguageCheck(Stage):
         return "" if is_plain else f"{self._belief!r} {self._language}"
 
     def push(self, result: Result) -> None:
-        segments = (each for each in result.final.segments if each.mode == pb.MODE_DICTATION)
-        self._waiting.append(_Waiting(result, [word for each in segments for word in each.words]))
+        parts = result.parts or [result]
+        for part in parts:
+            segments = (each for each in part.final.segments if each.mode == pb.MODE_DICTATION)
+            words = [word for each in segments for word in each.words]
+            self._waiting.append(
+                _Waiting(self._judge, part, words, result if part is parts[-1] else None)
+            )
         self._advance()
 
     def reach(self, seconds: float) -> None:
@@ -122,7 +139,11 @@ class LanguageCheck(Stage):
     def _give_first(self) -> None:
         each = self._waiting.popleft()
         self._belief = foreign_speech.carried(each.belief)
-        self.give(each.result)
+        self._judged += each.result.final.segments
+        if whole := each.whole:
+            final = pb.Final(segments=self._judged, checkpoint=whole.final.checkpoint)
+            self._judged = []
+            self.give(replace(whole if whole.parts else each.result, final=final))
 
     async def _replace_first(self) -> None:
         each = self._waiting[0]
@@ -132,19 +153,24 @@ class LanguageCheck(Stage):
         if advice and not self._has_advised:
             self._has_advised = True
             self.notices.append(advice)
-        segments = segments or [_rejected(each.words)]
-        self._language = segments[-1].language or self._language
-        final = pb.Final(segments=segments, checkpoint=each.result.final.checkpoint)
-        each.result = replace(each.result, final=final, utterance=None, ahead=None)
+        if not is_known(self._setup.model, segments):
+            segments = segments or [_rejected(each.words, self._judge.REASON)]
+            self._language = segments[-1].language or self._language
+            final = pb.Final(segments=segments)
+            each.result = replace(each.result, final=final, utterance=None, ahead=None)
+        else:
+            each.belief = min(each.belief, AT_START)
+            for later in list(self._waiting)[1:]:
+                later.odds = None
         self._give_first()
 
 
-def _rejected(words: list[pb.Word]) -> pb.Segment:
+def _rejected(words: list[pb.Word], reason: str) -> pb.Segment:
     return pb.Segment(
         start=words[0].start,
         end=words[-1].end,
         rejected=True,
-        reason=NOT_ENGLISH,
+        reason=reason,
         nearest=joined(word.word for word in words),
         mode=pb.MODE_DICTATION,
     )

@@ -93,7 +93,7 @@ class Writing(Stage):
         for count, segment in enumerate(segments, 1):
             in_english = setup.options.translate or is_english(segment.language or "en")
             if segment.mode == pb.MODE_DICTATION and segment.words and in_english:
-                # Only Whisper tells a segment's language, and only it punctuates.
+                # A model that tells a segment's language also punctuates.
                 by_whisper = setup.model.is_refiner or bool(segment.refined and segment.language)
                 how = (by_whisper, is_cut and count == len(segments))
                 work = functools.partial(self._writer.write, segment, context, *how)

@@ -1,4 +1,4 @@
-"""What a stored Whisper model can do: what its card says, or else what its shape suggests.
+"""What a stored Parakeet or Whisper can do: what its card says, or else what its shape suggests.
 
 Every multilingual Whisper has the tokens of all languages and of translation, whatever it was
 trained on last. So its files alone do not tell.
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
-from farspeak_server.importers.whisper_files import checkpoint
+from farspeak_server.importers import checkpoint
 from farspeak_server.importers.whisper_files.stored import LANGUAGE_TOKEN, VOCABULARIES, WEIGHTS
 from farspeak_server.language.names import NAMES
 from farspeak_server.language.tags import tag_in_name
@@ -21,6 +21,7 @@ from farspeak_shared.errors import InputError
 
 ALL = "all"
 
+_WEIGHTS_PER_RANK = 1_000_000
 _DISTILLED_LAYERS = 2  # of the decoder; such a student has mostly learnt one language
 _MOST_OWN_LANGUAGES = 50  # a longer list is that of the original
 _CODES = {name: tag for tag, name in NAMES.items()} | {"nb": "no", "false": "no"}  # YAML's no
@@ -30,13 +31,19 @@ _CODES = {name: tag for tag, name in NAMES.items()} | {"nb": "no", "false": "no"
 class Card:
     languages: tuple[str, ...]
     translates: bool
-    weight_count: int
+    rank: int
+    streams: bool = False
 
 
 @functools.lru_cache(maxsize=256)
 def card_of(bundle: Bundle) -> Card:
     with bundle.reading():
-        weights, stated, every = Weights(bundle.file(WEIGHTS)), bundle.description, _tokens(bundle)
+        stated, every = bundle.description, _every_language(bundle)
+        if abilities := stated.get("abilities"):
+            own = tuple(map(str, stated.get("languages") or every))
+            # Of two that are otherwise alike, the general one is the default.
+            return Card(own, False, int(abilities["rank"]) + len(own), bool(abilities["streams"]))
+        weights = Weights(bundle.file(WEIGHTS))
         languages = stated.get("languages") or list(filter(None, [stated.get("language")]))
         layer_count = len(weights.layer_names("decoder"))
         is_pruned = layer_count < len(weights.layer_names("encoder"))
@@ -47,7 +54,8 @@ def card_of(bundle: Bundle) -> Card:
             languages = [named if named in every else "en"]
         # A pruned or fine-tuned model was trained last on transcripts alone.
         translates = stated.get("translates", not is_pruned and languages in ([], every))
-        return Card(tuple(map(str, languages or every)), bool(translates), weights.count())
+        rank = weights.count() // _WEIGHTS_PER_RANK
+        return Card(tuple(map(str, languages or every)), bool(translates), rank)
 
 
 def record_languages(writer: BundleWriter, source: Path, on_hub: object = None) -> None:
@@ -66,13 +74,17 @@ def record_languages(writer: BundleWriter, source: Path, on_hub: object = None) 
 def corrections(bundle: Bundle, tags: Sequence[str], translates: bool | None) -> dict[str, Any]:
     """The labels that make its card say so."""
     labels: dict[str, Any] = {} if translates is None else {"translates": translates}
-    every = _tokens(bundle)
+    every = _every_language(bundle)
+    if translates and "abilities" in bundle.description:
+        raise InputError(f"{bundle.folder.name} is not a Whisper model, and no other translates")
     if (tags or translates) and bundle.description.get("language"):
         raise InputError(f"{bundle.folder.name} has no tokens for any language but English")
     if tags:
         codes = every if list(tags) == [ALL] else [tag.partition("-")[0] for tag in tags]
         if unknown := [code for code in codes if code not in every]:
-            raise InputError(f"Whisper does not know {unknown[0]}; it has {', '.join(every)}")
+            raise InputError(
+                f"{bundle.folder.name} does not know {unknown[0]}; it has {', '.join(every)}"
+            )
         labels["languages"] = [*dict.fromkeys(codes)]
     return labels
 
@@ -90,7 +102,9 @@ def _in_readme(path: Path) -> object:
     return None
 
 
-def _tokens(bundle: Bundle) -> list[str]:
+def _every_language(bundle: Bundle) -> list[str]:
+    if abilities := bundle.description.get("abilities"):
+        return list(abilities["languages"])
     name = next((x for x in VOCABULARIES if x in bundle.file_names), VOCABULARIES[0])
     codes = LANGUAGE_TOKEN.findall(bundle.file(name).read_text(encoding="utf-8"))
     return [TAGS.get(code, code) for code in codes]

@@ -1,4 +1,4 @@
-"""Whisper as a session's recogniser. The VAD and the cuts make utterances, and it reads those."""
+"""The stream of a recogniser that reads whole utterances. The VAD and the cuts make those."""
 
 import time
 from dataclasses import replace
@@ -18,12 +18,13 @@ _PARTIAL_EVERY_FRAMES = 120
 _MAX_WINDOWS = 9
 
 
-class WhisperStream(Windows, RecogniserStream):
-    def __init__(self, whisper: Recogniser, setup: Setup, entry: str) -> None:
+class UtteranceStream(Windows, RecogniserStream):
+    def __init__(self, recogniser: Recogniser, setup: Setup, entry: str) -> None:
         options = decoding_options(setup.options, setup.language, setup.model)
-        reader = WindowReader(whisper, options, setup.threads, setup.sentence_seconds)
+        reader = WindowReader(recogniser, options, setup.threads, setup.sentence_seconds)
         super().__init__(reader, setup.options, entry)
         self._wire = setup.wire
+        self._limit_frames = min(LIMIT_FRAMES, setup.max_utterance_frames)
         self._wants_partials = not (setup.options.no_partials or setup.options.bulk)
         self._pieces: list[Features] = []  # of the utterance under way
         self._frames = range(0)  # likewise
@@ -41,8 +42,8 @@ class WhisperStream(Windows, RecogniserStream):
         first_frame = self._frames.start if self._frames else speech.first_frame
         self._frames = range(first_frame, speech.end_frame)
         self._pieces.append(speech.rows)
-        while len(self._frames) >= LIMIT_FRAMES:
-            rows = np.concatenate(self._pieces)[:LIMIT_FRAMES]
+        while len(self._frames) >= self._limit_frames:
+            rows = np.concatenate(self._pieces)[: self._limit_frames]
             cut = best_pause(rows)
             ahead = Utterance(rows[cut : cut + AHEAD_FRAMES], self._wire.seconds(self._frames[cut]))
             self._end_utterance(cut, ahead)
@@ -90,7 +91,7 @@ class WhisperStream(Windows, RecogniserStream):
             lambda is_wanted: reader.recogniser.read(
                 [utterance], None, replace(options, is_wanted=is_wanted)
             ),
-            "whisper",
+            reader.recogniser.name,
         )
         self._next_guess_at = 2 * time.monotonic() - started
         if (

@@ -1,0 +1,51 @@
+"""From the 80 bands that a device sends to the normalised ones that Parakeet was trained on."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from farspeak_server.acoustic.log_mel import LOG_MEL_80, filters, levels, widening
+from farspeak_server.acoustic.seam import Features, Floats
+
+ROW_FRAMES = 8  # the encoder gives a row for so many
+
+_PRE_EMPHASIS = 0.97
+_WINDOW_SAMPLES = 400
+_FLOOR = 2.0**-24
+
+
+def widened(sent: Features, band_count: int) -> Features:
+    """With its pre-emphasis and its floor. Each frame depends on itself alone."""
+    guess = np.einsum("fb,bn->fn", sent, widening(LOG_MEL_80, band_count))
+    bands: Features = np.log(np.exp(guess + _tilt(band_count)) + np.float32(_FLOOR))
+    return bands
+
+
+def whole(sent: Features, band_count: int, pad_frames: int = 0) -> Features:
+    """An utterance as the encoder takes it, between so many frames of its own background."""
+    quietest = sent[np.argsort(levels(sent), kind="stable")[:ROW_FRAMES]]
+    background = np.resize(quietest, (pad_frames, sent.shape[1]))
+    bands = widened(np.concatenate([background, sent, background]), band_count)
+    return normalised(whole_rows(bands), bands)
+
+
+def whole_rows(bands: Features) -> Features:
+    return np.pad(bands, ((0, -len(bands) % ROW_FRAMES), (0, 0)), "edge")
+
+
+def normalised(bands: Features, by: Features) -> Features:
+    scaled: Features = (bands - by.mean(axis=0)) / (
+        by.std(axis=0, ddof=min(1, len(by) - 1)) + np.float32(1e-5)
+    )
+    return scaled
+
+
+@functools.cache
+def _tilt(band_count: int) -> Floats:
+    design = dataclasses.replace(LOG_MEL_80, band_count=band_count)
+    angles = np.linspace(0, np.pi, design.fft_size // 2 + 1)
+    emphasis = abs(1 - _PRE_EMPHASIS * np.exp(-1j * angles)) ** 2
+    gains = filters(design, band_count) @ emphasis * design.fft_size / _WINDOW_SAMPLES
+    logarithms: Floats = np.log(gains).astype(np.float32)
+    return logarithms

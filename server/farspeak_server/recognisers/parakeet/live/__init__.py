@@ -1,0 +1,1 @@
+"""Parakeet while the speech goes on."""

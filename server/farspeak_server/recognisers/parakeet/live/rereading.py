@@ -1,0 +1,107 @@
+"""A live stream whose finals are the published model's. The blocks only give its partials.
+
+No final depends on those, so they may fall behind or be left out. Any word of a partial may yet
+change, so none is called stable.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from farspeak_server.acoustic.detectors.speech import Speech
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
+from farspeak_server.acoustic.seam import Features
+from farspeak_server.recognisers.cutting import LIMIT_FRAMES
+from farspeak_server.recognisers.parakeet.decoding import Decoding
+from farspeak_server.recognisers.parakeet.live import cuts
+from farspeak_server.recognisers.parakeet.live.blocks import LONGEST_FRAMES, Listener
+from farspeak_server.recognisers.parakeet.live.stream import Answer, LiveStream, Run
+from farspeak_server.recognisers.parakeet.reading import Reader, Reading
+from farspeak_server.recognisers.parakeet.words import Word
+from farspeak_server.recognisers.results import Job
+from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
+
+# The shares of a full utterance between which it is cut. The last words lack what follows them.
+_EARLIEST, _LATEST = 0.3, 0.93
+_LAST_WORDS = 4  # among which a full listener finds its fresh start
+
+
+class RereadingStream(LiveStream):
+    _is_reading = False
+    _earlier: Sequence[Word] = ()  # of the listeners before this one, on the stream's clock
+    _heard: Sequence[Word] = ()  # with those of this one
+
+    def proceed(self) -> None:
+        if not self.runs:
+            return
+        run, listener = self.runs[0], self.listener
+        if run.ended_at is not None or not (self.wants_partials and self.setup.model.streams):
+            self.listener, self._earlier, self._heard = None, (), ()
+        elif listener is None or listener.first_frame + listener.wanted_count < run.answered_frame:
+            self.listener = Listener(self.decoding, run.answered_frame)
+        needed = min(
+            run.answered_frame, self.listener.first_frame if self.listener else run.end_frame
+        )
+        if needed > run.first_frame:
+            run.forget(needed)
+        limit = min(LIMIT_FRAMES, self.setup.max_utterance_frames)
+        sent = run.since(run.answered_frame)[:limit]
+        if not self._is_reading and (len(sent) == limit or run.ended_at is not None):
+            self._is_reading = True
+            self.jobs.append(Job(partial(self._reread, sent, len(sent) == limit)))
+
+    def conclusion(self, listener: Listener) -> Callable[[], Callable[[], None]]:
+        def conclude() -> Callable[[], None]:
+            words = listener.voiced_words()
+            cut = _fresh_start(listener) if listener.wanted_count > LONGEST_FRAMES else None
+            return partial(self._take, listener, words, cut)
+
+        return conclude
+
+    def _take(self, listener: Listener, words: list[Word], cut: int | None) -> None:
+        first_frame = listener.first_frame
+        self._heard = [*self._earlier, *(word.later(first_frame) for word in words)]
+        if cut:
+            run = self.runs[0]
+            frames = range(run.answered_frame, first_frame + cut)
+            self._earlier = [word for word in self._heard if word.middle in frames]
+            self.listener = Listener(self.decoding, frames.stop)
+        self._show(self.runs[0], first_frame + len(listener.sent))
+
+    def _show(self, run: Run, end_frame: int) -> None:
+        self.show([x for x in self._heard if x.middle >= run.answered_frame], 0, end_frame)
+
+    async def _reread(self, sent: Features, is_full: bool) -> None:
+        setup, decoding = self.setup, self.decoding
+        sentence_count = len(sent) / FRAMES_PER_SECOND / SECONDS_PER_SENTENCE
+        self.answer(
+            await setup.threads.run(
+                lambda is_wanted: _answer(decoding.while_(is_wanted), sent, is_full),
+                "parakeet",
+                setup.sentence_seconds * sentence_count,
+            )
+        )
+        self._is_reading = False
+        if self.listener and self._heard:
+            self._show(self.runs[0], self.listener.first_frame + len(self.listener.sent))
+        self.proceed()
+
+
+def _answer(decoding: Decoding, sent: Features, is_full: bool) -> Answer:
+    reader, frame = Reader(decoding, sent, Speech.of([sent])), len(sent)
+    reading = reader.read(range(frame))
+    if is_full:
+        within = range(int(_EARLIEST * frame), int(_LATEST * frame))
+        _, frame = cuts.best_cut(sent, reading.words, range(1, len(reading.words)), within)
+    own, ahead = reading.within(range(frame)), reading.within(range(frame, len(sent))).words
+    if not reader.is_speech(range(frame), own.words):
+        own = Reading()
+    language = decoding.languages.of(reading.words, decoding.options)
+    own = replace(own, words=decoding.shown(own.words, language))
+    return Answer(frame, own, language, decoding.shown(ahead, language))
+
+
+def _fresh_start(listener: Listener) -> int:
+    count, frame_count = len(listener.kept), len(listener.sent)
+    counts, within = range(max(1, count - _LAST_WORDS), count), range(frame_count // 2, frame_count)
+    return cuts.best_cut(listener.sent, listener.kept, counts, within)[1]

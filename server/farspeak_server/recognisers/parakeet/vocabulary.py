@@ -1,0 +1,47 @@
+"""Parakeet's tokens: their text, and the scripts that they are in."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from farspeak_server.acoustic.seam import Floats
+
+LATIN, CYRILLIC, GREEK = "LATIN", "CYRILLIC", "GREEK"
+PLAIN = "PLAIN"  # Latin without accents, which sets most short English apart from its neighbours
+
+_OTHER_SCRIPTS = {"bg": CYRILLIC, "el": GREEK, "ru": CYRILLIC, "uk": CYRILLIC}
+
+
+class Vocabulary:
+    def __init__(self, tokens: Sequence[str]) -> None:
+        """A text starts with a space where its token starts a word. A control token has none."""
+        self.texts = ["" if _is_control(x) else x.replace("▁", " ") for x in tokens]
+        self.unknown = tokens.index("<unk>") if "<unk>" in tokens else -1
+        self.spellings: defaultdict[str, list[int]] = defaultdict(list)  # by lower-case text
+        for number, text in enumerate(self.texts):
+            self.spellings[text.lower()].append(number)
+        scripts = [script_of_text(text) for text in self.texts]
+        self.is_multilingual = CYRILLIC in scripts
+        allowed = {x: [each in ("", x) for each in scripts] for x in (LATIN, CYRILLIC, GREEK)}
+        allowed[PLAIN] = [x.isascii() or not y for x, y in zip(self.texts, scripts, strict=True)]
+        # What keeps the scores of the tokens, with the blank last, to a script.
+        self.bans: dict[str, Floats] = {
+            script: np.where([*each, True], np.float32(0), np.float32(-np.inf))
+            for script, each in allowed.items()
+        }
+
+
+def script_of_language(tag: str) -> str:
+    return _OTHER_SCRIPTS.get(tag.partition("-")[0], LATIN)
+
+
+def script_of_text(text: str) -> str:
+    """That of most of its letters. Empty if it has none."""
+    scripts = Counter(unicodedata.name(x, " ").split(" ")[0] for x in text if x.isalpha())
+    return max(scripts, key=scripts.__getitem__, default="")
+
+
+def _is_control(token: str) -> bool:
+    return len(token) > 2 and token[0] + token[-1] == "<>"

@@ -1,0 +1,97 @@
+"""From tokens to words, each with its frames and its confidence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
+from farspeak_server.recognisers.parakeet.features import ROW_FRAMES
+from farspeak_server.recognisers.parakeet.greedy import Token
+from farspeak_server.recognisers.parakeet.vocabulary import GREEK, Vocabulary, script_of_text
+from farspeak_shared.text.spacing import bare
+from farspeak_shared.v1 import recognizer_pb2 as pb
+
+_FILLERS = {"uh", "um", "uhm", "umm", "erm"}
+_CLOSING_MARKS = (".", "?", "!")
+_ABBREVIATIONS = {"mr", "mrs", "ms", "dr", "st", "prof", "sr", "sra", "nr", "vs", "etc", "bzw"}
+# From the log odds of a word's tokens to those of its being right, by `bench/parakeet.py`.
+_SLOPE, _BIAS = 0.6, 1.3
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    frames: range
+    probability: float  # of its tokens, but for punctuation
+
+    @property
+    def middle(self) -> int:
+        return (self.frames.start + self.frames.stop) // 2
+
+    @property
+    def is_filler(self) -> bool:
+        return bare(self.text) in _FILLERS and not self.text[1:].isupper()
+
+    @property
+    def may_be_filler(self) -> bool:
+        """Once its other tokens have come."""
+        return any(filler.startswith(bare(self.text)) for filler in _FILLERS)
+
+    @property
+    def ends_sentence(self) -> bool:
+        letters = bare(self.text)
+        is_short_form = letters in _ABBREVIATIONS or len(letters) == 1 or "." in self.text[:-3]
+        return self.text.endswith(_CLOSING_MARKS) and not is_short_form
+
+    def later(self, frame_count: int) -> "Word":
+        start, stop = self.frames.start + frame_count, self.frames.stop + frame_count
+        return replace(self, frames=range(start, stop))
+
+    def message(self, start_seconds: float) -> pb.Word:
+        """`start_seconds` is the time of frame 0."""
+        edges = self.frames.start, self.frames.stop
+        start, end = (round(start_seconds + frame / FRAMES_PER_SECOND, 3) for frame in edges)
+        chance = min(max(self.probability, 1e-6), 1 - 1e-6)
+        odds = math.exp(_BIAS) * (chance / (1 - chance)) ** _SLOPE
+        return pb.Word(word=self.text, start=start, end=end, confidence=odds / (1 + odds))
+
+
+def of_tokens(tokens: Sequence[Token], vocabulary: Vocabulary, frames: range) -> list[Word]:
+    """Row 0 starts at `frames`. A mark may come long after its word, so it takes no time."""
+    groups: list[list[tuple[Token, str]]] = []
+    for token in tokens:
+        text = vocabulary.texts[token.number] if token.spelling is None else token.spelling
+        if token.number == vocabulary.unknown and groups:  # it has no token for the final sigma
+            text = "ς" * (script_of_text(groups[-1][-1][1]) == GREEK)
+        if text.startswith(" ") or not groups:
+            groups.append([])
+        groups[-1].append((token, text))
+    words: list[Word] = []
+    for group in groups:
+        text = "".join(text for _, text in group).strip()
+        if spoken := [token for token, text in group if bare(text)]:
+            rows = spoken[0].rows.start, max(spoken[-1].rows.stop, spoken[-1].rows.start + 1)
+            start, stop = (min(frames.start + row * ROW_FRAMES, frames.stop) for row in rows)
+            start = max([start, *(word.frames.stop for word in words[-1:])])
+            probability = math.exp(sum(token.log_prob for token in spoken))
+            words.append(Word(text, range(start, stop), probability))
+        elif words:
+            words[-1] = replace(words[-1], text=words[-1].text + text)
+    return words
+
+
+def without_fillers(words: Sequence[Word]) -> list[Word]:
+    """For English. A filler leaves its capital to the next word, and its full stop to the last."""
+    kept: list[Word] = []
+    owes_capital = False
+    for word in words:
+        if not word.is_filler:
+            is_raised = owes_capital and word.text.islower()
+            kept.append(replace(word, text=word.text.capitalize()) if is_raised else word)
+            owes_capital = False
+            continue
+        is_between = not kept or kept[-1].text.endswith(_CLOSING_MARKS)
+        owes_capital |= is_between and word.text[0].isupper()
+        if not is_between and word.text.endswith(_CLOSING_MARKS):
+            kept[-1] = replace(kept[-1], text=kept[-1].text.rstrip(",;:") + word.text[-1])
+    return kept
