@@ -10,6 +10,9 @@ block attends to itself and to the kept rows before it, its convolutions see zer
 and its bands are normalised by all the frames up to its end. Here all blocks go through a layer
 together, which gives what a cache of keys, values and four rows for each convolution would.
 
+The subsampling starts on a row of zero frames, where Transformers pads each of its three stages.
+So the first row sees the biases to its left, and differs a little from the published model's.
+
 It is the teacher and the student of train.py, and the slow reference of the server's tests, so it
 imports nothing of the project. Every size follows from the shapes of the weights, which have the
 names that Transformers gives them. As in the published model, the products of the encoder's layers
