@@ -30,9 +30,10 @@ RATE = 16000
 
 def seeded_cuts(server: Server, speech: np.ndarray, count: int, send: str, model: str) -> None:
     with Client(server.address, send=send, model=model) as client:
-        unbroken = client.transcribe(speech, RATE)
+        recorded = client.transcribe(speech, RATE)
+        unbroken = play(client, speech)  # Parakeet and Whisper read a recording in other pieces
     # A cut falls anywhere in the first 25 s that a connection carries, its handshake included.
-    most_bytes = round(25 * unbroken.bytes_sent / unbroken.duration)
+    most_bytes = round(25 * recorded.bytes_sent / recorded.duration)
     chance = random.Random(0)
     runs = changed = 0
     with (
@@ -40,7 +41,7 @@ def seeded_cuts(server: Server, speech: np.ndarray, count: int, send: str, model
         Client(proxy.address, send=send, model=model) as client,
     ):
         while proxy.cuts < count:
-            changed += play(client, speech) != unbroken.segments
+            changed += play(client, speech) != unbroken
             runs += 1
     sets.report(f"cuts, {send}", cuts=proxy.cuts, runs=runs, changed_transcripts=changed)
 
@@ -57,6 +58,10 @@ def play(client: Client, speech: np.ndarray) -> tuple:
                 events += session.poll()
         session.finish()
         events += session
+    return segments_in(events)
+
+
+def segments_in(events: list) -> tuple:
     return tuple(event for event in events if hasattr(event, "words"))
 
 
@@ -89,6 +94,30 @@ def kill_and_restart(speech: np.ndarray, down_seconds: float, model: str) -> Non
     )
 
 
+def kill_while_live(speech: np.ndarray, model: str) -> None:
+    """The server dies once it has given a final, before the last quarter of the speech is sent."""
+    with Server() as server, Client(server.address, model=model) as client:
+        unbroken, sent_length = play(client, speech), len(speech) * 3 // 4
+        with client.session() as session:
+            session.send(speech[:sent_length])
+            events, deadline = [], time.monotonic() + sent_length / RATE
+            while not segments_in(events) and time.monotonic() < deadline:
+                time.sleep(0.005)
+                events += session.poll()
+            server.kill()
+            finals_before = len(segments_in(events))
+            with Server(listen=server.address):
+                session.send(speech[sent_length:])
+                session.finish()
+                events += session
+    sets.report(
+        "kill -9 and restart, live",
+        finals_before=finals_before,
+        finals=len(unbroken),
+        changed_transcripts=int(segments_in(events) != unbroken),
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=200, help="shared among the ways of sending")
@@ -105,6 +134,7 @@ def main() -> None:
             count = -(-arguments.cuts // len(arguments.send))
             seeded_cuts(server, speech, count, send, arguments.model)
     kill_and_restart(speech, arguments.down_seconds, arguments.model)
+    kill_while_live(speech, arguments.model)
 
 
 if __name__ == "__main__":

@@ -38,22 +38,27 @@ def plain(text: str) -> str:
 
 
 @functools.cache
-def normaliser(folder: str) -> Callable[[str], str]:
-    """What a set's texts, and what was heard in it, go through before they are compared."""
+def normaliser(folder: str, as_written: bool = False) -> Callable[[str], str]:
+    """What a set's texts, and what was heard in it, go through before they are compared.
+
+    With `as_written`, that is Whisper's normaliser for every set.
+    """
     if folder in LANGUAGES:
         from whisper_normalizer.basic import BasicTextNormalizer
 
         return BasicTextNormalizer()
-    if folder not in WRITTEN:
+    if not (as_written or folder in WRITTEN):
         return plain
     from whisper_normalizer.english import EnglishTextNormalizer
 
     return functools.cache(EnglishTextNormalizer())
 
 
-def wer(references: Sequence[str], hypotheses: Sequence[str], folder: str = "") -> float:
+def wer(
+    references: Sequence[str], hypotheses: Sequence[str], folder: str = "", as_written: bool = False
+) -> float:
     """In per cent, over the whole set."""
-    normalised = normaliser(folder)
+    normalised = normaliser(folder, as_written)
     return 100 * jiwer.wer(list(map(normalised, references)), list(map(normalised, hypotheses)))
 
 
