@@ -425,7 +425,7 @@ class GetStatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class GetStatusResponse(_message.Message):
-    __slots__ = ("version", "uptime_seconds", "stopping", "load", "max_sessions", "models", "processes", "sessions")
+    __slots__ = ("version", "uptime_seconds", "stopping", "load", "max_sessions", "models", "processes", "sessions", "reserved", "late_seconds", "refused_count")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     UPTIME_SECONDS_FIELD_NUMBER: _ClassVar[int]
     STOPPING_FIELD_NUMBER: _ClassVar[int]
@@ -434,6 +434,9 @@ class GetStatusResponse(_message.Message):
     MODELS_FIELD_NUMBER: _ClassVar[int]
     PROCESSES_FIELD_NUMBER: _ClassVar[int]
     SESSIONS_FIELD_NUMBER: _ClassVar[int]
+    RESERVED_FIELD_NUMBER: _ClassVar[int]
+    LATE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_COUNT_FIELD_NUMBER: _ClassVar[int]
     version: str
     uptime_seconds: float
     stopping: bool
@@ -442,7 +445,10 @@ class GetStatusResponse(_message.Message):
     models: _containers.RepeatedCompositeFieldContainer[Model]
     processes: _containers.RepeatedCompositeFieldContainer[ProcessStatus]
     sessions: _containers.RepeatedCompositeFieldContainer[SessionStatus]
-    def __init__(self, version: _Optional[str] = ..., uptime_seconds: _Optional[float] = ..., stopping: _Optional[bool] = ..., load: _Optional[float] = ..., max_sessions: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ..., processes: _Optional[_Iterable[_Union[ProcessStatus, _Mapping]]] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ...) -> None: ...
+    reserved: float
+    late_seconds: float
+    refused_count: int
+    def __init__(self, version: _Optional[str] = ..., uptime_seconds: _Optional[float] = ..., stopping: _Optional[bool] = ..., load: _Optional[float] = ..., max_sessions: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ..., processes: _Optional[_Iterable[_Union[ProcessStatus, _Mapping]]] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., reserved: _Optional[float] = ..., late_seconds: _Optional[float] = ..., refused_count: _Optional[int] = ...) -> None: ...
 
 class ProcessStatus(_message.Message):
     __slots__ = ("pid", "busy_cores")
