@@ -1,9 +1,12 @@
 """What the tests of faults share."""
 
 import json
+import os
 import subprocess
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
+
+import numpy as np
 
 from farspeak_client import Client, Segment
 from support.gateways import FILE_HEAD, FORM, FORM_END, RATE, wav
@@ -53,6 +56,17 @@ def answer(connection):
 def post(server, body, token=""):
     with posting(server, body, token) as connection:
         return answer(connection)
+
+
+def overwrite(path):
+    """Inverts a twentieth, in place. The file keeps its size and its time of writing."""
+    before = path.stat()
+    with path.open("r+b") as file:
+        file.seek(start := before.st_size // 2)
+        inverted = ~np.frombuffer(file.read(before.st_size // 20 + 1), np.uint8)
+        file.seek(start)
+        file.write(inverted.tobytes())
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 def small_disk(folder, size="1m"):

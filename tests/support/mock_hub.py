@@ -69,13 +69,17 @@ def write_checkpoint(folder, weights=None, shard_count=1):
 
 
 class MockHub(ThreadingHTTPServer):
-    """`env` points a command at it. While `flowing` is clear, weights stop half way."""
+    """`env` points a command at it. While `flowing` is clear, weights stop half way.
+
+    While `breaks_at` is set, no file gets past that byte.
+    """
 
     def __init__(self, cache):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folders, self.requests, self.card = {}, [], {}
         self.flowing, self.stalled = threading.Event(), threading.Event()
         self.flowing.set()
+        self.breaks_at = None
         self.env = {
             "HF_ENDPOINT": f"http://127.0.0.1:{self.server_port}",
             "HF_HOME": str(cache),
@@ -96,7 +100,8 @@ class MockHub(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         hub, path = self.server, self.path.partition("?")[0]
-        hub.requests.append(f"{self.command} {path}")
+        start = int(self.headers.get("Range", "bytes=0-")[6:].partition("-")[0])
+        hub.requests.append(f"{self.command} {path}" + f" from {start}" * bool(start))
         about = re.fullmatch(r"/api/models/([^/]+/[^/]+)(?:/revision/(.+))?", path)
         file = re.fullmatch(rf"/([^/]+/[^/]+)/resolve/{COMMIT}/(.+)", path)
         if not (found := about or file) or not (folder := hub.folders.get(found[1])):
@@ -115,7 +120,13 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             body = (folder / file[2]).read_bytes()
             headers = {"X-Repo-Commit": COMMIT, "ETag": hashlib.sha256(body).hexdigest()}
-            self._answer(200, body, headers)
+            if not start:
+                self._answer(200, body, headers)
+            elif hub.breaks_at:
+                self._answer(500, b"", {})
+            else:
+                headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
+                self._answer(206, body[start:], headers)
 
     do_HEAD = do_GET
 
@@ -129,7 +140,7 @@ class _Handler(BaseHTTPRequestHandler):
             if self.path.endswith(".safetensors") and not self.server.flowing.is_set():
                 self.server.stalled.set()
                 self.server.flowing.wait()
-            self.wfile.write(body[len(body) // 2 :])
+            self.wfile.write(body[len(body) // 2 : self.server.breaks_at])
 
     def log_message(self, *_):
         pass

@@ -10,7 +10,6 @@
 Models, graphs and indexes are all stored this way; `kind` tells them apart.
 """
 
-import functools
 import hashlib
 import json
 import os
@@ -64,6 +63,8 @@ class Bundle:
 
     def checked(self, afresh: bool = False) -> Self:
         """Raises unless its files are as they were written. See checksums.py for the cost."""
+        if not afresh and self.is_checked:
+            return self
         with self.reading():
             names = [self.file(name).name for name in self.file_names]  # or one is missing
             found = checksums.measured(self.folder, names, afresh)
@@ -78,13 +79,6 @@ class Bundle:
         with suppress(OSError):
             return bool(checksums.known(self.folder, self.file_names) == self.description["files"])
         return False
-
-    @functools.cached_property
-    def has_first_description(self) -> bool:
-        """Whether that is still the one that the hash was made from. `relabel` ends this."""
-        with self.reading():
-            text = (self.folder / DESCRIPTION_FILE).read_text().removesuffix("\n")
-        return _hash_of(text.replace(f'"hash": "{self.hash}"', '"hash": ""')) == self.hash
 
     @property
     def size_bytes(self) -> int:
@@ -199,7 +193,9 @@ class BundleWriter:
     def _seal(self) -> dict[str, str]:
         files = {path.name: sha256_of(path) for path in sorted(self._draft.iterdir())}
         description = self.description | {"format": FORMAT_VERSION, "files": files, "hash": ""}
-        description["hash"] = _hash_of(json.dumps(description, sort_keys=True))
+        description["hash"] = hashlib.sha256(
+            json.dumps(description, sort_keys=True).encode()
+        ).hexdigest()
         (self._draft / DESCRIPTION_FILE).write_text(json.dumps(description, sort_keys=True) + "\n")
         return files
 
@@ -209,7 +205,3 @@ class BundleWriter:
             self.folder.rename(replaced)
         self._draft.rename(self.folder)
         shutil.rmtree(replaced, ignore_errors=True)
-
-
-def _hash_of(description: str) -> str:
-    return hashlib.sha256(description.encode()).hexdigest()

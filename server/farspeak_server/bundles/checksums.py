@@ -60,7 +60,7 @@ def _looked_up(folder: Path, names: Iterable[str]) -> list[tuple[str, str, str]]
 
 
 def _identity(folder: Path, name: str) -> str:
-    status = (folder / name).stat()
+    status = os.stat(f"{folder}/{name}")  # noqa: PTH116 - each session asks, and paths are slow
     return f"{name} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 

@@ -10,6 +10,7 @@ and checkpoints, which name their model by hash, still find it after an upgrade.
 
 import os
 import re
+import shutil
 from pathlib import Path
 
 from farspeak_shared.errors import InputError
@@ -32,6 +33,17 @@ def model_folder(name: str) -> Path:
 
 def graph_folder(name: str) -> Path:
     return home() / "graphs" / _checked(name)
+
+
+def version(folder: Path) -> tuple[int, int]:
+    """Changes when a bundle is replaced, even by one with the same hash, as in a repair."""
+    status = folder.stat()
+    return status.st_ino, status.st_mtime_ns
+
+
+def discard(folder: Path) -> None:
+    """It is renamed first, so that a running server never sees half of it."""
+    shutil.rmtree(folder.rename(folder.with_name(f".{folder.name}.{os.getpid()}.removed")))
 
 
 def _checked(name: str) -> str:

@@ -33,7 +33,7 @@ def pull(
     revision: Annotated[str, typer.Option(help="A branch, tag or commit. Default main.")] = "",
     replace: Replace = False,
 ) -> None:
-    """Download Parakeet or Whisper from the Hugging Face hub. A running server offers it at once."""
+    """Download or repair Parakeet or Whisper, from Hugging Face. A running server follows."""
     from farspeak_server.store.listing import describe
     from farspeak_server.store.pulling import pull_model
 

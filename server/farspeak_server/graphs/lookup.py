@@ -5,11 +5,13 @@ import json
 from pathlib import Path
 
 from farspeak_server.bundles import folders
-from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.bundles.bundle import Bundle, DamagedError
 from farspeak_server.graphs import origins
 from farspeak_server.language.request import Request, Text
 from farspeak_server.models.model import Model
 from farspeak_shared.errors import InputError, NotFoundError, SetupError
+
+_ADVICE = "build or import it again with --overwrite"
 
 
 def automatic_name(model: Model, lm: Text | None, words: Text | None) -> str:
@@ -20,7 +22,7 @@ def automatic_name(model: Model, lm: Text | None, words: Text | None) -> str:
 def open_named(name: str) -> Bundle:
     if not folders.graph_folder(name).is_dir():
         raise NotFoundError(f"no graph named {name}; `farspeak graph build --name` makes one")
-    return Bundle(folders.graph_folder(name)).checked()
+    return _checked(folders.graph_folder(name))
 
 
 def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]:
@@ -55,15 +57,22 @@ def find_graph(model: Model, request: Request) -> tuple[Bundle, tuple[str, ...]]
     return _automatic(folder, notices)
 
 
+def _checked(folder: Path) -> Bundle:
+    try:
+        return Bundle(folder).checked()
+    except DamagedError as error:
+        error.args = (f"{error}; {_ADVICE}",)
+        raise
+
+
 def _automatic(folder: Path, notices: tuple[str, ...]) -> tuple[Bundle, tuple[str, ...]]:
-    graph = Bundle(folder).checked()
+    graph = _checked(folder)
     return graph, notices + _out_of_date("the graph", origins.changed_files(graph))
 
 
 def _out_of_date(graph: str, changes: list[str]) -> tuple[str, ...]:
     """It is not built again unasked, since that takes minutes and would replace the user's."""
-    advice = "build or import it again with --overwrite"
-    return (f"{graph} is older than {' and '.join(changes)}: {advice}",) if changes else ()
+    return (f"{graph} is older than {' and '.join(changes)}: {_ADVICE}",) if changes else ()
 
 
 def _name(language_hashes: list[str], lm: Text | None, words: Text | None) -> str:

@@ -63,7 +63,9 @@ def version(name: str) -> tuple[int, ...]:
     for folder in sorted(graphs):
         with contextlib.suppress(InputError, OSError):
             times.append(folder.stat().st_mtime_ns)
-            files = filter(Path.exists, map(Path, source_files(Bundle(folder))))
+            graph = Bundle(folder)
+            times += [(folder / each).stat().st_ctime_ns for each in graph.file_names]
+            files = filter(Path.exists, map(Path, source_files(graph)))
             times += [file.stat().st_mtime_ns for file in files]
     return tuple(times)
 

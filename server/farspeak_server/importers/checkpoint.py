@@ -35,6 +35,12 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
+def has_halves(folder: Path) -> bool:
+    """Whether its settings say that the weights have 16 bits."""
+    config = read_json(folder / CONFIG) if (folder / CONFIG).is_file() else {}
+    return str(config.get("dtype") or config.get("torch_dtype")).endswith("16")
+
+
 def shard_names(index: Path) -> list[str]:
     with interpreting(index):
         names = sorted(set(dict(read_json(index)["weight_map"]).values()))
@@ -55,6 +61,10 @@ class Arrays(Mapping[str, NDArray[Any]]):
             with _opened(path) as file:
                 keys = file.keys()
             self._places |= {key.removeprefix(prefix): (path, key) for key in keys}
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(path.stat().st_size for path in {path for path, _ in self._places.values()})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         path, key = self._places[name]

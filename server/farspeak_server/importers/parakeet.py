@@ -13,6 +13,7 @@ from farspeak_server.acoustic.seam import Floats
 from farspeak_server.bundles.bundle import BundleWriter
 from farspeak_server.bundles.foreign_files import UnsupportedError, interpreting
 from farspeak_server.importers import checkpoint
+from farspeak_server.memory import Need, room_for
 from farspeak_server.recognisers.parakeet import KIND, adapter, weights
 from farspeak_server.recognisers.parakeet.features import ROW_FRAMES
 from farspeak_server.recognisers.parakeet.network import MOVES, Block, Network
@@ -66,6 +67,11 @@ def needed_files(source: Path | str, present: Collection[str]) -> list[str]:
     return names + [adapter.FILE] * (adapter.FILE in present)
 
 
+def need(folder: Path) -> Need:
+    """To convert it, by the size of its files."""
+    return Need(0.9 if checkpoint.has_halves(folder) else 0.45, 170)
+
+
 def convert(path: Path, writer: BundleWriter) -> None:
     folder = checkpoint.folder_of(path)
     config = check_config(folder)
@@ -73,7 +79,8 @@ def convert(path: Path, writer: BundleWriter) -> None:
     if has_adapter:
         shutil.copyfile(folder / adapter.FILE, writer.file(adapter.FILE))
     arrays, tokenizer = checkpoint.Arrays(folder), checkpoint.read_tokenizer(folder)
-    with interpreting(folder):
+    size = need(folder).bytes_for(arrays.size_bytes)
+    with room_for("converting the model", size), interpreting(folder):
         encoder = config["encoder_config"]
         layers = [f"encoder.layers.{index}" for index in range(encoder["num_hidden_layers"])]
         query_biases = _add_layers(arrays, layers, encoder["num_attention_heads"], writer)

@@ -10,12 +10,12 @@ from farspeak_server.importers import checkpoint
 from farspeak_server.importers.whisper_files import published
 from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
 from farspeak_server.memory import Need, room_for
+from farspeak_server.recognisers.whisper import KIND
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.errors import InputError
 
 NAME = "Whisper"
 
-_CONVERTING = Need(1.2, 280)
 _PICKLES = ("pytorch_model.bin", "pytorch_model.bin.index.json")
 _TELLING = (WEIGHTS, checkpoint.WEIGHTS, checkpoint.INDEX, *_PICKLES)
 
@@ -48,6 +48,11 @@ def needed_files(source: Path | str, present: Collection[str]) -> list[str]:
     return names
 
 
+def need(folder: Path) -> Need:
+    """To convert it, by the size of its files."""
+    return Need(1.8 if checkpoint.has_halves(folder) else 1.3, 270)
+
+
 def convert(path: Path, writer: BundleWriter) -> None:
     from farspeak_server.recognisers.whisper.decoder import WhisperDecoder
 
@@ -66,11 +71,12 @@ def convert(path: Path, writer: BundleWriter) -> None:
         from farspeak_server.importers.whisper_files import conversion
 
         size = sum(path.stat().st_size for path in folder.glob("model*.safetensors"))
-        with room_for("converting the model", _CONVERTING.bytes_for(size)):
+        with room_for("converting the model", need(folder).bytes_for(size)):
             conversion.convert(folder, draft)
     _check_heads(folder, draft / WEIGHTS)
-    try:
-        decoder = WhisperDecoder(draft)  # so that a damaged model is refused now, not in a session
+    try:  # so that a damaged model is refused now, not in a session
+        with room_for("trying the model out", KIND.memory.bytes_for(writer.so_far().size_bytes)):
+            decoder = WhisperDecoder(draft)
     except InputError as error:
         raise InputError(str(error).replace(str(draft), str(folder))) from None
     writer.description |= {

@@ -4,12 +4,16 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import huggingface_hub
 from huggingface_hub import errors
+from huggingface_hub.file_download import http_get
+from huggingface_hub.utils import build_hf_headers  # type: ignore[attr-defined]
 from huggingface_hub.utils.tqdm import disable_progress_bars
 
+from farspeak_server.bundles.checksums import sha256_of
 from farspeak_shared.errors import (
     AccessError,
     FarspeakError,
@@ -21,6 +25,10 @@ from farspeak_shared.progress import progress
 
 _ANSWER_SECONDS = 30
 _WATCH_SECONDS = 0.2
+
+
+class NetworkError(SetupError):
+    """A later try may get further."""
 
 
 class Repository:
@@ -41,16 +49,39 @@ class Repository:
 
     def size_bytes(self, names: Sequence[str]) -> int:
         with self._asking():
-            urls = [huggingface_hub.hf_hub_url(self.name, x, revision=self.commit) for x in names]
+            urls = map(self._url, names)
             return sum(huggingface_hub.get_hf_file_metadata(url).size or 0 for url in urls)
 
     def download(self, names: Sequence[str], folder: Path) -> None:
-        """Into that folder alone: the hub's cache is read, but not added to."""
+        """Goes on with what the folder holds. The hub's cache is read, but not added to."""
+        folder.mkdir(parents=True, exist_ok=True)
         with self._asking():
             for name in names:
-                huggingface_hub.hf_hub_download(
-                    self.name, name, revision=self.commit, local_dir=folder
+                path = folder / name
+                cached = huggingface_hub.try_to_load_from_cache(
+                    self.name, name, revision=self.commit
                 )
+                if isinstance(cached, str) or path.is_symlink():
+                    path.unlink(missing_ok=True)
+                if isinstance(cached, str):
+                    path.symlink_to(Path(cached).absolute())
+                else:
+                    self._fetch(self._url(name), path)
+
+    def _url(self, name: str) -> str:
+        return huggingface_hub.hf_hub_url(self.name, name, revision=self.commit)
+
+    def _fetch(self, url: str, path: Path) -> None:
+        """`hf_hub_download` would throw away what an earlier try has fetched."""
+        about = huggingface_hub.get_hf_file_metadata(url)
+        get = partial(http_get, url, headers=build_hf_headers(), expected_size=about.size)
+        if path.is_file() and 0 < (size := path.stat().st_size) <= (about.size or 0):
+            with path.open("ab") as file:
+                get(file, resume_size=size)
+            if sha256_of(path) == about.etag:  # as it is for a large file
+                return
+        with path.open("wb") as file:
+            get(file)
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
@@ -78,9 +109,9 @@ class Repository:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         if isinstance(error, OSError) and error.strerror and not isinstance(error, ConnectionError):
             return SetupError(f"{failed}: {error.strerror}")
-        return SetupError(
-            f"{failed}: the download failed ({cause}); without a network, copy the model's "
-            "folder here and use `farspeak model import`"
+        return NetworkError(
+            f"{failed}: the download failed ({cause}); pull again to resume it, or without a "
+            "network, copy the model's folder here and use `farspeak model import`"
         )
 
 

@@ -1,17 +1,18 @@
-"""Finds models by name or by hash, and sets the built-in ones up on first use."""
+"""Finds models by name or by hash, checks them, and sets the built-in ones up on first use."""
 
 import shutil
 import threading
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter
-from farspeak_server.bundles.folders import NAME, graph_folder, home, model_folder
+from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, DamagedError
+from farspeak_server.bundles.folders import NAME, discard, graph_folder, home, model_folder, version
 from farspeak_server.models.model import Model
-from farspeak_server.store import builtin, first_use
+from farspeak_server.store import builtin, damage, first_use
 from farspeak_server.store.kinds import KINDS, kind_of, model_of
 from farspeak_server.store.published import REPOSITORIES, name_of
-from farspeak_shared.errors import InputError, NotFoundError, SetupError
+from farspeak_shared.errors import FarspeakWarning, InputError, NotFoundError, SetupError
 
 _sentence_seconds: dict[str, float] = {}  # by hash
 
@@ -51,30 +52,35 @@ class Store:
         return 0.0
 
     def peek(self, name: str) -> Bundle | None:
-        """The bundle, or None for a model that `bundle` has yet to set up or pull."""
-        folder = self._folder(name)
-        return self._open(folder) if folder.is_dir() else None
+        """The bundle, unchecked, or None for a model that `bundle` has yet to set up or pull."""
+        if (folder := self._folder(name)) != model_folder(name):
+            with suppress(DamagedError, FileNotFoundError, NotADirectoryError):
+                return self._open(folder)
+            return None
+        with damage.advising(name):
+            return self._open(folder) if folder.is_dir() else None
 
     def bundle(self, name: str) -> Bundle:
-        if bundle := self.peek(name):
-            return bundle
-        if name in REPOSITORIES:
+        """Its files are as they were written. Unless it `is_checked`, that takes a while."""
+        if self._folder(name) != (folder := model_folder(name)):
+            return self._set_up(name)
+        if not folder.is_dir():
             first_use.pull(name)
-            return self._open(model_folder(name))
-        return self._set_up(name)
+        with damage.advising(name):
+            return self._open(folder).checked()
 
     def model(self, name: str = "", content_hash: str = "", of_any_kind: bool = False) -> Model:
         """With a hash, that very version of the model. An empty name means the default."""
         bundle = self.bundle(name or self.default_name())
         if content_hash and bundle.hash != content_hash:
-            bundle = self._find(content_hash, bundle.folder.name)
+            bundle = self._find(content_hash, bundle.folder.name).checked()
         if bundle.kind != "recogniser" and not of_any_kind:
             raise InputError(
                 f"{name} is a {kind_of(bundle).name.title()} model, which only transcribes"
             )
         with self._lock:
             model = self._models.get(bundle.folder)
-            if model is None or model.bundle.description != bundle.description:
+            if model is None or model.bundle is not bundle:
                 model = self._models[bundle.folder] = model_of(bundle, self._provider)
         return model
 
@@ -112,10 +118,11 @@ class Store:
         raise NotFoundError(message)
 
     def _open(self, folder: Path) -> Bundle:
-        version = _version(folder)
-        if folder not in self._bundles or self._bundles[folder][0] != version:
-            self._bundles[folder] = (version, Bundle(folder))
-        return self._bundles[folder][1]
+        with self._lock:
+            now = version(folder)
+            if folder not in self._bundles or self._bundles[folder][0] != now:
+                self._bundles[folder] = (now, Bundle(folder))
+            return self._bundles[folder][1]
 
     def _find(self, content_hash: str, name: str) -> Bundle:
         for path in [*home().glob("builtin/*/[!.]*/"), *home().glob("models/[!.]*/")]:
@@ -128,22 +135,26 @@ class Store:
 
     def _set_up(self, name: str) -> Bundle:
         folder = _builtin_folder(name)
-        if not folder.is_dir():
-            from filelock import FileLock
+        with suppress(DamagedError, FileNotFoundError, NotADirectoryError):
+            return self._open(folder).checked()
+        from filelock import FileLock
 
-            try:
-                folder.parent.mkdir(parents=True, exist_ok=True)
-                with FileLock(folder.parent / ".lock"):
-                    for abandoned in folder.parent.glob(f".{name}.*/"):
-                        shutil.rmtree(abandoned, ignore_errors=True)
-                    if not folder.is_dir():
-                        with BundleWriter(folder) as writer:
-                            builtin.build(name, writer, self.english)
-            except OSError as error:
-                raise SetupError(
-                    f"cannot set up {name} in {home()}: {error.strerror}; set FARSPEAK_HOME"
-                ) from None
-        return self._open(folder)
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            with FileLock(folder.parent / ".lock"):
+                for abandoned in folder.parent.glob(f".{name}.*/"):
+                    shutil.rmtree(abandoned, ignore_errors=True)
+                if folder.is_dir() and damage.is_damaged(folder):
+                    message = f"the built-in {name} is damaged, and is set up again"
+                    warnings.warn(message, FarspeakWarning, stacklevel=1)
+                    discard(folder)
+                if not folder.is_dir():
+                    with BundleWriter(folder) as writer:
+                        builtin.build(name, writer, self.english)
+        except OSError as error:
+            failed = f"cannot set up {name} in {home()}"
+            raise SetupError(f"{failed}: {error.strerror or error}; set FARSPEAK_HOME") from None
+        return self._open(folder).checked()
 
 
 def free_model_folder(name: str, replace: bool) -> Path:
@@ -165,8 +176,3 @@ def _taken(kind: str, name: str) -> InputError:
 
 def _builtin_folder(name: str) -> Path:
     return home() / "builtin" / builtin.stamp(name) / name
-
-
-def _version(folder: Path) -> tuple[int, int]:
-    status = folder.stat()
-    return status.st_ino, status.st_mtime_ns

@@ -1,12 +1,10 @@
 """Describes and removes stored models."""
 
-import os
-import shutil
 from typing import Any
 
 from farspeak_server.bundles import checksums
 from farspeak_server.bundles.bundle import Bundle
-from farspeak_server.bundles.folders import home, model_folder
+from farspeak_server.bundles.folders import discard, home, model_folder
 from farspeak_server.store.listing import entry
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import InputError
@@ -59,7 +57,6 @@ def remove_model(name: str) -> list[str]:
     if folder.is_symlink():
         folder.unlink()
     else:
-        # Renamed first, so that a running server never sees half of it.
-        shutil.rmtree(folder.rename(folder.with_name(f".{name}.{os.getpid()}.removed")))
+        discard(folder)
     checksums.forget(folder)
     return graphs

@@ -5,6 +5,7 @@ import signal
 
 from farspeak_server.store.store import Store
 from support.faults import bystander, fill, form, post, small_disk
+from support.mock_hub import MockHub, write_checkpoint
 from support.namespace import run_isolated
 from support.protocol import CLIP
 from support.servers import Server, farspeak
@@ -35,6 +36,7 @@ def serve_on_a_full_disk(folder):
 
 
 def test_a_full_store_is_named_as_the_cause(tmp_path):
+    write_checkpoint(tmp_path / "checkpoint")
     run_isolated(write_to_a_full_store, tmp_path)
 
 
@@ -45,4 +47,8 @@ def write_to_a_full_store(folder):
     assert done.stderr == "farspeak: error: this machine is short of disk space\n"
     done = farspeak("transcribe", "--model", "en-us", CLIP, env=env)
     assert done.returncode == 1 and "No space left on device" in done.stderr, done.stderr
+    with MockHub(folder / "cache") as hub:
+        hub.folders["someone/tuned"] = folder / "checkpoint"
+        done = farspeak("model", "pull", "someone/tuned", env=env | hub.env)
+    assert done.stderr.endswith("cannot pull someone/tuned: No space left on device\n")
     assert not [path for path in disk.rglob("*") if path.is_file() and path.stat().st_size]

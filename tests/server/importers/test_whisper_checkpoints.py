@@ -74,7 +74,11 @@ def test_a_fine_tuned_model_needs_no_tokenizer_json_or_generation_config(folder)
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("config.json", CONFIG | {"model_type": "bert"}, "not a Whisper model, but .* 'bert'"),
+        (
+            "config.json",
+            CONFIG | {"model_type": "bert"},
+            "not a Whisper or Parakeet model, but .* 'bert'",
+        ),
         ("config.json", CONFIG | {"decoder_layers": 3}, r"it lacks 'decoder\.layers\.2"),
         ("config.json", CONFIG | {"decoder_layers": 1}, r"extra weight decoder\.layers\.1"),
         ("config.json", CONFIG | {"num_mel_bins": 128}, r"conv1\.weight has the shape"),

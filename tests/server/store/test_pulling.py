@@ -1,6 +1,8 @@
 """`farspeak model pull`, `info` and `remove`, and the pull on first use, with a hub on loopback."""
 
+import filecmp
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +15,7 @@ from farspeak_server.store.pulling import pull_model
 from farspeak_server.store.store import Store
 from farspeak_server.store.upkeep import remove_model
 from farspeak_shared.errors import FarspeakError, NotFoundError
+from support.faults import overwrite
 from support.mock_hub import COMMIT, MockHub, write_checkpoint
 from support.protocol import CLIP
 from support.servers import COMMAND, Server, farspeak
@@ -88,7 +91,7 @@ def test_what_cannot_be_had_is_named(hub, private_home, arguments, env, message)
 
 
 def test_an_unknown_name_lists_the_known_ones():
-    with pytest.raises(NotFoundError, match="give one of whisper-tiny, whisper-base"):
+    with pytest.raises(NotFoundError, match="give one of parakeet, whisper-tiny, whisper-base"):
         pull_model("whisper-huge")
 
 
@@ -112,8 +115,24 @@ def test_a_failed_replacement_keeps_the_old_model(hub, checkpoint, tmp_path, pri
 def test_the_weights_of_another_kind_of_model_are_not_fetched(hub, checkpoint, tmp_path):
     other = hub.folders["someone/bert"] = shutil.copytree(checkpoint, tmp_path / "other")
     (other / "config.json").write_text('{"model_type": "bert"}')
-    assert "not a Whisper model" in farspeak("model", "pull", "someone/bert").stderr
+    assert "not a Whisper or Parakeet model" in farspeak("model", "pull", "someone/bert").stderr
     assert not [request for request in hub.requests if "safetensors" in request]
+
+
+@pytest.mark.parametrize("is_spoilt", [False, True])
+def test_a_download_that_broke_off_resumes(hub, private_home, is_spoilt):
+    hub.folders["openai/whisper-tiny"], hub.breaks_at = whisper_bundle(), 25_000_000
+    assert "pull again to resume" in farspeak("model", "pull", "whisper-tiny").stderr
+    [part] = private_home.glob("models/.pulling/*/model.bin")
+    assert 0 < (size := part.stat().st_size) <= hub.breaks_at
+    if is_spoilt:
+        overwrite(part)
+    hub.breaks_at, hub.requests = None, []
+    assert farspeak("model", "pull", "whisper-tiny").returncode == 0
+    fetched = [x.partition("model.bin")[2] for x in hub.requests if re.match("GET.*model.bin", x)]
+    assert fetched == [f" from {size}", *[""] * is_spoilt]
+    assert filecmp.cmp(Store().bundle("whisper-tiny").file(part.name), whisper_bundle() / part.name)
+    assert left_behind(private_home) == ["whisper-tiny"]
 
 
 def stalled(hub, *arguments):

@@ -18,6 +18,7 @@ from typing import BinaryIO, NamedTuple
 
 import psutil
 
+from farspeak_server.bundles import folders
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers.hybrid import searches
@@ -99,8 +100,8 @@ class CompilerProcess:
 
 
 @functools.lru_cache(maxsize=1)
-def _model(folder: Path, content_hash: str) -> Model:
-    if not folder.is_dir() or (bundle := Bundle(folder)).hash != content_hash:
+def _model(folder: Path, content_hash: str, version: tuple[int, int] | None) -> Model:
+    if not version or (bundle := Bundle(folder)).hash != content_hash:
         raise SetupError(f"model {folder.name} has changed: open a new session")
     return model_of(bundle)
 
@@ -110,7 +111,8 @@ def _answer(
 ) -> bytes:
     answer: object
     try:
-        model, parsed = _model(folder, content_hash), pb.Options.FromString(options)
+        version = folders.version(folder) if folder.is_dir() else None
+        model, parsed = _model(folder, content_hash, version), pb.Options.FromString(options)
         answer = searches.plan(model, parsed, mode, limits, may_build=False)
     except FarspeakError as error:
         answer = error

@@ -7,7 +7,9 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.graphs import origins
@@ -27,6 +29,7 @@ from farspeak_server.store.kinds import recogniser_of
 from farspeak_server.store.listing import entry, list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import BusyError, CancelledError
+from farspeak_shared.shortages import MEMORY, shortage_behind
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 Thing = TypeVar("Thing")
@@ -60,6 +63,7 @@ class ModelCache:
         self._compiling: dict[Hashable, tuple[asyncio.Task[Ready], set[Claim]]] = {}
         self._holding: set[Claim] = set()
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+        self._loaded: WeakValueDictionary[Path, Model] = WeakValueDictionary()
 
     async def choose(self, options: pb.Options) -> str:
         """For a client that names no model. If none can serve it, one that will say why."""
@@ -79,24 +83,26 @@ class ModelCache:
         return entry(self.store, name)
 
     async def model(self, name: str, content_hash: str = "") -> Model:
-        await self.bundle(name)
-        model = self.store.model(name, content_hash, of_any_kind=True)
+        latest = await self.bundle(name)
+        find = partial(self.store.model, name, content_hash, of_any_kind=True)
+        is_ready = content_hash in ("", latest.hash)
+        model = find() if is_ready else await self._share(("find", name, content_hash), find, False)
+        if self._loaded.get(model.bundle.folder, model) is not model:  # as after a repair
+            self._forget(model.bundle.hash)
+        self._loaded[model.bundle.folder] = model
         self.usage.note(model.bundle, is_latest=False)
         return model
 
     async def bundle(self, name: str) -> Bundle:
-        """Its first use sets a built-in model up, and on a private server pulls a known one."""
-        key = ("set up", name)
-        bundle = self.store.peek(name) or await self._share(
-            key, lambda: self.store.bundle(name), keep=False
-        )
+        """It may be checked or set up first, or on a private server pulled."""
+        if not ((bundle := self.store.peek(name)) and bundle.is_checked):
+            bundle = await self._share(("set up", name), partial(self.store.bundle, name), False)
         self.usage.note(bundle)
         return bundle
 
     def unload(self, content_hash: str) -> None:
         self.store.unload(content_hash)
-        for key in [key for key in self._kept if mentions(key, content_hash)]:
-            del self._kept[key]
+        self._forget(content_hash)
 
     async def wire(self, model: Model, options: pb.Options) -> Wire:
         vad, bands = (
@@ -134,8 +140,8 @@ class ModelCache:
     async def recogniser(self, model: Model) -> Recogniser:
         try:
             return await self._share(("recogniser", model), partial(recogniser_of, model))
-        except MemoryError:
-            self.usage.is_memory_short = True
+        except Exception as error:
+            self.usage.is_memory_short |= shortage_behind(error).startswith(MEMORY)
             raise
 
     async def sentence_seconds(self, name: str) -> float:
@@ -200,6 +206,10 @@ class ModelCache:
         if not claim.released.done():
             claim.sizes[key] = size
             self._holding.add(claim)
+
+    def _forget(self, content_hash: str) -> None:
+        for key in [key for key in self._kept if mentions(key, content_hash)]:
+            del self._kept[key]
 
     def _recall(self, key: Hashable) -> Any:
         if key in self._kept:
