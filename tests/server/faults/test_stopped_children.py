@@ -32,6 +32,13 @@ def test_a_stopped_decoder_is_the_servers_fault(strict):
     assert post(strict, form())[0] == 200
 
 
+def test_a_killed_decoder_is_not_blamed_on_the_file(strict):
+    with bystander(strict), posting(strict, form(samples=np.tile(speech(), 8))) as upload:
+        stopped_decoder(strict).kill()
+        status, message, may_retry = answer(upload)
+        assert (status, may_retry) == (503, True) and "decoder was killed" in message
+
+
 def test_a_stopped_compiler_blocks_no_later_grammar(strict):
     def large(line):
         return [pb.TextFile(name="g", content=f"{SAID}\n{line * 2000}".encode())]

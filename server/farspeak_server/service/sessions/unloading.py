@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 from farspeak_server.bundles.bundle import Bundle
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
 
 class Usage:
     """Knows a model by its name and hash, so the version that was replaced counts as unused."""
@@ -31,6 +33,13 @@ class Usage:
         for key in unused:
             del self._used_at[key]
         return unused
+
+
+def keep_little_spare_memory() -> None:
+    """glibc would come to keep up to 64 MB for each thread, out of `give_memory_back`'s reach."""
+    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+        tune(_M_TRIM_THRESHOLD, 8 << 20)
+        tune(_M_MMAP_THRESHOLD, 32 << 20)  # its most: it no longer rises by itself
 
 
 def give_memory_back() -> None:
