@@ -130,6 +130,12 @@ def test_marks_are_obeyed_however_the_language_is_spelt(client, language):
     assert not [event for event in events if isinstance(event, Notice)]
 
 
+def test_a_later_stage_takes_utterances_that_were_read_together(client):
+    samples = joined_samples([path for path, _ in short_sentences()])
+    found = client.transcribe(samples, 16000, model=TINY, spoken_punctuation=True)
+    assert len(found.segments) == 3 and all(each.text for each in found.segments)
+
+
 def test_noise_gives_no_words(client):
     hiss = np.random.default_rng(0).normal(0, 3000, 40_000) * np.hanning(40_000)
     tones = 8000 * np.sin(np.arange(48_000) * np.repeat([0.17, 0.22, 0.26, 0.35], 12_000))

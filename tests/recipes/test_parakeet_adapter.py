@@ -10,12 +10,11 @@ import pytest
 import torch
 from safetensors.torch import save_file
 from tokenizers import Tokenizer, models
-from transformers import ParakeetForTDT, ParakeetTDTConfig
 
-from support.material import ROOT
+from support.parakeet import RECIPE, TOKENS, WIDTH, tiny_peer
 from support.protocol import CLIP
 
-sys.path.insert(0, str(ROOT / "recipes" / "parakeet-adapter"))
+sys.path.insert(0, str(RECIPE))
 import lessons
 import losses
 import pack
@@ -27,35 +26,19 @@ import train
 from adapter import Adapter
 from scenes import Scenes
 
-BLANK, WIDTH = 11, 16
+BLANK = len(TOKENS)
 
 
 @pytest.fixture(autouse=True)
 def seeds():
     random.seed(0)
     torch.manual_seed(0)
+    torch.set_num_threads(1)  # more would spin while other tests have the cores
 
 
 @pytest.fixture
 def peer(seeds):
-    encoder = {
-        "hidden_size": 32,
-        "intermediate_size": 48,
-        "num_hidden_layers": 2,
-        "num_attention_heads": 2,
-        "num_key_value_heads": 2,
-        "num_mel_bins": 128,
-        "subsampling_conv_channels": 4,
-        "attention_bias": False,
-        "convolution_bias": False,
-        "scale_input": False,
-    }
-    tokens = {"vocab_size": BLANK + 1, "blank_token_id": BLANK}
-    config = ParakeetTDTConfig(encoder_config=encoder, decoder_hidden_size=WIDTH, **tokens)
-    model = ParakeetForTDT(config).eval().requires_grad_(False)
-    for array in model.parameters():
-        array += 0.2 * torch.randn_like(array)
-    return model
+    return tiny_peer()
 
 
 @pytest.fixture
@@ -116,7 +99,7 @@ def test_the_transducer_loss_is_that_of_a_plain_forward_algorithm(weights):
 
 
 def test_packed_weights_come_back_nearly_the_same(peer, weights, tmp_path, monkeypatch):
-    monkeypatch.setattr(published, "_LEAST_PACKED_SIZE", 1000)
+    monkeypatch.setattr(published, "_LEAST_PACKED_SIZE", 2000)
     save_file(peer.state_dict(), tmp_path / "model.safetensors")
     Tokenizer(models.WordLevel({"go": 0}, "go")).save(str(tmp_path / "tokenizer.json"))
     published.pack(tmp_path / "model.safetensors", tmp_path / "tokenizer.json", tmp_path)

@@ -76,6 +76,7 @@ def _as_json(server: str, response: "pb.GetStatusResponse") -> dict[str, Any]:
     return {
         "server": server,
         **picked(response, "version uptime_seconds stopping load max_sessions"),
+        **picked(response, "reserved late_seconds refused_count"),
         "models": [picked(model, model_keys) for model in response.models],
         "processes": [picked(process, "pid busy_cores") for process in response.processes],
         "sessions": [picked(session, session_keys) for session in response.sessions],
@@ -91,8 +92,10 @@ def _as_text(found: dict[str, Any]) -> str:
             ("Server", f"{found['server']}, Farspeak {found['version']}, {state}"),
             ("Models", ", ".join(models)),
             ("Processes", str(len(found["processes"]))),
-            ("Load", f"{found['load']:.0%}"),
+            ("Load", f"{found['load']:.0%} busy, {found['reserved']:.0%} reserved"),
+            ("Lateness", f"{1000 * found['late_seconds']:.0f} ms"),
             ("Sessions", f"{len(sessions)} of {found['max_sessions']}"),
+            ("Refused", str(found["refused_count"])),
         ]
     )
     if sessions:

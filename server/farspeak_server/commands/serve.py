@@ -38,6 +38,7 @@ def serve(config: None, **given: Any) -> None:
 
 def _parameter(name: str, kind: Any, default: Any, **option: Any) -> inspect.Parameter:
     flag, variable = f"--{name.replace('_', '-')}", f"FARSPEAK_{name.upper()}"
+    flag += f"/--no-{flag[2:]}" * (default is True)
     annotation = Annotated[kind, typer.Option(flag, envvar=variable, show_envvar=False, **option)]
     keyword = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, keyword, default=default, annotation=annotation)

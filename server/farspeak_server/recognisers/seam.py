@@ -22,7 +22,12 @@ from typing import NamedTuple, Protocol, TypeVar
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.models.model import Model
 from farspeak_server.recognisers.results import Position, Producer
-from farspeak_server.recognisers.utterances import DecodingOptions, Read, Utterance
+from farspeak_server.recognisers.utterances import (
+    SECONDS_PER_SENTENCE,
+    DecodingOptions,
+    Read,
+    Utterance,
+)
 from farspeak_server.search.seam import Prepared
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -54,11 +59,33 @@ class Speech:
     mode_since_frame: int = 0
 
 
+class Cost(NamedTuple):
+    """What a live session is expected to take while it speaks."""
+
+    step_cores: float
+    sentence_seconds: float = 0.0  # the CPU time of its jobs for one sentence
+    spare_cores: float = 0.0  # of steps that only give partials, and only while it `may_spare`
+
+    @property
+    def cores(self) -> float:
+        """That its finals need."""
+        return self.step_cores + self.sentence_seconds / SECONDS_PER_SENTENCE
+
+
 class Threads(Protocol):
+    @property
+    def has_room(self) -> bool:
+        """Whether cores are idle just now."""
+
+    @property
+    def may_spare(self) -> bool:
+        """Whether the server can afford the session's spare steps."""
+
     def run(
         self, work: Callable[[IsWanted], Outcome], name: str, expected_seconds: float = 0.0
     ) -> Awaitable[Outcome]:
-        """At a low priority. `name` labels its CPU time, which counts as load if it is expected."""
+        """`name` labels its CPU time. A live final's work is expected, and so counts as load. Any
+        other has a low priority."""
 
     def run_briefly(self, work: Callable[[], Outcome]) -> Awaitable[Outcome]:
         """For some milliseconds of work, which is not to wait behind the other."""
@@ -170,6 +197,10 @@ class Family:
     check: Callable[[Model, pb.Options, pb.Mode], None] = lambda *_: None
     # Measures the CPU time of its jobs for one sentence. That of steps is the kind's `live_cores`.
     sentence_seconds: Callable[[Model], float] | None = None
+    # From that time, and `Setup.rereads`.
+    live_cost: Callable[[Model, float, bool], Cost] = lambda model, seconds, _: Cost(
+        model.kind.live_cores, seconds
+    )
     survives_fork: bool = True
 
 

@@ -33,6 +33,7 @@ class DecodingOptions:
     prompt: str = ""
     boost: Sequence[str] = ()
     verbatim: bool = False
+    names_marks: bool = False  # the speaker says "comma"
     is_live: bool = False
     is_partial: bool = False  # so it is not worth reading twice
     known_languages: Sequence[str] = ()  # where the model knows fewer than it has tokens for
@@ -51,6 +52,7 @@ def decoding_options(options: pb.Options, language: str, model: pb.Model) -> Dec
         prompt=options.prompt,
         boost=tuple(options.boost),
         verbatim=options.verbatim,
+        names_marks=options.spoken_punctuation,
         is_live=not options.bulk,
         known_languages=tuple(model.languages),
     )

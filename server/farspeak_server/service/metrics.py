@@ -19,6 +19,16 @@ LOAD = Gauge(
     "The share of the cores that live sessions and compiling take.",
     multiprocess_mode="livemax",
 )
+RESERVED = Gauge(
+    "farspeak_reserved",
+    "The share of the cores that is set aside for live sessions.",
+    multiprocess_mode="livemax",
+)
+LATE_SECONDS = Gauge(
+    "farspeak_late_seconds",
+    "How long live work has lately waited, in the queue where that is longest.",
+    multiprocess_mode="livemax",
+)
 AUDIO_SECONDS = Counter("farspeak_audio_seconds", "Audio taken in, silence included.")
 UPLOAD_BYTES = Counter("farspeak_upload_bytes", "Upload messages taken in over gRPC.")
 UPLOADS_PASSED_ON = Counter(

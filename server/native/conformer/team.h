@@ -5,10 +5,15 @@
 //
 // Tasks go to whoever is free, so the result never depends on the helpers. They come while the
 // process has fewer threads in teams than cores, and leave as soon as it has more. They are new
-// threads, and so have the priority of the one that they help.
+// threads, and so have the priority of the one that they help. A team of the usual priority does not
+// count the threads of a lower one, which give way to it.
 #pragma once
 
 #include <time.h>
+#ifdef __linux__
+#include <sys/resource.h>
+#include <unistd.h>
+#endif
 
 #include <atomic>
 #include <cstdint>
@@ -21,10 +26,10 @@ namespace farspeak::conformer {
 
 class Team {
  public:
-  explicit Team(int cores) : cores_(cores) { ++working_; }
+  explicit Team(int cores) : cores_(cores), is_low_(has_low_priority()) { ++working_[is_low_]; }
   ~Team() {
     dismiss();
-    --working_;
+    --working_[is_low_];
   }
 
   void each(size_t count, const std::function<void(size_t)>& task) {
@@ -50,13 +55,23 @@ class Team {
  private:
   static constexpr size_t kMaxRecruits = 32;
 
+  static bool has_low_priority() {
+#ifdef __linux__  // where a priority belongs to a thread
+    return getpriority(PRIO_PROCESS, 0) > getpriority(PRIO_PROCESS, static_cast<id_t>(getpid()));
+#else
+    return false;
+#endif
+  }
+
+  int rivals() const { return working_[false] + (is_low_ ? working_[true].load() : 0); }
+
   void recruit() {
-    for (int now = working_; now < cores_ && helpers_.size() < kMaxRecruits; now = working_) {
-      if (!working_.compare_exchange_strong(now, now + 1)) continue;
+    while (rivals() < cores_ && helpers_.size() < kMaxRecruits) {
+      ++working_[is_low_];
       try {
         helpers_.emplace_back([this] { help(); });
       } catch (const std::system_error&) {  // the work can do without
-        --working_;
+        --working_[is_low_];
         return;
       }
     }
@@ -71,7 +86,7 @@ class Team {
   }
 
   void help() {
-    while (!is_over_ && working_ <= cores_) {
+    while (!is_over_ && rivals() <= cores_) {
       bool has_worked = false;
       if (is_open_ && untaken_ > 0) {
         ++taking_;
@@ -80,15 +95,16 @@ class Team {
       }
       if (!has_worked) std::this_thread::yield();
     }
-    --working_;
+    --working_[is_low_];
     timespec spent;
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &spent);
     helped_ns_ += spent.tv_sec * 1'000'000'000LL + spent.tv_nsec;
   }
 
-  static inline std::atomic<int> working_{0};
+  static inline std::atomic<int> working_[2];
 
   const int cores_;
+  const bool is_low_;
   std::vector<std::thread> helpers_;
   const std::function<void(size_t)>* task_ = nullptr;
   size_t count_ = 0;

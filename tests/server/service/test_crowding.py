@@ -8,7 +8,8 @@ import numpy as np
 from farspeak_client import AsyncClient
 from farspeak_server.recognisers.hybrid import decoding
 from farspeak_server.service.hosting import listener
-from farspeak_server.service.scheduling import admission, scheduler
+from farspeak_server.service.scheduling import admission, load, scheduler
+from farspeak_server.service.scheduling.lateness import Lateness
 from farspeak_server.service.sessions.session import Session
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
@@ -25,7 +26,7 @@ def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkey
         return upload(session, item_index, items)
 
     async def hear(crowded_load):
-        monkeypatch.setattr(admission, "_CROWDED_LOAD", crowded_load)
+        monkeypatch.setattr(load, "_CROWDED_LOAD", crowded_load)
         packet_counts.clear()
         with closing(Sessions(Settings(listen="127.0.0.1:0", model="en-us"))) as sessions:
             server, address = listener.create(sessions)
@@ -39,6 +40,7 @@ def test_a_crowded_server_gets_packets_in_pairs_and_hears_the_same(store, monkey
         return await hear(crowded_load=9), await hear(crowded_load=-1)
 
     monkeypatch.setattr(Session, "upload", counting)
+    monkeypatch.setattr(Lateness, "judge", lambda _: None)  # other tests share the cores
     (calm, calm_packets), (crowded, crowded_packets) = asyncio.run(both())
     assert calm and crowded == calm
     assert (calm_packets, crowded_packets) == (1, 2)
@@ -59,7 +61,7 @@ def test_only_a_short_step_that_nobody_waits_for_is_held_back(store, monkeypatch
 
     async def race():
         gate = admission.Admission(Settings())
-        gate.is_crowded = True
+        gate.load.is_crowded = True
         stepped = asyncio.Queue()
         with closing(scheduler.Scheduler(1, gate)) as workers:
             for name, items in cases.items():

@@ -200,19 +200,6 @@ def test_a_child_ends_with_its_server(number):
         until(lambda: has_ended(child))
 
 
-def test_compiling_counts_as_load_but_shuts_nobody_out(monkeypatch):
-    monkeypatch.setattr("farspeak_server.service.scheduling.admission.usable_cores", lambda: 2)
-    gate = Admission(Settings(workers=2))
-    gate.admit(0.01)
-    gate.prepared(600.0)
-    gate.worked(0.0, 0.0)
-    assert gate.load > 0.8
-    assert not (gate.has_room or gate.is_crowded)
-    gate.admit(0.01)
-    with pytest.raises(BusyError):  # it would fit, but for the part that does not give way
-        gate.admit(1.4)
-
-
 def test_clients_take_turns_and_the_greediest_is_refused():
     greedy, modest = Caller("10.0.0.1"), Caller("10.0.0.2")
     order = []

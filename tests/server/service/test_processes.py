@@ -7,7 +7,6 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -21,7 +20,6 @@ from farspeak_server.service import settings
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.hosting import processes
-from farspeak_server.service.scheduling import admission
 from farspeak_server.service.sessions.ledger import Ledger
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError, SetupError
@@ -303,14 +301,3 @@ def test_the_number_of_processes_follows_the_cores(monkeypatch, core_count, give
     assert processes.process_count(Settings(**given)) == count
     shares = [cores.share_of(core_count, place, count) for place in range(count)]
     assert sum(shares) == max(core_count, count)
-
-
-@pytest.mark.parametrize(("others_cores", "count"), [(0, 22), (2.05, 9), (9, 1)])
-def test_a_process_may_use_the_cores_that_the_others_leave(monkeypatch, others_cores, count):
-    monkeypatch.setattr(admission, "time", SimpleNamespace(monotonic=float, thread_time=float))
-    monkeypatch.setattr(admission, "usable_cores", lambda: 2)
-    gate = admission.Admission(Settings(workers=2, max_load=0.75), 4, lambda _: others_cores)
-    for _ in range(count):
-        gate.admit(0.1)
-    with pytest.raises(BusyError):
-        gate.admit(0.1)

@@ -1,4 +1,4 @@
-"""The order of work and the admission of sessions, on a clock that the test moves."""
+"""The order of work."""
 
 import asyncio
 import time
@@ -6,98 +6,13 @@ from functools import partial
 
 import pytest
 
-from farspeak_server.service.scheduling import admission
 from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.job_threads import JobThreads, SessionThreads
 from farspeak_server.service.scheduling.scheduler import Lane, Scheduler
 from farspeak_server.service.settings import Settings
-from farspeak_shared.errors import BusyError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.protocol import CLIP, FINISH, audio_items, joined_samples
 from support.streams import stream_opener
-
-
-class Clock:
-    now = 0.0
-
-    def monotonic(self):
-        return self.now
-
-    def thread_time(self):
-        return 0.0
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    monkeypatch.setattr(admission, "time", Clock())
-    monkeypatch.setattr(admission, "usable_cores", lambda: 2)
-    return admission.time
-
-
-def admit_all(gate, cores_each):
-    for count in range(10_000):
-        try:
-            gate.admit(cores_each)
-        except BusyError as error:
-            assert error.retry_after_ms > 0
-            return count
-    raise AssertionError("never full")
-
-
-def pass_time(clock, gate, seconds, cores, expected_cores=None):
-    for _ in range(seconds * 100):
-        clock.now += 0.01
-        gate.worked(cores / 100, (expected_cores or cores) / 100)
-
-
-def test_a_crowd_is_counted_before_it_has_cost_anything(clock):
-    gate = Admission(Settings(max_load=0.75))
-    assert admit_all(gate, 0.04) == 37
-    gate.leave()
-    assert admit_all(gate, 0.04) == 1
-
-
-def test_the_real_cost_replaces_the_guess(clock):
-    gate = Admission(Settings(max_load=0.75))
-    count = admit_all(gate, 0.04)
-    pass_time(clock, gate, 30, cores=count * 0.02)
-    assert gate.load == pytest.approx(0.37, abs=0.01)
-    assert admit_all(gate, 0.02) in (37, 38)
-    pass_time(clock, gate, 30, cores=1.9)
-    assert admit_all(gate, 0.001) == 0
-
-
-@pytest.mark.parametrize(("real_cost", "most"), [(0.5, 162), (2, 68)])
-def test_the_guess_follows_what_speech_costs_on_this_machine(clock, real_cost, most):
-    gate = Admission(Settings(max_load=0.75))
-    pass_time(clock, gate, 30, cores=0.5, expected_cores=0.5 / real_cost)
-    assert admit_all(gate, 0.01) == most  # a core is left, and the guess alone gives 100
-
-
-def test_a_server_is_crowded_while_over_a_third_of_its_cores_are_taken(clock):
-    gate, seen = Admission(Settings()), []
-    for cores in (0.6, 0.8, 0.6):
-        pass_time(clock, gate, 30, cores)
-        seen.append(gate.is_crowded)
-    assert seen == [False, True, False]
-
-
-def test_a_process_is_crowded_when_all_processes_together_are(clock):
-    seen = []
-    for others in (0.2, 0.4):
-        gate = Admission(Settings(workers=1), 2, lambda _, others=others: others)
-        pass_time(clock, gate, 30, cores=0.4)
-        seen.append(gate.is_crowded)
-    assert seen == [False, True]
-
-
-def test_a_late_server_is_full_whatever_its_cpu_time(clock):
-    gate = Admission(Settings())
-    gate.admit(0.01)
-    for _ in range(100):
-        gate.waited(0.3)
-    assert admit_all(gate, 0.01) == 0
-    clock.now += 30
-    assert admit_all(gate, 0.01) > 100
 
 
 def test_live_comes_before_bulk_and_light_before_heavy(store):
@@ -165,7 +80,7 @@ def test_costly_recordings_leave_workers_to_the_live(store, is_wary, is_anybody_
     async def most_at_once():
         gate, lanes, counts = Admission(Settings()), [], []
         for _ in range(10_000 * is_anybody_live):
-            gate.waited(0)
+            gate.lateness.steps.waited(0, 1)
         scheduler = Scheduler(4, gate)
 
         def stepped(index, step):
@@ -188,3 +103,26 @@ def test_costly_recordings_leave_workers_to_the_live(store, is_wary, is_anybody_
         return max(counts)
 
     assert asyncio.run(most_at_once()) == expected
+
+
+def test_files_wait_while_live_work_is_late_and_then_go_on(store):
+    stream = stream_opener(store.model(), pb.Options(send=pb.SEND_AUDIO))()
+    for item in [*audio_items(joined_samples([CLIP])[:16000]), FINISH]:
+        list(stream.take(item))
+
+    async def run():
+        gate, steps = Admission(Settings()), asyncio.Queue()
+        scheduler, threads = Scheduler(1, gate), JobThreads(1, gate)
+        gate.lateness.files_may_go.clear()
+        scheduler.wake(lane := Lane(stream, True, steps.put_nowait))
+        job = asyncio.create_task(SessionThreads(threads, False).run(lambda _: "read", "test"))
+        assert await SessionThreads(threads, True).run(lambda _: "live", "test") == "live"
+        await asyncio.sleep(0.3)
+        assert steps.empty() and not job.done() and scheduler.has_in_hand(lane)
+        gate.lateness.judge()
+        async with asyncio.timeout(60):
+            assert await job == "read" and await steps.get()
+        scheduler.close()
+        threads.close()
+
+    asyncio.run(run())

@@ -3,8 +3,11 @@
 from farspeak_server.acoustic.kind import Kind
 from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_server.models.model import Model
-from farspeak_server.recognisers.seam import Family, Recogniser, check_dictation
+from farspeak_server.recognisers.seam import Cost, Family, Recogniser, check_dictation
+from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
 from farspeak_shared.features.front_end_design import describe
+
+_BLOCKS_TO_WHOLE = 1.7  # in CPU time: the look-ahead is read twice, and the products are smaller
 
 
 def _load(model: Model) -> Recogniser:
@@ -19,7 +22,15 @@ def _sentence_seconds(model: Model) -> float:
     return sentence_seconds(model.bundle)
 
 
+def _live_cost(model: Model, sentence_seconds: float, rereads: bool) -> Cost:
+    streams = model.bundle.description["abilities"]["streams"]
+    block_cores = _BLOCKS_TO_WHOLE * sentence_seconds / SECONDS_PER_SENTENCE * streams
+    if rereads or not streams:
+        return Cost(model.kind.live_cores, sentence_seconds, block_cores)
+    return Cost(block_cores)
+
+
 KIND = Kind(
-    name="parakeet", live_cores=0.1, is_calibrated=True, front_end=lambda: describe(LOG_MEL_80)
+    name="parakeet", live_cores=0.002, is_calibrated=True, front_end=lambda: describe(LOG_MEL_80)
 )
-FAMILY = Family(_load, check_dictation, _sentence_seconds)
+FAMILY = Family(_load, check_dictation, _sentence_seconds, _live_cost)

@@ -14,6 +14,7 @@ import numpy as np
 
 from farspeak_server.acoustic.seam import Floats
 from farspeak_server.recognisers.parakeet.network import Network, Prediction
+from farspeak_server.recognisers.parakeet.vocabulary import Ban
 
 _MOST_TOKENS_OF_ROW = 10
 
@@ -41,7 +42,7 @@ class Choices(NamedTuple):
 @dataclass(frozen=True)
 class Transducer:
     network: Network
-    ban: Floats | None = None  # added to the scores
+    ban: Ban | None = None
     # May take a search past a phrase, or hold it where it is while the rows end too soon to tell.
     detour: Callable[["Transducer", Search, Choices, Floats, bool], Search | None] | None = None
 
@@ -58,8 +59,8 @@ class Transducer:
         logits, moves = self.network.joint(rows[search.row], search.prediction)
         logits = logits - logits.max()
         log_probs = logits - np.log(np.exp(np.maximum(logits, -50)).sum())
-        best = (logits if self.ban is None else logits + self.ban).argmax()
-        return Choices(log_probs, int(best), int(moves.argmax()))
+        best = self.ban.best(logits) if self.ban else int(logits.argmax())
+        return Choices(log_probs, best, int(moves.argmax()))
 
     def take(self, search: Search, choices: Choices, number: int) -> Search:
         prediction, row, tokens, total = search

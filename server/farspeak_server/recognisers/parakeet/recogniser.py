@@ -9,6 +9,7 @@ import numpy as np
 from farspeak_server.acoustic.detectors.speech import Speech
 from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.bundles.bundle import Bundle
+from farspeak_server.language.spoken import MARK_NAMES
 from farspeak_server.recognisers.parakeet.boosting import Boosting, names_in
 from farspeak_server.recognisers.parakeet.decoding import Decoding
 from farspeak_server.recognisers.parakeet.languages import TextLanguages
@@ -76,7 +77,8 @@ class Parakeet(Recogniser):
         return found, [word.text for word in later] if found[-1] else []
 
     def _decoding(self, options: DecodingOptions) -> Decoding:
-        phrases = (*names_in(options.prompt, self._vocabulary), *options.boost)
+        marks = MARK_NAMES if options.names_marks else ()
+        phrases = (*names_in(options.prompt, self._vocabulary), *marks, *options.boost)
         boosting = self._boosting(phrases) if phrases else None
         return Decoding(self._network, self._vocabulary, self._languages, boosting, options)
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farspeak_server.acoustic.seam import Floats
 
@@ -12,6 +13,19 @@ LATIN, CYRILLIC, GREEK = "LATIN", "CYRILLIC", "GREEK"
 PLAIN = "PLAIN"  # Latin without accents, which sets most short English apart from its neighbours
 
 _OTHER_SCRIPTS = {"bg": CYRILLIC, "el": GREEK, "ru": CYRILLIC, "uk": CYRILLIC}
+
+
+class Ban:
+    """Keeps the tokens, with the blank last, to a script."""
+
+    def __init__(self, is_allowed: NDArray[np.bool_], has_letters: NDArray[np.bool_]) -> None:
+        self._is_allowed, self._stand_ins = is_allowed, np.flatnonzero(is_allowed & has_letters)
+
+    def best(self, scores: Floats) -> int:
+        """Other letters take the place of banned ones. The blank would lose the word."""
+        if self._is_allowed[best := int(scores.argmax())] or not len(self._stand_ins):
+            return best
+        return int(self._stand_ins[scores[self._stand_ins].argmax()])
 
 
 class Vocabulary:
@@ -26,10 +40,9 @@ class Vocabulary:
         self.is_multilingual = CYRILLIC in scripts
         allowed = {x: [each in ("", x) for each in scripts] for x in (LATIN, CYRILLIC, GREEK)}
         allowed[PLAIN] = [x.isascii() or not y for x, y in zip(self.texts, scripts, strict=True)]
-        # What keeps the scores of the tokens, with the blank last, to a script.
-        self.bans: dict[str, Floats] = {
-            script: np.where([*each, True], np.float32(0), np.float32(-np.inf))
-            for script, each in allowed.items()
+        has_letters = np.array([*scripts, ""]) != ""
+        self.bans = {
+            script: Ban(np.array([*x, True]), has_letters) for script, x in allowed.items()
         }
 
 

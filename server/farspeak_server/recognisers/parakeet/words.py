@@ -14,8 +14,9 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _FILLERS = {"uh", "um", "uhm", "umm", "erm"}
 _CLOSING_MARKS = (".", "?", "!")
 _ABBREVIATIONS = {"mr", "mrs", "ms", "dr", "st", "prof", "sr", "sra", "nr", "vs", "etc", "bzw"}
-# From the log odds of a word's tokens to those of its being right, by `bench/parakeet.py`.
-_SLOPE, _BIAS = 0.6, 1.3
+# From the log odds of a word's tokens to those of its being right: a logistic regression on 3,800
+# words in English, German and Portuguese. `bench/confidence.py` checks it.
+_SLOPE, _BIAS = 0.62, 0.75
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ from farspeak_server.service.access.access import Caller
 from farspeak_server.service.compiling.compiler_process import CompilerProcess, Planned
 from farspeak_server.service.compiling.turns import Ticket, Turns
 from farspeak_server.service.deadlines import Deadline
-from farspeak_server.service.scheduling.admission import PREPARING_CORES, Admission
+from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.load import PREPARING_CORES
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_shared.errors import FarspeakError, LimitError
 from farspeak_shared.limits import Limit

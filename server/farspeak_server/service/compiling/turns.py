@@ -10,7 +10,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from farspeak_server.service.access.access import Caller
-from farspeak_server.service.scheduling.admission import RETRY_AFTER_MS, Rate
+from farspeak_server.service.scheduling.admission import RETRY_AFTER_MS
+from farspeak_server.service.scheduling.rates import Rate
 from farspeak_shared.errors import BusyError
 
 _MAX_WAITING = 64

@@ -1,128 +1,184 @@
 """Refuses a live session when taking it would make the others late.
 
-The load is the CPU time that live sessions have lately taken. A new session has taken none yet, so
-its expected cost is added at once; that guess fades exactly as its real cost shows. A crowd that
-arrives together is therefore counted in full, and sessions that stay silent count for little. The
-guess is corrected by what speech has lately cost on this machine.
+    place = admission.admit(kind, cost)     # or BusyError
+    place.stepped(cpu_seconds, speech_seconds)
+    admission.leave(place)
 
-Compiling clients' files counts as load too. Most of it gives way to decoding, though, and that part
-refuses nobody: or else one client's files could shut all others out.
+Each session has its cost set aside for as long as it is open, so all may speak at once. That cost
+starts as an estimate, and follows what sessions of its kind have lately taken for their speech.
+Work that no final depends on is not set aside, and goes to the oldest sessions while there is room.
 """
 
 import math
-import time
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 from farspeak_server.cores import usable_cores
+from farspeak_server.recognisers.seam import Cost
+from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
+from farspeak_server.service.scheduling.lateness import PROMPT_SECONDS, Lateness, Measure
+from farspeak_server.service.scheduling.load import Load, Trade
+from farspeak_server.service.scheduling.rates import Rate
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError
 from farspeak_shared.text.counting import counted
 
 RETRY_AFTER_MS = 1000
-PREPARING_CORES = 0.25  # what compiling may take without giving way
 
-_MEMORY_SECONDS = 3.0
-_MAX_QUEUE_DELAY_SECONDS = 0.1
-_CROWDED_LOAD = 0.35
+_LONGEST_RETRY_AFTER_MS = 10_000
+_REFUSALS_A_SECOND = 20  # beyond which callers are told to wait longer, since each costs time
+_COST_MEMORY_SECONDS = 10.0
 # What has been measured counts beside so much that went as expected. The first second of a crowd
 # costs twice what the rest does, since its sessions open and the caches are cold.
-_DOUBT_CORES = 0.3
+_DOUBT_CORES = 0.1
+_MOST_CORRECTION = 8
+_MOST_CORES_OF_JOB = 4
+_LEAST_UTILISATION = 0.2
 
 
-class Rate:
-    """How much of something there has lately been each second."""
+class _Correction:
+    """From expected CPU time to measured."""
 
     def __init__(self) -> None:
-        self._value = 0.0
-        self._time = time.monotonic()
+        self._measured, self._expected = Rate(_COST_MEMORY_SECONDS), Rate(_COST_MEMORY_SECONDS)
 
-    def at(self, now: float) -> float:
-        return self._value * math.exp((self._time - now) / _MEMORY_SECONDS)
+    def add(self, measured_seconds: float, expected_seconds: float) -> None:
+        self._measured.add(measured_seconds)
+        self._expected.add(expected_seconds)
 
-    def add(self, amount: float) -> None:
-        now = time.monotonic()
-        self._value = max(0.0, self.at(now) + amount / _MEMORY_SECONDS)
-        self._time = now
+    @property
+    def factor(self) -> float:
+        ratio = (self._measured.now + _DOUBT_CORES) / (self._expected.now + _DOUBT_CORES)
+        return min(ratio, _MOST_CORRECTION)
+
+
+@dataclass(frozen=True)
+class _Tariff:
+    """What some equal sessions cost."""
+
+    estimate: Cost
+    steps: _Correction
+    jobs: _Correction
+
+    @property
+    def cost(self) -> Cost:
+        step_cores, sentence_seconds, spare_cores = self.estimate
+        steps, jobs = self.steps.factor, self.jobs.factor
+        return Cost(step_cores * steps, sentence_seconds * jobs, spare_cores * steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """An admitted session's."""
+
+    tariff: _Tariff
+    admission: "Admission"
+
+    @property
+    def may_spare(self) -> bool:
+        return self.admission.may_spare(self)
+
+    def stepped(self, cpu_seconds: float, speech_seconds: float) -> None:
+        estimate = self.tariff.estimate
+        expected_seconds = (estimate.step_cores + estimate.spare_cores) * speech_seconds
+        self.tariff.steps.add(cpu_seconds, expected_seconds)
+
+    def worked(self, cpu_seconds: float, expected_seconds: float) -> None:
+        self.tariff.jobs.add(cpu_seconds, expected_seconds)
 
 
 class Admission:
-    """Use it on the event loop's thread, whose CPU time it counts as load."""
+    """Use it on the event loop's thread."""
 
     def __init__(
-        self,
-        settings: Settings,
-        all_cores: int = 0,
-        report_load: Callable[[float], float] = lambda _: 0.0,
+        self, settings: Settings, all_cores: int = 0, trade: Trade = lambda *_: 0.0
     ) -> None:
         """The kernel deals connections out unevenly, so one of several processes may take more
-        than its share of `all_cores`. `report_load` trades its busy cores for the others'."""
-        self._all_cores, self._report_load = all_cores or usable_cores(), report_load
-        self._thread_count = settings.worker_count + 1
-        self._cores = min(self._thread_count, usable_cores())
-        self._max_load = settings.max_load
-        self._live_count = 0
-        self.is_crowded = False
-        self._cpu, self._preparing = Rate(), Rate()
-        self._measured, self._expected = Rate(), Rate()
-        self._delays, self._steps = Rate(), Rate()
-        self._loop_seconds = time.thread_time()
-
-    @property
-    def busy_cores(self) -> float:
-        """Without the `yielding_cores`."""
-        now = time.monotonic()
-        return self._cpu.at(now) + min(self._preparing.at(now), PREPARING_CORES)
-
-    @property
-    def yielding_cores(self) -> float:
-        return max(0.0, self._preparing.at(time.monotonic()) - PREPARING_CORES)
-
-    @property
-    def load(self) -> float:
-        """As a share of the cores."""
-        return (self.busy_cores + self.yielding_cores) / self._cores
+        than its share of `all_cores`."""
+        self._all_cores, self._trade = all_cores or usable_cores(), trade
+        self._thread_count, self._max_load = settings.worker_count + 1, settings.max_load
+        self.load, self.lateness = Load(self._thread_count, self._all_cores, trade), Lateness()
+        self._corrections: defaultdict[Hashable, _Correction] = defaultdict(_Correction)
+        self._counts: Counter[_Tariff] = Counter()
+        self._sparing: list[Place] = []  # oldest first
+        self._refusals = Rate()
 
     @property
     def has_room(self) -> bool:
-        return not self._max_load or self.load < self._max_load
+        """For work that gives way."""
+        return not self._max_load or self.load.share < self._max_load
 
     @property
     def is_decoding(self) -> bool:
         """Whether live sessions have lately had work."""
-        return self._steps.at(time.monotonic()) > 1
+        return self.lateness.steps.count.now > 1
+
+    @property
+    def is_crowded(self) -> bool:
+        return self.load.is_crowded or self.lateness.measure >= Measure.SHEDDING_PARTIALS
+
+    @property
+    def reserved_cores(self) -> float:
+        return sum(count * self._need(each.cost) for each, count in self._counts.items())
 
     def prepared(self, cpu_seconds: float) -> None:
-        self._preparing.add(cpu_seconds)
+        self.load.prepared(cpu_seconds)
 
-    def worked(self, cpu_seconds: float, expected_seconds: float) -> None:
-        before, self._loop_seconds = self._loop_seconds, time.thread_time()
-        # After a spell with no live work, the loop's time was spent on something else.
-        cpu_seconds += min(self._loop_seconds - before, 4 * cpu_seconds)
-        self._cpu.add(cpu_seconds)
-        self._measured.add(cpu_seconds)
-        self._expected.add(expected_seconds)
-        own, others = self._cpu.at(time.monotonic()), self._report_load(self.busy_cores)
-        self.is_crowded = max(own / self._cores, (own + others) / self._all_cores) > _CROWDED_LOAD
+    def fits(self, kind: Hashable, estimate: Cost) -> bool:
+        """The first session always does, however slow the machine."""
+        if not (self._max_load and self._counts):
+            return True
+        is_late = self.lateness.measure == Measure.REFUSING_SESSIONS
+        need = self._need(self._tariff(kind, estimate).cost)
+        return not is_late and self.reserved_cores + need <= self._budget()
 
-    def waited(self, seconds: float) -> None:
-        self._delays.add(seconds)
-        self._steps.add(1)
+    def admit(self, kind: Hashable, estimate: Cost) -> Place:
+        if not self.fits(kind, estimate):
+            self._refusals.add(1)
+            wait_ms = RETRY_AFTER_MS * max(1, self._refusals.now / _REFUSALS_A_SECOND)
+            message = f"the server is full, with {counted(self._counts.total(), 'live session')}"
+            raise BusyError(message, round(min(wait_ms, _LONGEST_RETRY_AFTER_MS)))
+        place = Place(self._tariff(kind, estimate), self)
+        self._counts[place.tariff] += 1
+        self._sparing += [place] * bool(estimate.spare_cores)
+        self._trade("reserved_cores", self.reserved_cores)
+        return place
 
-    def admit(self, expected_cores: float) -> None:
-        now = time.monotonic()
-        measured, expected = self._measured.at(now), self._expected.at(now)
-        expected_cores *= (measured + _DOUBT_CORES) / (expected + _DOUBT_CORES)
-        wanted_cores = self.busy_cores + expected_cores
-        free_cores = self._max_load * self._all_cores - self._report_load(wanted_cores)
-        if self._max_load and self._live_count:
-            # Delay shows what CPU time cannot, such as other programs on the same cores.
-            late = self._delays.at(now) > _MAX_QUEUE_DELAY_SECONDS * (self._steps.at(now) + 10)
-            if late or wanted_cores > min(free_cores, self._max_load * self._thread_count):
-                message = f"the server is full, with {counted(self._live_count, 'live session')}"
-                raise BusyError(message, RETRY_AFTER_MS)
-        self._live_count += 1
-        self._cpu.add(expected_cores * _MEMORY_SECONDS)
+    def leave(self, place: Place) -> None:
+        self._counts -= Counter([place.tariff])
+        self._sparing = [each for each in self._sparing if each is not place]
+        self._trade("reserved_cores", self.reserved_cores)
 
-    def leave(self) -> None:
-        self._cpu.add(-self._cpu.at(time.monotonic()) / self._live_count * _MEMORY_SECONDS)
-        self._live_count -= 1
+    def may_spare(self, place: Place) -> bool:
+        if self.lateness.measure >= Measure.SHEDDING_PARTIALS or place not in self._sparing:
+            return False
+        granted = self._sparing[: self._sparing.index(place) + 1]
+        cores = sum(count * each.cost.cores for each, count in self._counts.items())
+        cores += sum(each.tariff.cost.spare_cores for each in granted)
+        return self._counts.total() == 1 or cores <= self._budget()
+
+    def _tariff(self, kind: Hashable, estimate: Cost) -> _Tariff:
+        return _Tariff(estimate, self._corrections[kind, "steps"], self._corrections[kind, "jobs"])
+
+    def _budget(self) -> float:
+        share, others = self._max_load or 1, self._trade("reserved_cores", self.reserved_cores)
+        cores = min(share * self.load.available_cores - others, share * self._thread_count)
+        return cores - self.load.preparing_cores
+
+    def _need(self, cost: Cost) -> float:
+        return _need(cost, self.load.available_cores * min(1, usable_cores() / self._all_cores))
+
+
+def room_for(cost: Cost, settings: Settings) -> int:
+    """How many such sessions an idle server would admit, or 0 if they cost nothing."""
+    need = _need(cost, usable_cores())
+    return max(1, math.floor((settings.max_load or 1) * usable_cores() / need)) if need else 0
+
+
+def _need(cost: Cost, cores: float) -> float:
+    """Jobs that take a time T alone take T / (1 - utilisation) when they come at random. So the
+    longer they are, the more of the cores they have to leave idle."""
+    utilisation = 1 - cost.sentence_seconds / min(cores, _MOST_CORES_OF_JOB) / PROMPT_SECONDS
+    job_cores = cost.sentence_seconds / SECONDS_PER_SENTENCE
+    return cost.step_cores + job_cores / max(_LEAST_UTILISATION, utilisation)

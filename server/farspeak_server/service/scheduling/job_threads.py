@@ -1,23 +1,22 @@
 """The threads for long work, of all sessions."""
 
 import asyncio
-import os
-import sys
-import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TypeVar
 
-from farspeak_server.cores import cpu_seconds
+from farspeak_server.cores import cpu_seconds, usable_cores
 from farspeak_server.recognisers.seam import IsWanted
 from farspeak_server.service import metrics
-from farspeak_server.service.scheduling.admission import Admission
+from farspeak_server.service.scheduling.admission import Admission, Place
+from farspeak_server.service.scheduling.lateness import PROMPT_SECONDS
+from farspeak_server.service.scheduling.priorities import Priority, pool
 
 Outcome = TypeVar("Outcome")
 
-# Both lie below the first pass, so that partials never wait for long work.
-_LIVE_NICENESS, _BULK_NICENESS = 8, 19
+_ALLOWED_WAIT_SECONDS = PROMPT_SECONDS / 2  # on average
 
 
 class JobThreads:
@@ -26,8 +25,7 @@ class JobThreads:
         self._worker_count = worker_count
         self._live_count = 0
         count = 2 * worker_count + 2  # more than cores, so that their steps meet in batches
-        self._live = ThreadPoolExecutor(count, "read-live", _lower_priority, (_LIVE_NICENESS,))
-        self._bulk = ThreadPoolExecutor(count, "read-bulk", _lower_priority, (_BULK_NICENESS,))
+        self._pools = {x: pool(count, x) for x in (Priority.URGENT, Priority.LIVE, Priority.BULK)}
 
     @property
     def has_room(self) -> bool:
@@ -39,53 +37,76 @@ class JobThreads:
         self,
         work: Callable[[IsWanted], Outcome],
         name: str,
-        is_live: bool,
+        priority: Priority,
         expected_seconds: float = 0.0,
+        place: Place | None = None,
     ) -> Outcome:
         """Cancelling it tells the work to stop. What comes with an expected time counts as load."""
-        is_wanted = True
+        lateness, is_wanted = self._admission.lateness, True
 
         def timed() -> tuple[Outcome, float]:
+            if priority == Priority.BULK:
+                lateness.files_may_go.wait()
             started = cpu_seconds()
             outcome = work(lambda: is_wanted)
             metrics.CPU_SECONDS.labels(name).inc(seconds := cpu_seconds() - started)
             return outcome, seconds
 
-        self._live_count += is_live
+        loop, queued_at = asyncio.get_running_loop(), time.monotonic()
+        self._live_count += (is_live := priority != Priority.BULK)
         try:
-            threads = self._live if is_live else self._bulk
-            outcome, seconds = await asyncio.get_running_loop().run_in_executor(threads, timed)
+            with ExitStack() as watch:
+                if priority == Priority.URGENT:
+                    watch.enter_context(lateness.awaiting(expected_seconds))
+                outcome, seconds = await loop.run_in_executor(self._pools[priority], timed)
         finally:
             self._live_count -= is_live
             is_wanted = False
+        if priority == Priority.URGENT:
+            waited = time.monotonic() - queued_at - seconds / usable_cores()
+            lateness.jobs.waited(waited, _ALLOWED_WAIT_SECONDS)
         if expected_seconds:
-            self._admission.worked(seconds, expected_seconds)
+            seconds = self._admission.load.worked(seconds)
+            if place:
+                place.worked(seconds, expected_seconds)
         return outcome
 
     def close(self) -> None:
-        for threads in (self._live, self._bulk):
+        for threads in self._pools.values():
             threads.shutdown(wait=False, cancel_futures=True)
+        self._admission.lateness.files_may_go.set()
 
 
-@dataclass(frozen=True)
+@dataclass
 class SessionThreads:
     """As one session's recogniser and stages see them."""
 
     threads: JobThreads
     is_live: bool
+    place: Place | None = None  # once a live session is admitted
+    _has_urgent_job: bool = False
+
+    @property
+    def has_room(self) -> bool:
+        return self.threads.has_room
+
+    @property
+    def may_spare(self) -> bool:
+        return self.place is not None and self.place.may_spare
 
     async def run(
         self, work: Callable[[IsWanted], Outcome], name: str, expected_seconds: float = 0.0
     ) -> Outcome:
-        return await self.threads.run(work, name, self.is_live, expected_seconds)
+        """One job of a session at a time is urgent, so one that sends too fast delays itself."""
+        if not self.is_live:
+            return await self.threads.run(work, name, Priority.BULK)
+        if self._has_urgent_job or not expected_seconds:
+            return await self.threads.run(work, name, Priority.LIVE, expected_seconds, self.place)
+        self._has_urgent_job = True
+        try:
+            return await self.threads.run(work, name, Priority.URGENT, expected_seconds, self.place)
+        finally:
+            self._has_urgent_job = False
 
     async def run_briefly(self, work: Callable[[], Outcome]) -> Outcome:
         return await asyncio.to_thread(work)
-
-
-def _lower_priority(niceness: int) -> None:
-    if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-        thread = threading.get_native_id()
-        os.setpriority(
-            os.PRIO_PROCESS, thread, max(niceness, os.getpriority(os.PRIO_PROCESS, thread))
-        )

@@ -5,21 +5,24 @@ a session steps back by the share of a core that it has lately used, so a heavy 
 the rest. A batch is cut to a short stretch of CPU time, so nobody waits long for a worker.
 
 Much of a live step's cost does not depend on its length. So a crowded server takes longer steps,
-which makes partials rarer. The end of speech never waits.
+which makes partials rarer. The end of speech never waits. Spare steps, on which no final depends,
+have workers of a lower priority.
 """
 
 import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
 
 from farspeak_server.recognisers.seam import Engine, Step
 from farspeak_server.recognition.stream import Stream
 from farspeak_server.service import logs, metrics
-from farspeak_server.service.scheduling.admission import Admission, Rate
+from farspeak_server.service.scheduling.admission import Admission, Place
+from farspeak_server.service.scheduling.priorities import Priority, pool
+from farspeak_server.service.scheduling.rates import Rate
 from farspeak_shared.errors import UnavailableError
 
 # Live frames wait this long for company, since a batch costs much less than its parts.
@@ -29,6 +32,8 @@ _CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, 
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
 _STEP_FRAMES = range(8, 513)
 _WARY_STEP_FRAMES = 48
+_ALLOWED_WAIT_SECONDS = 0.1  # on average, beyond the length of a batch
+_PAUSE_SECONDS = 0.1
 
 
 @dataclass(eq=False)
@@ -39,6 +44,8 @@ class Lane:
     bulk: bool
     stepped: Callable[[Step], None]
     expected_cores: float = 0.04  # while it is live and speaks
+    place: Place | None = None
+    is_spare: bool = False
     use: Rate = field(default_factory=Rate)
     seconds_per_frame: float = field(init=False)
     is_awaited: bool = False  # its client sends no more until it has an answer
@@ -59,10 +66,12 @@ Batch = list[tuple[Lane, Step]]
 class Scheduler:
     def __init__(self, worker_count: int, admission: Admission) -> None:
         self._loop = asyncio.get_running_loop()
-        self._workers = ThreadPoolExecutor(worker_count, "decode")
+        self._workers = {False: pool(worker_count, Priority.URGENT)}
+        self._workers[True] = pool(worker_count, Priority.SPARE)
         self.worker_count = worker_count
         # One batch may stand ready, so that a worker need not wait for a busy event loop.
         self._free_places = worker_count + 1
+        self._spare_work: set[Future[None]] = set()  # which takes none of those places
         self._costly_work: set[Future[None]] = set()
         self._admission = admission
         self._ready_since: dict[Lane, float] = {}
@@ -73,6 +82,7 @@ class Scheduler:
     def wake(self, lane: Lane) -> None:
         """Call it whenever the stream may have work."""
         if (ready := lane.stream.recogniser.ready()) is None:
+            self.remove(lane)  # it may have given up a spare step
             return
         may_wait = not (
             lane.bulk or lane.is_awaited or ready.has_ended or lane in self._ready_since
@@ -85,7 +95,8 @@ class Scheduler:
 
     def has_in_hand(self, lane: Lane) -> bool:
         """Whether a step of it is running, or will run with no further `wake`."""
-        will_dispatch = self._timer is not None or self._free_places <= self.worker_count
+        is_working = self._free_places <= self.worker_count or bool(self._spare_work)
+        will_dispatch = self._timer is not None or is_working
         is_queued = lane in self._held or (lane in self._ready_since and will_dispatch)
         return is_queued or lane.step_count > 0
 
@@ -97,7 +108,8 @@ class Scheduler:
         for lane in list(self._held):
             self._release(lane)
         self._ready_since.clear()
-        self._workers.shutdown(cancel_futures=True)
+        for workers in self._workers.values():
+            workers.shutdown(cancel_futures=True)
 
     def _release(self, lane: Lane) -> None:
         if timer := self._held.pop(lane, None):
@@ -125,6 +137,7 @@ class Scheduler:
         while self._free_places and self._ready_since:
             now = time.monotonic()
             if not (queue := sorted(self._eligible(), key=partial(self._rank, now))):
+                self._dispatch_at(now + _PAUSE_SECONDS)
                 return
             # Timers count whole milliseconds, and may ring a fraction of one early.
             leader = next((lane for lane in queue if self._due(lane) <= now + 0.001), None)
@@ -133,19 +146,27 @@ class Scheduler:
                 return
             engine = leader.stream.recogniser.engine
             batch = self._fill(engine, [lane for lane in queue if lane.bulk == leader.bulk], now)
-            self._free_places -= 1
             for lane, _ in batch:
                 lane.step_count += 1
-            work = self._workers.submit(engine.advance, [step for _, step in batch])
+            work = self._workers[leader.is_spare].submit(engine.advance, [x for _, x in batch])
+            if leader.is_spare:
+                self._spare_work.add(work)
+            else:
+                self._free_places -= 1
             if any(lane.is_costly_recording for lane, _ in batch):
                 self._costly_work.add(work)
             work.add_done_callback(partial(self._hand_back, batch))
 
     def _eligible(self) -> Iterable[Lane]:
         """Costly recordings leave half of the workers to the others while anybody is live."""
+        lanes: Iterable[Lane] = self._ready_since
         if self._admission.is_decoding and 2 * len(self._costly_work) >= self.worker_count:
-            return (lane for lane in self._ready_since if not lane.is_costly_recording)
-        return self._ready_since
+            lanes = (lane for lane in lanes if not lane.is_costly_recording)
+        if len(self._spare_work) >= self.worker_count:
+            lanes = (lane for lane in lanes if not lane.is_spare)
+        if not self._admission.lateness.files_may_go.is_set():
+            lanes = (lane for lane in lanes if not lane.bulk)
+        return lanes
 
     def _due(self, lane: Lane) -> float:
         ready = lane.stream.recogniser.ready()
@@ -179,16 +200,18 @@ class Scheduler:
             waited = now - self._ready_since.pop(lane)
             if lane.stream.recogniser.ready() is not None:
                 self._ready_since[lane] = now
-            if not lane.bulk:
+            if not (lane.bulk or lane.is_spare):
                 metrics.QUEUE_DELAY.observe(waited)
-                self._admission.waited(waited - lane.use.at(now))
+                allowed = _ALLOWED_WAIT_SECONDS + most_seconds
+                self._admission.lateness.steps.waited(waited - lane.use.at(now), allowed)
         return batch
 
     def _hand_back(self, batch: Batch, work: Future[None]) -> None:
         self._loop.call_soon_threadsafe(self._finish, batch, work)
 
     def _finish(self, batch: Batch, work: Future[None]) -> None:
-        self._free_places += 1
+        self._free_places += work not in self._spare_work
+        self._spare_work.discard(work)
         self._costly_work.discard(work)
         if work.cancelled():
             return
@@ -209,14 +232,14 @@ class Scheduler:
                 totals[name] += seconds
         for name, seconds in totals.items():
             metrics.CPU_SECONDS.labels(name).inc(seconds)
+        loop_share = 0.0
         if not batch[0][0].bulk:
-            expected = sum(
-                lane.expected_cores * lane.stream.wire.seconds(step.frame_count)
-                for lane, step in batch
-            )
-            self._admission.worked(sum(totals.values()), expected)
+            decoding = sum(totals.values())
+            loop_share = (self._admission.load.worked(decoding) - decoding) / len(batch)
         for lane, step in batch:
             seconds = sum(step.cpu_seconds.values())
+            if lane.place:
+                lane.place.stepped(seconds + loop_share, lane.stream.wire.seconds(step.frame_count))
             lane.use.add(seconds)
             if (frame_count := step.frame_count) >= _STEP_FRAMES[0]:
                 measured = max(seconds / frame_count, 1e-6)

@@ -35,9 +35,10 @@ _SESSION = [
 ]
 _PROCESS = [
     *((key, "i8") for key in ("pid", "report_count")),
-    *((key, "f8") for key in ("busy_cores", "yielding_cores")),
+    *((key, "f8") for key in ("busy_cores", "yielding_cores", "own_cores", "reserved_cores")),
+    ("late_seconds", "f8"),
 ]
-_TOTALS = [("sessions_opened", "i8"), ("rows_used", "i8")]
+_TOTALS = [("sessions_opened", "i8"), ("rows_used", "i8"), ("refused", "i8")]
 
 
 @dataclass(frozen=True)
@@ -131,16 +132,23 @@ class Ledger:
         pids = rows["pid"][rows["id"] == digest(session_id).encode()].tolist()
         return next((self._socket(pid) for pid in pids if pid not in (0, os.getpid())), None)
 
-    def report_load(self, busy_cores: float) -> float:
-        """Returns the cores that the other processes keep busy."""
-        self._processes["busy_cores"][self._place] = busy_cores
+    def trade(self, name: str, figure: float) -> float:
+        """Notes a figure of this process, and returns the sum of the others'."""
+        self._processes[name][self._place] = figure
         self._processes["report_count"][self._place] += 1
-        return float(self._processes["busy_cores"].sum()) - busy_cores
+        return float(self._processes[name].sum()) - figure
 
-    def report_yielding(self, cores: float) -> float:
-        """The same for work that gives way, and so refuses nobody. Returns that of all."""
-        self._processes["yielding_cores"][self._place] = cores
-        return float(self._processes["yielding_cores"].sum())
+    def note_refusal(self) -> None:
+        with self._locked():
+            self._totals["refused"] += 1
+
+    @property
+    def refused_count(self) -> int:
+        return int(self._totals["refused"])
+
+    @property
+    def late_seconds(self) -> float:
+        return float(self._processes["late_seconds"].max())
 
     def processes(self) -> list[pb.ProcessStatus]:
         rows = self._processes[["pid", "busy_cores", "yielding_cores"]].tolist()

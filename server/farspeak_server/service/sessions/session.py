@@ -10,7 +10,6 @@ from farspeak_server.models.model import Model
 from farspeak_server.recognisers.languages import language_of
 from farspeak_server.recognisers.results import Producer, Result
 from farspeak_server.recognisers.seam import Setup, Step
-from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
 from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.options import resolve_mode
 from farspeak_server.recognition.stream import Stream
@@ -20,6 +19,7 @@ from farspeak_server.service.access.access import Caller
 from farspeak_server.service.scheduling.admission import Admission
 from farspeak_server.service.scheduling.job_threads import JobThreads, SessionThreads
 from farspeak_server.service.scheduling.scheduler import Lane, Scheduler
+from farspeak_server.service.sessions.admitting import admit
 from farspeak_server.service.sessions.model_cache import Claim, ModelCache, SessionModels
 from farspeak_server.service.sessions.outbox import Outbox
 from farspeak_server.service.sessions.runner import Output, Runner
@@ -71,7 +71,7 @@ class Session:
         self._notices: set[str] = set()
         self._lane: Lane | None = None
         self._runner: Runner | None = None
-        self._admitted = False
+        self._threads = SessionThreads(services.threads, is_live=not self.options.bulk)
         self._uploading = False
         self._active_at = time.monotonic()
         self._opening = asyncio.create_task(self._open(request, model_name))
@@ -138,12 +138,11 @@ class Session:
             setup = await self._set_up(model_name, resumed.model_hash if resumed else "")
             stages = await pipeline.open_stages(setup, self.models, entries)
             recogniser = await services.model_cache.recogniser(self._model)
-            cores = self._model.kind.live_cores
+            family = family_of(self._model)
+            cost = family.live_cost(self._model, setup.sentence_seconds, setup.rereads)
             if not options.bulk:
-                further = sum(stage.live_cores for stage in stages)
-                further += setup.sentence_seconds / SECONDS_PER_SENTENCE
-                services.admission.admit(cores + further)
-                self._admitted = True
+                admission, cache = services.admission, services.model_cache
+                self._threads.place = await admit(admission, cache, setup, cost, stages)
             stream = Stream(recogniser, setup, resumed, (entries or {}).get(Producer.name, ""))
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
                 if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
@@ -161,7 +160,8 @@ class Session:
             on_done=self._after_job,
         )
         self._runner.advance()  # so that the stages' notices come first
-        self._lane = Lane(stream, options.bulk, self._stepped, cores)
+        cores, place = cost.step_cores + cost.spare_cores, self._threads.place
+        self._lane = Lane(stream, options.bulk, self._stepped, cores, place, bool(cost.spare_cores))
         self._active_at = time.monotonic()
         self._outbox.put(pb.ControlResponse(opened=setup.wire.opened))
         self._changed.set()
@@ -177,7 +177,7 @@ class Session:
             options,
             language=language_of(options, described, described),
             wire=await cache.wire(self._model, options),
-            threads=SessionThreads(services.threads, is_live=not options.bulk),
+            threads=self._threads,
             sentence_seconds=0.0 if options.bulk else await cache.sentence_seconds(name),
             is_calibrated=self._model.kind.is_calibrated
             or "confidence_weights" in self._model.tuning,
@@ -308,7 +308,7 @@ class Session:
             self._services.scheduler.remove(self._lane)
         if self._runner:
             self._runner.cancel()
-        if self._admitted:
-            self._services.admission.leave()
+        if self._threads.place:
+            self._services.admission.leave(self._threads.place)
         self._changed.set()
         self._on_end(self)

@@ -44,6 +44,7 @@ _STOPPING = "the server is stopping"
 _STOPPING_RETRY_MS = 200
 _REVOKED = "the token has been revoked"
 _WATCH_SECONDS = 1.0
+_TICK_SECONDS, _ALLOWED_TICK_DELAY_SECONDS = 0.2, 0.2
 _STALLED = "internal error: the session stalled, with results due and no work queued"
 _STARTS = logs.Frequent("session started", burst=500, per_second=20)
 _ENDS = logs.Frequent("session", burst=500, per_second=20)
@@ -69,7 +70,7 @@ class Sessions:
         self.settings = settings
         common = common or Common(Access(settings), Ledger(settings.max_sessions))
         self.access, self.ledger = common.access, common.ledger
-        self._admission = Admission(settings, self.ledger.cores, self.ledger.report_load)
+        self._admission = Admission(settings, self.ledger.cores, self.ledger.trade)
         self.model_cache = ModelCache(settings, is_private, self._admission, common.store)
         self.stopping = False
         self._default = settings.model  # as it was when the models were last listed
@@ -83,7 +84,7 @@ class Sessions:
         self._sessions: dict[str, Session] = {}
         self._entries: dict[Session, Entry] = {}
         self._callers: dict[Session, Caller] = {}
-        self._watch = asyncio.create_task(self._watch_sessions())
+        self._watches = list(map(asyncio.create_task, (self._watch_sessions(), self._watch_load())))
 
     def authorise(self, token: str, address: str | None) -> Caller:
         return self.access.authorise(token, addresses.plain_ip(address))
@@ -109,11 +110,15 @@ class Sessions:
     async def status(self) -> pb.GetStatusResponse:
         from importlib.metadata import version
 
+        load, reserved = self._report_progress()
         return pb.GetStatusResponse(
             version=version("farspeak"),
             uptime_seconds=time.monotonic() - self.ledger.started_at,
             stopping=self.stopping,
-            load=self._report_progress(),
+            load=load,
+            reserved=reserved,
+            late_seconds=self.ledger.late_seconds,
+            refused_count=self.ledger.refused_count,
             max_sessions=self.settings.max_sessions,
             models=await self.models(),
             processes=self.ledger.processes(),
@@ -143,7 +148,10 @@ class Sessions:
                 del self._sessions[request.session_id], self._callers[session]
                 self.ledger.close(self._entries.pop(session))
                 gauge.dec()
-                _report(entry, caller, session)
+                if isinstance(session.error, BusyError):
+                    self._note_refusal(caller, session.error)
+                else:
+                    _report(entry, caller, session)
                 farewell.reschedule(asyncio.get_running_loop().time() + _FAREWELL_SECONDS)
 
             session = Session(request, name, caller, self._services, on_end)
@@ -169,7 +177,8 @@ class Sessions:
                 session.fail(UnavailableError(_STOPPING, _STOPPING_RETRY_MS))
 
     def close(self) -> None:
-        self._watch.cancel()
+        for watch in self._watches:
+            watch.cancel()
         logs.Frequent.summarise_all()
         self._services.scheduler.close()
         self.model_cache.close()
@@ -187,25 +196,45 @@ class Sessions:
             session_options.check(options, self.settings.limits)
             entry = self.ledger.open(request.session_id, caller, model, options.bulk, upload)
         except FarspeakError as error:
-            if isinstance(error, UnavailableError):
-                metrics.ENDED.labels("refused").inc()
-            _REFUSALS.log(address=caller.address, name=caller.name, reason=str(error))
+            self._note_refusal(caller, error)
             raise
         who = {"address": caller.address, "name": caller.name}
         _STARTS.log(number=entry.number, **who, model=model, bulk=options.bulk)
         return entry
 
-    def _report_progress(self) -> float:
-        """Returns the load of the whole server."""
+    def _note_refusal(self, caller: Caller, error: FarspeakError) -> None:
+        if isinstance(error, UnavailableError):
+            metrics.ENDED.labels("refused").inc()
+            self.ledger.note_refusal()
+        _REFUSALS.log(address=caller.address, name=caller.name, reason=str(error))
+
+    def _report_progress(self) -> tuple[float, float]:
+        """Returns the shares of the whole server's cores that are busy, and that are reserved."""
         for session, entry in self._entries.items():
             self.ledger.note_audio(entry, session.audio_seconds)
-        own_cores = self._admission.busy_cores
         thread_count = self.ledger.process_count * (self.settings.worker_count + 1)
-        cores = own_cores + self.ledger.report_load(own_cores)
-        cores += self.ledger.report_yielding(self._admission.yielding_cores)
-        load = cores / min(thread_count, self.ledger.cores)
+
+        def share(name: str, own_cores: float) -> float:
+            cores = own_cores + self.ledger.trade(name, own_cores)
+            return cores / min(thread_count, self.ledger.cores)
+
+        own = self._admission.load
+        load = share("busy_cores", own.busy_cores) + share("yielding_cores", own.yielding_cores)
+        reserved = share("reserved_cores", self._admission.reserved_cores)
         metrics.LOAD.set(load)
-        return load
+        metrics.RESERVED.set(reserved)
+        return load, reserved
+
+    async def _watch_load(self) -> None:
+        """The event loop is a queue too, whose delay is that of its timers."""
+        lateness = self._admission.lateness
+        while True:
+            self._admission.load.look_at_machine()
+            due_at = time.monotonic() + _TICK_SECONDS
+            await asyncio.sleep(_TICK_SECONDS)
+            lateness.loop.waited(time.monotonic() - due_at, _ALLOWED_TICK_DELAY_SECONDS)
+            lateness.judge()
+            self.ledger.trade("late_seconds", lateness.seconds)
 
     async def _watch_sessions(self) -> None:
         suspects: set[Session] = set()
@@ -244,8 +273,8 @@ class Sessions:
 
 def _report(entry: Entry, caller: Caller, session: Session) -> None:
     outcome = "finished" if session.error is None else "failed"
-    if isinstance(session.error, BusyError | CancelledError):
-        outcome = "refused" if isinstance(session.error, BusyError) else "cancelled"
+    if isinstance(session.error, CancelledError):
+        outcome = "cancelled"
     metrics.ENDED.labels(outcome).inc()
     _ENDS.log(
         number=entry.number,
@@ -253,5 +282,5 @@ def _report(entry: Entry, caller: Caller, session: Session) -> None:
         name=caller.name,
         outcome=outcome,
         audio_seconds=round(session.audio_seconds, 1),
-        **({"reason": str(session.error)} if outcome in ("failed", "refused") else {}),
+        **({"reason": str(session.error)} if outcome == "failed" else {}),
     )

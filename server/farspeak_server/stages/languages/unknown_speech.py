@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from farspeak_server.stages.languages.foreign_speech import decisive, mean_confidence
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-REASON = "the speech is in a language that the model does not know"
+REASON = "the speech is unclear, or in a language that the model does not know"
 
-_EVEN, _SLOPE = 0.85, 45.0
+_EVEN, _SLOPE = 0.72, 35.0
 _TELLING_WORDS = 4
 _ENGLISH_WEIGHT = 3.0
 

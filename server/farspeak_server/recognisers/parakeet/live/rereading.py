@@ -2,6 +2,9 @@
 
 No final depends on those, so they may fall behind or be left out. Any word of a partial may yet
 change, so none is called stable.
+
+The device waits through half a second of silence before it says that the speech has ended. A
+reading leaves out the end of that, so where cores are idle it starts meanwhile, to the same effect.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,11 +26,14 @@ from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
 
 # The shares of a full utterance between which it is cut. The last words lack what follows them.
 _EARLIEST, _LATEST = 0.3, 0.93
+_SILENT_SHARE = 0.56  # of the VAD's hangover: a little less than it sends
 _LAST_WORDS = 4  # among which a full listener finds its fresh start
 
 
 class RereadingStream(LiveStream):
     _is_reading = False
+    _early: tuple[range, Answer] | None = None  # a reading of those frames, in case they are all
+    _shed_frame = -1  # the start of an utterance that goes without partials
     _earlier: Sequence[Word] = ()  # of the listeners before this one, on the stream's clock
     _heard: Sequence[Word] = ()  # with those of this one
 
@@ -35,7 +41,9 @@ class RereadingStream(LiveStream):
         if not self.runs:
             return
         run, listener = self.runs[0], self.listener
-        if run.ended_at is not None or not (self.wants_partials and self.setup.model.streams):
+        if not (self.wants_partials and self.setup.threads.may_spare):
+            self._shed_frame = run.answered_frame
+        if run.ended_at is not None or self._shed_frame == run.answered_frame:
             self.listener, self._earlier, self._heard = None, (), ()
         elif listener is None or listener.first_frame + listener.wanted_count < run.answered_frame:
             self.listener = Listener(self.decoding, run.answered_frame)
@@ -44,11 +52,26 @@ class RereadingStream(LiveStream):
         )
         if needed > run.first_frame:
             run.forget(needed)
+        if not self._is_reading:
+            self._read_when_due(run)
+
+    def _read_when_due(self, run: Run) -> None:
         limit = min(LIMIT_FRAMES, self.setup.max_utterance_frames)
-        sent = run.since(run.answered_frame)[:limit]
-        if not self._is_reading and (len(sent) == limit or run.ended_at is not None):
+        sent, has_ended = run.since(run.answered_frame)[:limit], run.ended_at is not None
+        is_full = len(sent) == limit
+        if not (is_full or has_ended or self.setup.threads.has_room):
+            return
+        hangover_seconds = self.setup.wire.opened.vad.hangover_ms / 1000
+        most_left_out = int(_SILENT_SHARE * hangover_seconds * FRAMES_PER_SECOND)
+        count = limit if is_full else cuts.spoken_count(sent, most_left_out)
+        frames = range(run.answered_frame, run.answered_frame + count)
+        if self._early and self._early[0] == frames and not is_full:
+            if has_ended:
+                self.answer(replace(self._early[1], frame_count=len(sent)))
+                self.proceed()
+        elif is_full or has_ended or 0 < len(sent) - count < most_left_out:
             self._is_reading = True
-            self.jobs.append(Job(partial(self._reread, sent, len(sent) == limit)))
+            self.jobs.append(Job(partial(self._reread, sent[:count], frames, is_full)))
 
     def conclusion(self, listener: Listener) -> Callable[[], Callable[[], None]]:
         def conclude() -> Callable[[], None]:
@@ -71,19 +94,19 @@ class RereadingStream(LiveStream):
     def _show(self, run: Run, end_frame: int) -> None:
         self.show([x for x in self._heard if x.middle >= run.answered_frame], 0, end_frame)
 
-    async def _reread(self, sent: Features, is_full: bool) -> None:
+    async def _reread(self, sent: Features, frames: range, is_full: bool) -> None:
         setup, decoding = self.setup, self.decoding
         sentence_count = len(sent) / FRAMES_PER_SECOND / SECONDS_PER_SENTENCE
-        self.answer(
-            await setup.threads.run(
-                lambda is_wanted: _answer(decoding.while_(is_wanted), sent, is_full),
-                "parakeet",
-                setup.sentence_seconds * sentence_count,
-            )
+        answer = await setup.threads.run(
+            lambda is_wanted: _answer(decoding.while_(is_wanted), sent, is_full),
+            "parakeet",
+            setup.sentence_seconds * sentence_count,
         )
-        self._is_reading = False
-        if self.listener and self._heard:
-            self._show(self.runs[0], self.listener.first_frame + len(self.listener.sent))
+        self._is_reading, self._early = False, None if is_full else (frames, answer)
+        if is_full:
+            self.answer(answer)
+            if self.listener and self._heard:
+                self._show(self.runs[0], self.listener.first_frame + len(self.listener.sent))
         self.proceed()
 
 
