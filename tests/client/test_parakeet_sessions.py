@@ -172,6 +172,10 @@ def test_a_language_that_it_lacks_is_rejected_or_goes_to_a_whisper(parakeet, pri
     with Client() as client:
         [segment] = client.transcribe(path).segments
     assert segment.text and segment.language not in entry(Store(), "parakeet").languages
+    with Server() as english, Client(english.address) as client:  # whose default is en-us
+        assert [x.text for x in client.transcribe(path).segments] == [segment.text]
+        sentences = chain(0.5, *german(21205995, 19844327))
+        assert {x.language for x in heard(client, sentences).segments} == {"de"}
 
 
 def test_words_come_while_they_are_spoken_and_those_that_stay_never_change(settling):

@@ -173,6 +173,7 @@ class RecogniserStream(Producer, ABC):
 
 class Recogniser(ABC):
     name = "reading"  # labels the CPU time of `read`
+    shows_doubt = False  # its confidences tell when it does not know the language
 
     @abstractmethod
     def open(self, setup: Setup, position: Position | None, entry: str) -> RecogniserStream:

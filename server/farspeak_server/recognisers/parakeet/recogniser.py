@@ -36,7 +36,7 @@ _KEPT_PHRASE_LISTS = 8
 
 
 class Parakeet(Recogniser):
-    name = "parakeet"
+    name, shows_doubt = "parakeet", True
 
     def __init__(self, bundle: Bundle) -> None:
         self._network, self._vocabulary = Network(bundle), Vocabulary(bundle.strings("tokens"))

@@ -6,7 +6,7 @@ unsure too, so the detector may still vouch for English.
 
 from collections.abc import Sequence
 
-from farspeak_server.stages.languages.foreign_speech import decisive, mean_confidence
+from farspeak_server.stages.languages.foreign_speech import AT_START, decisive, mean_confidence
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 REASON = "the speech is unclear, or in a language that the model does not know"
@@ -14,6 +14,11 @@ REASON = "the speech is unclear, or in a language that the model does not know"
 _EVEN, _SLOPE = 0.72, 35.0
 _TELLING_WORDS = 4
 _ENGLISH_WEIGHT = 3.0
+
+
+def is_doubtful(words: Sequence[pb.Word]) -> bool:
+    """With no neighbours to go by."""
+    return AT_START + _by_confidence(words) > 0
 
 
 def needs_detector(words: Sequence[pb.Word], belief: float) -> bool:
