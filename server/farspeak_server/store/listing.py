@@ -1,5 +1,8 @@
 """What the store holds, as clients and `farspeak model list` see it."""
 
+import functools
+import warnings
+
 from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.bundles.folders import model_folder
@@ -7,7 +10,7 @@ from farspeak_server.store import builtin
 from farspeak_server.store.cards import card_of
 from farspeak_server.store.kinds import kind_of
 from farspeak_server.store.store import Store
-from farspeak_shared.errors import InputError
+from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1.front_end_pb2 import FrontEnd
 
@@ -63,11 +66,18 @@ def _suits_whisper(bundle: Bundle) -> bool:
     return True
 
 
+@functools.cache
+def _warn_once(message: str) -> None:
+    """Sessions that would have got that model get a worse one."""
+    warnings.warn(message, FarspeakWarning, stacklevel=1)
+
+
 def entry(store: Store, name: str) -> pb.Model:
     try:
         if bundle := store.peek(name):
             return describe(bundle)
-    except InputError:
+    except InputError as error:
+        _warn_once(f"model {name} is passed over: {error}")
         return pb.Model(name=name, description="cannot be opened: damaged, or of a newer format")
     return pb.Model(
         name=name,

@@ -69,6 +69,13 @@ def test_a_graph_is_refused_though_it_has_served(private_home, tmp_path):
                 client.transcribe(CLIP)
 
 
+def test_a_model_that_cannot_be_listed_is_not_passed_over_in_silence(private_home):
+    folders.model_folder("mine").mkdir(parents=True)
+    (folders.model_folder("mine") / "model.json").touch()
+    done = farspeak("transcribe", CLIP)
+    assert done.stdout.strip() == SAID and done.stderr.count("model mine is passed over") == 1
+
+
 def test_only_files_that_were_touched_are_read(private_home, monkeypatch):
     with BundleWriter(folder := folders.model_folder("mine")) as writer:
         writer.add_array("a", np.arange(100))
