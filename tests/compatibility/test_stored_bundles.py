@@ -8,7 +8,7 @@ import pytest
 
 from support.protocol import CLIP, SAID
 from support.servers import Server, farspeak
-from support.whisper import copy_whisper_base
+from support.whisper import copy_whisper_base, take_sums
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("store-*.tar.xz")), ids=lambda x: x.name)
@@ -19,7 +19,7 @@ def stored(request, private_home):
 
 
 def test_stored_models_and_graphs_give_their_words(stored):
-    copy_whisper_base(stored / "models" / "whisper")
+    take_sums(copy_whisper_base(stored / "models" / "whisper"), "whisper-base")
     with Server("--model", "network") as server:
         for flags, text in json.loads((stored / "heard.json").read_text()):
             done = farspeak("transcribe", CLIP, "--server", server.address, *flags)

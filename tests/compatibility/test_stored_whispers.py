@@ -8,7 +8,7 @@ from pathlib import Path
 from farspeak_server.store.listing import entry
 from farspeak_server.store.store import Store
 from support.servers import farspeak
-from support.whisper import add_whisper, copy_whisper_base
+from support.whisper import add_whisper, copy_whisper_base, take_sums
 
 HERE = Path(__file__).parent
 
@@ -17,6 +17,7 @@ def test_a_pulled_model_still_tells_its_origin(private_home):
     description = add_whisper(private_home) / "model.json"
     description.unlink()
     shutil.copy(HERE / "pulled-1.json", description)
+    take_sums(description.parent, "whisper-tiny")
     info = json.loads(farspeak("model", "info", "whisper-tiny", "--format", "jsonl").stdout)
     assert (info["repository"], info["revision"][:8]) == ("openai/whisper-tiny", "169d4a43")
     assert info.keys() >= {

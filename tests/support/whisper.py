@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 
 from farspeak_server.acoustic.log_mel import LOG_MEL_80
+from farspeak_server.bundles.bundle import Bundle
 from farspeak_shared import audio
 from farspeak_shared.features import codec, front_end, front_end_design
 
@@ -72,6 +73,11 @@ def features_of(path: Path):
     frames = front_end.frames_of(described, audio.read_samples(path, 16000))
     sent = codec.Codec(described, codec.settings(described, "standard")).round_trip(frames)
     return front_end.to_float(described, sent)
+
+
+def take_sums(folder: Path, name: str) -> None:
+    """For a released description that has today's files of that Whisper beside it."""
+    Bundle(folder).relabel(files=Bundle(whisper_bundle(name)).description["files"])
 
 
 def copy_whisper_base(folder: Path) -> Path:

@@ -17,7 +17,8 @@ _FLOOR = 2.0**-24
 
 def widened(sent: Features, band_count: int) -> Features:
     """With its pre-emphasis and its floor. Each frame depends on itself alone."""
-    guess = np.einsum("fb,bn->fn", sent, widening(LOG_MEL_80, band_count))
+    design = dataclasses.replace(LOG_MEL_80, band_count=sent.shape[1])  # a first pass may have 40
+    guess = np.einsum("fb,bn->fn", sent, widening(design, band_count))
     bands: Features = np.log(np.exp(guess + _tilt(band_count)) + np.float32(_FLOOR))
     return bands
 

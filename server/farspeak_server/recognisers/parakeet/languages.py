@@ -1,8 +1,11 @@
 """Parakeet does not say which language it has heard, so that is told from its text."""
 
+import io
+import lzma
 from collections.abc import Sequence
 
-from py3langid.langid import MODEL_FILE, LanguageIdentifier
+import numpy as np
+from py3langid.langid import MODEL_DIR, MODEL_FILE, LanguageIdentifier
 
 from farspeak_server.recognisers.parakeet.words import Word
 from farspeak_server.recognisers.utterances import DecodingOptions
@@ -13,7 +16,14 @@ _LIKELY_ODDS, _ENGLISH_ODDS = 6, 3
 
 class TextLanguages:
     def __init__(self, tags: Sequence[str]) -> None:
-        self._identifier = LanguageIdentifier.from_model_file(MODEL_FILE, norm_probs=True)
+        # `from_model_file` unpacks 68 MB into the temporary folder, which may be full.
+        with np.load(io.BytesIO(lzma.decompress((MODEL_DIR / MODEL_FILE).read_bytes()))) as stored:
+            self._identifier = LanguageIdentifier(
+                *(stored["ptc"], stored["pc"], stored["classes"].tolist()),
+                *(stored["nextmove"].data, stored["out_feat"].tolist()),
+                norm_probs=True,
+                tk_row=stored["nextmove_row"].data,
+            )
         self._identifier.set_languages(tags)
 
     def of(self, words: Sequence[Word], options: DecodingOptions) -> str:

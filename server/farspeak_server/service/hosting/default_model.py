@@ -2,7 +2,6 @@
 
 from farspeak_server.models.model import Model
 from farspeak_server.service import logs
-from farspeak_server.service.scheduling.admission import room_for
 from farspeak_server.service.settings import Settings
 from farspeak_server.store import builtin, choosing
 from farspeak_server.store.kinds import family_of
@@ -21,6 +20,9 @@ def default_model(settings: Settings, store: Store) -> Model:
 
 
 def announce_default(settings: Settings, store: Store) -> None:
+    # Not at the top: it makes the metrics, and the default model decides where those are kept.
+    from farspeak_server.service.scheduling.admission import room_for
+
     model = default_model(settings, store)
     cost = family_of(model).live_cost(model, store.sentence_seconds(model.name), settings.reread)
     speakers = min(settings.max_sessions, room_for(cost, settings) or settings.max_sessions)

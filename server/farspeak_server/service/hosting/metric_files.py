@@ -6,6 +6,7 @@ place, and a replacement counts on from where the dead process stopped.
 """
 
 import os
+import sys
 from pathlib import Path
 
 _GAUGES = ("gauge_livesum", "gauge_livemax")  # every mode that a gauge of ours has
@@ -18,6 +19,7 @@ _owner = "supervisor"
 
 def create(folder: Path, process_count: int) -> None:
     """Call it before the first metric is made."""
+    assert "farspeak_server.service.metrics" not in sys.modules
     for name in (f"{kind}_{x}.db" for x in [_owner, *range(process_count)] for kind in _KINDS):
         descriptor = os.memfd_create(name)
         os.ftruncate(descriptor, _FILE_BYTES)
