@@ -74,6 +74,10 @@ class Session:
         return self._session.duration
 
     @property
+    def model(self) -> str:
+        return self._session.model
+
+    @property
     def bytes_sent(self) -> int:
         return self._session.bytes_sent
 

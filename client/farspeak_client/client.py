@@ -5,10 +5,11 @@ import warnings
 from collections import deque
 from collections.abc import AsyncGenerator, Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self, Unpack
 
-from farspeak_client.options import File, Options, to_message
-from farspeak_client.recordings import Recognition, Recording, UnreadableError
+from farspeak_client.options import File, Options, to_message, voices_in
+from farspeak_client.recordings import OnProgress, Recognition, Recording, UnreadableError
 from farspeak_client.session import AsyncSession, Event, Notice
 from farspeak_client.transport.connection import Connection
 from farspeak_client.transport.embedded import EmbeddedServer
@@ -16,6 +17,7 @@ from farspeak_client.transport.retry import call_with_retries
 from farspeak_shared.errors import FarspeakError, FarspeakWarning, UnavailableError
 from farspeak_shared.media.selection import Channels, Selection
 from farspeak_shared.results import Transcript
+from farspeak_shared.speakers.naming import voice_of
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # How many later files may be done while an earlier, longer one holds up the order.
@@ -79,7 +81,8 @@ class AsyncClient:
         **options: Unpack[Options],
     ) -> AsyncSession:
         """A live session. While the server is away it keeps up to `buffer_seconds` of speech."""
-        return AsyncSession(self._connection, self._message(options), sample_rate, buffer_seconds)
+        message, prepare = self._message(options), partial(self._add_voices, options)
+        return AsyncSession(self._connection, message, sample_rate, buffer_seconds, prepare=prepare)
 
     async def transcribe(
         self,
@@ -87,6 +90,7 @@ class AsyncClient:
         sample_rate: int | None = None,
         *,
         on_event: Callable[[Event], None] | None = None,
+        on_progress: OnProgress | None = None,
         real_time: bool = False,
         track: int | None = None,
         channels: Channels = "mix",
@@ -99,11 +103,12 @@ class AsyncClient:
         pace of speech, as a live session.
         """
         message = self._message(options)
+        await self._add_voices(options, message)
         message.bulk, message.no_partials = not real_time, on_event is None
         selection = Selection(track, channels, raw)
         recognition = Recognition(self._connection, message, selection, recording, sample_rate)
         async with recognition:
-            return await recognition.run(on_event or _warn_of_notice, real_time)
+            return await recognition.run(on_event or _warn_of_notice, real_time, on_progress)
 
     async def transcribe_many(
         self,
@@ -111,6 +116,7 @@ class AsyncClient:
         *,
         jobs: int = 4,
         on_event: Callable[[Event], None] | None = None,
+        on_progress: OnProgress | None = None,
         real_time: bool = False,
         track: int | None = None,
         channels: Channels = "mix",
@@ -119,6 +125,7 @@ class AsyncClient:
     ) -> AsyncGenerator[Transcript | FarspeakError]:
         """Works on `jobs` files at a time, and yields each one's result or error in order."""
         message = self._message(options)
+        await self._add_voices(options, message)
         message.bulk, message.no_partials = not real_time, on_event is None
         selection = Selection(track, channels, raw)
         # Files that each held one channel's session could fill a server, and wait for ever.
@@ -135,7 +142,9 @@ class AsyncClient:
                         return common_error
                     async with recognition:
                         has_opened = True
-                        return await recognition.run(on_event or _warn_of_notice, real_time)
+                        return await recognition.run(
+                            on_event or _warn_of_notice, real_time, on_progress
+                        )
             except UnreadableError as error:
                 return error
             except FarspeakError as error:
@@ -156,6 +165,18 @@ class AsyncClient:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _add_voices(self, options: Options, message: pb.Options) -> None:
+        """A voice is the voiceprints of the words in its recordings, so no sound of it is sent."""
+        for name, files in voices_in(self._defaults | options).items():
+            shared = {x: getattr(message, x) for x in ("model", "language", "send", "low_bitrate")}
+            asked = pb.Options(**shared, voiceprints=True, bulk=True, no_partials=True)
+            segments: list[pb.Segment] = []
+            for file in files:
+                async with Recognition(self._connection, asked, Selection(), file) as recognition:
+                    await recognition.run(_warn_of_notice)
+                segments += recognition.voiced[0]
+            message.voices.append(voice_of(name, segments))
 
     def _message(self, options: Options) -> pb.Options:
         if options:

@@ -3,13 +3,14 @@
 import gc
 import importlib
 import os
+import shlex
 from functools import cache
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from farspeak_shared.command_line import one_line_messages, quiet_exit
+from farspeak_shared.command_line import one_line_messages, printable, quiet_exit
 
 # Each module has a typer.Typer named `app`, as the server's entry points do.
 _CLIENT_COMMANDS = {
@@ -42,6 +43,13 @@ def _load(module: str, name: str) -> Any:
 class _LazyGroup(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         return list(_CLIENT_COMMANDS | _server_commands())
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        is_file = "." in args[0][1:] or os.path.exists(args[0])  # noqa: PTH110
+        if is_file and args[0] not in self.list_commands(ctx) and not args[0].startswith("-"):
+            line = printable(shlex.join(["farspeak", "transcribe", *args]))
+            ctx.fail(f"A command comes first. To transcribe that, type: {line}")
+        return super().resolve_command(ctx, args)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in _CLIENT_COMMANDS:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 from farspeak_client.grammar_files import read_grammar
 from farspeak_shared.errors import FarspeakWarning, InputError
 from farspeak_shared.limits import LANGUAGE_MODEL, TEXT
-from farspeak_shared.text.text_files import read_packed
+from farspeak_shared.text.text_files import numbered_lines, read_packed, read_text
 
 if TYPE_CHECKING:
     from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -34,7 +34,10 @@ class Options(TypedDict, total=False):
     lm: File | None
     lm_share: float | None
     words: File | Sequence[str] | None
-    boost: str | Sequence[str] | None
+    boost: File | Sequence[File] | None  # a string is a phrase, and a Path a file of them
+    speakers: bool
+    speaker_count: int | None
+    voice: Mapping[str, File] | str | Sequence[str] | None
     refine: str | None
     refine_together: bool
     refine_wait: bool
@@ -52,7 +55,10 @@ class Options(TypedDict, total=False):
 
 
 def to_message(options: Options) -> "pb.Options":
-    """Reads the files that the options name. The server judges what the values mean."""
+    """Reads the files that the options name. The server judges what the values mean.
+
+    The voices are left out, since it takes a session to make each.
+    """
     from farspeak_shared.v1 import recognizer_pb2 as pb
 
     message = pb.Options()
@@ -64,9 +70,28 @@ def to_message(options: Options) -> "pb.Options":
             message.MergeFrom(pb.Options(**_field(name, value)))
         except (TypeError, ValueError):
             raise InputError(f"{name} cannot be {value!r}") from None
+    message.speakers |= bool(message.speaker_count or voices_in(options))
+    if message.speakers:
+        from farspeak_shared.speakers.naming import check_speakers
+
+        check_speakers(message.speaker_count, list(voices_in(options)))
     if message.low_bitrate and message.send in (pb.SEND_AUDIO, pb.SEND_POSTERIORS):
         warnings.warn("--low-bitrate affects features only", FarspeakWarning, stacklevel=2)
     return message
+
+
+def voices_in(options: Options) -> dict[str, list[File]]:
+    """The recordings of each name."""
+    given = options.get("voice") or {}
+    if isinstance(given, Mapping):
+        return {name: [file] for name, file in given.items()}
+    voices: dict[str, list[File]] = {}
+    for each in filter(None, [given] if isinstance(given, str | os.PathLike) else given):
+        name, _, file = str(each).partition("=")
+        if not (name.strip() and file):
+            raise InputError(f"a voice is NAME=RECORDING, as in Ann=ann.wav, not {each!r}")
+        voices.setdefault(name.strip(), []).append(os.path.expanduser(file))  # noqa: PTH111
+    return voices
 
 
 def enum_value(option: str, value: str) -> str:
@@ -78,9 +103,13 @@ def _field(name: str, value: Any) -> dict[str, Any]:
     match name:
         case "send" | "decoder" | "mode":
             return {name: enum_value(name, value)}
-        case "keyword" | "boost":
-            phrases = [value] if isinstance(value, str) else list(value)
-            return {"keywords" if name == "keyword" else name: phrases}
+        case "keyword":
+            return {"keywords": [value] if isinstance(value, str) else list(value)}
+        case "boost":
+            given = [value] if isinstance(value, str | os.PathLike) else value
+            return {name: [phrase for each in given for phrase in _phrases(each)]}
+        case "voice":
+            return {}
         case "grammar" | "words" if not isinstance(value, str | bytes | os.PathLike):
             file = _text_file(name, _lines(name, value))
             return {name: [file] if name == "grammar" else file}
@@ -90,6 +119,13 @@ def _field(name: str, value: Any) -> dict[str, Any]:
             content = read_packed(Path(value), LANGUAGE_MODEL if name == "lm" else TEXT)
             return {name: _text_file(Path(value).name, content)}
     return {name: value}
+
+
+def _phrases(given: File) -> list[str]:
+    if not isinstance(given, os.PathLike):
+        return [given]
+    lines = (" ".join(line.split()) for _, line in numbered_lines(read_text(Path(given))))
+    return [line for line in lines if not line.startswith("#")]
 
 
 def _lines(option: str, entries: object) -> bytes:

@@ -18,6 +18,7 @@ from farspeak_client.arrays import whole_recording
 from farspeak_client.encoding.encoders import SpeechEncoder
 from farspeak_client.folders import is_pipe
 from farspeak_client.session import AsyncSession, Event, Notice
+from farspeak_client.speakers import Speakers
 from farspeak_client.threads import in_daemon_thread
 from farspeak_client.transport.connection import Connection
 from farspeak_client.unread import UnreadWarning, unread_in
@@ -30,6 +31,9 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # A path, "-" for standard input, an open binary file, a file's bytes, or samples.
 Recording = audio.Source | bytes | bytearray | memoryview | NDArray[Any]
+
+# Is given a recording's name, and how many seconds of it have been recognised.
+OnProgress = Callable[[str, float], None]
 
 _PACED_BLOCK_SECONDS = 0.04
 _FEATURE_BLOCK_FRAMES = 1000
@@ -51,8 +55,11 @@ class Recognition:
         recording: Recording,
         sample_rate: int | None = None,
     ) -> None:
-        self._connection, self._options = connection, options
+        self._connection = connection
         self._input = _Input(recording, sample_rate, selection)
+        self._is_split = selection.channels == "split"
+        self._speakers = Speakers(options, self._is_split, self._input.is_pipe or not options.bulk)
+        self._options = options = self._speakers.options
         if self._input.is_features and options.send == pb.SEND_AUDIO:
             name = self._input.name
             raise UnreadableError(f"{name}: holds features, so it cannot be sent as audio")
@@ -60,7 +67,7 @@ class Recognition:
             # Its next utterance may be long in coming, so none waits to be read with others.
             self._options = pb.Options(refine_apart=True)
             self._options.MergeFrom(options)
-        self._is_split = selection.channels == "split"
+        self._on_progress: OnProgress | None = None
         self._sessions: list[_ChannelSession] = []
         self._open_sessions = AsyncExitStack()
         self._segments: list[Segment] = []
@@ -73,8 +80,13 @@ class Recognition:
     async def __aexit__(self, *_: object) -> None:
         await self._open_sessions.aclose()
 
-    async def run(self, on_event: Callable[[Event], None], real_time: bool = False) -> Transcript:
-        first = self._sessions[0]
+    async def run(
+        self,
+        on_event: Callable[[Event], None],
+        real_time: bool = False,
+        on_progress: OnProgress | None = None,
+    ) -> Transcript:
+        first, self._on_progress = self._sessions[0], on_progress
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._listen(first, 1, on_event))
@@ -86,16 +98,27 @@ class Recognition:
                     await session.finish()
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
+        if self._speakers.waits_for_end:
+            self._segments = await in_daemon_thread(lambda: self._speakers.at_end(self.voiced))
         if self._is_split:
             self._segments.sort(key=lambda segment: (segment.start, segment.channel))
+        for segment in self._segments if self._speakers.waits_for_end else ():
+            on_event(segment)
         bytes_sent = sum(session.bytes_sent for session in self._sessions)
-        transcript = Transcript(self._input.name, first.duration, tuple(self._segments), bytes_sent)
+        transcript = Transcript(
+            self._input.name, first.duration, tuple(self._segments), bytes_sent, first.model
+        )
         for message in unread_in(transcript):
             warnings.warn(message, UnreadWarning, stacklevel=1)
         return transcript
 
+    @property
+    def voiced(self) -> list[list[pb.Segment]]:
+        """Each channel's segments, if they came with voiceprints."""
+        return [session.voiced for session in self._sessions]
+
     async def _open(self) -> "_ChannelSession":
-        session = _ChannelSession(self._connection, self._options, is_pipe=self._input.is_pipe)
+        session = _ChannelSession(self._connection, self._options, self._input.is_pipe)
         self._sessions.append(await self._open_sessions.enter_async_context(session))
         return session
 
@@ -104,7 +127,11 @@ class Recognition:
     ) -> None:
         async for event in session:
             if isinstance(event, Segment):
-                event = dataclasses.replace(event, channel=channel if self._is_split else None)
+                if self._on_progress and channel == 1:
+                    self._on_progress(self._input.name, event.end)
+                if self._speakers.waits_for_end:
+                    continue
+                event = self._speakers.as_it_comes(event, channel)
                 self._segments.append(event)
             elif isinstance(event, Notice) and channel == 1:
                 self._first_notices.add(event)
@@ -137,6 +164,15 @@ class Recognition:
 
 
 class _ChannelSession(AsyncSession):
+    def __init__(self, connection: Connection, options: pb.Options, is_pipe: bool) -> None:
+        super().__init__(connection, options, is_pipe=is_pipe)
+        self.voiced: list[pb.Segment] = []
+
+    def _receive(self, response: pb.ControlResponse) -> None:
+        if self._options.voiceprints:
+            self.voiced += response.final.segments
+        super()._receive(response)
+
     @property
     def rate(self) -> int:
         return self._rate

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections import deque
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from farspeak_client.options import Mode, enum_value
 from farspeak_client.transport.connection import Connection
 from farspeak_client.transport.link import FINISH, Link
 from farspeak_shared.audio import Converter, Samples
-from farspeak_shared.errors import InputError
+from farspeak_shared.errors import InputError, SetupError
 from farspeak_shared.results import Partial, Segment
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -54,8 +55,10 @@ class AsyncSession:
         sample_rate: int | None = None,
         buffer_seconds: float | None = None,
         is_pipe: bool = False,
+        prepare: Callable[[pb.Options], Awaitable[None]] | None = None,
     ) -> None:
         """With no `buffer_seconds` the audio is a recording, which waits rather than be lost."""
+        self._prepare = prepare
         self._connection, self._options = connection, options
         self._input_rate, self._buffer_seconds = sample_rate, buffer_seconds
         self._is_pipe = is_pipe
@@ -66,6 +69,8 @@ class AsyncSession:
         self._is_paused = self._is_finished = self._partial_stands = False
 
     async def __aenter__(self) -> Self:
+        if self._prepare:
+            await self._prepare(self._options)
         is_live = self._buffer_seconds is not None
         patient = is_live or self._is_pipe
         self._link = Link(self._connection, self._options, self._receive, patient)
@@ -73,7 +78,9 @@ class AsyncSession:
         self._link.ended.add_done_callback(lambda _: self._has_events.set())
         try:
             opened = await self._link.opened()
-            self._front_end = opened.front_end
+            if (self._options.speakers or self._options.voiceprints) and not opened.knows_speakers:
+                raise SetupError("the server's release is too old to tell speakers apart")
+            self._front_end, self._model = opened.front_end, opened.model.name
             self._rate = opened.front_end.sample_rate
             input_rate = self._rate if self._input_rate is None else self._input_rate
             self._converter = Converter(input_rate, self._rate)
@@ -93,6 +100,11 @@ class AsyncSession:
     def duration(self) -> float:
         """Seconds of audio so far, paused and lost ones included."""
         return self._sample_count / self._rate
+
+    @property
+    def model(self) -> str:
+        """The name of the one that it got."""
+        return self._model
 
     @property
     def bytes_sent(self) -> int:

@@ -37,7 +37,7 @@ def claim(
     advice: str = _ADVICE,
 ) -> None:
     """Refuses files that may not or cannot be written. The command's `inputs` never may."""
-    files = [path for path in paths if not _is_stream(path)]
+    files = [path for path in paths if not is_stream(path)]
     taken = {_identity(path): path for path in files if path.exists()}
     for source in inputs if taken else ():
         if path := taken.get(_identity(source)):
@@ -68,7 +68,7 @@ def check_place(path: Path, makes_folders: bool) -> None:
 @contextmanager
 def writing(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yields where to write, under the same name. The file appears whole or not at all."""
-    if _is_stream(path):
+    if is_stream(path):
         yield path
         return
     folder = Path(os.path.realpath(path)).parent
@@ -114,7 +114,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A pipe or a device holds nothing to lose, and /dev/stdout is the shell's to guard."""
     try:
         mode = path.stat().st_mode

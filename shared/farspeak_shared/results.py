@@ -1,6 +1,6 @@
 """What was recognised, and its JSON. Times are seconds from the start of the recording."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from farspeak_shared.text.spacing import joined
@@ -52,6 +52,8 @@ class Segment:
     language: str = ""
     # Why speech in dictation has no text. Empty if what was rejected is noise, or not in a grammar.
     reason: str = ""
+    # A voice's name, or "A", "B" and so on. None unless speakers were asked for and it has words.
+    speaker: str | None = None
 
     @classmethod
     def from_message(cls, message: "pb.Segment") -> "Segment":
@@ -70,6 +72,7 @@ class Segment:
             mode=mode.name.removeprefix("MODE_").lower() if mode and mode.number else "",
             language=message.language,
             reason=message.reason,
+            speaker=message.speaker or None,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -83,6 +86,7 @@ class Segment:
             "channel": self.channel,
             "language": self.language or None,
             "reason": self.reason or None,
+            "speaker": self.speaker,
         }
         return {
             **_span(self),
@@ -112,6 +116,8 @@ class Transcript:
     duration: float
     segments: tuple[Segment, ...]
     bytes_sent: int = 0
+    # The name of the model that the session got.
+    model: str = field(default="", compare=False)
 
     @property
     def accepted(self) -> list[Segment]:

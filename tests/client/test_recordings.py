@@ -138,7 +138,7 @@ def test_a_kept_result_that_is_older_than_its_recording_is_named(transcribe, tmp
 def test_subtitles_take_a_width_and_a_shortest_time(transcribe):
     done = transcribe(SAID_PATH, "--format", "srt", "--line-width", 20, "--min-cue-seconds", 5)
     _, times, *lines = done.stdout.strip().splitlines()
-    assert lines == ["please bring me a", "glass of water"]
+    assert lines == ["please bring me", "a glass of water"]
     assert re.fullmatch(r"00:00:00,(\d+) --> 00:00:05,\1", times)
 
 

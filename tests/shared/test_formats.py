@@ -116,7 +116,7 @@ def test_chinese_cues_have_short_lines_that_never_start_with_a_mark():
     text = "今天的天气非常好，我们去公园散步吧。他说：「明天可能会下雨。」"
     assert cues_of(list(text), width=18) == [
         "今天的天气非常好，\n我们去公园散步吧。",
-        "他说：「明天可能会\n下雨。」",
+        "他说：「明天可\n能会下雨。」",
     ]
     for width in range(8, 30):
         for parts in (list(text), [text]):
@@ -169,7 +169,7 @@ def test_right_to_left_subtitles_keep_their_order_in_any_player(text, shown, out
 def test_each_line_of_a_right_to_left_cue_is_marked():
     transcript = Transcript("a.wav", 1, (Segment(0, 1, "مرحباً. بخير، OK.", 1),))
     lines = render(transcript, "srt", CueStyle(line_width=12)).splitlines()[2:4]
-    assert lines == ["مرحباً. بخير،\u200f", "\u202b\u200fOK.\u200f\u202c"]
+    assert lines == ["مرحباً.\u200f", "\u202bبخير، OK.\u200f\u202c"]
 
 
 def test_segments_are_a_line_each_and_include_the_rejected():

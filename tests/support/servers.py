@@ -97,12 +97,13 @@ class Server:
             metadata = [("authorization", f"Bearer {token}")]
             return RecognizerStub(channel).GetStatus(pb.GetStatusRequest(), metadata=metadata)
 
-    def metric(self, name):
-        """Summed over its labels."""
+    def metric(self, name, **labels):
+        """Summed over its other labels."""
         with closing(http.client.HTTPConnection(self.addresses["metrics"], timeout=60)) as page:
             page.request("GET", "/metrics")
             families = text_string_to_metric_families(page.getresponse().read().decode())
-        values = [each.value for family in families for each in family.samples if each.name == name]
+        samples = [each for family in families for each in family.samples if each.name == name]
+        values = [each.value for each in samples if labels.items() <= each.labels.items()]
         assert values, name
         return sum(values)
 

@@ -46,12 +46,13 @@ class LiveLine:
         while shown and cell_len(shown) > room:
             shown = shown[1:]
         stable = max(0, len(self._partial.stable_text) - (len(text) - len(shown)))
-        _write(f"{_ERASE}{self._prefix}{shown[:stable]}{_DIM}{shown[stable:]}{_PLAIN}")
+        prefix = self._prefix[: len(self._prefix) + room]
+        _write(f"{_ERASE}{prefix}{shown[:stable]}{_DIM}{shown[stable:]}{_PLAIN}")
 
 
 def describe(segment: Segment) -> str:
     if not segment.rejected:
-        return segment.text
+        return f"{segment.speaker}: {segment.text}" if segment.speaker else segment.text
     if segment.reason:
         return f"(no text: {segment.reason})"
     return f"(rejected; nearest: {segment.nearest})" if segment.nearest else "(rejected)"

@@ -6,7 +6,7 @@ file. Most variables begin with FARSPEAK_CLIENT_, since FARSPEAK_MODEL and its l
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import wraps
@@ -17,6 +17,7 @@ import typer
 
 from farspeak_client.options import Decoder, Mode, Options, Send
 from farspeak_client.transport.embedded import EmbeddedServer
+from farspeak_shared.command_line import print_warning
 from farspeak_shared.settings_file import apply_settings_file
 
 if TYPE_CHECKING:
@@ -79,8 +80,16 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "words": (Path | None, None, _flag(
         "--words", "FILE", "Words to add to the lexicon, one per line, with optional phones.")),
     "boost": (list[str] | None, None, _flag(
-        "--boost", "PHRASE", "Favour this phrase (a hotword) without forbidding others. "
-        "Repeatable.", envvar=None)),
+        "--boost", "PHRASE|FILE", "Favour this phrase (a hotword), or each line of this .txt file, "
+        "without forbidding others. Repeatable.", envvar=None)),
+    "speakers": (bool, False, _flag(
+        "--speakers/--no-speakers", None, "Say who speaks: A, B and so on (diarisation).")),
+    "speaker_count": (int | None, None, _flag(
+        "--speaker-count", "N", "How many people speak, if you know. It implies --speakers.",
+        min=0)),
+    "voice": (list[str] | None, None, _flag(
+        "--voice", "NAME=RECORDING", "Name the speaker who sounds like this recording of a few "
+        "seconds. It implies --speakers. Repeatable.", envvar=None)),
     "refine": (str | None, None, _flag(
         "--refine", "NAME", "Parakeet or a Whisper model for a second pass over each utterance, "
         "which is more accurate and slower.")),
@@ -138,11 +147,39 @@ def _read_saved(context: typer.Context, path: Path | None) -> None:
     # Unlike Path's, this `exists` takes a home folder that cannot be entered for an empty one.
     if path or os.path.exists(usual):  # noqa: PTH110
         apply_settings_file(context, path or usual, _KINDS)
+        _anchor_files(context.default_map or {}, (path or usual).parent)
     # Typer would split these variables at spaces, in the middle of a phrase.
-    for name in ("keyword", "boost"):
+    for name in ("keyword", "boost", "voice"):
         if listed := os.environ.get(_variable(name)):
             phrases = [phrase.strip() for phrase in listed.split(",") if phrase.strip()]
             context.default_map = {**(context.default_map or {}), name: phrases}
+
+
+def _anchor_files(saved: MutableMapping[str, Any], folder: Path) -> None:
+    """As with other saved paths, these are relative to the settings file."""
+
+    def anchored(file: str) -> str:
+        return str(folder / os.path.expanduser(file))  # noqa: PTH111 (Path's may raise)
+
+    if "boost" in saved:
+        saved["boost"] = [anchored(x) if _names_file(x, folder) else x for x in saved["boost"]]
+    if "voice" in saved:
+        voices = (each.partition("=") for each in saved["voice"])
+        saved["voice"] = [name + mark + (file and anchored(file)) for name, mark, file in voices]
+
+
+def _names_file(boost: str, folder: Path) -> bool:
+    """A phrase may have a slash too, as "AC/DC" does."""
+    is_path = os.sep in boost and os.path.exists(folder / boost)  # noqa: PTH110
+    return is_path or boost.lower().endswith(".txt") or boost.startswith(("./", "../", "~/"))
+
+
+def _phrase_or_file(boost: str) -> str | Path:
+    if _names_file(boost, Path()):
+        return Path(boost)
+    if os.path.isfile(boost):  # noqa: PTH113
+        print_warning(f"--boost {boost} is taken for a phrase; for the file, give ./{boost}")
+    return boost
 
 
 _CONFIG = _flag(
@@ -196,6 +233,8 @@ def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Com
         given = {name: None if value == Path() else value for name, value in given.items()}
         connection = {name: given[name] for name in _CONNECTION}
         options = {name: given[name] for name in _RECOGNITION if name in table}
+        if options.get("boost"):
+            options["boost"] = list(map(_phrase_or_file, options["boost"]))
         with ExitStack() as stack:
             if not connection["server"]:
                 connection["server"] = EmbeddedServer()

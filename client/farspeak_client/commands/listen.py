@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from farspeak_client.commands.advice import advise_on
 from farspeak_client.commands.display import LiveLine, describe
 from farspeak_client.commands.flags import Flags, with_recognition_flags
+from farspeak_client.commands.help_groups import GroupedCommand
 from farspeak_client.commands.interrupts import finishing_on_interrupt
 from farspeak_client.unread import Unread
 from farspeak_shared.command_line import print_warning, printable
@@ -25,7 +27,7 @@ _DEAD_MICROPHONE_SECONDS = 3
 _CONTROLS = "pause, resume, dictation, grammar, keyword or wake"
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @with_recognition_flags
 def listen(
     flags: Flags,
@@ -63,6 +65,7 @@ def listen(
             flags.client() as client,
             client.session(microphone.sample_rate, buffer_seconds=buffer_seconds) as session,
         ):
+            advise_on(session.model, flags)
             unread = Unread(microphone.name, is_live=True)
             printing = asyncio.create_task(_print_results(session, line, output_format, unread))
             printing.add_done_callback(lambda _: microphone.stop())

@@ -1,5 +1,6 @@
 // What can be chosen, given the server's models. Each choice narrows those after it, in the order
-// language, mode, translation, model, second pass, upload, so that every combination opens.
+// language, mode, translation, model, second pass, speakers, upload, so that every combination
+// opens.
 
 const BEST = "";
 const NO_SECOND_PASS = "-"; // no model can have this name
@@ -65,7 +66,8 @@ export function choose(listed, wishes, device) {
     else pick("refine", [[NO_SECOND_PASS, `None: ${why}`]]);
   }
   const sends = [["features", "Features"], ["low", "Low rate"]];
-  if (model.can_send_posteriors && !refiner) sends.push(["posteriors", "Posteriors"]);
+  const labels = ask("speakers", dictates && (model.is_refiner || model.can_be_refined));
+  if (model.can_send_posteriors && !refiner && !labels) sends.push(["posteriors", "Posteriors"]);
   const send = pick("send", [...(device.hasCore ? sends : []), ["audio", "Audio"]]);
 
   const givesEnglish = dictates && (language === "en" || Boolean(translate));
@@ -87,6 +89,7 @@ export function choose(listed, wishes, device) {
     written: ask("written", givesEnglish && !model.is_refiner),
     spoken_punctuation: ask("spoken", givesEnglish),
     verbatim: ask("verbatim", leavesOutUm),
+    speakers: labels,
     keywords: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
   };
   if (grammar !== undefined) options.grammar = [{ name: "commands", content: grammar }];

@@ -15,6 +15,7 @@ export class Recording {
   isAwaited = false; // some speech that was sent has no final
   isDone = false;
   #listener;
+  #speaker; // of the last text
 
   // `entry` is as the ledger holds it, and a new one needs only `id`, `settings` and a file's
   // `name`. `listener` has onChange(), onText(pieces), onNearest(text) and onMessage(text).
@@ -154,6 +155,10 @@ export class Recording {
     const { flows, startsLine } = this.settings;
     const placed = pieces.map((piece) => ({ ...piece, flows }));
     if (startsLine && !this.hasResult) placed[0].flows = false;
+    for (const piece of placed) {
+      if (piece.speaker && piece.speaker !== this.#speaker) piece.flows = false;
+      this.#speaker = piece.speaker ?? this.#speaker;
+    }
     this.#listener.onText(placed);
     this.hasResult = true;
   }

@@ -71,10 +71,10 @@ export class Transcript {
     this.#follower.resume();
   }
 
-  // A piece `flows` as running text, or else takes a line of its own.
+  // A piece `flows` as running text, or else takes a line of its own, after any `speaker`.
   add(pieces) {
     $("#aside").textContent = "";
-    for (const { text } of pieces) announce(text);
+    for (const { text, speaker } of pieces) announce(speaker ? `${speaker}: ${text}` : text);
     this.#additions = [
       ...this.#additions.slice(1 - REMEMBERED_ADDITIONS),
       { number: ++this.#additionCount, pieces },
@@ -156,6 +156,7 @@ export class Transcript {
         text = text.slice(0, -1);
       }
       text += piece.flows ? gap(text, piece.text) : lineBreak(text);
+      if (piece.speaker && !lineBreak(text)) text += `${piece.speaker}: `;
       marks.push(...marksOf(piece, text.length));
       text += piece.text;
     }

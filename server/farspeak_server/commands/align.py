@@ -37,7 +37,7 @@ def align(
     model_name: Annotated[str, typer.Option("--model", help="A model in the local store.")] = "",
     words: Annotated[Path | None, typer.Option(help="Pronunciations, one per line.")] = None,
     output_format: Annotated[
-        Literal["jsonl", "textgrid", "text", "srt", "vtt", "ctm"],
+        Literal["jsonl", "json", "textgrid", "text", "transcript", "srt", "vtt", "ctm"],
         typer.Option("--format", case_sensitive=False, help="The output format."),
     ] = "jsonl",
     level: Annotated[
@@ -89,10 +89,10 @@ def align(
         warnings.warn(message, FarspeakWarning, stacklevel=1)
 
     if written is None:
-        written = output_format in ("srt", "vtt")
+        written = output_format in ("srt", "vtt", "transcript")
     shown = spelling.as_written(found, graph) if written else found
     transcript = output.to_transcript(shown, str(audio), recording.seconds)
-    if output_format == "jsonl":
+    if output_format in ("json", "jsonl"):
         sys.stdout.write(formats.json_line(output.to_json(shown, transcript, level)))
     elif output_format == "textgrid":
         sys.stdout.write(output.to_textgrid(shown, recording.seconds, level))

@@ -30,6 +30,7 @@ class Result:
     speech_ended_at: float | None = None  # on the monotonic clock, if the speech had ended
     utterance: Utterance | None = None  # of dictation that is worth reading again, in log-mel bands
     ahead: Utterance | None = None  # what follows it, if it was cut in the midst of speech
+    heard: Sequence[Utterance] = ()  # each run of frames since the last result, if a stage hears
     entries: Mapping[str, str] = field(default_factory=dict)  # for its checkpoint
     count: int = 1  # of the results that a stage has made it from
     parts: Sequence["Result"] = ()  # that it was joined from, each with its own utterance
@@ -46,7 +47,8 @@ class Result:
         final = pb.Final(segments=segments, checkpoint=results[-1].final.checkpoint)
         start_seconds = results[0].start_seconds
         whole = replace(results[-1], final=final, start_seconds=start_seconds, count=len(results))
-        return replace(whole, parts=results if len(results) > 1 else ())
+        heard = [run for result in results for run in result.heard]
+        return replace(whole, heard=heard, parts=results if len(results) > 1 else ())
 
 
 @dataclass(eq=False)

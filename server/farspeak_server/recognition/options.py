@@ -3,6 +3,7 @@
 from farspeak_server.recognisers.hybrid.searches import Limits
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.limits import Limit
+from farspeak_shared.speakers import naming, voiceprints
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_ALTERNATIVES = 50
@@ -35,6 +36,11 @@ def check(options: pb.Options, limits: Limits) -> None:
     ):
         if count > limit:
             raise LimitError(f"{count} {what} are more than the limit of {limit}")
+    naming.check_speakers(options.speaker_count, [voice.name for voice in options.voices])
+    for voice in options.voices:
+        if not 0 < len(voice.voiceprints) <= naming.MOST_WORDS:
+            raise InputError(f"a voice takes the voiceprints of 1 to {naming.MOST_WORDS} words")
+        voiceprints.unpack(voice.voiceprints)
     resolve_mode(options, options.mode)
 
 

@@ -13,8 +13,10 @@ from dataclasses import replace
 
 from farspeak_server.recognisers.results import Position, Result
 from farspeak_server.recognisers.seam import Recogniser, Setup, Speech
-from farspeak_server.recognition import checkpoint
+from farspeak_server.recognisers.utterances import Utterance
+from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.checkpoint import Place, State
+from farspeak_server.recognition.heard import Heard
 from farspeak_server.recognition.intake import Break, Intake
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -38,6 +40,7 @@ class Stream:
             wire.opened.model.hash, wire.send, Place(setup.options.mode), self.recogniser.start
         )
         self.intake = Intake(wire, setup.options, self._answered.place)
+        self._heard = Heard(wire) if pipeline.is_heard(setup.options) else None
         self._places = deque([self.intake.place()])
 
     def take(self, item: pb.Item) -> Iterator[None]:
@@ -68,12 +71,13 @@ class Stream:
         outputs: list[Output] = []
         for result in self.recogniser.take_finals():
             result.final.checkpoint.CopyFrom(self._checkpoint(result.position))
-            outputs.append(result)
+            outputs.append(replace(result, heard=self._take_heard(result.position.frame)))
         if partial := self.recogniser.partial():
             outputs.append(partial)
         position = self._answered.position
         is_due = self.wire.seconds(now - position.frame) >= _ACKNOWLEDGE_EVERY_SECONDS
         if is_due and self.recogniser.is_idle and not self.done:
+            self._take_heard(now)
             outputs.append(
                 pb.Acknowledged(checkpoint=self._checkpoint(replace(position, frame=now)))
             )
@@ -86,6 +90,11 @@ class Stream:
             speech = replace(speech, first_frame=answered_frame, rows=rows)
         if len(speech.rows):
             self.recogniser.push(speech)
+            if self._heard:
+                self._heard.add(speech)
+
+    def _take_heard(self, stop_frame: int) -> list[Utterance]:
+        return self._heard.take(stop_frame) if self._heard else []
 
     def _checkpoint(self, position: Position) -> pb.Checkpoint:
         while len(self._places) > 1 and self._places[1].next_frame <= position.frame:

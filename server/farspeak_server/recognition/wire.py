@@ -24,6 +24,7 @@ def agree(model: Model, options: pb.Options, bands: tuple[int, str] = (0, "")) -
             sent = front_end_design.describe(replace(design, band_count=band_count))
     opened = pb.Opened(
         model=describe(model.bundle),
+        knows_speakers=True,
         front_end=sent,
         codec=codec.settings(sent, "low" if options.low_bitrate else "standard"),
         vad=capture.vad_settings(

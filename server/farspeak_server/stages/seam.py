@@ -11,11 +11,12 @@ the order of everything else, and the back-pressure.
 """
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from farspeak_server.recognisers.results import Producer, Result
+from farspeak_server.recognisers.results import Job, Producer, Result
 from farspeak_server.recognisers.seam import Recogniser, Setup
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -31,6 +32,28 @@ class Stage(Producer, ABC):
     def partial(self, partial: pb.Partial, mode: pb.Mode) -> pb.Partial | None:
         """`mode` is what the session listens for now, since a partial does not say."""
         return partial
+
+
+class OneByOne(Stage):
+    """A stage with a job for each result, which starts once the one before has been given."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._waiting: deque[Result] = deque()
+
+    @abstractmethod
+    def job_for(self, result: Result) -> Job:
+        """It changes the result, and then calls `give_first`."""
+
+    def push(self, result: Result) -> None:
+        self._waiting.append(result)
+        if len(self._waiting) == 1:
+            self.jobs.append(self.job_for(result))
+
+    def give_first(self) -> None:
+        self.give(self._waiting.popleft())
+        if self._waiting:
+            self.jobs.append(self.job_for(self._waiting[0]))
 
 
 class Models(Protocol):
@@ -53,3 +76,5 @@ class StageKind:
     open: Callable[[Setup, Models, str | None], Awaitable[Stage | None]]
     # How many log-mel bands of each utterance it must have, with the flag to blame if it cannot.
     bands: Callable[[pb.Options], tuple[int, str]] = lambda _: (0, "")
+    # Whether it needs each result's `heard`.
+    hears: Callable[[pb.Options], bool] = lambda _: False

@@ -57,6 +57,8 @@ def can_serve(model: pb.Model, options: pb.Options, is_trusted: bool = False) ->
         model.needs_lm and not (options.grammar or options.keywords or options.HasField("lm")),
         options.send == pb.SEND_POSTERIORS and not model.can_send_posteriors,
         options.refine and not model.can_be_refined,
+        (options.speakers or options.voiceprints)
+        and not (model.is_refiner or model.can_be_refined),
     )
     return not any(lacks)
 
@@ -106,6 +108,7 @@ def _wanted(options: pb.Options, host: pb.Options) -> pb.Options:
     """A client's files may be large, and only their presence counts."""
     plain = ("translate", "refine", "refine_apart", "bulk", "send", "decoder", "graph")
     light = pb.Options(**{name: getattr(options, name) for name in plain})
+    light.speakers = options.speakers or options.voiceprints
     light.language = options.language or ("" if options.translate else host.language)
     light.keywords.extend(options.keywords[:1])
     light.grammar.extend(pb.TextFile() for _ in options.grammar[:1])

@@ -115,6 +115,9 @@ class Store:
         message = f"no model named {name}; there are {', '.join(self.names())}"
         if name in REPOSITORIES:
             message += f"; the server's host can add it with: farspeak model pull {name}"
+        elif absent := [each for each in REPOSITORIES if each not in self.names()]:
+            alike = [each for each in REPOSITORIES if name.lower().partition(".")[0] in each]
+            message += f"; `farspeak model pull` knows {', '.join(alike or absent)}"
         raise NotFoundError(message)
 
     def _open(self, folder: Path) -> Bundle:

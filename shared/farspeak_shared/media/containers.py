@@ -3,6 +3,8 @@
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
@@ -54,6 +56,13 @@ def decode_container(
         warn_damaged(
             name, f"damaged or truncated; {timeline.sound_seconds:.1f} s of it could be read"
         )
+
+
+def stated_seconds(path: Path) -> float:
+    """0 if it cannot be read, or its header does not say."""
+    with suppress(InputError, OSError, ValueError), path.open("rb") as file, _open(file, None) as x:
+        return float((x.duration or 0) / av.time_base)
+    return 0
 
 
 def _open(file: BinaryIO | Pipe, encoding: Encoding | None) -> "av.container.InputContainer":

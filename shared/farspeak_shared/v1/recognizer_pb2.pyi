@@ -121,7 +121,7 @@ class TextFile(_message.Message):
     def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart", "verbatim")
+    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart", "verbatim", "speakers", "speaker_count", "voices", "voiceprints")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     SEND_FIELD_NUMBER: _ClassVar[int]
     DECODER_FIELD_NUMBER: _ClassVar[int]
@@ -152,6 +152,10 @@ class Options(_message.Message):
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     REFINE_APART_FIELD_NUMBER: _ClassVar[int]
     VERBATIM_FIELD_NUMBER: _ClassVar[int]
+    SPEAKERS_FIELD_NUMBER: _ClassVar[int]
+    SPEAKER_COUNT_FIELD_NUMBER: _ClassVar[int]
+    VOICES_FIELD_NUMBER: _ClassVar[int]
+    VOICEPRINTS_FIELD_NUMBER: _ClassVar[int]
     model: str
     send: Send
     decoder: Decoder
@@ -182,7 +186,19 @@ class Options(_message.Message):
     drafts: bool
     refine_apart: bool
     verbatim: bool
-    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ..., verbatim: _Optional[bool] = ...) -> None: ...
+    speakers: bool
+    speaker_count: int
+    voices: _containers.RepeatedCompositeFieldContainer[Voice]
+    voiceprints: bool
+    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ..., verbatim: _Optional[bool] = ..., speakers: _Optional[bool] = ..., speaker_count: _Optional[int] = ..., voices: _Optional[_Iterable[_Union[Voice, _Mapping]]] = ..., voiceprints: _Optional[bool] = ...) -> None: ...
+
+class Voice(_message.Message):
+    __slots__ = ("name", "voiceprints")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VOICEPRINTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    voiceprints: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, name: _Optional[str] = ..., voiceprints: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class ControlRequest(_message.Message):
     __slots__ = ("open", "cancel")
@@ -227,18 +243,20 @@ class ControlResponse(_message.Message):
     def __init__(self, opened: _Optional[_Union[Opened, _Mapping]] = ..., partial: _Optional[_Union[Partial, _Mapping]] = ..., final: _Optional[_Union[Final, _Mapping]] = ..., acknowledged: _Optional[_Union[Acknowledged, _Mapping]] = ..., notice: _Optional[_Union[Notice, _Mapping]] = ..., error: _Optional[_Union[Error, _Mapping]] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., draft: _Optional[_Union[Draft, _Mapping]] = ...) -> None: ...
 
 class Opened(_message.Message):
-    __slots__ = ("model", "front_end", "codec", "vad", "network")
+    __slots__ = ("model", "front_end", "codec", "vad", "network", "knows_speakers")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     FRONT_END_FIELD_NUMBER: _ClassVar[int]
     CODEC_FIELD_NUMBER: _ClassVar[int]
     VAD_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
+    KNOWS_SPEAKERS_FIELD_NUMBER: _ClassVar[int]
     model: Model
     front_end: _front_end_pb2.FrontEnd
     codec: _front_end_pb2.Codec
     vad: _front_end_pb2.Vad
     network: Network
-    def __init__(self, model: _Optional[_Union[Model, _Mapping]] = ..., front_end: _Optional[_Union[_front_end_pb2.FrontEnd, _Mapping]] = ..., codec: _Optional[_Union[_front_end_pb2.Codec, _Mapping]] = ..., vad: _Optional[_Union[_front_end_pb2.Vad, _Mapping]] = ..., network: _Optional[_Union[Network, _Mapping]] = ...) -> None: ...
+    knows_speakers: bool
+    def __init__(self, model: _Optional[_Union[Model, _Mapping]] = ..., front_end: _Optional[_Union[_front_end_pb2.FrontEnd, _Mapping]] = ..., codec: _Optional[_Union[_front_end_pb2.Codec, _Mapping]] = ..., vad: _Optional[_Union[_front_end_pb2.Vad, _Mapping]] = ..., network: _Optional[_Union[Network, _Mapping]] = ..., knows_speakers: _Optional[bool] = ...) -> None: ...
 
 class Network(_message.Message):
     __slots__ = ("onnx_sha256", "integer_sha256", "settings_json", "output_count", "subsampling")
@@ -283,7 +301,7 @@ class Final(_message.Message):
     def __init__(self, segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., checkpoint: _Optional[_Union[Checkpoint, _Mapping]] = ..., draft_count: _Optional[int] = ...) -> None: ...
 
 class Segment(_message.Message):
-    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language", "reason")
+    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language", "reason", "speaker")
     START_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
     TEXT_FIELD_NUMBER: _ClassVar[int]
@@ -297,6 +315,7 @@ class Segment(_message.Message):
     MODE_FIELD_NUMBER: _ClassVar[int]
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    SPEAKER_FIELD_NUMBER: _ClassVar[int]
     start: float
     end: float
     text: str
@@ -310,19 +329,22 @@ class Segment(_message.Message):
     mode: Mode
     language: str
     reason: str
-    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    speaker: str
+    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ..., reason: _Optional[str] = ..., speaker: _Optional[str] = ...) -> None: ...
 
 class Word(_message.Message):
-    __slots__ = ("word", "start", "end", "confidence")
+    __slots__ = ("word", "start", "end", "confidence", "voiceprint")
     WORD_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
+    VOICEPRINT_FIELD_NUMBER: _ClassVar[int]
     word: str
     start: float
     end: float
     confidence: float
-    def __init__(self, word: _Optional[str] = ..., start: _Optional[float] = ..., end: _Optional[float] = ..., confidence: _Optional[float] = ...) -> None: ...
+    voiceprint: bytes
+    def __init__(self, word: _Optional[str] = ..., start: _Optional[float] = ..., end: _Optional[float] = ..., confidence: _Optional[float] = ..., voiceprint: _Optional[bytes] = ...) -> None: ...
 
 class Alternative(_message.Message):
     __slots__ = ("text", "confidence")

@@ -71,6 +71,7 @@ def test_each_choice_narrows_the_next(page, gateways):
         "language": [],
         "model": ["", "base", "tiny", "vosk-pt"],
         "translate": [],
+        "speakers": [],
         "mode": ["dictation", "grammar"],
         "send": [],
     }
@@ -150,7 +151,9 @@ def test_a_model_that_streams_takes_the_dictation_that_it_can(page, gateways):
     serve_listing(page, [large, *MODELS[-3:], parakeet(is_default=True)])
     visit(page, gateways.web)
     expect_summary(page, "parakeet")
-    assert offered(page).keys() == {"language", "model", "spoken", "verbatim", "mode", "send"}
+    assert offered(page).keys() == {
+        *("language", "model", "spoken", "verbatim", "speakers", "mode", "send")
+    }
 
     for mode in ("Commands", "Keyword", "Wake word"):
         choose(page, mode=mode)

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.chromium import choose, drop, finished_text, visit
+from support.dialogue import dialogue, expected
 from support.gateways import RATE, sentences, speech, wav
 
 CODECS = {
@@ -33,6 +34,13 @@ def test_files_that_are_dropped_together_or_meanwhile_are_read_in_order(reader):
     expect(reader.get_by_role("alert")).to_have_text(
         "bad.wav is not a recording that this browser can read. No speech was heard in quiet.wav."
     )
+
+
+def test_each_turn_gets_a_line_with_its_speaker(reader):
+    choose(reader, speakers=True)
+    drop(reader, {"1.wav": wav(dialogue())})
+    lines = [line.split() for line in finished_text(reader).splitlines()]
+    assert [(words[0].removesuffix(":"), words[-1]) for words in lines] == expected()
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ def test_models_are_listed(api):
         ({"model": "../en-us"}, 404, None, "no model named"),
         ({"language": "pt"}, 400, "language", "en-us does not know"),
         ({"language": "pt", "model": "whisper-1"}, 400, "language", "model pull"),
-        ({"response_format": "diarized_json"}, 400, "response_format", "give json, text"),
+        ({"response_format": "docx"}, 400, "response_format", "give json, text"),
         ({"timestamp_granularities": ["phone"]}, 400, "timestamp_granularities", "'phone'"),
         ({"stream": True, "response_format": "srt"}, 400, "stream", "cannot be streamed"),
         ({"prompt": "a" * 1_100_000}, 400, "prompt", "more than 1 MB"),

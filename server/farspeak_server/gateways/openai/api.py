@@ -10,7 +10,7 @@ from aiohttp import web
 from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
 from farspeak_server.gateways.openai import errors, requests, responses
 from farspeak_server.gateways.openai.form import Upload, nameless_file, read_form
-from farspeak_server.gateways.openai.recording import recognise
+from farspeak_server.gateways.openai.speakers import recognise_as_asked
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.sessions.sessions import Sessions
 
@@ -83,7 +83,7 @@ class _Api:
             asked = requests.parse(form, sessions.settings, await sessions.models(), translates)
             if asked.streams:
                 return await self._stream(request, caller, asked, upload)
-            result = await recognise(sessions, caller, asked.options, upload)
+            result = await recognise_as_asked(sessions, caller, asked, upload)
         return await asyncio.to_thread(responses.whole, asked, result)
 
     async def _stream(
@@ -92,7 +92,7 @@ class _Api:
         events = responses.Events(request)
         try:
             await events.finish(
-                await recognise(self._sessions, caller, asked.options, upload, events.add)
+                await recognise_as_asked(self._sessions, caller, asked, upload, events.add)
             )
         except Exception as error:
             if isinstance(error, ConnectionError | TimeoutError) or not events.response.prepared:

@@ -1,6 +1,7 @@
 """A request's multipart form, in bounded memory, disk space and time."""
 
 import asyncio
+import math
 import os
 import tempfile
 import time
@@ -25,7 +26,10 @@ from farspeak_shared.shortages import shortage_behind
 _CHUNK_BYTES = 1 << 18
 _MAX_PARTS = 1000
 _WATCH_SECONDS = 0.25
-_MAX_TEXT_BYTES = MEBIBYTE  # of all fields but the file
+_MAX_TEXT_BYTES = MEBIBYTE  # of all fields but the file and the references
+_MAX_REFERENCE_BYTES = 24 * MEBIBYTE  # four of ten seconds, in the widest usual WAV and in base64
+REFERENCES = "known_speaker_references"
+_OTHER_FIELDS = "the fields other than 'file'"
 
 # A list, such as keywords[], has a value for each of its items, under its name without brackets.
 Form = dict[str, list[str]]
@@ -38,8 +42,9 @@ warnings.simplefilter("ignore", BadContentDispositionParam)
 @dataclass
 class Upload:
     file: IO[bytes]
-    entry: Entry
+    entry: Entry | None
     suffix: str = ""  # of the name that the client gave it
+    most_seconds: float = math.inf  # to read of it
 
 
 def nameless_file() -> IO[bytes]:
@@ -57,7 +62,8 @@ async def read_form(request: web.Request, settings: Settings, upload: Upload) ->
     """Fills in `upload`, and returns the other fields."""
     if request.content_type != "multipart/form-data":
         raise InputError("the request must be multipart/form-data, with the recording as 'file'")
-    if (request.content_length or 0) > settings.max_upload_mb * MEBIBYTE + 2 * _MAX_TEXT_BYTES:
+    most_bytes = settings.max_upload_mb * MEBIBYTE + 2 * _MAX_TEXT_BYTES + _MAX_REFERENCE_BYTES
+    if (request.content_length or 0) > most_bytes:
         raise _too_large(settings)
     try:
         form: Form = await first_to_end(
@@ -83,7 +89,9 @@ async def _require_least_rate(request: web.Request, settings: Settings) -> None:
 
 
 async def _read_parts(request: web.Request, settings: Settings, upload: Upload) -> Form:
-    reader, room, has_file = await request.multipart(), _MAX_TEXT_BYTES, False
+    reader, has_file = await request.multipart(), False
+    limits = {"the references": _MAX_REFERENCE_BYTES, _OTHER_FIELDS: _MAX_TEXT_BYTES}
+    sizes = dict.fromkeys(limits, 0)
     form: Form = {}
     for _ in range(_MAX_PARTS):
         if (part := await reader.next()) is None:
@@ -97,10 +105,11 @@ async def _read_parts(request: web.Request, settings: Settings, upload: Upload) 
             await _save(part, settings, upload.file)
             has_file, upload.suffix = True, PurePath(file_name).suffix.lower()
             continue
-        value = b""
+        value, kind = bytearray(), "the references" if name == REFERENCES else _OTHER_FIELDS
         async for chunk in _chunks(part):
-            if (room := room - len(chunk)) < 0:
-                raise FieldError(name, "the fields other than 'file' take more than 1 MB")
+            sizes[kind] += len(chunk)
+            if sizes[kind] > limits[kind]:
+                raise FieldError(name, f"{kind} take more than {limits[kind] // MEBIBYTE} MB")
             value += chunk
         form.setdefault(name, []).append(value.decode(errors="replace"))
     else:
@@ -128,10 +137,10 @@ async def _save(part: BodyPartReader, settings: Settings, file: IO[bytes]) -> No
     async for chunk in _chunks(part):
         if (size := size + len(chunk)) > settings.max_upload_mb * MEBIBYTE:
             raise _too_large(settings)
-        await asyncio.to_thread(_write, file, chunk)
+        await asyncio.to_thread(write_all, file, chunk)
 
 
-def _write(file: IO[bytes], data: bytes) -> None:
+def write_all(file: IO[bytes], data: bytes) -> None:
     while data:
         data = data[file.write(data) :]
 

@@ -35,6 +35,7 @@ class Result:
     transcript: Transcript
     # What the text does not show: damage, the server's notices, and speech that got no text.
     warnings: list[str]
+    messages: list[pb.Segment]
 
 
 async def recognise(
@@ -63,7 +64,7 @@ async def recognise(
     except unread.UnreadError as error:
         raise FieldError("file", str(error), "speech_not_recognized") from None
     transcript = Transcript("", stream.seconds, tuple(segments))
-    return Result(transcript, [*stream.notices, *unread.stretches(messages)])
+    return Result(transcript, [*stream.notices, *unread.stretches(messages)], messages)
 
 
 async def _send(upload: Upload, stream: AudioStream, settings: Settings) -> None:
@@ -71,6 +72,8 @@ async def _send(upload: Upload, stream: AudioStream, settings: Settings) -> None
     async with aclosing(_decoded(upload, stream, settings.stall_seconds)) as blocks:
         async for block in blocks:
             await stream.send(block)
+            if stream.seconds >= upload.most_seconds:
+                break
             if stream.seconds > 60 * (minutes := settings.max_upload_minutes):
                 limit = f"the server's limit of {minutes} min (--max-upload-minutes)"
                 raise TooLargeError(f"the recording is longer than {limit}")

@@ -1,20 +1,25 @@
 """What a request's fields ask for."""
 
+import base64
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from farspeak_server.gateways import choice
 from farspeak_server.gateways.openai.errors import FieldError
-from farspeak_server.gateways.openai.form import Form
+from farspeak_server.gateways.openai.form import REFERENCES, Form
 from farspeak_server.recognisers.languages import is_multilingual, knows, may_know
 from farspeak_server.service.settings import Settings
 from farspeak_server.store import choosing
-from farspeak_shared.errors import NotFoundError
+from farspeak_shared.errors import InputError, NotFoundError
+from farspeak_shared.speakers.naming import check_speakers
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_ALIAS = re.compile(r"|whisper(-1)?|gpt-([\w.]+-)*transcribe(-[\d-]+)?")
-_FORMATS = ("json", "text", "srt", "vtt", "verbose_json")
+_ALIAS = re.compile(r"|whisper(-1)?|gpt-([\w.]+-)*transcribe(-diarize)?(-[\d-]+)?")
+_FORMATS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
+_STREAMED = ("json", "text", "diarized_json")
+_NAMES = "known_speaker_names"
 _NEEDS_WHISPER = "the host can add one with: farspeak model pull whisper-base"
 
 
@@ -26,29 +31,55 @@ class Request:
     response_format: str
     granularities: Sequence[str]
     streams: bool
+    references: Mapping[str, bytes]  # a recording of each known speaker
 
 
 def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates: bool) -> Request:
     response_format = _among(form, "response_format", _FORMATS)[-1]
     streams = _among(form, "stream", ("false", "true", "0", "1"))[-1] in ("true", "1")
-    if streams and response_format not in ("json", "text"):
-        raise FieldError("stream", f"{response_format} cannot be streamed; json and text can")
+    if streams and response_format not in _STREAMED:
+        message = f"{response_format} cannot be streamed; {', '.join(_STREAMED)} can"
+        raise FieldError("stream", message)
+    has_speakers = response_format == "diarized_json"
     granularities = _among(form, "timestamp_granularities", ("segment", "word"))
 
     possible = _values(form, "language")[-1:] or _values(form, "languages")
     language = possible[0] if len(possible) == 1 else "auto" if possible or translates else ""
     name = "".join(_values(form, "model")[-1:])
-    model = choose_model(models, settings, name, language, translates)
+    model = choose_model(models, settings, name, language, translates, has_speakers)
 
     options = pb.Options(language=language, translate=translates, bulk=True, no_partials=True)
     choice.settled(options, model, settings)
+    options.voiceprints = has_speakers
     options.written |= knows(model, "en")
     options.boost.extend(_values(form, "keywords"))
     if model.is_refiner or options.refine:
         options.prompt = "".join(_values(form, "prompt")[-1:])
     own = model.languages
     language = own[0] if len(own) == 1 else choice.primary(options.language or language)
-    return Request(options, language, response_format, granularities, streams)
+    references = _references(form) if has_speakers else {}
+    return Request(options, language, response_format, granularities, streams, references)
+
+
+def _references(form: Form) -> dict[str, bytes]:
+    names, urls = _values(form, _NAMES), _values(form, REFERENCES)
+    if len(names) != len(urls):
+        message = f"give one reference for each name, not {len(urls)} for {len(names)}"
+        raise FieldError(REFERENCES, message)
+    try:
+        check_speakers(0, names)
+    except InputError as error:
+        raise FieldError(_NAMES, str(error)) from None
+    references = {}
+    for name, url in zip(names, urls, strict=True):
+        head, _, content = url.partition(",")
+        with suppress(ValueError):
+            if head.lower().startswith("data:") and head.lower().endswith(";base64"):
+                references[name] = base64.b64decode(content)
+        if name not in references:
+            message = f"the reference for {name} is not a data URL: data:audio/wav;base64,..."
+            raise FieldError(REFERENCES, message)
+    return references
 
 
 def choose_model(
@@ -57,10 +88,11 @@ def choose_model(
     name: str,
     language: str = "",
     translates: bool = False,
+    has_speakers: bool = False,
 ) -> pb.Model:
     """A name in the store means that model, and one of OpenAI's the best that fits."""
     if _ALIAS.fullmatch(name) and all(model.name != name for model in models):
-        model = _best(models, settings, language, translates)
+        model = _best(models, settings, language, translates, has_speakers)
     else:
         model = choice.named(models, name)
     if translates and not model.can_translate:
@@ -75,14 +107,14 @@ def choose_model(
 
 
 def _best(
-    models: Sequence[pb.Model], settings: Settings, language: str, translates: bool
+    models: Sequence[pb.Model], settings: Settings, language: str, translates: bool, speakers: bool
 ) -> pb.Model:
     host = settings.defaults
     host.model = (
         choice.named(models, settings.openai_model).name if settings.openai_model else host.model
     )
     models = choosing.ranked(models, host.model, {})
-    options = pb.Options(language=language, translate=translates, bulk=True)
+    options = pb.Options(language=language, translate=translates, bulk=True, speakers=speakers)
     if translates and (able := choosing.resolve(models, options, host)):
         return able
     options.translate = False  # so that the caller can say which model cannot

@@ -33,6 +33,10 @@ def whole(asked: Request, result: Result) -> web.Response:
             return web.Response(text=render(transcript, kind), headers=headers)
         case "verbose_json":
             body = _verbose(asked, transcript)
+        case "diarized_json":
+            duration, segments = round(transcript.duration, 3), _diarized(transcript)
+            body = {"task": "transcribe", "duration": duration, "text": transcript.text}
+            body["segments"] = segments
         case _:
             body = {"text": transcript.text}
     if not asked.options.translate:
@@ -67,6 +71,8 @@ class Events:
         await self.send({"type": "transcript.text.delta", "delta": delta})
 
     async def finish(self, result: Result) -> None:
+        for segment in _diarized(result.transcript):
+            await self.send(segment)
         done = {"type": "transcript.text.done", "text": result.transcript.text}
         await self.send(done | _warnings(result))
 
@@ -74,6 +80,22 @@ class Events:
         if not self.response.prepared:
             await self.response.prepare(self._request)
         await self.response.write(f"data: {json.dumps(event)}\n\n".encode())
+
+
+def _diarized(transcript: Transcript) -> list[dict[str, Any]]:
+    """The segments that have speakers, which are events too."""
+    return [
+        {
+            "type": "transcript.text.segment",
+            "id": f"seg_{index}",
+            "start": round(segment.start, 3),
+            "end": round(segment.end, 3),
+            "text": segment.text,
+            "speaker": segment.speaker,
+        }
+        for index, segment in enumerate(transcript.segments)
+        if segment.speaker
+    ]
 
 
 def _verbose(asked: Request, transcript: Transcript) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """Has a session's dictation written, away from the thread that owns it."""
 
 import functools
-from collections import deque
 from collections.abc import Sequence
 
 from farspeak_server.language.spoken import is_english
 from farspeak_server.recognisers.results import Job, Result
 from farspeak_server.recognisers.seam import Setup
-from farspeak_server.stages.seam import Models, Stage, StageKind
+from farspeak_server.stages.seam import Models, OneByOne, Stage, StageKind
 from farspeak_server.stages.writing import tagger
 from farspeak_server.stages.writing.context import CONTEXT_WORDS, Context
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -37,7 +36,7 @@ def _language(options: pb.Options, model: pb.Model, asked: str) -> str:
     return "en" if options.translate else asked
 
 
-class Writing(Stage):
+class Writing(OneByOne):
     name = "writing"
 
     def __init__(self, english: tagger.Tagger, setup: Setup, entry: str) -> None:
@@ -49,28 +48,21 @@ class Writing(Stage):
         self._context = Context(tuple(words[-CONTEXT_WORDS:]), mark)  # after the last final
         self._newest = self._context  # after the last draft, while one waits for its final
         self._draft_count = 0
-        self._waiting: deque[Result] = deque()
 
     @property
     def entry(self) -> str:
         return " ".join([self._context.mark, *self._context.words])
-
-    def push(self, result: Result) -> None:
-        self._waiting.append(result)
-        if len(self._waiting) == 1:
-            self._start()
 
     def partial(self, partial: pb.Partial, mode: pb.Mode) -> pb.Partial:
         if mode == pb.MODE_DICTATION:
             self._writer.write_partial(partial, self._newest, self._setup.model.is_refiner)
         return partial
 
-    def _start(self) -> None:
+    def job_for(self, result: Result) -> Job:
         # After a fault, the spoken words are still worth sending.
-        self.jobs.append(Job(self._write_first, skip=lambda _: self._give_first()))
+        return Job(functools.partial(self._write_first, result), skip=lambda _: self.give_first())
 
-    async def _write_first(self) -> None:
-        result = self._waiting[0]
+    async def _write_first(self, result: Result) -> None:
         segments = result.final.segments
         if result.is_draft:
             self._draft_count += 1
@@ -79,12 +71,7 @@ class Writing(Stage):
             self._draft_count -= result.final.draft_count
             self._context = await self._write(segments, self._context, result.ahead is not None)
             self._newest = self._newest if self._draft_count else self._context
-        self._give_first()
-
-    def _give_first(self) -> None:
-        self.give(self._waiting.popleft())
-        if self._waiting:
-            self._start()
+        self.give_first()
 
     async def _write(
         self, segments: Sequence[pb.Segment], context: Context, is_cut: bool

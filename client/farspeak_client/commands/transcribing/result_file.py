@@ -1,11 +1,11 @@
-"""A recording's result in --output-dir. It is NAME.partial until it is known to be whole."""
+"""A file of results. It is NAME.partial until it is known to be whole."""
 
 import filecmp
 import itertools
 import os
 from pathlib import Path
 
-from farspeak_shared.outputs import numbered, publish, reserve
+from farspeak_shared.outputs import is_stream, numbered, publish, reserve
 
 _MOST_NAME_BYTES = 230  # file systems allow 255, and the suffix needs some
 
@@ -18,14 +18,19 @@ class ResultFile:
         name = os.fsdecode(os.fsencode(target.name)[:_MOST_NAME_BYTES])
         self._first_choice = target.with_name(f"{name}.partial")
         self._partial: Path | None = None
+        self._stream = target.open("ab", 0) if is_stream(target) else None
 
     def write(self, text: str) -> None:
-        if text:
+        data = text.encode(errors="backslashreplace")
+        if self._stream:
+            self._stream.write(data)
+        elif data:
             with self._path().open("ab") as file:
-                file.write(text.encode(errors="backslashreplace"))
+                file.write(data)
 
     def publish(self) -> None:
-        publish(self._path(), self._target, self._overwrite)
+        if not self._stream:
+            publish(self._path(), self._target, self._overwrite)
 
     def leave_partial(self) -> Path | None:
         """Returns where it is, if anything was written. A batch that is run again adds no copy."""

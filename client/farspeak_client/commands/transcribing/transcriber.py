@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from farspeak_client.commands.batch import Job
-from farspeak_client.commands.damage import watch_for_damage
 from farspeak_client.commands.display import LiveLine
 from farspeak_client.commands.interrupts import finishing_on_interrupt
-from farspeak_client.commands.live_pipe import LivePipe
-from farspeak_client.commands.printer import Printer, Printing
+from farspeak_client.commands.transcribing.batch import Job
+from farspeak_client.commands.transcribing.damage import watch_for_damage
+from farspeak_client.commands.transcribing.live_pipe import LivePipe
+from farspeak_client.commands.transcribing.printer import Printer, Printing
+from farspeak_client.commands.transcribing.progress_bar import ProgressBar
 from farspeak_client.unread import UnreadWarning
 from farspeak_shared.errors import CancelledError, FarspeakError, FarspeakWarning
 from farspeak_shared.media.selection import Channels
@@ -46,14 +47,18 @@ class Transcriber:
         self._client, self._printing, self._reading = client, printing, reading
         self._shows_partials = shows_partials
         self._line = LiveLine()
+        self._bar: ProgressBar | None = None
+        self.model = ""  # that the last recording got
         self._damaged = watch_for_damage()
         warnings.simplefilter("ignore", UnreadWarning)  # the printer knows which formats need it
 
     async def run(self, jobs: list[Job], at_once: int) -> None:
         if self._shows_partials or self._reading.real_time:
             at_once = 1
+        if self._line.is_terminal and not (self._shows_partials or any(x.is_pipe for x in jobs)):
+            self._bar = ProgressBar([job.file for job in jobs], self._line)
         # Split channels are put in order first.
-        may_stream = self._printing.format == "segments" and self._reading.channels != "split"
+        may_stream = self._printing.formats == ["segments"] and self._reading.channels != "split"
         streams = may_stream and (len(jobs) == 1 or self._reading.real_time)
         # What is printed as it comes has the output to itself.
         for is_alone, group in itertools.groupby(jobs, lambda job: job.is_pipe or streams):
@@ -68,6 +73,7 @@ class Transcriber:
             [job.file for job in jobs],
             jobs=at_once,
             on_event=self._show if self._shows_partials else None,
+            on_progress=self._bar.reach if self._bar else None,
             **vars(self._reading),
         )
         async with aclosing(results):
@@ -108,12 +114,19 @@ class Transcriber:
         def on_event(event: "Event") -> None:
             self._show(event)
             if isinstance(event, Segment):
+                if self._bar:
+                    self._line.clear()
                 printer.add(event)
                 if isinstance(source, LivePipe):
                     _end_line_if_live(printer, source, _IDLE_LOOKS)
 
         try:
-            return await self._client.transcribe(source, on_event=on_event, **vars(self._reading))
+            return await self._client.transcribe(
+                source,
+                on_event=on_event,
+                on_progress=self._bar.reach if self._bar else None,
+                **vars(self._reading),
+            )
         except FarspeakError as error:
             return error
 
@@ -139,6 +152,9 @@ class Transcriber:
             printer.fail(result)
         else:
             printer.finish(result, job.name in self._damaged, is_interrupted)
+            self.model = result.model
+        if self._bar:
+            self._bar.finish(job.file)
 
 
 def _end_line_if_live(printer: Printer, pipe: LivePipe, looks: int) -> None:

@@ -1,0 +1,1 @@
+"""Who said what, from the voiceprints of words. Clients and servers both use it."""
