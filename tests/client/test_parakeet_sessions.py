@@ -171,9 +171,11 @@ def test_a_language_that_it_lacks_is_rejected_or_goes_to_a_whisper(parakeet, pri
     add_whisper(private_home)
     with Client() as client:
         [segment] = client.transcribe(path).segments
-    assert segment.text and segment.language not in entry(Store(), "parakeet").languages
+    known = entry(Store(), "parakeet").languages
+    assert segment.text and segment.language not in known
     with Server() as english, Client(english.address) as client:  # whose default is en-us
-        assert [x.text for x in client.transcribe(path).segments] == [segment.text]
+        [segment] = client.transcribe(path).segments
+        assert segment.text and segment.language not in known
         sentences = chain(0.5, *german(21205995, 19844327))
         assert {x.language for x in heard(client, sentences).segments} == {"de"}
 

@@ -16,8 +16,11 @@
 #endif
 
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <cstdint>
 #include <functional>
+#include <mutex>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -35,18 +38,19 @@ class Team {
   void each(size_t count, const std::function<void(size_t)>& task) {
     recruit();
     task_ = &task;
-    undone_ = untaken_ = static_cast<int64_t>(count);
+    untaken_ = static_cast<int64_t>(count);
     count_ = count;
     is_open_ = true;
+    wake();
     while (take_task()) continue;
-    while (undone_ > 0) std::this_thread::yield();
     is_open_ = false;
-    while (taking_ > 0) std::this_thread::yield();
+    wait_until([this] { return taking_ == 0; });
   }
 
   // Returns the CPU seconds that the helpers took.
   double dismiss() {
     is_over_ = true;
+    wake();
     for (std::thread& helper : helpers_) helper.join();
     helpers_.clear();
     return 1e-9 * static_cast<double>(helped_ns_);
@@ -54,6 +58,7 @@ class Team {
 
  private:
   static constexpr size_t kMaxRecruits = 32;
+  static constexpr std::chrono::microseconds kSpinning{150};
 
   static bool has_low_priority() {
 #ifdef __linux__  // where a priority belongs to a thread
@@ -77,23 +82,40 @@ class Team {
     }
   }
 
+  // A partner is nearly always about to finish. If not, another program has its core, and a thread
+  // that sleeps meanwhile keeps its own turn.
+  template <class Condition>
+  void wait_until(Condition holds) {
+    const auto tired_at = std::chrono::steady_clock::now() + kSpinning;
+    while (!holds()) {
+      if (std::chrono::steady_clock::now() < tired_at) continue;
+      std::unique_lock lock(mutex_);
+      ++sleeping_;
+      changed_.wait(lock, holds);
+      --sleeping_;
+    }
+  }
+
+  void wake() {
+    if (sleeping_ == 0) return;
+    std::lock_guard lock(mutex_);
+    changed_.notify_all();
+  }
+
   bool take_task() {
     const int64_t left = untaken_--;
     if (left <= 0) return false;
     (*task_)(count_ - static_cast<size_t>(left));
-    --undone_;
     return true;
   }
 
   void help() {
     while (!is_over_ && rivals() <= cores_) {
-      bool has_worked = false;
-      if (is_open_ && untaken_ > 0) {
-        ++taking_;
-        has_worked = is_open_ && take_task();
-        --taking_;
-      }
-      if (!has_worked) std::this_thread::yield();
+      wait_until([this] { return is_over_ || (is_open_ && untaken_ > 0); });
+      ++taking_;
+      if (is_open_) take_task();
+      --taking_;
+      wake();
     }
     --working_[is_low_];
     timespec spent;
@@ -108,7 +130,9 @@ class Team {
   std::vector<std::thread> helpers_;
   const std::function<void(size_t)>* task_ = nullptr;
   size_t count_ = 0;
-  std::atomic<int64_t> untaken_{0}, undone_{0}, taking_{0}, helped_ns_{0};
+  std::atomic<int64_t> untaken_{0}, taking_{0}, sleeping_{0}, helped_ns_{0};
+  std::mutex mutex_;
+  std::condition_variable changed_;
   std::atomic<bool> is_open_{false}, is_over_{false};
 };
 

@@ -117,7 +117,11 @@ struct Avx2 {
 template <size_t N>
 struct Neon {
   FARSPEAK_INLINE static void add(int32x4_t& sum, int8x16_t weights, int8x16_t four) {
-    asm(".arch_extension dotprod\n sdot %0.4s, %1.16b, %2.16b" : "+w"(sum) : "w"(weights), "w"(four));
+#ifdef __ARM_FEATURE_DOTPROD
+    sum = vdotq_s32(sum, weights, four);
+#else  // `find_kernels` asks the processor
+    asm(".arch armv8.2-a+dotprod\n sdot %0.4s, %1.16b, %2.16b" : "+w"(sum) : "w"(weights), "w"(four));
+#endif
   }
 
   static void run(const Tile& tile, size_t first) {

@@ -64,6 +64,7 @@ class Network:
         self._subsampled, self._projector = self._linear("subsampled"), self._linear("projector")
         self._predictor, self._joint = self._linear("predictor"), self._linear("joint")
         self._distance_keys = bundle.array("distance_keys")
+        self._stacks = {name: self._packed(name) for name in weights.LINEARS}
         self._encoder = self._layers(None)
         self.blank = len(self._embedding) - 1
         zeros = np.zeros(self._embedding.shape[1], np.float32)
@@ -139,14 +140,13 @@ class Network:
         return self._subsampled(rows.reshape(len(rows), -1))
 
     def _layers(self, changes: dict[str, Floats] | None) -> _conformer.Encoder:
-        stacks = {name: self._packed(name) for name in weights.LINEARS}
         small = {
             name: self._bundle.array(name) for name in ("norms", "query_biases", "convolution")
         }
         layers = []
         for index, distance_keys in enumerate(self._distance_keys):
             layer, linears = f"encoder.layers.{index}", []
-            for name, (panels, terms) in stacks.items():
+            for name, (panels, terms) in self._stacks.items():
                 parts = [Packed(panels[index], terms[index])]
                 if changes:
                     parts += [weights.pack(changes[f"{layer}.{name}.{x}"]) for x in ("down", "up")]

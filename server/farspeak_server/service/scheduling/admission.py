@@ -35,6 +35,7 @@ _DOUBT_CORES = 0.1
 _MOST_CORRECTION = 8
 _MOST_CORES_OF_JOB = 4
 _LEAST_UTILISATION = 0.2
+_LONG_SENTENCE = 2  # the time for one in twenty, against the usual
 
 
 class _Correction:
@@ -179,6 +180,7 @@ def room_for(cost: Cost, settings: Settings) -> int:
 def _need(cost: Cost, cores: float) -> float:
     """Jobs that take a time T alone take T / (1 - utilisation) when they come at random. So the
     longer they are, the more of the cores they have to leave idle."""
-    utilisation = 1 - cost.sentence_seconds / min(cores, _MOST_CORES_OF_JOB) / PROMPT_SECONDS
+    long_seconds = _LONG_SENTENCE * cost.sentence_seconds / min(cores, _MOST_CORES_OF_JOB)
+    utilisation = 1 - long_seconds / PROMPT_SECONDS
     job_cores = cost.sentence_seconds / SECONDS_PER_SENTENCE
     return cost.step_cores + job_cores / max(_LEAST_UTILISATION, utilisation)

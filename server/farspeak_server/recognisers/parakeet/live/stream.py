@@ -15,7 +15,7 @@ from farspeak_server.recognisers.parakeet.decoding import Decoding
 from farspeak_server.recognisers.parakeet.live.blocks import KEPT_FRAMES, Engine, Listener, Step
 from farspeak_server.recognisers.parakeet.reading import Reading
 from farspeak_server.recognisers.parakeet.words import Word
-from farspeak_server.recognisers.results import Position, Result
+from farspeak_server.recognisers.results import Job, Position, Result
 from farspeak_server.recognisers.seam import Readiness, RecogniserStream, Setup, Speech
 from farspeak_server.recognisers.utterances import Utterance
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -65,6 +65,8 @@ class LiveStream(RecogniserStream):
         self.wants_partials = not (setup.options.no_partials or setup.options.bulk)
         self._is_stepping = False
         self._partial: pb.Partial | None = None
+        if self.wants_partials and setup.model.streams:
+            self.jobs.append(Job(self._load_adapter, skip=lambda _: None, is_spare=True))
 
     @abstractmethod
     def proceed(self) -> None:
@@ -127,6 +129,10 @@ class LiveStream(RecogniserStream):
             raise step.outcome
         if step.listener is self.listener:
             step.outcome()
+
+    async def _load_adapter(self) -> None:
+        """Before anybody speaks, or else the first block would wait for it."""
+        await self.setup.threads.run(lambda _: self._decoding.network.adapted, "parakeet")
 
     def show(self, words: Sequence[Word], settled_count: int, end_frame: int) -> None:
         if not self.wants_partials:
