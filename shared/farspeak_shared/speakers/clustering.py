@@ -26,7 +26,7 @@ SCATTER = 0.9  # the squared distance of one second's vector from its speaker's
 
 _APART, _NOISE, _PER_RARITY = 0.29, 1.4, 0.22
 _UNANSWERED, _ANSWERS = 0.5, 3.0
-_RARITY_SECONDS = 3.0
+_RARITY_SECONDS, _MOMENTARY = 3.0, 2.0
 _REPEATED, _COMPARED = 0.5, 2000
 _SHARPNESS = 6.0  # from weighted squared distances to log-likelihoods
 _BLOCK = 256  # so many are compared with each other at once
@@ -134,6 +134,8 @@ def _unlikeness(clusters: Prints, answer_counts: Floats) -> Floats:
     rarity = np.log((sizes + sizes[:, None]) / (2 * np.minimum(sizes, sizes[:, None])))
     bounds: Floats = _APART + _NOISE * (inverse + inverse[:, None]) + _PER_RARITY * rarity
     bounds += _UNANSWERED * np.exp(-answer_counts / _ANSWERS)
+    if len(inverse) > 2:  # a moment's third voice is as often a laugh, or two who talk at once
+        bounds += _MOMENTARY * np.maximum(inverse, inverse[:, None]) ** 2
     return _between(clusters) / bounds
 
 

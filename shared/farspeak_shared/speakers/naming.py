@@ -18,7 +18,7 @@ MOST_WORDS = 200  # of a voice
 _MOST_CHARACTERS = 100
 _LEAST_WEIGHT = 0.3
 # A squared distance. It is above the clusters' bound, since a voice may come from another day.
-_SAME_PERSON = 0.7
+_SAME_PERSON = 0.9
 
 
 def check_speakers(count: int, names: Sequence[str]) -> None:
