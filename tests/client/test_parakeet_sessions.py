@@ -15,6 +15,7 @@ from support.cutting_proxy import CuttingProxy
 from support.gateways import TOKEN, Gateways, openai_client, wav
 from support.material import (
     chain,
+    german,
     heard,
     kept_clip,
     need_program,
