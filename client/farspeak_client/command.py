@@ -15,7 +15,7 @@ from farspeak_shared.command_line import one_line_messages, printable, quiet_exi
 # Each module has a typer.Typer named `app`, as the server's entry points do.
 _CLIENT_COMMANDS = {
     name: f"farspeak_client.commands.{name}"
-    for name in ("transcribe", "listen", "evaluate", "loadtest", "model", "status")
+    for name in ("transcribe", "listen", "type", "evaluate", "loadtest", "model", "status")
 }
 
 

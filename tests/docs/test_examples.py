@@ -32,6 +32,7 @@ from support.whisper import add_whisper, copy_whisper_base
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTER = {
     "listen": ["--seconds", 1],
+    "type": ["--toggle", "--seconds", 1, "--typer", "cat", "--model", "en-us"],
     "loadtest": ["--seconds", 2, "--sessions", 2, "--max-sessions", 2],
     "train": ["--size", "tiny", "--epochs", 1, "--threads", 1],
     "adapt": ["--threads", 1],
@@ -120,7 +121,7 @@ def run(words, server):
         words[words.index("--server") + 1] = server.address
     if "--tls-ca" in words:
         del words[words.index("--tls-ca") : words.index("--tls-ca") + 2]
-    if words[0] == "listen":
+    if words[0] in ("listen", "type"):
         need_portaudio()
     done = farspeak(*words, *SHORTER.get(words[0], []), input="")
     assert done.returncode == 0, (words, done.stderr)
@@ -130,6 +131,7 @@ def run(words, server):
 def folder(tmp_path, private_home, monkeypatch):
     (tmp_path / "alsa.conf").write_text("pcm.default { type null }")
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))  # away from the user's `farspeak type`
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

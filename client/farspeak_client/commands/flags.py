@@ -1,9 +1,10 @@
-"""The flags that `transcribe`, `listen`, `evaluate` and `loadtest` share, declared once.
+"""The flags that `transcribe`, `listen`, `type`, `evaluate` and `loadtest` share, declared once.
 
 Each is also a variable and a key of the settings file. A flag overrides the variable, and that the
 file. Most variables begin with FARSPEAK_CLIENT_, since FARSPEAK_MODEL and its like are a server's.
 """
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, MutableMapping
@@ -136,7 +137,12 @@ _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
         "Use the neural VAD instead of the energy VAD. It sends less noise, "
         "but may miss a short word.")),
 }
+_NOT_FOR_DICTATION = (
+    "grammar", "keyword", "mode", "sensitivity", "speakers", "speaker_count", "voice",
+    "alternatives",
+)
 # fmt: on
+_DICTATION_DEFAULTS = {"written": True, "spoken_punctuation": True, "endpoint_ms": 2000}
 _KINDS = {name: kind for name, (kind, _, _) in (_CONNECTION | _RECOGNITION).items()}
 
 
@@ -220,6 +226,18 @@ def with_shared_server_flags(command: Command) -> Command:
 
 def with_recognition_flags(command: Command) -> Command:
     return _with_flags(command, _RECOGNITION | _CONNECTION)
+
+
+def with_dictation_flags(command: Command) -> Command:
+    """For running text, from someone who may stop to think."""
+    table = {name: row for name, row in _RECOGNITION.items() if name not in _NOT_FOR_DICTATION}
+    for name, default in _DICTATION_DEFAULTS.items():
+        kind, _, shared = table[name]
+        flag = copy.copy(shared)
+        said = "On by default." if default is True else f"Default {default}."
+        flag.help = f"{shared.help.partition(' Default ')[0]} {said}"
+        table[name] = (kind, default, flag)
+    return _with_flags(command, table | _CONNECTION)
 
 
 def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Command:
