@@ -15,7 +15,15 @@ if TYPE_CHECKING:
     from farspeak_client.client import AsyncClient, ModelInfo
     from farspeak_client.session import AsyncSession, Notice
     from farspeak_shared.errors import FarspeakError, FarspeakWarning
-    from farspeak_shared.results import Alternative, Partial, Segment, Transcript, Word
+    from farspeak_shared.results import (
+        Alternative,
+        Partial,
+        Segment,
+        SpeechEnded,
+        SpeechStarted,
+        Transcript,
+        Word,
+    )
 
 __all__ = [
     "Alternative",
@@ -29,6 +37,8 @@ __all__ = [
     "Partial",
     "Segment",
     "Session",
+    "SpeechEnded",
+    "SpeechStarted",
     "Transcript",
     "Word",
     "transcribe",

@@ -7,12 +7,12 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import cache
-from typing import Any, Self, TypeVar, Unpack
+from typing import Any, Generic, Literal, Self, TypeVar, Unpack, overload
 
 from farspeak_client.client import AsyncClient, ModelInfo
 from farspeak_client.options import File, Mode, Options
 from farspeak_client.recordings import Recording
-from farspeak_client.session import AsyncSession, Audio, Event
+from farspeak_client.session import AsyncSession, Audio, Event, EventOrTurn, Events
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.media.selection import Channels
 from farspeak_shared.results import Transcript
@@ -43,13 +43,13 @@ def _wait(work: Awaitable[Result]) -> Result:
         future.cancel()  # after Ctrl-C
 
 
-class Session:
+class Session(Generic[Events]):
     """A live session, used with `with`. One thread may send while another iterates.
 
     Each method does what AsyncSession's does.
     """
 
-    def __init__(self, session: AsyncSession) -> None:
+    def __init__(self, session: AsyncSession[Events]) -> None:
         self._session = session
 
     def __enter__(self) -> Self:
@@ -59,12 +59,12 @@ class Session:
     def __exit__(self, *_: object) -> None:
         _wait(self._session.__aexit__())
 
-    def __iter__(self) -> Iterator[Event]:
+    def __iter__(self) -> Iterator[Events]:
         while (event := _wait(anext(self._session, None))) is not None:
             yield event
 
-    def poll(self) -> list[Event]:
-        async def on_the_loop() -> list[Event]:
+    def poll(self) -> list[Events]:
+        async def on_the_loop() -> list[Events]:
             return self._session.poll()
 
         return _wait(on_the_loop())
@@ -126,10 +126,37 @@ class Client:
     def models(self) -> list[ModelInfo]:
         return _wait(self._client.models())
 
+    @overload
     def session(
-        self, sample_rate: int = 16000, *, buffer_seconds: float = 300, **options: Unpack[Options]
-    ) -> Session:
-        return Session(self._client.session(sample_rate, buffer_seconds=buffer_seconds, **options))
+        self,
+        sample_rate: int = ...,
+        *,
+        buffer_seconds: float = ...,
+        turns: Literal[False] = ...,
+        **options: Unpack[Options],
+    ) -> Session: ...
+
+    @overload
+    def session(
+        self,
+        sample_rate: int = ...,
+        *,
+        buffer_seconds: float = ...,
+        turns: bool,
+        **options: Unpack[Options],
+    ) -> Session[EventOrTurn]: ...
+
+    def session(
+        self,
+        sample_rate: int = 16000,
+        *,
+        buffer_seconds: float = 300,
+        turns: bool = False,
+        **options: Unpack[Options],
+    ) -> Session[Any]:
+        return Session(
+            self._client.session(sample_rate, buffer_seconds=buffer_seconds, turns=turns, **options)
+        )
 
     def transcribe(
         self,

@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Self, Unpack
+from typing import Any, Literal, Self, Unpack, overload
 
 from farspeak_client.options import File, Options, to_message, voices_in
 from farspeak_client.recordings import OnProgress, Recognition, Recording, UnreadableError
-from farspeak_client.session import AsyncSession, Event, Notice
+from farspeak_client.session import AsyncSession, Event, EventOrTurn, Notice
 from farspeak_client.transport.connection import Connection
 from farspeak_client.transport.embedded import EmbeddedServer
 from farspeak_client.transport.retry import call_with_retries
@@ -73,15 +73,37 @@ class AsyncClient:
             for m in listing.models
         ]
 
+    @overload
+    def session(
+        self,
+        sample_rate: int = ...,
+        *,
+        buffer_seconds: float = ...,
+        turns: Literal[False] = ...,
+        **options: Unpack[Options],
+    ) -> AsyncSession: ...
+
+    @overload
+    def session(
+        self,
+        sample_rate: int = ...,
+        *,
+        buffer_seconds: float = ...,
+        turns: bool,
+        **options: Unpack[Options],
+    ) -> AsyncSession[EventOrTurn]: ...
+
     def session(
         self,
         sample_rate: int = 16000,
         *,
         buffer_seconds: float = 300,
+        turns: bool = False,
         **options: Unpack[Options],
-    ) -> AsyncSession:
+    ) -> AsyncSession[Any]:
         """A live session. While the server is away it keeps up to `buffer_seconds` of speech."""
         message, prepare = self._message(options), partial(self._add_voices, options)
+        message.turns = turns
         return AsyncSession(self._connection, message, sample_rate, buffer_seconds, prepare=prepare)
 
     async def transcribe(

@@ -194,7 +194,7 @@ class _ChannelSession(AsyncSession):
             await self._has_room()
             block = capture.Frames(start, frames[start : start + _FEATURE_BLOCK_FRAMES])
             self._queue(self._encoder.encode([block]))
-        self._queue(self._encoder.encode([capture.SpeechEnd()]))
+        self._queue(self._encoder.encode([capture.SpeechEnd()], is_forced=True))
         self._sample_count = len(frames) * self._front_end.frame_step
 
 

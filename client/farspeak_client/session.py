@@ -5,7 +5,7 @@ import contextlib
 from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -16,7 +16,7 @@ from farspeak_client.transport.connection import Connection
 from farspeak_client.transport.link import FINISH, Link
 from farspeak_shared.audio import Converter, Samples
 from farspeak_shared.errors import InputError, SetupError
-from farspeak_shared.results import Partial, Segment
+from farspeak_shared.results import Partial, Segment, SpeechEnded, SpeechStarted, enum_name
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # Bytes are 16-bit little-endian mono. Arrays are [n] or [n, channels], of integers or floats.
@@ -39,13 +39,23 @@ class Notice:
 
 
 Event = Partial | Segment | Notice
+EventOrTurn = Event | SpeechStarted | SpeechEnded
+
+# Only a session that asks for turns has their events. A default needs Python 3.13 at run time.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Events = typing_extensions.TypeVar("Events", default=Event)
+else:
+    Events = TypeVar("Events")
 
 
-class AsyncSession:
+class AsyncSession(Generic[Events]):
     """Made by `AsyncClient.session`, and used with `async with`. One task sends at a time.
 
     Iterating gives each Partial, Segment and Notice, and ends after `finish`. A partial that
-    nobody has read yet is replaced by the next.
+    nobody has read yet is replaced by the next. With `turns`, a SpeechStarted and a SpeechEnded
+    enclose the segments of each turn.
     """
 
     def __init__(
@@ -62,11 +72,11 @@ class AsyncSession:
         self._connection, self._options = connection, options
         self._input_rate, self._buffer_seconds = sample_rate, buffer_seconds
         self._is_pipe = is_pipe
-        self._events: deque[Event] = deque()
+        self._events: deque[EventOrTurn] = deque()
         self._has_events = asyncio.Event()
         self._samples = LiveSamples()
         self._sample_count = self._lost_count = 0
-        self._is_paused = self._is_finished = self._partial_stands = False
+        self._is_paused = self._is_finished = self._partial_stands = self._is_in_turn = False
 
     async def __aenter__(self) -> Self:
         if self._prepare:
@@ -80,6 +90,8 @@ class AsyncSession:
             opened = await self._link.opened()
             if (self._options.speakers or self._options.voiceprints) and not opened.knows_speakers:
                 raise SetupError("the server's release is too old to tell speakers apart")
+            if self._options.turns and not opened.knows_turns:
+                raise SetupError("the server's release is too old to tell turns")
             self._front_end, self._model = opened.front_end, opened.model.name
             self._rate = opened.front_end.sample_rate
             input_rate = self._rate if self._input_rate is None else self._input_rate
@@ -145,16 +157,16 @@ class AsyncSession:
             await self._mark(FINISH)
             self._is_finished = True
 
-    def poll(self) -> list[Event]:
+    def poll(self) -> list[Events]:
         """What has arrived, without waiting."""
         events = list(self._events)
         self._events.clear()
-        return events
+        return cast(list[Events], events)
 
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Event:
+    async def __anext__(self) -> Events:
         while not self._events:
             if self._link.ended.done():
                 if not self._link.ended.cancelled():
@@ -162,7 +174,7 @@ class AsyncSession:
                 raise StopAsyncIteration
             self._has_events.clear()
             await self._has_events.wait()
-        return self._events.popleft()
+        return cast(Events, self._events.popleft())
 
     def _check_open(self) -> None:
         if self._is_finished:
@@ -228,15 +240,22 @@ class AsyncSession:
             self._deliver(Partial(partial.text, partial.stable_text, partial.end))
         elif response.HasField("notice"):
             self._deliver(Notice(response.notice.message))
+        elif response.HasField("speech_started"):
+            if not self._is_in_turn:  # a resumed session tells it again
+                self._is_in_turn = True
+                self._deliver(SpeechStarted(response.speech_started.start))
         elif not response.final.segments and self._partial_stands:
             self._deliver(Partial("", "", self.duration))  # it came to no words after all
         for segment in response.final.segments:
             self._deliver(Segment.from_message(segment))
+        if self._is_in_turn and response.final.HasField("speech_ended"):
+            self._is_in_turn, ended = False, response.final.speech_ended
+            self._deliver(SpeechEnded(ended.end, enum_name(ended, "ended_by")))
 
-    def _deliver(self, event: Event) -> None:
+    def _deliver(self, event: EventOrTurn) -> None:
         if isinstance(event, Partial) and self._events and isinstance(self._events[-1], Partial):
             self._events.pop()
-        if not isinstance(event, Notice):
+        if isinstance(event, Partial | Segment):
             self._partial_stands = isinstance(event, Partial) and bool(event.text)
         self._events.append(event)
         self._has_events.set()

@@ -54,10 +54,11 @@ class Segment:
     reason: str = ""
     # A voice's name, or "A", "B" and so on. None unless speakers were asked for and it has words.
     speaker: str | None = None
+    # "pause", "client", or "cut" where the speech may go on.
+    ended_by: str = ""
 
     @classmethod
     def from_message(cls, message: "pb.Segment") -> "Segment":
-        mode = message.DESCRIPTOR.file.enum_types_by_name["Mode"].values_by_number.get(message.mode)
         return cls(
             start=message.start,
             end=message.end,
@@ -69,10 +70,11 @@ class Segment:
             tags=tuple(message.tags),
             alternatives=tuple(Alternative(a.text, a.confidence) for a in message.alternatives),
             refined=message.refined if message.HasField("refined") else None,
-            mode=mode.name.removeprefix("MODE_").lower() if mode and mode.number else "",
+            mode=enum_name(message, "mode"),
             language=message.language,
             reason=message.reason,
             speaker=message.speaker or None,
+            ended_by=enum_name(message, "ended_by"),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -87,6 +89,7 @@ class Segment:
             "language": self.language or None,
             "reason": self.reason or None,
             "speaker": self.speaker,
+            "ended_by": self.ended_by or None,
         }
         return {
             **_span(self),
@@ -105,6 +108,27 @@ class Partial:
     text: str
     stable_text: str
     end: float
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"end": round(self.end, 3)}
+
+
+@dataclass(frozen=True)
+class SpeechStarted:
+    """A voice, not a noise, has started a turn."""
+
+    start: float
+
+    def to_json(self) -> dict[str, Any]:
+        return {"start": round(self.start, 3)}
+
+
+@dataclass(frozen=True)
+class SpeechEnded:
+    """The turn is over, and all its segments have come. `ended_by` is "pause" or "client"."""
+
+    end: float
+    ended_by: str
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"end": round(self.end, 3)}
@@ -138,6 +162,13 @@ class Transcript:
             "text": self.text,
             "segments": [segment.to_json() for segment in self.segments],
         }
+
+
+def enum_name(message: Any, field_name: str) -> str:
+    """MODE_WAKE gives "wake". Empty if it is unspecified, or newer than this release."""
+    values = message.DESCRIPTOR.fields_by_name[field_name].enum_type.values_by_number
+    value = values.get(getattr(message, field_name))
+    return value.name.partition("_")[2].lower() if value and value.number else ""
 
 
 def _span(timed: Word | Segment) -> dict[str, float]:

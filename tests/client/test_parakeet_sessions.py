@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from farspeak_client import Client, Partial, Segment
+from farspeak_client import Client, Partial, Segment, SpeechEnded, SpeechStarted
 from farspeak_server.store.listing import entry
 from farspeak_server.store.store import Store
 from farspeak_shared.audio import read_samples
@@ -24,6 +24,7 @@ from support.material import (
 )
 from support.parakeet import add_parakeet
 from support.protocol import CLIP, SAID
+from support.realtime import COMPLETED, DELTA, dialled, of_type, transcripts
 from support.servers import Server, farspeak, new_home
 from support.whisper import add_whisper
 
@@ -51,7 +52,7 @@ def parakeet(served):
 
 @pytest.fixture(scope="module")
 def settling(env):
-    with Server("--no-reread", env=env) as running:
+    with Server("--no-reread", "--openai", "127.0.0.1:0", env=env) as running:
         yield running
 
 
@@ -204,6 +205,26 @@ def test_by_default_live_finals_are_as_good_as_a_recording_and_do_not_depend_on_
     sentences = chain(1, *(path for path, _ in short_sentences()[:2]))
     paced = heard(parakeet, sentences, real_time=True, on_event=events.append)
     assert list(paced.segments) == finals(live(parakeet, sentences))
+
+
+def test_speech_that_is_cut_for_its_length_is_one_turn(parakeet):
+    events = live(parakeet, note(11), turns=True, endpoint_ms=2000)
+    started, *rest = (event for event in events if not isinstance(event, Partial))
+    assert (type(started), type(rest[-1])) == (SpeechStarted, SpeechEnded)
+    assert [each.ended_by for each in rest] == ["cut", "client", "client"]
+
+
+@pytest.mark.parametrize("rereads", [True, False])
+def test_the_deltas_of_a_realtime_turn_add_up_to_its_transcript(served, settling, rereads):
+    with dialled(served if rereads else settling) as peer:
+        peer.update(turn_detection={"type": "server_vad", "silence_duration_ms": 2000})
+        peer.say(note(11))
+        events = peer.until(DELTA)
+        peer.commit()
+        events += peer.until(COMPLETED)
+    [text] = transcripts(events)
+    assert len(text.split()) > 20 and events[-1]["languages"] == [{"code": "en"}]
+    assert len(of_type(events, DELTA)) in (range(2, 3) if rereads else range(3, 100))
 
 
 @pytest.mark.parametrize("rereads", [True, False])

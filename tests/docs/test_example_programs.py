@@ -7,8 +7,10 @@ import sys
 import pytest
 
 from farspeak_shared.audio import read_samples
+from support.gateways import TOKEN, sentences
 from support.material import ROOT, synthesise
 from support.protocol import CLIP, SAID
+from support.realtime import at_24_khz
 
 EXAMPLES = ROOT / "examples"
 
@@ -41,6 +43,20 @@ def test_live_captions_end_in_the_sentence(run):
     finals, others = run("live_captions.py", audio=read_samples(CLIP, 16000).tobytes())
     assert " ".join(finals) == SAID
     assert all(line.startswith("...") for line in others)
+
+
+def test_each_turn_is_answered_once(run):
+    sound = read_samples(CLIP, 16000).tobytes() + bytes(32000)
+    lines, _ = run("turns.py", audio=2 * sound)
+    assert [line.split()[0] for line in lines] == 2 * ["(listening)", "You"]
+    assert lines[1] == f"You said: {SAID}"
+
+
+def test_realtime_prints_a_line_for_each_turn(run, gateways, monkeypatch):
+    monkeypatch.setenv("OPENAI_BASE_URL", f"http://{gateways.addresses['openai']}/v1")
+    monkeypatch.setenv("OPENAI_API_KEY", TOKEN)
+    lines, _ = run("realtime.py", audio=b"".join(at_24_khz(sound) for sound, _ in sentences()))
+    assert lines == [text for _, text in sentences()]
 
 
 def test_voice_commands_become_actions_and_other_speech_does_not(run, tmp_path):

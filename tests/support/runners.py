@@ -6,6 +6,8 @@ from contextlib import closing
 from types import SimpleNamespace
 
 from farspeak_server.recognisers.results import Producer
+from farspeak_server.recognisers.seam import Setup, Wire
+from farspeak_server.recognition.turns import Turns
 from farspeak_server.service.scheduling.admission import Admission
 from farspeak_server.service.scheduling.job_threads import JobThreads, SessionThreads
 from farspeak_server.service.sessions.runner import Runner
@@ -31,6 +33,7 @@ def run_stages(make_stages, outputs, drafts=False, deadline_seconds=60, then=lam
         nonlocal runner
         with closing(JobThreads(1, Admission(Settings()))) as threads:
             stages = make_stages(SessionThreads(threads, is_live=True))
+            stream.turns = Turns(Setup(pb.Options(), Wire(pb.SEND_FEATURES, pb.Opened()), threads))
             runner = Runner(stream, stages, drafts, deadline_seconds, bool, sent.append, after_job)
             while waiting:
                 runner.advance()

@@ -47,6 +47,7 @@ typedef struct {
   farspeak_refinement refinement;
   const char *language; /* the BCP 47 tag of what Whisper or Parakeet heard, or empty */
   const char *reason;   /* why speech was rejected; empty for noise, or what a grammar lacks */
+  const char *ended_by; /* "pause", "client", or "cut" if the speech may go on; or else empty */
 } farspeak_segment;
 
 /* Only `server` and `sample_rate` are needed; leave the rest zero, as later releases add fields.

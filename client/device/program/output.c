@@ -53,6 +53,7 @@ void print_json(void *context, const farspeak_segment *segment) {
   put_numbers(segment->start, segment->end, segment->confidence);
   if (*segment->language) put_string(", \"language\": ", segment->language);
   if (*segment->reason) put_string(", \"reason\": ", segment->reason);
+  if (*segment->ended_by) put_string(", \"ended_by\": ", segment->ended_by);
   if (segment->refinement != FARSPEAK_NO_SECOND_PASS)
     printf(", \"refined\": %s", segment->refinement == FARSPEAK_REFINED ? "true" : "false");
   printf(", \"rejected\": %s, \"words\": [", segment->rejected ? "true" : "false");

@@ -68,6 +68,15 @@ static farspeak_refinement refinement_of(const farspeak_v1_Segment *segment) {
   return segment->refined ? FARSPEAK_REFINED : FARSPEAK_NOT_REFINED;
 }
 
+static const char *ending_of(const farspeak_v1_Segment *segment) {
+  switch (segment->ended_by) {
+    case farspeak_v1_Ending_ENDING_PAUSE: return "pause";
+    case farspeak_v1_Ending_ENDING_CUT: return "cut";
+    case farspeak_v1_Ending_ENDING_CLIENT: return "client";
+    default: return "";
+  }
+}
+
 int fs_deliver_segment(const farspeak_config *config, const farspeak_v1_Segment *segment) {
   farspeak_word *words = calloc(segment->words_count + 1u, sizeof *words);
   if (!words) return 0;
@@ -88,6 +97,7 @@ int fs_deliver_segment(const farspeak_config *config, const farspeak_v1_Segment 
       .refinement = refinement_of(segment),
       .language = fs_text(segment->language),
       .reason = fs_text(segment->reason),
+      .ended_by = ending_of(segment),
   };
   if (config->on_segment) config->on_segment(config->context, &result);
   free(words);

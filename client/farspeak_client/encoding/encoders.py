@@ -93,12 +93,12 @@ class SpeechEncoder(Encoder):
         return self.encode(self._capture.push(samples))
 
     def discard(self, sample_count: int) -> list[pb.Item]:
-        return self.encode(self._capture.discard(sample_count))
+        return self.encode(self._capture.discard(sample_count), is_forced=True)
 
     def cut(self) -> list[pb.Item]:
-        return self.encode(self._capture.cut()) + self._skip_rest()
+        return self.encode(self._capture.cut(), is_forced=True) + self._skip_rest()
 
-    def encode(self, events: Iterable[object]) -> list[pb.Item]:
+    def encode(self, events: Iterable[object], is_forced: bool = False) -> list[pb.Item]:
         items: list[pb.Item] = []
         for event in events:
             if isinstance(event, capture.Frames):
@@ -109,7 +109,8 @@ class SpeechEncoder(Encoder):
             elif isinstance(event, capture.SpeechStart):
                 items += [*self._skip_rest(), pb.Item(speech_start=pb.Mark())]
             else:
-                items += [*self._count(self._packer.end()), pb.Item(speech_end=pb.Mark())]
+                end = pb.Item(speech_end=pb.Mark(forced=is_forced))
+                items += [*self._count(self._packer.end()), end]
         return items
 
     def _count(self, packets: list[pb.Item]) -> list[pb.Item]:

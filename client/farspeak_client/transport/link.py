@@ -30,7 +30,8 @@ _PACKETS = ("features", "posteriors")
 
 
 class Link:
-    """`receive` gets each partial, final and notice once. `ended` is done after the last.
+    """`receive` gets each partial, final and notice once, and each start of speech at least once.
+    `ended` is done after the last.
 
     A `patient` link, once open, keeps trying for as long as its stream goes on: the retry time
     starts when that is finished or held up. One that does not `queue` takes the first refusal of a
@@ -224,7 +225,7 @@ class Link:
                     self._receive(response)
                 case "acknowledged":
                     self._keep(response.acknowledged.checkpoint)
-                case "notice":
+                case "notice" | "speech_started":
                     self._receive(response)
                 case "finished":
                     with contextlib.suppress(grpc.aio.AioRpcError):

@@ -46,6 +46,17 @@ def settled(options: pb.Options, model: pb.Model, settings: Settings) -> pb.Opti
     return options
 
 
+def has_stable_words(options: pb.Options, model: pb.Model, settings: Settings) -> bool:
+    """Whether the `stable_text` of partials will stay. Each of these may change or reject it."""
+    is_read_whole = model.is_refiner and (settings.reread or not model.streams)
+    is_written = options.written and not model.is_refiner
+    return not (is_read_whole or is_written or options.refine or options.grammar)
+
+
+def only_language(model: pb.Model) -> str:
+    return model.languages[0] if len(model.languages) == 1 else ""
+
+
 def live_options(settings: Settings, language: str = "") -> pb.Options:
     options = pb.Options(language=language)
     if settings.grammar:

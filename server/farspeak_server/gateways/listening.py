@@ -18,6 +18,7 @@ from farspeak_server.service.settings import MEBIBYTE, Settings
 # By the time that a gateway stops, the server has already let its sessions drain.
 _SHUTDOWN_SECONDS = 1
 _KEEP_ALIVE_SECONDS = 60
+_MAX_REASON_BYTES = 123
 # The kernel then finds out within a minute that a peer has vanished.
 _TCP_KEEP_ALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 _LOCAL_NAME = re.compile(r"[^.]*|[\d.]+|\[.*\]|.*\.(local|localhost)")
@@ -89,6 +90,11 @@ def watch_peer(request: web.Request) -> None:
 
 def bearer_token(request: web.Request) -> str:
     return re.sub("(?i)^bearer( |$)", "", request.headers.get("Authorization", "")).strip()
+
+
+def close_reason(text: str) -> bytes:
+    """As much as a WebSocket's closing frame holds."""
+    return text.encode("ascii", "replace")[:_MAX_REASON_BYTES]
 
 
 async def accept_websocket(

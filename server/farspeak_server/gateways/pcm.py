@@ -63,6 +63,10 @@ class Unwrapper:
         self._part_format: PcmFormat | None = None
         self._part_bytes = 0
 
+    @property
+    def holds_wav(self) -> bool:
+        return self._splitter is not None
+
     def push(self, data: bytes, stated: PcmFormat) -> Iterator[tuple[PcmFormat, bytes]]:
         held = b"" if self._is_decided else self._head
         if len(self._head) < LONG_HEAD_BYTES and not self._splitter:

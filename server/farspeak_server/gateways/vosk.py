@@ -24,6 +24,7 @@ from farspeak_server.gateways.audio_stream import AudioStream, note, open_stream
 from farspeak_server.gateways.listening import (
     accept_websocket,
     check_origin,
+    close_reason,
     serve_http,
     watch_peer,
 )
@@ -39,7 +40,6 @@ from farspeak_shared.errors import FarspeakError, UnavailableError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _ASTERISK_SUBPROTOCOL = "ws"
-_MAX_REASON_BYTES = 123
 _PING_SECONDS = 10  # Jigasi closes a socket that has been quiet for 30 s
 _REFUSALS = logs.Frequent("vosk client refused", burst=20, per_second=1)
 
@@ -61,7 +61,7 @@ async def serve(sessions: Sessions) -> AsyncIterator[str]:
             _REFUSALS.log(address=caller.address, reason=str(error))
             is_passing = isinstance(error, UnavailableError)
             code = WSCloseCode.TRY_AGAIN_LATER if is_passing else WSCloseCode.POLICY_VIOLATION
-            reason = str(error).encode("ascii", "replace")[:_MAX_REASON_BYTES]
+            reason = close_reason(str(error))
         await websocket.close(code=code, message=reason)
         return websocket
 

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from importlib.metadata import version
+from itertools import chain
 from typing import Any, cast
 
 from wyoming.asr import Transcript, TranscriptChunk, TranscriptStart, TranscriptStop
@@ -13,9 +14,10 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Pong
 
 from farspeak_server.gateways import choice, unread
-from farspeak_server.gateways.audio_stream import AudioStream, open_stream
+from farspeak_server.gateways.audio_stream import AudioStream, open_with_hints
 from farspeak_server.gateways.pcm import PcmFormat, Unwrapper
 from farspeak_server.gateways.waiting import within_idle_limit
+from farspeak_server.recognition.options import MAX_PHRASE_LENGTH
 from farspeak_server.service import logs
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Caller
@@ -135,16 +137,9 @@ class _Conversation:
         self._language = (
             language if choice.primary(language) else options.language or model.language
         )
-        # Only words that will stay are streamed, and each of these may change or reject them.
-        settles = model.streams and not settings.reread
-        revisers = [
-            model.is_refiner and not settles,
-            options.refine,
-            options.written,
-            options.grammar,
-        ]
-        options.no_partials = any(revisers)
-        opening = open_stream(self._sessions, options, _caller(self._writer))
+        options.no_partials = not choice.has_stable_words(options, model, settings)
+        options.boost.extend(_hints(self._request)[: settings.max_phrases])
+        opening = open_with_hints(self._sessions, options, _caller(self._writer))
         self._stream = await self._exits.enter_async_context(opening)
         self._streamed, self._unwrapper = "", Unwrapper()
         await self._send(TranscriptStart(language=self._language or None))
@@ -182,6 +177,15 @@ class _Conversation:
 
     async def _send(self, message: Eventable) -> None:
         await async_write_event(message.event(), self._writer)
+
+
+def _hints(request: dict[str, Any]) -> list[str]:
+    """Names come first, in case there are too many."""
+    lists = [request.get(key) or [] for key in ("transcript_names", "transcript_terms")]
+    if not all(isinstance(x, list) and all(isinstance(y, str) for y in x) for x in lists):
+        raise InputError("transcript_names and transcript_terms must be lists of strings")
+    phrases = (" ".join(x.encode(errors="ignore").decode().split()) for x in chain(*lists))
+    return [x for x in dict.fromkeys(phrases) if 0 < len(x) <= MAX_PHRASE_LENGTH]
 
 
 def _languages(model: pb.Model) -> list[str]:

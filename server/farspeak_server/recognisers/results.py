@@ -30,6 +30,7 @@ class Result:
     speech_ended_at: float | None = None  # on the monotonic clock, if the speech had ended
     utterance: Utterance | None = None  # of dictation that is worth reading again, in log-mel bands
     ahead: Utterance | None = None  # what follows it, if it was cut in the midst of speech
+    ending: pb.Ending = pb.ENDING_UNSPECIFIED  # if it has no `ahead`, and yet the sound goes on
     heard: Sequence[Utterance] = ()  # each run of frames since the last result, if a stage hears
     entries: Mapping[str, str] = field(default_factory=dict)  # for its checkpoint
     count: int = 1  # of the results that a stage has made it from

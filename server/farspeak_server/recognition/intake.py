@@ -1,6 +1,7 @@
 """Checks upload items, runs the steps that the client did not, and gives runs of speech."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,8 +23,11 @@ _KINDS = {
 }
 
 
+@dataclass(frozen=True)
 class Break:
     """Any speech under way ends here."""
+
+    is_forced: bool = False  # by the client, and not by a VAD
 
 
 class Lull:
@@ -72,9 +76,9 @@ class Intake:
         elif kind == "audio":
             yield from self._audio(item.audio)
         elif kind == "skip_samples":
-            yield from self._captured(self._capture.discard(item.skip_samples))
+            yield from self._captured(self._capture.discard(item.skip_samples), is_forced=True)
         elif kind in _MARKS:
-            yield from self._mark(kind, item.skip_frames)
+            yield from self._mark(kind, item)
         elif kind == "resume":
             self._paused = False
         else:
@@ -85,21 +89,21 @@ class Intake:
 
     def _interrupt(self, item: pb.Item) -> Iterator[Event]:
         if self._wire.send == pb.SEND_AUDIO:
-            yield from self._captured(self._capture.cut())
-        yield Break()
+            yield from self._captured(self._capture.cut(), is_forced=True)
+        yield Break(is_forced=True)
         self._paused |= item.HasField("pause")
         self.finished = item.HasField("finish")
         if item.HasField("mode"):
             self.mode = resolve_mode(self._options, item.mode)
             self.mode_since_frame = self.next_frame
 
-    def _mark(self, kind: str, skipped_frames: int) -> Iterator[Event]:
+    def _mark(self, kind: str, item: pb.Item) -> Iterator[Event]:
         if self._in_speech != (kind == "speech_end"):
             raise InputError(f"{kind} came {'inside' if self._in_speech else 'outside'} speech")
         self._in_speech = kind == "speech_start"
-        self.next_frame += skipped_frames
+        self.next_frame += item.skip_frames
         if kind == "speech_end":
-            yield Break()
+            yield Break(item.speech_end.forced)
 
     def _features(self, packet: pb.Packet) -> Iterator[Event]:
         self._check(packet)
@@ -136,7 +140,7 @@ class Intake:
                 yield Lull()
             yield from self._captured(self._capture.push(samples[start : start + _SLICE_SAMPLES]))
 
-    def _captured(self, events: Iterable[object]) -> Iterator[Event]:
+    def _captured(self, events: Iterable[object], is_forced: bool = False) -> Iterator[Event]:
         for event in events:
             if isinstance(event, capture.Frames):
                 rows = front_end.to_float(self._wire.opened.front_end, event.values)
@@ -144,7 +148,7 @@ class Intake:
             elif isinstance(event, capture.Skip):
                 self.next_frame += event.frame_count
             elif isinstance(event, capture.SpeechEnd):
-                yield Break()
+                yield Break(is_forced)
 
     def _speech(self, rows: Features, frame_count: int) -> Iterator[Event]:
         self.next_frame += frame_count

@@ -7,10 +7,11 @@ from farspeak_shared.speakers import naming, voiceprints
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MAX_ALTERNATIVES = 50
-_MAX_PHRASE_LENGTH = 200
+MAX_PHRASE_LENGTH = 200
 _MAX_PROMPT_LENGTH = 100_000
 _MAX_GRAMMAR_FILES = 100
-_ENDPOINT_MS = range(100, 10_001)
+_MAX_LANGUAGES = 200
+ENDPOINT_MS = range(100, 10_001)
 
 
 def check(options: pb.Options, limits: Limits) -> None:
@@ -21,8 +22,8 @@ def check(options: pb.Options, limits: Limits) -> None:
         raise InputError("the language model's share must be above 0 and at most 1")
     if not 0 <= options.sensitivity <= 1:
         raise InputError("the sensitivity must lie between 0 and 1")
-    if options.endpoint_ms and options.endpoint_ms not in _ENDPOINT_MS:
-        raise InputError(f"the endpoint must be {_ENDPOINT_MS[0]} to {_ENDPOINT_MS[-1]} ms")
+    if options.endpoint_ms and options.endpoint_ms not in ENDPOINT_MS:
+        raise InputError(f"the endpoint must be {ENDPOINT_MS[0]} to {ENDPOINT_MS[-1]} ms")
     for what, phrases in (("keywords", options.keywords), ("boosted phrases", options.boost)):
         if len(phrases) > limits.phrases:
             setting = Limit("max-phrases", limits.phrases, of_server=True)
@@ -30,8 +31,9 @@ def check(options: pb.Options, limits: Limits) -> None:
     longest_phrase = max(map(len, [*options.keywords, *options.boost]), default=0)
     for what, count, limit in (
         ("alternatives", options.alternatives, _MAX_ALTERNATIVES),
-        ("characters in a phrase", longest_phrase, _MAX_PHRASE_LENGTH),
+        ("characters in a phrase", longest_phrase, MAX_PHRASE_LENGTH),
         ("characters in the prompt", len(options.prompt), _MAX_PROMPT_LENGTH),
+        ("possible languages", len(options.possible_languages), _MAX_LANGUAGES),
         ("grammar files", len(options.grammar), _MAX_GRAMMAR_FILES),
     ):
         if count > limit:

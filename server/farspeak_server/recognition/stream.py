@@ -18,6 +18,7 @@ from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.checkpoint import Place, State
 from farspeak_server.recognition.heard import Heard
 from farspeak_server.recognition.intake import Break, Intake
+from farspeak_server.recognition.turns import Turns
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
@@ -41,6 +42,8 @@ class Stream:
         )
         self.intake = Intake(wire, setup.options, self._answered.place)
         self._heard = Heard(wire) if pipeline.is_heard(setup.options) else None
+        self.turns = Turns(setup)
+        self._is_in_speech = False
         self._places = deque([self.intake.place()])
 
     def take(self, item: pb.Item) -> Iterator[None]:
@@ -48,6 +51,9 @@ class Stream:
             if isinstance(event, Speech):
                 self._hear(event)
             elif isinstance(event, Break):
+                if event.is_forced and self._is_in_speech:
+                    self.turns.note_client_break(self.intake.next_frame)
+                self._is_in_speech = False
                 self.recogniser.pause()
             else:
                 yield
@@ -70,6 +76,7 @@ class Stream:
         self.recogniser.reach(math.inf if self.intake.finished else self.wire.seconds(now))
         outputs: list[Output] = []
         for result in self.recogniser.take_finals():
+            self.turns.note_utterances(result)
             result.final.checkpoint.CopyFrom(self._checkpoint(result.position))
             outputs.append(replace(result, heard=self._take_heard(result.position.frame)))
         if partial := self.recogniser.partial():
@@ -89,7 +96,9 @@ class Stream:
             rows = speech.rows[-(-repeated_frames // self.wire.frames_per_row) :]
             speech = replace(speech, first_frame=answered_frame, rows=rows)
         if len(speech.rows):
+            self._is_in_speech = True
             self.recogniser.push(speech)
+            self.turns.hear(speech)
             if self._heard:
                 self._heard.add(speech)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from farspeak_server.acoustic.log_mel import suitable_design
 from farspeak_server.models.model import Model
 from farspeak_server.models.on_device import device_network, integer_network
+from farspeak_server.recognisers import languages
 from farspeak_server.recognisers.seam import Wire
 from farspeak_server.store.listing import describe
 from farspeak_shared.errors import InputError, SetupError
@@ -25,6 +26,7 @@ def agree(model: Model, options: pb.Options, bands: tuple[int, str] = (0, "")) -
     opened = pb.Opened(
         model=describe(model.bundle),
         knows_speakers=True,
+        knows_turns=True,
         front_end=sent,
         codec=codec.settings(sent, "low" if options.low_bitrate else "standard"),
         vad=capture.vad_settings(
@@ -37,6 +39,21 @@ def agree(model: Model, options: pb.Options, bands: tuple[int, str] = (0, "")) -
         return Wire(options.send or pb.SEND_FEATURES, opened, 1, gives_bands(sent), band_count > 0)
     opened.network.CopyFrom(model.part("network description", lambda: _describe_network(model)))
     return Wire(options.send, opened, opened.network.subsampling)
+
+
+def with_possible_languages(wire: Wire, options: pb.Options) -> Wire:
+    """The session's model then counts as one that knows no others."""
+    model = wire.opened.model
+    if languages.asked(options) or not options.possible_languages:
+        return wire
+    for tag in options.possible_languages:
+        if not languages.may_know(model, tag):
+            raise InputError(f"{model.name} does not know the language {tag!r:.100}")
+    possible, opened = set(map(languages.primary, options.possible_languages)), pb.Opened()
+    opened.CopyFrom(wire.opened)
+    kept = [tag for tag in model.languages if languages.primary(tag) in possible]
+    opened.model.languages[:] = kept or model.languages
+    return replace(wire, opened=opened)
 
 
 def network_file(model: Model, file_format: pb.NetworkFormat) -> bytes:

@@ -104,7 +104,8 @@ def split(segments: Sequence[pb.Segment], names: Sequence[str]) -> Iterator[pb.S
 def _turns_of(segment: pb.Segment, names: list[str]) -> Iterator[pb.Segment]:
     """They have no alternatives, which were for the whole."""
     for name, run in itertools.groupby(range(len(names)), names.__getitem__):
-        words = [segment.words[at] for at in run]
+        places = list(run)
+        words, is_last = [segment.words[at] for at in places], places[-1] == len(names) - 1
         yield pb.Segment(
             start=words[0].start,
             end=words[-1].end,
@@ -115,4 +116,5 @@ def _turns_of(segment: pb.Segment, names: list[str]) -> Iterator[pb.Segment]:
             mode=segment.mode,
             language=segment.language,
             speaker=name,
+            ended_by=segment.ended_by if is_last else pb.ENDING_CUT,
         )

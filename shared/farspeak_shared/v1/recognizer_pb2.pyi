@@ -36,6 +36,13 @@ class Mode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     MODE_GRAMMAR: _ClassVar[Mode]
     MODE_KEYWORD: _ClassVar[Mode]
     MODE_WAKE: _ClassVar[Mode]
+
+class Ending(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    ENDING_UNSPECIFIED: _ClassVar[Ending]
+    ENDING_PAUSE: _ClassVar[Ending]
+    ENDING_CUT: _ClassVar[Ending]
+    ENDING_CLIENT: _ClassVar[Ending]
 NETWORK_FORMAT_UNSPECIFIED: NetworkFormat
 NETWORK_FORMAT_ONNX: NetworkFormat
 NETWORK_FORMAT_INTEGER: NetworkFormat
@@ -53,6 +60,10 @@ MODE_DICTATION: Mode
 MODE_GRAMMAR: Mode
 MODE_KEYWORD: Mode
 MODE_WAKE: Mode
+ENDING_UNSPECIFIED: Ending
+ENDING_PAUSE: Ending
+ENDING_CUT: Ending
+ENDING_CLIENT: Ending
 
 class ListModelsRequest(_message.Message):
     __slots__ = ()
@@ -121,7 +132,7 @@ class TextFile(_message.Message):
     def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart", "verbatim", "speakers", "speaker_count", "voices", "voiceprints")
+    __slots__ = ("model", "send", "decoder", "mode", "grammar", "keywords", "lm", "lm_share", "words", "boost", "refine", "refine_together", "sensitivity", "alternatives", "endpoint_ms", "low_bitrate", "no_vad", "bulk", "no_partials", "graph", "learnt_vad", "language", "translate", "written", "spoken_punctuation", "refine_wait", "prompt", "drafts", "refine_apart", "verbatim", "speakers", "speaker_count", "voices", "voiceprints", "turns", "possible_languages")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     SEND_FIELD_NUMBER: _ClassVar[int]
     DECODER_FIELD_NUMBER: _ClassVar[int]
@@ -156,6 +167,8 @@ class Options(_message.Message):
     SPEAKER_COUNT_FIELD_NUMBER: _ClassVar[int]
     VOICES_FIELD_NUMBER: _ClassVar[int]
     VOICEPRINTS_FIELD_NUMBER: _ClassVar[int]
+    TURNS_FIELD_NUMBER: _ClassVar[int]
+    POSSIBLE_LANGUAGES_FIELD_NUMBER: _ClassVar[int]
     model: str
     send: Send
     decoder: Decoder
@@ -190,7 +203,9 @@ class Options(_message.Message):
     speaker_count: int
     voices: _containers.RepeatedCompositeFieldContainer[Voice]
     voiceprints: bool
-    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ..., verbatim: _Optional[bool] = ..., speakers: _Optional[bool] = ..., speaker_count: _Optional[int] = ..., voices: _Optional[_Iterable[_Union[Voice, _Mapping]]] = ..., voiceprints: _Optional[bool] = ...) -> None: ...
+    turns: bool
+    possible_languages: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, model: _Optional[str] = ..., send: _Optional[_Union[Send, str]] = ..., decoder: _Optional[_Union[Decoder, str]] = ..., mode: _Optional[_Union[Mode, str]] = ..., grammar: _Optional[_Iterable[_Union[TextFile, _Mapping]]] = ..., keywords: _Optional[_Iterable[str]] = ..., lm: _Optional[_Union[TextFile, _Mapping]] = ..., lm_share: _Optional[float] = ..., words: _Optional[_Union[TextFile, _Mapping]] = ..., boost: _Optional[_Iterable[str]] = ..., refine: _Optional[str] = ..., refine_together: _Optional[bool] = ..., sensitivity: _Optional[float] = ..., alternatives: _Optional[int] = ..., endpoint_ms: _Optional[int] = ..., low_bitrate: _Optional[bool] = ..., no_vad: _Optional[bool] = ..., bulk: _Optional[bool] = ..., no_partials: _Optional[bool] = ..., graph: _Optional[str] = ..., learnt_vad: _Optional[bool] = ..., language: _Optional[str] = ..., translate: _Optional[bool] = ..., written: _Optional[bool] = ..., spoken_punctuation: _Optional[bool] = ..., refine_wait: _Optional[bool] = ..., prompt: _Optional[str] = ..., drafts: _Optional[bool] = ..., refine_apart: _Optional[bool] = ..., verbatim: _Optional[bool] = ..., speakers: _Optional[bool] = ..., speaker_count: _Optional[int] = ..., voices: _Optional[_Iterable[_Union[Voice, _Mapping]]] = ..., voiceprints: _Optional[bool] = ..., turns: _Optional[bool] = ..., possible_languages: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Voice(_message.Message):
     __slots__ = ("name", "voiceprints")
@@ -223,7 +238,7 @@ class Cancel(_message.Message):
     def __init__(self) -> None: ...
 
 class ControlResponse(_message.Message):
-    __slots__ = ("opened", "partial", "final", "acknowledged", "notice", "error", "finished", "draft")
+    __slots__ = ("opened", "partial", "final", "acknowledged", "notice", "error", "finished", "draft", "speech_started")
     OPENED_FIELD_NUMBER: _ClassVar[int]
     PARTIAL_FIELD_NUMBER: _ClassVar[int]
     FINAL_FIELD_NUMBER: _ClassVar[int]
@@ -232,6 +247,7 @@ class ControlResponse(_message.Message):
     ERROR_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
     DRAFT_FIELD_NUMBER: _ClassVar[int]
+    SPEECH_STARTED_FIELD_NUMBER: _ClassVar[int]
     opened: Opened
     partial: Partial
     final: Final
@@ -240,23 +256,26 @@ class ControlResponse(_message.Message):
     error: Error
     finished: Finished
     draft: Draft
-    def __init__(self, opened: _Optional[_Union[Opened, _Mapping]] = ..., partial: _Optional[_Union[Partial, _Mapping]] = ..., final: _Optional[_Union[Final, _Mapping]] = ..., acknowledged: _Optional[_Union[Acknowledged, _Mapping]] = ..., notice: _Optional[_Union[Notice, _Mapping]] = ..., error: _Optional[_Union[Error, _Mapping]] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., draft: _Optional[_Union[Draft, _Mapping]] = ...) -> None: ...
+    speech_started: SpeechStarted
+    def __init__(self, opened: _Optional[_Union[Opened, _Mapping]] = ..., partial: _Optional[_Union[Partial, _Mapping]] = ..., final: _Optional[_Union[Final, _Mapping]] = ..., acknowledged: _Optional[_Union[Acknowledged, _Mapping]] = ..., notice: _Optional[_Union[Notice, _Mapping]] = ..., error: _Optional[_Union[Error, _Mapping]] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., draft: _Optional[_Union[Draft, _Mapping]] = ..., speech_started: _Optional[_Union[SpeechStarted, _Mapping]] = ...) -> None: ...
 
 class Opened(_message.Message):
-    __slots__ = ("model", "front_end", "codec", "vad", "network", "knows_speakers")
+    __slots__ = ("model", "front_end", "codec", "vad", "network", "knows_speakers", "knows_turns")
     MODEL_FIELD_NUMBER: _ClassVar[int]
     FRONT_END_FIELD_NUMBER: _ClassVar[int]
     CODEC_FIELD_NUMBER: _ClassVar[int]
     VAD_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     KNOWS_SPEAKERS_FIELD_NUMBER: _ClassVar[int]
+    KNOWS_TURNS_FIELD_NUMBER: _ClassVar[int]
     model: Model
     front_end: _front_end_pb2.FrontEnd
     codec: _front_end_pb2.Codec
     vad: _front_end_pb2.Vad
     network: Network
     knows_speakers: bool
-    def __init__(self, model: _Optional[_Union[Model, _Mapping]] = ..., front_end: _Optional[_Union[_front_end_pb2.FrontEnd, _Mapping]] = ..., codec: _Optional[_Union[_front_end_pb2.Codec, _Mapping]] = ..., vad: _Optional[_Union[_front_end_pb2.Vad, _Mapping]] = ..., network: _Optional[_Union[Network, _Mapping]] = ..., knows_speakers: _Optional[bool] = ...) -> None: ...
+    knows_turns: bool
+    def __init__(self, model: _Optional[_Union[Model, _Mapping]] = ..., front_end: _Optional[_Union[_front_end_pb2.FrontEnd, _Mapping]] = ..., codec: _Optional[_Union[_front_end_pb2.Codec, _Mapping]] = ..., vad: _Optional[_Union[_front_end_pb2.Vad, _Mapping]] = ..., network: _Optional[_Union[Network, _Mapping]] = ..., knows_speakers: _Optional[bool] = ..., knows_turns: _Optional[bool] = ...) -> None: ...
 
 class Network(_message.Message):
     __slots__ = ("onnx_sha256", "integer_sha256", "settings_json", "output_count", "subsampling")
@@ -291,17 +310,33 @@ class Draft(_message.Message):
     def __init__(self, segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ...) -> None: ...
 
 class Final(_message.Message):
-    __slots__ = ("segments", "checkpoint", "draft_count")
+    __slots__ = ("segments", "checkpoint", "draft_count", "speech_ended")
     SEGMENTS_FIELD_NUMBER: _ClassVar[int]
     CHECKPOINT_FIELD_NUMBER: _ClassVar[int]
     DRAFT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SPEECH_ENDED_FIELD_NUMBER: _ClassVar[int]
     segments: _containers.RepeatedCompositeFieldContainer[Segment]
     checkpoint: Checkpoint
     draft_count: int
-    def __init__(self, segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., checkpoint: _Optional[_Union[Checkpoint, _Mapping]] = ..., draft_count: _Optional[int] = ...) -> None: ...
+    speech_ended: SpeechEnded
+    def __init__(self, segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., checkpoint: _Optional[_Union[Checkpoint, _Mapping]] = ..., draft_count: _Optional[int] = ..., speech_ended: _Optional[_Union[SpeechEnded, _Mapping]] = ...) -> None: ...
+
+class SpeechStarted(_message.Message):
+    __slots__ = ("start",)
+    START_FIELD_NUMBER: _ClassVar[int]
+    start: float
+    def __init__(self, start: _Optional[float] = ...) -> None: ...
+
+class SpeechEnded(_message.Message):
+    __slots__ = ("end", "ended_by")
+    END_FIELD_NUMBER: _ClassVar[int]
+    ENDED_BY_FIELD_NUMBER: _ClassVar[int]
+    end: float
+    ended_by: Ending
+    def __init__(self, end: _Optional[float] = ..., ended_by: _Optional[_Union[Ending, str]] = ...) -> None: ...
 
 class Segment(_message.Message):
-    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language", "reason", "speaker")
+    __slots__ = ("start", "end", "text", "confidence", "rejected", "words", "nearest", "tags", "alternatives", "refined", "mode", "language", "reason", "speaker", "ended_by")
     START_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
     TEXT_FIELD_NUMBER: _ClassVar[int]
@@ -316,6 +351,7 @@ class Segment(_message.Message):
     LANGUAGE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     SPEAKER_FIELD_NUMBER: _ClassVar[int]
+    ENDED_BY_FIELD_NUMBER: _ClassVar[int]
     start: float
     end: float
     text: str
@@ -330,7 +366,8 @@ class Segment(_message.Message):
     language: str
     reason: str
     speaker: str
-    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ..., reason: _Optional[str] = ..., speaker: _Optional[str] = ...) -> None: ...
+    ended_by: Ending
+    def __init__(self, start: _Optional[float] = ..., end: _Optional[float] = ..., text: _Optional[str] = ..., confidence: _Optional[float] = ..., rejected: _Optional[bool] = ..., words: _Optional[_Iterable[_Union[Word, _Mapping]]] = ..., nearest: _Optional[str] = ..., tags: _Optional[_Iterable[str]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., refined: _Optional[bool] = ..., mode: _Optional[_Union[Mode, str]] = ..., language: _Optional[str] = ..., reason: _Optional[str] = ..., speaker: _Optional[str] = ..., ended_by: _Optional[_Union[Ending, str]] = ...) -> None: ...
 
 class Word(_message.Message):
     __slots__ = ("word", "start", "end", "confidence", "voiceprint")
@@ -425,8 +462,10 @@ class Item(_message.Message):
     def __init__(self, audio: _Optional[bytes] = ..., features: _Optional[_Union[Packet, _Mapping]] = ..., posteriors: _Optional[_Union[Packet, _Mapping]] = ..., speech_start: _Optional[_Union[Mark, _Mapping]] = ..., speech_end: _Optional[_Union[Mark, _Mapping]] = ..., skip_frames: _Optional[int] = ..., skip_samples: _Optional[int] = ..., pause: _Optional[_Union[Mark, _Mapping]] = ..., resume: _Optional[_Union[Mark, _Mapping]] = ..., mode: _Optional[_Union[Mode, str]] = ..., finish: _Optional[_Union[Mark, _Mapping]] = ...) -> None: ...
 
 class Mark(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("forced",)
+    FORCED_FIELD_NUMBER: _ClassVar[int]
+    forced: bool
+    def __init__(self, forced: _Optional[bool] = ...) -> None: ...
 
 class Packet(_message.Message):
     __slots__ = ("first_frame", "data", "frame_count")

@@ -4,10 +4,11 @@
 #include "capture.h"
 #include "network.h"
 
-/* Field numbers: of Opened, of Item and of Packet. */
+/* Field numbers: of Opened, of Item, of Packet and of Mark. */
 enum { FRONT_END = 2, CODEC = 3, VAD = 4 };
 enum { FEATURES = 2, POSTERIORS = 3, SPEECH_START = 4, SPEECH_END = 5, SKIP_FRAMES = 6 };
 enum { FIRST_FRAME = 1, DATA = 2, FRAME_COUNT = 3 };
+enum { FORCED = 1 };
 
 /* Shorter packets would spend too much on headers. Skips show the server that we are alive. */
 enum { PACKET_FRAMES = 2 * FS_BLOCK_FRAMES, SKIP_EVERY_FRAMES = 200 };
@@ -20,7 +21,7 @@ struct fs_sender {
   fs_network *network;
   fs_item_callback *callback;
   void *context;
-  int failed;
+  int failed, is_cutting;
   uint64_t skipped;
   uint64_t first_frame; /* of the packet being filled */
   size_t unsent_frames, row_count, packet_rows, row_size;
@@ -99,7 +100,8 @@ static void take_frame(void *context, const int16_t *frame, int mark) {
   if (mark & FS_SPEECH_LAST) {
     while (sender->network && (row = fs_network_drain(sender->network))) add_row(sender, row);
     send_packet(sender);
-    send_item(sender, sender->item, put_length(sender->item, SPEECH_END, 0));
+    uint8_t *end = put_length(sender->item, SPEECH_END, sender->is_cutting ? 2 : 0);
+    send_item(sender, sender->item, sender->is_cutting ? put_number(end, FORCED, 1) : end);
   }
 }
 
@@ -162,7 +164,9 @@ int fs_sender_push(fs_sender *sender, const int16_t *samples, size_t sample_coun
 }
 
 int fs_sender_cut(fs_sender *sender, uint64_t lost_samples) {
+  sender->is_cutting = 1;
   fs_capture_cut_to(sender->capture, (fs_sink){take_frame, sender});
+  sender->is_cutting = 0;
   sender->skipped += fs_capture_skip(sender->capture, lost_samples);
   send_skips(sender);
   return !sender->failed;

@@ -97,6 +97,14 @@ def test_a_stream_gives_each_utterance_and_then_the_whole(api, expected):
     assert [event.type for event in deltas] == ["transcript.text.delta"] * 2
     assert done.type == "transcript.text.done"
     assert "".join(event.delta for event in deltas) == done.text == expected.text
+    assert [each.code for each in done.languages] == ["en"]
+
+
+def test_whisper_1_never_streams(api):
+    create = api.audio.transcriptions.with_raw_response.create
+    answer = create(file=wav(sentences()[0][0]), model="whisper-1", stream=True).http_response
+    assert json.loads(answer.read())["languages"] == [{"code": "en"}]
+    assert transcribe(api, file=wav(np.zeros(RATE))).languages == []
 
 
 def test_a_phones_recording_goes_to_the_best_model(api, tmp_path):
@@ -128,7 +136,9 @@ def test_silence_gives_no_text(api):
 
 
 def test_models_are_listed(api):
-    assert {"whisper-1", "en-us", "en-us-large"} <= {model.id for model in api.models.list()}
+    listed = {model.id for model in api.models.list()}
+    assert {"whisper-1", "gpt-transcribe", "gpt-live-transcribe", "en-us", "en-us-large"} <= listed
+    assert all(api.models.retrieve(name).id == name for name in listed)
     assert api.models.retrieve("gpt-4o-mini-transcribe").object == "model"
     with pytest.raises(openai.NotFoundError) as raised:
         api.models.retrieve("gpt-4o")
@@ -142,6 +152,8 @@ def test_models_are_listed(api):
         ({"model": "../en-us"}, 404, None, "no model named"),
         ({"language": "pt"}, 400, "language", "en-us does not know"),
         ({"language": "pt", "model": "whisper-1"}, 400, "language", "model pull"),
+        ({"languages": ["en", "pt"]}, 400, "language", "en-us does not know"),
+        ({"languages": ["en", "pt"], "model": "gpt-transcribe"}, 400, "languages", "model pull"),
         ({"response_format": "docx"}, 400, "response_format", "give json, text"),
         ({"timestamp_granularities": ["phone"]}, 400, "timestamp_granularities", "'phone'"),
         ({"stream": True, "response_format": "srt"}, 400, "stream", "cannot be streamed"),

@@ -69,6 +69,15 @@ def test_another_language_is_detected_or_given_and_is_translated(api, portuguese
     assert "man is giving" in english.text
 
 
+def test_the_language_is_chosen_from_a_list(api, portuguese):
+    def heard(*possible):
+        asked = {"file": wav(portuguese[0]), "model": "gpt-transcribe", "languages": list(possible)}
+        return [each.code for each in api.audio.transcriptions.create(**asked).languages]
+
+    assert heard("en", "pt-BR") == ["pt"]
+    assert heard("en", "es") in (["en"], ["es"])
+
+
 def test_home_assistant_sees_whispers_languages_and_its_choice_arrives(server, portuguese):
     samples = portuguese[0]
     options = {"send": "audio", "model": "whisper-tiny", "language": "es", "real_time": True}

@@ -7,6 +7,7 @@ from wyoming.info import Describe, Info
 
 from farspeak_server.service.access.addresses import split
 from support.gateways import RATE, Gateways, exchange, request, sentences, speech
+from support.material import chain, kept_clip
 
 
 def texts(events, kind):
@@ -38,6 +39,20 @@ def test_takes_another_rate_width_and_channel_count(gateways):
     assert texts(events, "transcript") == [gateways.transcribe(stereo, 3 * RATE, send="audio").text]
 
 
+def test_names_and_terms_are_boosted_and_odd_ones_do_no_harm(gateways):
+    said = chain(1, kept_clip("please send the letter to zorbanek in the morning")).tobytes()
+    odd = ["", "a" * 300, "☀", "кухня", "Küche 2"]
+    answers = exchange(
+        gateways,
+        request(said),
+        request(said, transcript_names=["Zorbanek"]),
+        request(said, transcript_names=odd, transcript_terms=["zorbanek"]),
+    )
+    heard = [texts(events, "transcript")[0].lower() for events in answers]
+    assert ["zorbanek" in text for text in heard] == [False, True, True]
+    assert any("only 2 of 4" in line for line in answers[-1][-2].data["warnings"])
+
+
 def test_a_grammar_is_set_on_the_server(tmp_path):
     (listed, text), (unlisted, _) = sentences()
     (grammar := tmp_path / "commands.txt").write_text(f"lights off\n{text}\n")
@@ -51,6 +66,7 @@ def test_a_grammar_is_set_on_the_server(tmp_path):
     ("messages", "reason"),
     [
         (request(bytes(1 << 20), name="../model"), "no model named"),
+        (request(bytes(100), transcript_names="Ann"), "lists of strings"),
         (request(bytes(100), (RATE, 7, 1)), "unsupported sound"),
         (request(bytes(100), (0, 2, 1)), "sample rate"),
     ],

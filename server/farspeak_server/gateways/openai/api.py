@@ -1,6 +1,7 @@
 """The routes. Each upload is stored in a nameless file, and then makes one bulk session."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -10,19 +11,26 @@ from aiohttp import web
 from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
 from farspeak_server.gateways.openai import errors, requests, responses
 from farspeak_server.gateways.openai.form import Upload, nameless_file, read_form
+from farspeak_server.gateways.openai.realtime.connection import Connections
 from farspeak_server.gateways.openai.speakers import recognise_as_asked
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.sessions.sessions import Sessions
+from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_USUAL_ALIAS = "whisper-1"
-_ROUTES = "this server has only /v1/audio/transcriptions, /v1/audio/translations and /v1/models"
+_ROUTES = (
+    "this server has only /v1/audio/transcriptions, /v1/audio/translations, /v1/realtime and "
+    "/v1/models"
+)
+# A page cannot set a WebSocket's headers, so it offers the token as a subprotocol.
+_OFFERED_TOKEN = re.compile(r"openai-insecure-api-key\.([^\s,]+)")
 
 
 @asynccontextmanager
 async def serve(sessions: Sessions) -> AsyncIterator[str]:
     settings, api = sessions.settings, _Api(sessions)
     # So that a setting that no model fits shows now.
-    requests.choose_model(await sessions.models(), settings, "", settings.language)
+    usual = pb.Options(language=settings.language, bulk=True)
+    requests.choose_model(await sessions.models(), settings, "", usual)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -42,11 +50,13 @@ async def serve(sessions: Sessions) -> AsyncIterator[str]:
     app = web.Application(middlewares=[guard])
     app.on_response_prepare.append(_allow_origin)
     app.router.add_post("/v1/audio/{task:transcriptions|translations}", api.transcribe)
+    app.router.add_get("/v1/realtime", api.realtime)
     app.router.add_get("/v1/models", api.list_models)
     app.router.add_get("/v1/models/{name}", api.get_model)
     tls = sessions.access.certificate.for_https() if sessions.access.certificate else None
     async with serve_http(app, settings.openai, tls, cancels_handlers=True) as address:
         yield address
+        await api.connections.close()
 
 
 async def _allow_origin(request: web.Request, response: web.StreamResponse) -> None:
@@ -60,19 +70,27 @@ async def _allow_origin(request: web.Request, response: web.StreamResponse) -> N
 class _Api:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
+        self.connections = Connections(sessions)
 
     def authorise(self, request: web.Request) -> Caller:
-        return self._sessions.authorise(bearer_token(request), request.remote)
+        offered = _OFFERED_TOKEN.search(request.headers.get("Sec-WebSocket-Protocol", ""))
+        token = bearer_token(request) or (offered[1] if offered else "")
+        return self._sessions.authorise(token, request.remote)
+
+    async def realtime(self, request: web.Request) -> web.StreamResponse:
+        return await self.connections.serve(request, self.authorise(request))
 
     async def list_models(self, _: web.Request) -> web.Response:
         names = dict.fromkeys(
-            [_USUAL_ALIAS, *(model.name for model in await self._sessions.models())]
+            [*requests.ALIASES, *(model.name for model in await self._sessions.models())]
         )
         return web.json_response({"object": "list", "data": list(map(_model, names))})
 
     async def get_model(self, request: web.Request) -> web.Response:
-        name = request.match_info["name"]
-        requests.choose_model(await self._sessions.models(), self._sessions.settings, name)
+        name, sessions = request.match_info["name"], self._sessions
+        requests.choose_model(
+            await sessions.models(), sessions.settings, name, pb.Options(bulk=True)
+        )
         return web.json_response(_model(name))
 
     async def transcribe(self, request: web.Request) -> web.StreamResponse:
@@ -92,7 +110,7 @@ class _Api:
         events = responses.Events(request)
         try:
             await events.finish(
-                await recognise_as_asked(self._sessions, caller, asked, upload, events.add)
+                asked, await recognise_as_asked(self._sessions, caller, asked, upload, events.add)
             )
         except Exception as error:
             if isinstance(error, ConnectionError | TimeoutError) or not events.response.prepared:

@@ -16,7 +16,14 @@ from farspeak_shared.errors import InputError, NotFoundError
 from farspeak_shared.speakers.naming import check_speakers
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_ALIAS = re.compile(r"|whisper(-1)?|gpt-([\w.]+-)*transcribe(-diarize)?(-[\d-]+)?")
+# OpenAI's names, which leave the choice of a model to the server.
+ALIASES = (
+    *("whisper-1", "gpt-transcribe", "gpt-live-transcribe", "gpt-realtime-whisper"),
+    *("gpt-4o-transcribe", "gpt-4o-mini-transcribe", "gpt-4o-transcribe-diarize"),
+)
+_ALIAS = re.compile(
+    r"|whisper(-1)?|gpt-([\w.]+-)*(transcribe(-diarize)?|realtime(-whisper|-mini)?)(-[\d.-]+)?"
+)
 _FORMATS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 _STREAMED = ("json", "text", "diarized_json")
 _NAMES = "known_speaker_names"
@@ -36,29 +43,36 @@ class Request:
 
 def parse(form: Form, settings: Settings, models: Sequence[pb.Model], translates: bool) -> Request:
     response_format = _among(form, "response_format", _FORMATS)[-1]
+    name = "".join(_values(form, "model")[-1:])
     streams = _among(form, "stream", ("false", "true", "0", "1"))[-1] in ("true", "1")
+    streams &= name != "whisper-1"  # OpenAI ignores it there, so some programs always set it
     if streams and response_format not in _STREAMED:
         message = f"{response_format} cannot be streamed; {', '.join(_STREAMED)} can"
         raise FieldError("stream", message)
     has_speakers = response_format == "diarized_json"
     granularities = _among(form, "timestamp_granularities", ("segment", "word"))
 
-    possible = _values(form, "language")[-1:] or _values(form, "languages")
-    language = possible[0] if len(possible) == 1 else "auto" if possible or translates else ""
-    name = "".join(_values(form, "model")[-1:])
-    model = choose_model(models, settings, name, language, translates, has_speakers)
-
-    options = pb.Options(language=language, translate=translates, bulk=True, no_partials=True)
+    options = pb.Options(
+        translate=translates, voiceprints=has_speakers, bulk=True, no_partials=True
+    )
+    ask_for_languages(options, _values(form, "language")[-1:] or _values(form, "languages"))
+    language, model = options.language, choose_model(models, settings, name, options)
     choice.settled(options, model, settings)
-    options.voiceprints = has_speakers
     options.written |= knows(model, "en")
     options.boost.extend(_values(form, "keywords"))
     if model.is_refiner or options.refine:
         options.prompt = "".join(_values(form, "prompt")[-1:])
-    own = model.languages
-    language = own[0] if len(own) == 1 else choice.primary(options.language or language)
+    language = choice.only_language(model) or choice.primary(options.language or language)
     references = _references(form) if has_speakers else {}
     return Request(options, language, response_format, granularities, streams, references)
+
+
+def ask_for_languages(options: pb.Options, possible: Sequence[str]) -> None:
+    if len(set(map(choice.primary, possible))) == 1:
+        options.language = possible[0]
+    elif possible or options.translate:
+        options.language = "auto"
+        options.possible_languages.extend(filter(choice.primary, possible))
 
 
 def _references(form: Form) -> dict[str, bytes]:
@@ -83,45 +97,47 @@ def _references(form: Form) -> dict[str, bytes]:
 
 
 def choose_model(
-    models: Sequence[pb.Model],
-    settings: Settings,
-    name: str,
-    language: str = "",
-    translates: bool = False,
-    has_speakers: bool = False,
+    models: Sequence[pb.Model], settings: Settings, name: str, options: pb.Options
 ) -> pb.Model:
-    """A name in the store means that model, and one of OpenAI's the best that fits."""
+    """A name in the store means that model, and one of OpenAI's the best that fits.
+
+    For live speech, `models` are `choosing.ranked` already.
+    """
     if _ALIAS.fullmatch(name) and all(model.name != name for model in models):
-        model = _best(models, settings, language, translates, has_speakers)
+        model = _best(models, settings, options)
     else:
         model = choice.named(models, name)
-    if translates and not model.can_translate:
+    if options.translate and not model.can_translate:
         able = ", ".join(each.name for each in models if each.can_translate)
         advice = f"{able} can" if able else _NEEDS_WHISPER
         message = f"{model.name} cannot translate, as most multilingual Whisper models can"
         raise FieldError("model", f"{message}; {advice}")
-    if not may_know(model, language):
-        message = f"{model.name} does not know the language {language!r:.100}"
-        raise FieldError("language", message, "unsupported_language")
+    for language in (options.language, *options.possible_languages):
+        if not may_know(model, language):
+            message = f"{model.name} does not know the language {language!r:.100}"
+            raise FieldError("language", message, "unsupported_language")
     return model
 
 
-def _best(
-    models: Sequence[pb.Model], settings: Settings, language: str, translates: bool, speakers: bool
-) -> pb.Model:
-    host = settings.defaults
+def _best(models: Sequence[pb.Model], settings: Settings, asked: pb.Options) -> pb.Model:
+    host, options = settings.defaults, pb.Options()
     host.model = (
         choice.named(models, settings.openai_model).name if settings.openai_model else host.model
     )
-    models = choosing.ranked(models, host.model, {})
-    options = pb.Options(language=language, translate=translates, bulk=True, speakers=speakers)
-    if translates and (able := choosing.resolve(models, options, host)):
+    options.CopyFrom(asked)
+    models = choosing.ranked(models, host.model, {}) if options.bulk else models
+    advice = "give a tag such as pt" if any(map(is_multilingual, models)) else _NEEDS_WHISPER
+    if possible := options.possible_languages:
+        options.language = possible[0]
+        if not (models := [x for x in models if all(knows(x, tag) for tag in possible)]):
+            message = f"there is no model for all the languages {', '.join(possible):.100}"
+            raise FieldError("languages", f"{message}; {advice}", "unsupported_language")
+    if options.translate and (able := choosing.resolve(models, options, host)):
         return able
     options.translate = False  # so that the caller can say which model cannot
     try:
         return choice.chosen(models, options, host)
     except NotFoundError as error:
-        advice = "give a tag such as pt" if any(map(is_multilingual, models)) else _NEEDS_WHISPER
         raise FieldError("language", f"{error}; {advice}", "unsupported_language") from None
 
 

@@ -4,7 +4,7 @@ import json
 import math
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from statistics import fmean
 from typing import Any
@@ -18,6 +18,7 @@ from farspeak_server.language.names import NAMES
 from farspeak_shared.results import Segment, Transcript
 from farspeak_shared.text.formats import json_line, render
 from farspeak_shared.text.spacing import gap
+from farspeak_shared.v1 import recognizer_pb2 as pb
 
 WARNINGS_HEADER = "Farspeak-Warnings"
 
@@ -41,8 +42,19 @@ def whole(asked: Request, result: Result) -> web.Response:
             body = {"text": transcript.text}
     if not asked.options.translate:
         body["usage"] = {"type": "duration", "seconds": math.ceil(transcript.duration)}
+        body["languages"] = detected_languages(transcript.segments, asked.language)
     text = json_line(body | _warnings(result))
     return web.Response(text=text, content_type="application/json", headers=headers)
+
+
+def detected_languages(
+    segments: Iterable[Segment | pb.Segment], otherwise: str
+) -> list[dict[str, str]]:
+    """The one with the most text comes first. `otherwise` is that of segments that name none."""
+    heard: Counter[str] = Counter()
+    for segment in segments:
+        heard[primary(segment.language or otherwise)] += len(segment.text)
+    return [{"code": code} for code, size in heard.most_common() if code and size]
 
 
 def _warnings(result: Result) -> dict[str, Any]:
@@ -70,11 +82,12 @@ class Events:
         delta, self._last_text = gap(self._last_text, segment.text) + segment.text, segment.text
         await self.send({"type": "transcript.text.delta", "delta": delta})
 
-    async def finish(self, result: Result) -> None:
+    async def finish(self, asked: Request, result: Result) -> None:
         for segment in _diarized(result.transcript):
             await self.send(segment)
         done = {"type": "transcript.text.done", "text": result.transcript.text}
-        await self.send(done | _warnings(result))
+        languages = detected_languages(result.transcript.segments, asked.language)
+        await self.send(done | {"languages": languages} | _warnings(result))
 
     async def send(self, event: dict[str, Any]) -> None:
         if not self.response.prepared:
@@ -100,7 +113,8 @@ def _diarized(transcript: Transcript) -> list[dict[str, Any]]:
 
 def _verbose(asked: Request, transcript: Transcript) -> dict[str, Any]:
     translates = asked.options.translate
-    language = "en" if translates else primary(_main_language(transcript) or asked.language)
+    heard = [each["code"] for each in detected_languages(transcript.segments, asked.language)]
+    language = "en" if translates else next(iter(heard), primary(asked.language))
     body: dict[str, Any] = {
         "task": "translate" if translates else "transcribe",
         "language": NAMES.get(language, language),
@@ -117,13 +131,6 @@ def _verbose(asked: Request, transcript: Transcript) -> dict[str, Any]:
             if word.word.strip()
         ]
     return body
-
-
-def _main_language(transcript: Transcript) -> str:
-    heard: Counter[str] = Counter()
-    for segment in transcript.segments:
-        heard[segment.language] += len(segment.text)
-    return max(heard, key=heard.__getitem__, default="")
 
 
 def _segments(transcript: Transcript) -> Iterator[dict[str, Any]]:

@@ -28,7 +28,7 @@ _DICTATION_MODULES = {
 # These do not reach a search, so sessions that differ in them alone share one.
 _NOT_FOR_SEARCH = (
     *("model", "send", "mode", "refine", "refine_together", "refine_apart", "refine_wait"),
-    *("drafts", "language", "translate", "prompt", "written"),
+    *("drafts", "language", "possible_languages", "translate", "prompt", "written", "turns"),
     *("low_bitrate", "no_vad", "learnt_vad", "bulk", "no_partials"),
 )
 _GRAMMARS_APART = 100  # a loop over millions of empty ones would cost more than it saves

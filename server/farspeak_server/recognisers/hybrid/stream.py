@@ -20,6 +20,7 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 _MIN_STEP_FRAMES = 8  # fewer are not worth a step's overhead
 _AWAKE_SECONDS = 8  # how long after its keyword a command may start
 _MAX_SEGMENTS = 64
+_HURRIED_SHARE = 2 / 3  # of the longest utterance, from where the search ends it at shorter pauses
 
 
 class HybridStream(seam.RecogniserStream):
@@ -158,9 +159,15 @@ class HybridStream(seam.RecogniserStream):
         messages = [segment_message(each, mode, self._clock(frames)) for each in ending.hypotheses]
         span = self._wire.seconds(frames.start), self._wire.seconds(frames.stop)
         position = Position(frames.stop, ending.normaliser_state, self._woke_at_frame)
+        final = pb.Final(segments=messages)
+        why = pb.ENDING_UNSPECIFIED if segment.done else self._why_ended(mode, frames)
         self._segments[segment].append(
-            Result(pb.Final(segments=messages), *span, position, segment.ended_at, utterance, ahead)
+            Result(final, *span, position, segment.ended_at, utterance, ahead, why)
         )
+
+    def _why_ended(self, mode: pb.Mode, frames: range) -> pb.Ending:
+        is_long = len(frames) >= _HURRIED_SHARE * self._setup.max_utterance_frames
+        return pb.ENDING_CUT if is_long or mode == pb.MODE_KEYWORD else pb.ENDING_PAUSE
 
     def _utterance(
         self, segment: SpeechSegment, ending: Ending, rows: range, hypotheses: list[Hypothesis]

@@ -16,7 +16,7 @@ from farspeak_server.service import logs
 from farspeak_server.stages.seam import Stage
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-Output = Result | pb.Partial | pb.Acknowledged | pb.Draft | pb.Notice
+Output = Result | pb.Partial | pb.Acknowledged | pb.Draft | pb.Notice | pb.SpeechStarted
 
 _MAX_JOBS, _MAX_RESULTS = 8, 64
 
@@ -71,14 +71,20 @@ class Runner:
             results = self._through(index, results)
         for producer in self._producers:
             self._serve(producer)
+        turns = self._stream.turns
+        self._send_start()
         for result in results:
             if result.is_draft:
                 self._send(pb.Draft(segments=result.final.segments))
             else:
                 checkpoint.add_entries(result.final.checkpoint, result.entries)
+                turns.complete(result)
+                self._send_start()
                 self._send(result)
         if self._partial or self._acknowledged:
             self._release_held()
+        turns.examine()
+        self._serve(turns)
 
     def cancel(self) -> None:
         for task in filter(None, [*self._tasks, self._spare]):
@@ -122,7 +128,13 @@ class Runner:
             if (changed := stage.partial(partial, self._stream.intake.mode)) is None:
                 return
             partial = changed
+        self._stream.turns.note_partial(partial)
+        self._send_start()
         self._send(partial)
+
+    def _send_start(self) -> None:
+        if started := self._stream.turns.take_start():
+            self._send(started)
 
     def _entries(self) -> Mapping[str, str]:
         return {producer.name: producer.entry for producer in self._producers}

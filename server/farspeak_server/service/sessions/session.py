@@ -13,6 +13,7 @@ from farspeak_server.recognisers.seam import Setup, Step
 from farspeak_server.recognition import checkpoint, pipeline
 from farspeak_server.recognition.options import resolve_mode
 from farspeak_server.recognition.stream import Stream
+from farspeak_server.recognition.wire import with_possible_languages
 from farspeak_server.search.seam import Prepared
 from farspeak_server.service import faults, logs, metrics
 from farspeak_server.service.access.access import Caller
@@ -176,7 +177,7 @@ class Session:
         return Setup(
             options,
             language=language_of(options, described, described),
-            wire=await cache.wire(self._model, options),
+            wire=with_possible_languages(await cache.wire(self._model, options), options),
             threads=self._threads,
             sentence_seconds=0.0 if options.bulk else await cache.sentence_seconds(name),
             is_calibrated=self._model.kind.is_calibrated
@@ -289,6 +290,8 @@ class Session:
             self._outbox.put(pb.ControlResponse(acknowledged=output))
         elif isinstance(output, pb.Draft):
             self._outbox.put(pb.ControlResponse(draft=output))
+        elif isinstance(output, pb.SpeechStarted):
+            self._outbox.put(pb.ControlResponse(speech_started=output))
         elif isinstance(output, pb.Notice):
             self._outbox.put(pb.ControlResponse(notice=output))
 
