@@ -13,6 +13,8 @@ from support.runners import run_stages
 
 
 class Shouter:
+    name = "shouting"
+
     def __init__(self):
         self.calls = []
         self.may_answer = threading.Event()
