@@ -13,6 +13,7 @@ import itertools
 import os
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -197,6 +198,8 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", FarspeakWarning)
+    # A shell's background job ignores Ctrl-C, and so would the batch that is to be interrupted.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if arguments.folder:
         sys.exit(not soak(arguments.folder, arguments.seconds, arguments.seed, arguments.faults))
     with tempfile.TemporaryDirectory() as folder:  # the disk that fills up needs a namespace
