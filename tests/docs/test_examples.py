@@ -98,6 +98,8 @@ FILES = {
 
 def with_files(words):
     for word in words:
+        if (voice := word.partition("=")[2]).endswith(".wav"):
+            write_sound(Path(voice))
         make = next((make for pattern, make in FILES.items() if re.fullmatch(pattern, word)), None)
         if word in REPOSITORIES:  # saves a download for each page
             word = "whisper-tiny"

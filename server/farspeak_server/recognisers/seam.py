@@ -212,4 +212,4 @@ def check_dictation(model: Model, options: pb.Options, mode: pb.Mode) -> None:
     if options.decoder or options.graph:
         raise model.cannot("take --decoder or --graph; use it with --refine instead")
     if options.HasField("lm") or options.HasField("words"):
-        raise model.cannot("take --lm, --words or --graph; --boost can guide it")
+        raise model.cannot("take --lm, --words or --graph; --boost and --prompt can guide it")

@@ -56,7 +56,9 @@ class Turns(Producer):
 
     def note_partial(self, partial: pb.Partial) -> None:
         if partial.stable_text or (partial.text and not self._wire.has_bands):
-            self._start(partial.end)
+            # The words may have overtaken the detector, and began before the partial's end.
+            held = (max(each.first_frame, self._answered_frame) for each in self._unanswered)
+            self._start(min(map(self._wire.seconds, held), default=partial.end))
 
     def take_start(self) -> pb.SpeechStarted | None:
         started, self._untold = self._untold, None

@@ -1,6 +1,8 @@
 """Who is admitted and what gives way, on a clock and a machine that the test moves."""
 
 import json
+import signal
+import time
 
 import pytest
 
@@ -195,6 +197,10 @@ def test_a_refusal_names_a_lighter_model_and_shows_in_status_metrics_and_log():
                 client.transcribe(path, model="en-us-gmm", real_time=True)
             done = farspeak("status", "--server", server.address, "--format", "json")
         status = json.loads(done.stdout)
-        assert status["refused_count"] == 1 and status["reserved"] > 0 < status["late_seconds"]
+        assert status["refused_count"] == 1 and status["reserved"] > 0
         assert "has room" in server.logged("session refused")[0]["reason"]
-        assert server.metric("farspeak_late_seconds") > 0
+        server.process.send_signal(signal.SIGSTOP)
+        time.sleep(2.5)
+        server.process.send_signal(signal.SIGCONT)
+        assert server.logged("late")[0]["queue"] == "loop"
+        assert server.status().late_seconds > 0.05 < server.metric("farspeak_late_seconds")
