@@ -26,9 +26,9 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 CROWD = 5
 JOINING_SECONDS = 15
-# The ramp's first load. The dear models' finals may take the whole 1.5 s, and need no partials.
-PATIENT = ("--max-latency-ms=1500", "--max-wait-ms=2500", "--max-partial-lag-ms=60000")
-RAMPS = {"parakeet": (6, PATIENT), "whisper-base": (4, PATIENT), "en-us": (100, ())}
+# Each ramp has a first load and limits. The dear models are judged by their finals alone.
+PATIENT = ("--max-latency-ms=1500", "--max-wait-ms=60000", "--max-partial-lag-ms=60000")
+RAMPS = {"parakeet": (8, PATIENT), "whisper-base": (7, PATIENT), "en-us": (150, ())}
 
 
 @contextmanager
@@ -107,7 +107,7 @@ def main() -> None:
         if model != "en-us":
             refine.pulled(model)
         known = options.capacity and options.capacity[index]
-        capacity = known or capacity_of(model, options.seconds * 3 // 4)
+        capacity = known or capacity_of(model, options.seconds * 2 // 3)
         for loop_count in options.busy_loops:
             crowd(model, capacity, loop_count, options.seconds)
 

@@ -65,6 +65,7 @@ class Cost(NamedTuple):
     step_cores: float
     sentence_seconds: float = 0.0  # the CPU time of its jobs for one sentence
     spare_cores: float = 0.0  # of steps that only give partials, and only while it `may_spare`
+    long_factor: float = 2.2  # the time for one sentence in twenty, against the usual
 
     @property
     def cores(self) -> float:

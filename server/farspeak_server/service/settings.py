@@ -73,7 +73,7 @@ class Settings:
 
     max_sessions: int = _setting(1000, "The most concurrent sessions, idle ones included.", 1)
     max_load: float = _setting(
-        0.8, "The share of the cores that live sessions may reserve; 0 is no limit."
+        0.85, "The share of the cores that live sessions may reserve; 0 is no limit."
     )
     max_message_mb: int = _setting(32, "The largest message, a client's files included.", 1, 2047)
     max_upload_mb: int = _setting(100, "The largest file that --openai takes.", 1)

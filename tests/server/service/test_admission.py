@@ -83,7 +83,7 @@ def test_a_silent_session_keeps_its_place_until_it_leaves(machine):
     assert len(admit_all(gate, Cost(0.04))) == 1
 
 
-@pytest.mark.parametrize(("real_cores", "count"), [(0.01, 129), (0.04, 39)])
+@pytest.mark.parametrize(("real_cores", "count"), [(0.01, 120), (0.04, 42)])
 def test_the_measured_cost_of_a_kind_replaces_its_estimate(machine, real_cores, count):
     gate = new_gate()
     places = [gate.admit("some", Cost(0.02)) for _ in range(30)]
@@ -97,13 +97,13 @@ def test_the_measured_cost_of_a_kind_replaces_its_estimate(machine, real_cores, 
 
 def test_long_jobs_leave_more_of_the_cores_idle(machine):
     counts = [len(admit_all(new_gate(), Cost(0, seconds))) for seconds in (0.1, 1, 30)]
-    assert counts == [70, 2, 1]  # their CPU time alone would allow 75, 7 and 0
+    assert counts == [69, 2, 1]  # their CPU time alone would allow 75, 7 and 0
 
 
 @pytest.mark.parametrize(
     ("cores", "count"),
     [
-        ({"others": 2}, 7),
+        ({"others": 2}, 6),
         ({"others": 0.5}, 11),
         ({"background": 2}, 15),
         ({"files": 2}, 15),

@@ -10,7 +10,7 @@ from farspeak_server.recognisers.parakeet.features import ROW_FRAMES
 from farspeak_server.recognisers.parakeet.weights import LINEARS, Linear, Packed
 from farspeak_server.recognisers.utterances import SECONDS_PER_SENTENCE
 
-_TRIALS = 3
+_TRIALS = 8
 _WITH_THE_REST = 1.5  # the whole of a reading against its products
 
 

@@ -4,8 +4,10 @@ from farspeak_server.acoustic.kind import Kind
 from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_server.memory import Need
 from farspeak_server.models.model import Model
-from farspeak_server.recognisers.seam import Family, Recogniser, check_dictation
+from farspeak_server.recognisers.seam import Cost, Family, Recogniser, check_dictation
 from farspeak_shared.features.front_end_design import describe
+
+_WITH_THE_REST = 1.6  # live speech against the networks' products for one plain reading
 
 
 def _load(model: Model) -> Recogniser:
@@ -21,10 +23,15 @@ def _sentence_seconds(model: Model) -> float:
     return sentence_seconds(Weights(model.bundle.folder / "model.bin"))
 
 
+def _live_cost(model: Model, sentence_seconds: float, rereads: bool) -> Cost:
+    """Every sentence is padded to the same window, so a long one costs not much more."""
+    return Cost(model.kind.live_cores, _WITH_THE_REST * sentence_seconds, long_factor=1.5)
+
+
 KIND = Kind(
     name="whisper",
     live_cores=0.002,
     memory=Need(2.4, 170),  # onnxruntime copies the weights
     front_end=lambda: describe(LOG_MEL_80),
 )
-FAMILY = Family(_load, check_dictation, _sentence_seconds, survives_fork=False)
+FAMILY = Family(_load, check_dictation, _sentence_seconds, _live_cost, survives_fork=False)

@@ -31,11 +31,10 @@ _REFUSALS_A_SECOND = 20  # beyond which callers are told to wait longer, since e
 _COST_MEMORY_SECONDS = 10.0
 # What has been measured counts beside so much that went as expected. The first second of a crowd
 # costs twice what the rest does, since its sessions open and the caches are cold.
-_DOUBT_CORES = 0.1
+_DOUBT_CORES = 0.2
 _MOST_CORRECTION = 8
 _MOST_CORES_OF_JOB = 4
 _LEAST_UTILISATION = 0.2
-_LONG_SENTENCE = 2  # the time for one in twenty, against the usual
 
 
 class _Correction:
@@ -64,9 +63,9 @@ class _Tariff:
 
     @property
     def cost(self) -> Cost:
-        step_cores, sentence_seconds, spare_cores = self.estimate
+        step_cores, sentence_seconds, spare_cores, long_factor = self.estimate
         steps, jobs = self.steps.factor, self.jobs.factor
-        return Cost(step_cores * steps, sentence_seconds * jobs, spare_cores * steps)
+        return Cost(step_cores * steps, sentence_seconds * jobs, spare_cores * steps, long_factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +179,7 @@ def room_for(cost: Cost, settings: Settings) -> int:
 def _need(cost: Cost, cores: float) -> float:
     """Jobs that take a time T alone take T / (1 - utilisation) when they come at random. So the
     longer they are, the more of the cores they have to leave idle."""
-    long_seconds = _LONG_SENTENCE * cost.sentence_seconds / min(cores, _MOST_CORES_OF_JOB)
+    long_seconds = cost.long_factor * cost.sentence_seconds / min(cores, _MOST_CORES_OF_JOB)
     utilisation = 1 - long_seconds / PROMPT_SECONDS
     job_cores = cost.sentence_seconds / SECONDS_PER_SENTENCE
     return cost.step_cores + job_cores / max(_LEAST_UTILISATION, utilisation)

@@ -21,7 +21,7 @@ PREPARING_CORES = 0.25  # what compiling may take without giving way
 _CROWDED_LOAD = 0.35
 _MACHINE_MEMORY_SECONDS = 1.0
 # Busy programs take less once the server works too. If they take more, the delays show it.
-_FAIR_SHARE = 0.5
+_FAIR_SHARE = 0.4
 
 
 class Load:

@@ -11,7 +11,7 @@ class Priority(IntEnum):
     """As Linux's niceness."""
 
     URGENT = 0  # a live final waits for it
-    SPARE = 4  # steps that only give partials
+    SPARE = 7  # steps that only give partials
     LIVE = 8  # a second pass, which must not delay the first
     BULK = 19
 
