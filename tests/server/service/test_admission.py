@@ -96,8 +96,8 @@ def test_the_measured_cost_of_a_kind_replaces_its_estimate(machine, real_cores, 
 
 
 def test_long_jobs_leave_more_of_the_cores_idle(machine):
-    counts = [len(admit_all(new_gate(), Cost(0, seconds))) for seconds in (0.1, 1, 30)]
-    assert counts == [69, 2, 1]  # their CPU time alone would allow 75, 7 and 0
+    counts = [len(admit_all(new_gate(), Cost(0, seconds))) for seconds in (0.1, 0.7, 30)]
+    assert counts == [69, 5, 1]  # their CPU time alone would allow 75, 10 and 0
 
 
 @pytest.mark.parametrize(
