@@ -8,21 +8,16 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "arrays.h"
 #include "conformer/attention.h"
 #include "conformer/encoder.h"
 #include "conformer/rows.h"
 
 namespace nb = nanobind;
 using namespace farspeak::conformer;
+using farspeak::Array, farspeak::In, farspeak::Out;
 
 namespace {
-
-template <class T, size_t Rank>
-using Array = nb::ndarray<T, nb::ndim<Rank>, nb::c_contig, nb::device::cpu>;
-template <size_t Rank>
-using In = Array<const float, Rank>;
-template <size_t Rank>
-using Out = Array<float, Rank>;
 
 void require(bool fits) {
   if (!fits) throw std::invalid_argument("the shapes of the conformer's arrays do not fit together");

@@ -4,20 +4,16 @@
 
 #include <stdexcept>
 
+#include "arrays.h"
 #include "mixtures/frames.h"
 #include "mixtures/scorer.h"
 
 namespace nb = nanobind;
 using namespace farspeak::mixtures;
+using farspeak::Array, farspeak::In, farspeak::Out;
 
 namespace {
 
-template <class T, size_t Rank>
-using Array = nb::ndarray<T, nb::ndim<Rank>, nb::c_contig, nb::device::cpu>;
-template <size_t Rank>
-using In = Array<const float, Rank>;
-template <size_t Rank>
-using Out = Array<float, Rank>;
 using Indexes = Array<const int32_t, 1>;
 
 void require(bool fits) {

@@ -5,17 +5,17 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "arrays.h"
 #include "training/gaussians.h"
 #include "training/sequence_loss.h"
 #include "training/viterbi.h"
 
 namespace nb = nanobind;
 using namespace farspeak::training;
+using farspeak::Array;
 
 namespace {
 
-template <class T, size_t Rank>
-using Array = nb::ndarray<T, nb::ndim<Rank>, nb::c_contig, nb::device::cpu>;
 template <size_t Rank>
 using Floats = Array<const float, Rank>;
 template <size_t Rank>
