@@ -46,7 +46,7 @@ def peak_multiplications_per_second(size: int = 1024) -> float:
         [numpy_helper.from_array(np.ones((size, size), np.int8), "w")],
     )
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 18)], ir_version=9)
-    session = open_session(model.SerializeToString(), "CPUExecutionProvider")
+    session = open_session(model.SerializeToString())
     given, started = {"x": np.ones((size, size), np.uint8)}, time.process_time()
     for _ in range(100):
         session.run(None, given)

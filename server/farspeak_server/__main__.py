@@ -40,7 +40,8 @@ async def _serve() -> None:
     settings = Settings(
         listen="127.0.0.1:0",
         token=secrets.token_urlsafe(),
-        provider=os.environ.get("FARSPEAK_PROVIDER", ""),
+        gpu=bool(os.environ.get("FARSPEAK_GPU")),
+        gpu_device=os.environ.get("FARSPEAK_GPU_DEVICE") or Settings.gpu_device,
         max_load=0,
         max_search_steps=0,
         max_message_mb=2047,

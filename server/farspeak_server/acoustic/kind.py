@@ -24,8 +24,7 @@ class Kind:
     """What is left out, the kind cannot do."""
 
     name: str  # description["acoustic"]["type"] in its bundles
-    # As the first pass. The string names an onnxruntime execution provider.
-    load: Callable[[Bundle, str | None], AcousticModel] | None = None
+    load: Callable[[Bundle], AcousticModel] | None = None  # as the first pass
     live_cores: float = 0.0  # the share of a core that a live session is expected to take
     memory: Need = _MAPPED  # to load one and start using it, by the size of its bundle
     decoders: tuple[str, ...] = ()  # for dictation, as modules of search/; the default comes first

@@ -16,6 +16,7 @@ from farspeak_shared.v1.front_end_pb2 import FrontEnd
 if TYPE_CHECKING:
     from farspeak_server.language.lexicon import Lexicon
     from farspeak_server.language.ngrams.trie import NgramStore
+    from farspeak_server.models.gpu.device import Gpu
 
 Part = TypeVar("Part")
 _ABSENT = object()
@@ -23,12 +24,12 @@ _ABSENT = object()
 
 class Model:
     def __init__(
-        self, bundle: Bundle, kind_of: Callable[[Bundle], Kind], provider: str | None = None
+        self, bundle: Bundle, kind_of: Callable[[Bundle], Kind], gpu: "Gpu | None" = None
     ) -> None:
-        """`store.kinds.model_of` makes one. `provider` names an onnxruntime execution provider."""
+        """`store.kinds.model_of` makes one. It runs on the `gpu` if its family can."""
         self.bundle = bundle
         self.name = bundle.folder.name
-        self.provider, self._kind_of = provider, kind_of
+        self.gpu, self._kind_of = gpu, kind_of
         self._parts: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
         with bundle.reading():
@@ -64,7 +65,7 @@ class Model:
     def acoustic(self) -> AcousticModel:
         if (load := self.kind.load) is None:
             raise self.cannot("be the first pass")
-        return self.part("acoustic", lambda: load(self.bundle, self.provider))
+        return self.part("acoustic", lambda: load(self.bundle))
 
     @property
     def frame_ms(self) -> float:

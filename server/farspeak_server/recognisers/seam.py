@@ -204,6 +204,7 @@ class Family:
         model.kind.live_cores, seconds
     )
     survives_fork: bool = True
+    on_gpu: "Family | None" = None  # takes its place for a model that has a `gpu`
 
 
 def check_dictation(model: Model, options: pb.Options, mode: pb.Mode) -> None:

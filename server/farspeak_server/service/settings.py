@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from farspeak_server.cores import usable_cores
+from farspeak_server.models.gpu import open_gpu
 from farspeak_server.recognisers.hybrid.searches import Limits
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.tokens import Token, checked_token, read_token_file
 from farspeak_shared.errors import InputError
 from farspeak_shared.v1 import recognizer_pb2 as pb
+
+if TYPE_CHECKING:
+    from farspeak_server.models.gpu.device import Gpu
 
 MEBIBYTE = 1 << 20
 _BARE_LISTENERS = ("vosk", "wyoming")  # their protocols have neither tokens nor TLS
@@ -29,7 +33,13 @@ class Settings:
         0, "Processes that share the work; 0 means one for every two cores.", 0, 256
     )
     workers: int = _setting(0, "Decoding threads in all; 0 means one for each core.", 0, 1024)
-    provider: str = _setting("", "An onnxruntime execution provider, to use a GPU.")
+    gpu: bool = _setting(False, "Run Parakeet and Whisper on an NVIDIA GPU.")
+    gpu_device: str = _setting(
+        "cuda", "The device for --gpu: cuda, cuda:NUMBER, or cpu for a check."
+    )
+    gpu_streams: int = _setting(
+        1000, "The live Parakeet streams that the GPU keeps caches for, as far as they fit.", 1
+    )
     unload_seconds: float = _setting(600.0, "When to unload a model that is not used; 0 is never.")
     drain_seconds: float = _setting(20.0, "The grace period for open sessions after SIGTERM.")
 
@@ -107,6 +117,8 @@ class Settings:
                 raise InputError(f"--{flag} must lie between {least:.0f} and {most:.0f}")
         if bool(self.tls_cert) != bool(self.tls_key):
             raise InputError("--tls-cert and --tls-key go together")
+        if self.gpu and self.processes > 1:
+            raise InputError("one process owns the GPU, so --gpu cannot take --processes above 1")
         if self.status_token:
             checked_token(self.status_token, "--status-token")
         if self.metrics:
@@ -186,6 +198,10 @@ class Settings:
     @property
     def further_hosts(self) -> list[str]:
         return self.web_hosts.replace(",", " ").split()
+
+    def open_gpu(self) -> "Gpu | None":
+        """The first call is slow."""
+        return open_gpu(self.gpu_device, self.gpu_streams) if self.gpu else None
 
     def read_tokens(self, may_be_empty: bool = False) -> list[Token]:
         tokens = [Token(checked_token(self.token, "--token"), "--token")] if self.token else []

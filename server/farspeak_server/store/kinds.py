@@ -1,5 +1,7 @@
 """The kinds of model that this release knows, each with the recogniser that runs it."""
 
+from typing import TYPE_CHECKING
+
 from farspeak_server.acoustic import encoder, kaldi, mixtures, network
 from farspeak_server.acoustic.kind import Kind
 from farspeak_server.bundles.bundle import Bundle
@@ -8,6 +10,9 @@ from farspeak_server.models.model import Model
 from farspeak_server.recognisers import hybrid, parakeet, whisper
 from farspeak_server.recognisers.seam import Family, Recogniser
 from farspeak_shared.errors import InputError
+
+if TYPE_CHECKING:
+    from farspeak_server.models.gpu.device import Gpu
 
 KINDS: dict[Kind, Family] = {
     encoder.KIND: hybrid.FAMILY,
@@ -30,12 +35,13 @@ def kind_of(bundle: Bundle) -> Kind:
     raise InputError(f"{bundle.folder}: a model of the kind {name!r:.100} needs a newer Farspeak")
 
 
-def model_of(bundle: Bundle, provider: str | None = None) -> Model:
-    return Model(bundle, kind_of, provider)
+def model_of(bundle: Bundle, gpu: "Gpu | None" = None) -> Model:
+    return Model(bundle, kind_of, gpu)
 
 
 def family_of(model: Model) -> Family:
-    return KINDS[model.kind]
+    family = KINDS[model.kind]
+    return family.on_gpu if model.gpu and family.on_gpu else family
 
 
 def recogniser_of(model: Model) -> Recogniser:

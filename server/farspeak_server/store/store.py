@@ -5,25 +5,29 @@ import threading
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from farspeak_server.bundles.bundle import DESCRIPTION_FILE, Bundle, BundleWriter, DamagedError
 from farspeak_server.bundles.folders import NAME, discard, graph_folder, home, model_folder, version
 from farspeak_server.models.model import Model
 from farspeak_server.store import builtin, damage, first_use
-from farspeak_server.store.kinds import KINDS, kind_of, model_of
+from farspeak_server.store.kinds import family_of, kind_of, model_of
 from farspeak_server.store.published import REPOSITORIES, name_of
 from farspeak_shared.errors import FarspeakWarning, InputError, NotFoundError, SetupError
 
-_sentence_seconds: dict[str, float] = {}  # by hash
+if TYPE_CHECKING:
+    from farspeak_server.models.gpu.device import Gpu
+
+_sentence_seconds: dict[tuple[str, bool], float] = {}  # by hash, and whether on a GPU
 
 
 class Store:
     """Reads the disk at each call, so that new models are seen, and loads each content once."""
 
-    def __init__(self, provider: str | None = None, may_pull: bool = False) -> None:
+    def __init__(self, gpu: "Gpu | None" = None, may_pull: bool = False) -> None:
         """`may_pull` fetches a known model on first use. It is for private servers only."""
         self._may_pull = may_pull
-        self._provider = provider
+        self.gpu = gpu
         self._bundles: dict[Path, tuple[tuple[int, int], Bundle]] = {}
         self._models: dict[Path, Model] = {}
         self._lock = threading.Lock()
@@ -44,11 +48,15 @@ class Store:
     def sentence_seconds(self, name: str, may_measure: bool = True) -> float:
         """The CPU time of its jobs for one sentence. It is measured once, and till then is -1."""
         with suppress(InputError):  # a session with a damaged model names the damage
-            if (bundle := self.peek(name)) and (measure := KINDS[kind_of(bundle)].sentence_seconds):
-                if bundle.hash not in _sentence_seconds and may_measure:
+            if bundle := self.peek(name):
+                key = bundle.hash, bool(self.gpu)
+                if key not in _sentence_seconds:
+                    model = model_of(bundle, self.gpu)
+                    if (measure := family_of(model).sentence_seconds) and not may_measure:
+                        return -1
                     with bundle.reading():
-                        _sentence_seconds[bundle.hash] = measure(model_of(bundle))
-                return _sentence_seconds.get(bundle.hash, -1)
+                        _sentence_seconds[key] = measure(model) if measure else 0.0
+                return _sentence_seconds[key]
         return 0.0
 
     def peek(self, name: str) -> Bundle | None:
@@ -81,7 +89,7 @@ class Store:
         with self._lock:
             model = self._models.get(bundle.folder)
             if model is None or model.bundle is not bundle:
-                model = self._models[bundle.folder] = model_of(bundle, self._provider)
+                model = self._models[bundle.folder] = model_of(bundle, self.gpu)
         return model
 
     def unload(self, content_hash: str) -> None:

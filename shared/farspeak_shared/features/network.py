@@ -18,12 +18,11 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farspeak_shared.errors import InputError, SetupError
+from farspeak_shared.errors import InputError
 from farspeak_shared.features.normaliser import Floats, Normaliser
 
 SETTINGS_VERSION = 1
 WINDOW_ROWS = 3  # the first layer sees a row and the two before it
-_CPU = "CPUExecutionProvider"
 
 
 @dataclass(frozen=True)
@@ -93,8 +92,8 @@ class ChunkLike(Protocol):
 class RowScorer:
     """The layers alone: a row of inputs in, a row of scores out, `delay_rows` later."""
 
-    def __init__(self, model: bytes, delay_rows: int, reach: int, provider: str | None) -> None:
-        self._session = open_session(model, provider)
+    def __init__(self, model: bytes, delay_rows: int, reach: int) -> None:
+        self._session = open_session(model)
         widths = {each.name: each.shape[-1] for each in self._session.get_inputs()}
         self.input_size: int | None = widths.get("windows")
         self.output_count: int = self._session.get_outputs()[0].shape[1]
@@ -129,11 +128,11 @@ class RowScorer:
 
 
 class Network:
-    def __init__(self, model: bytes, settings: Settings, provider: str | None = None) -> None:
+    def __init__(self, model: bytes, settings: Settings) -> None:
         self.settings = settings
         self.subsampling = settings.subsampling
         self._normaliser = settings.normaliser()
-        self._scorer = RowScorer(model, settings.delay_rows, settings.context_rows, provider)
+        self._scorer = RowScorer(model, settings.delay_rows, settings.context_rows)
         if self._scorer.input_size != WINDOW_ROWS * self.subsampling * len(settings.means):
             raise InputError("the network does not fit its settings")
         self.output_count = self._scorer.output_count
@@ -185,18 +184,13 @@ def _row_indexes(counts: tuple[int, ...], reach: int) -> tuple[NDArray[np.intp],
     return earlier, in_table[ends[:, None] + np.arange(-reach, 0)].ravel()
 
 
-def open_session(
-    model: bytes, provider: str | None, keeps_memory: bool = False, folds_constants: bool = False
-) -> Any:
+def open_session(model: bytes, keeps_memory: bool = False, folds_constants: bool = False) -> Any:
     """Keeping memory from call to call is quicker, and suits inputs whose size is bounded.
 
     Folding constants unpacks 8-bit weights once, for a network that computes in floating point.
     """
     import onnxruntime
 
-    provider = provider or _CPU
-    if provider not in (available := onnxruntime.get_available_providers()):
-        raise SetupError(f"onnxruntime has no provider {provider}, only {', '.join(available)}")
     options = onnxruntime.SessionOptions()
     # The caller's threads are the parallelism.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -207,6 +201,6 @@ def open_session(
     )
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(model, options, list(dict.fromkeys([provider, _CPU])))
+        return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
     except Exception as error:  # its errors share no narrower class
         raise InputError(f"the network cannot be loaded ({str(error)[:200]})") from None

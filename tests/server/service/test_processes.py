@@ -292,7 +292,7 @@ def test_a_hung_process_is_replaced_with_the_last_good_tokens_and_none_outlives_
         (2, {"workers": 32}, 1),
         (2, {"processes": 3}, 3),
         (32, {"refine": "whisper"}, 1),
-        (32, {"provider": "CUDAExecutionProvider"}, 1),
+        (32, {"gpu": True}, 1),
     ],
 )
 def test_the_number_of_processes_follows_the_cores(monkeypatch, core_count, given, count):

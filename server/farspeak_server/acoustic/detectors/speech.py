@@ -135,4 +135,4 @@ def _clarity(bands: Features) -> Floats:
 
 @functools.cache
 def _network() -> Network:
-    return stored.load(Bundle(SHIPPED / "en-us").checked(), None)
+    return stored.load(Bundle(SHIPPED / "en-us").checked())

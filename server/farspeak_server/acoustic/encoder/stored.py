@@ -13,10 +13,10 @@ _VERSION = 1
 _USUAL_SCALE, _USUAL_QUICK_SHARE = 0.7, 0.2
 
 
-def load(bundle: Bundle, provider: str | None) -> EncoderModel:
-    head = load_head(bundle, provider)
-    quick = stored_network.load(bundle, provider)
-    encoder = Encoder(bundle.file(ENCODER_FILE).read_bytes(), provider)
+def load(bundle: Bundle) -> EncoderModel:
+    head = load_head(bundle)
+    quick = stored_network.load(bundle)
+    encoder = Encoder(bundle.file(ENCODER_FILE).read_bytes())
     found = (head.input_size, head.output_count, ROW_FRAMES, encoder.band_count)
     if found != (encoder.width, quick.output_count, quick.subsampling, len(quick.settings.means)):
         raise ValueError("its networks do not fit together")
@@ -25,12 +25,12 @@ def load(bundle: Bundle, provider: str | None) -> EncoderModel:
     return EncoderModel(encoder, head, scale, quick, tuning.get("quick_share", _USUAL_QUICK_SHARE))
 
 
-def load_head(bundle: Bundle, provider: str | None) -> RowScorer:
+def load_head(bundle: Bundle) -> RowScorer:
     settings = bundle.description["encoder"]
     if settings["version"] > _VERSION:
         raise InputError(f"{bundle.folder}: its encoder needs a newer Farspeak")
     model = bundle.file(HEAD_FILE).read_bytes()
-    return RowScorer(model, settings["delay_rows"], settings["context_rows"], provider)
+    return RowScorer(model, settings["delay_rows"], settings["context_rows"])
 
 
 def save_head(writer: BundleWriter, onnx_bytes: bytes, delay_rows: int, context_rows: int) -> None:

@@ -14,8 +14,8 @@ _PEAK_BELS, _RANGE_BELS = 1, 8
 
 
 class Encoder:
-    def __init__(self, model: bytes, provider: str | None = None) -> None:
-        self._session = open_session(model, provider, keeps_memory=True)
+    def __init__(self, model: bytes) -> None:
+        self._session = open_session(model, keeps_memory=True)
         self.band_count: int = self._session.get_inputs()[0].shape[1]
         self.width: int = self._session.get_outputs()[0].shape[1]
 

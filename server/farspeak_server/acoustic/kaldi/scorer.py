@@ -54,14 +54,13 @@ class Kaldi(FollowsSearch):
         steps: Steps,
         extractor: Extractor | None,
         global_mean: Floats | None,
-        provider: str | None,
     ) -> None:
         """With a `global_mean`, the network takes normalised frames."""
         self.steps = steps
         self.subsampling = steps.subsampling
         self.extractor = extractor
         self.global_mean = global_mean
-        self._session = open_session(network, provider or "CPUExecutionProvider")
+        self._session = open_session(network)
         shapes = {each.name: each.shape for each in self._session.get_inputs()}
         self._dimension = shapes["input"][1]
         self.blank_past = {
@@ -201,7 +200,7 @@ def save(
     extractor: Extractor | None,
     global_mean: Floats | None,
 ) -> None:
-    Kaldi(network, steps, extractor, global_mean, None)  # raises if the parts do not fit
+    Kaldi(network, steps, extractor, global_mean)  # raises if the parts do not fit
     writer.description["acoustic"] = {"type": "kaldi", "steps": asdict(steps)}
     writer.file(_NETWORK_FILE).write_bytes(network)
     if extractor:
@@ -210,11 +209,10 @@ def save(
         writer.add_array("kaldi.global_mean", global_mean)
 
 
-def load(bundle: Bundle, provider: str | None) -> Kaldi:
+def load(bundle: Bundle) -> Kaldi:
     return Kaldi(
         bundle.file(_NETWORK_FILE).read_bytes(),
         Steps(**bundle.description["acoustic"]["steps"]),
         Extractor.load(bundle) if "ivectors" in bundle.description else None,
         bundle.array("kaldi.global_mean") if bundle.has_array("kaldi.global_mean") else None,
-        provider,
     )

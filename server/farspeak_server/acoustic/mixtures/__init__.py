@@ -5,10 +5,10 @@ from farspeak_server.acoustic.seam import AcousticModel
 from farspeak_server.bundles.bundle import Bundle
 
 
-def _load(bundle: Bundle, provider: str | None) -> AcousticModel:
+def _load(bundle: Bundle) -> AcousticModel:
     from farspeak_server.acoustic.mixtures.scorer import load
 
-    return load(bundle, provider)
+    return load(bundle)
 
 
 KIND = Kind(

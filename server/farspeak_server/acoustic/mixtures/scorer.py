@@ -1,6 +1,6 @@
 """The acoustic model of Gaussian mixtures: tied, semi-continuous or continuous."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,10 +26,11 @@ class Stream:
 class Mixtures:
     subsampling = 1
 
-    def __init__(self, tables: MixtureTables, provider: str | None = None) -> None:
+    def __init__(self, tables: MixtureTables) -> None:
         self.tables = tables
         self._channel = Channel(tables) if tables.normalised else None
-        self._score = _scorer(tables, provider)
+        indexes = tables.codebook_starts, tables.codebook_of
+        self._score = _mixtures.Scorer(tables.coefficients(), tables.weights, *indexes).score
 
     def initial_state(self) -> NormaliserState:
         return self._channel.initial_state() if self._channel else np.zeros(0, np.float32)
@@ -66,14 +67,5 @@ class Mixtures:
         return scores
 
 
-def _scorer(tables: MixtureTables, provider: str | None) -> Callable[[Floats, Scores], None]:
-    if provider:
-        from farspeak_server.acoustic.mixtures.onnx_products import ProviderScorer
-
-        return ProviderScorer(tables, provider).score
-    indexes = tables.codebook_starts, tables.codebook_of
-    return _mixtures.Scorer(tables.coefficients(), tables.weights, *indexes).score
-
-
-def load(bundle: Bundle, provider: str | None) -> Mixtures:
-    return Mixtures(MixtureTables.load(bundle), provider)
+def load(bundle: Bundle) -> Mixtures:
+    return Mixtures(MixtureTables.load(bundle))

@@ -8,9 +8,9 @@ from farspeak_shared.features.network import Network, Settings
 _FILE = "network.onnx"
 
 
-def load(bundle: Bundle, provider: str | None) -> Network:
+def load(bundle: Bundle) -> Network:
     onnx_bytes, settings_json = read(bundle)
-    return Network(onnx_bytes, Settings.from_json(settings_json), provider)
+    return Network(onnx_bytes, Settings.from_json(settings_json))
 
 
 def save(writer: BundleWriter, onnx_bytes: bytes, settings: Settings) -> None:

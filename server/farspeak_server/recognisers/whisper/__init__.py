@@ -13,7 +13,7 @@ _WITH_THE_REST = 1.6  # live speech against the networks' products for one plain
 def _load(model: Model) -> Recogniser:
     from farspeak_server.recognisers.whisper.recogniser import Whisper
 
-    return Whisper(model.bundle.folder, model.provider)
+    return Whisper(model.bundle.folder)
 
 
 def _sentence_seconds(model: Model) -> float:

@@ -70,12 +70,12 @@ class _Text:
 
 
 class WhisperDecoder:
-    def __init__(self, folder: Path, provider: str | None = None) -> None:
+    def __init__(self, folder: Path) -> None:
         try:
             weights = Weights(folder / "model.bin")
             self.tokens = Tokens(folder, weights.shape("decoder/embeddings/weight")[0])
             heads = _alignment_heads(weights, self.tokens.alignment_heads)
-            self._engine = Engine(weights, self.tokens.special, heads, provider)
+            self._engine = Engine(weights, self.tokens.special, heads)
         except (SetupError, MemoryError):
             raise
         except Exception as error:  # tokenizers raises nothing more specific

@@ -21,8 +21,8 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 class Whisper(Recogniser):
     name = "whisper"
 
-    def __init__(self, folder: Path, provider: str | None = None) -> None:
-        self._decoder = WhisperDecoder(folder, provider)
+    def __init__(self, folder: Path) -> None:
+        self._decoder = WhisperDecoder(folder)
 
     def open(self, setup: Setup, position: Position | None, entry: str) -> UtteranceStream:
         return UtteranceStream(self, setup, entry)

@@ -57,7 +57,7 @@ def run(settings: Settings, gateways_of: Callable[[Settings], Gateways]) -> None
 
 def _can_share_model(settings: Settings) -> bool:
     """Neither a GPU's state nor the threads of some recognisers survive a fork."""
-    return not settings.provider and family_of(default_model(settings, Store())).survives_fork
+    return not settings.gpu and family_of(default_model(settings, Store())).survives_fork
 
 
 @contextmanager

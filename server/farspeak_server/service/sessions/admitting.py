@@ -39,7 +39,8 @@ async def _lighter(
             continue
         with suppress(InputError):
             if choosing.can_serve(each, options) and (bundle := cache.store.peek(each.name)):
-                model, seconds = model_of(bundle), await cache.sentence_seconds(each.name)
+                model = model_of(bundle, cache.store.gpu)
+                seconds = await cache.sentence_seconds(each.name)
                 cost = family_of(model).live_cost(model, seconds, setup.rereads)
                 cost = cost._replace(sentence_seconds=cost.sentence_seconds + further_seconds)
                 if admission.fits(_kind(each.name, options), cost):

@@ -53,7 +53,7 @@ class ModelCache:
     def __init__(
         self, settings: Settings, is_private: bool, admission: Admission, store: Store | None = None
     ) -> None:
-        self.store = store or Store(settings.provider or None, may_pull=is_private)
+        self.store = store or Store(settings.open_gpu(), may_pull=is_private)
         self.usage = Usage()
         self._settings = settings
         self._is_private = is_private

@@ -25,7 +25,7 @@ _TELLING_SECONDS = 1.0  # a shorter piece says less for each of its seconds
 
 @functools.cache
 def network() -> Any:
-    return open_session(NETWORK.read_bytes(), None, folds_constants=True)
+    return open_session(NETWORK.read_bytes(), folds_constants=True)
 
 
 def voiceprints_of(words: Sequence[Timed], heard: Sequence[Utterance]) -> Iterator[bytes]:

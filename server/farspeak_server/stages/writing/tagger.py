@@ -25,7 +25,7 @@ class Tagger:
     def __init__(self, folder: Path) -> None:
         self.vocabulary = Vocabulary(folder / "words.xz")
         network = (folder / "tagger.onnx").read_bytes()
-        self._session = open_session(network, None, folds_constants=True)
+        self._session = open_session(network, folds_constants=True)
 
     def tag(
         self,

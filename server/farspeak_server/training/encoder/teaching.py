@@ -20,7 +20,7 @@ class TaughtPieces:
     def __init__(
         self, teacher: Bundle, encoded: EncodedPieces, fresh: Source, preparation: Preparation
     ) -> None:
-        self._head = stored.load_head(teacher, None)
+        self._head = stored.load_head(teacher)
         self._log_priors = np.log(Topology.load(teacher).priors)
         self._encoded = encoded
         self._fresh = fresh

@@ -7,7 +7,6 @@ from farspeak_server import _mixtures
 from farspeak_server.acoustic.mixtures.features import Windows, regression
 from farspeak_server.acoustic.mixtures.scorer import Mixtures
 from farspeak_server.acoustic.mixtures.tables import MixtureTables
-from farspeak_shared.errors import SetupError
 from support import sanitizers
 from support.scoring import scores_of
 
@@ -50,10 +49,10 @@ def textbook_scores(tables, observations):
 
 
 @pytest.mark.parametrize("kind", CODEBOOKS)
-@pytest.mark.parametrize("path", ["fastest", "portable", "CPUExecutionProvider"])
+@pytest.mark.parametrize("path", ["fastest", "portable"])
 def test_scores_are_those_of_the_formula(kind, path):
     tables, observations = random_tables(kind), random_frames(75, 3, 4)
-    scores = Mixtures(tables, path if "Provider" in path else None).score_observations(observations)
+    scores = Mixtures(tables).score_observations(observations)
     if path == "portable":
         scores[:] = 0
         indexes = tables.codebook_starts, tables.codebook_of
@@ -62,11 +61,10 @@ def test_scores_are_those_of_the_formula(kind, path):
     np.testing.assert_allclose(scores, textbook_scores(tables, observations), rtol=1e-5)
 
 
-@pytest.mark.parametrize("provider", [None, "CPUExecutionProvider"])
 @settings(max_examples=10)
 @given(st.integers(0, 220), st.lists(st.integers(0, 220), min_size=1, max_size=6), st.booleans())
-def test_chunks_and_batches_change_no_bit(provider, count, cuts, is_warm):
-    model, frames = Mixtures(random_tables("tied"), provider), random_frames(count, 4)
+def test_chunks_and_batches_change_no_bit(count, cuts, is_warm):
+    model, frames = Mixtures(random_tables("tied")), random_frames(count, 4)
     normaliser_state = model.state_after(model.initial_state(), random_frames(200 * is_warm, 4))
     whole = scores_of(model, frames, normaliser_state=normaliser_state)
     assert len(whole) == count
@@ -88,11 +86,6 @@ def test_regression_gives_slope_and_curvature():
     times = np.arange(20, dtype=np.float32)[:, None]
     observations = Windows(regression(1)).push(times**2, last=True)
     np.testing.assert_allclose(observations[10, 0], [100, 20, 2], rtol=1e-5)
-
-
-def test_an_absent_provider_is_named():
-    with pytest.raises(SetupError, match=r"no provider AbacusExecutionProvider.*CPU"):
-        Mixtures(random_tables("tied"), "AbacusExecutionProvider")
 
 
 def test_native_code_under_the_sanitizers(tmp_path):

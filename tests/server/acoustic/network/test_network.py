@@ -94,8 +94,6 @@ def test_what_does_not_fit_is_refused(model, store):
         Network(onnx_bytes[:1000], settings)
     with pytest.raises(InputError, match="does not fit"):
         Network(onnx_bytes, dataclasses.replace(settings, subsampling=2))
-    with pytest.raises(SetupError, match="no provider"):
-        Network(onnx_bytes, settings, "AbacusExecutionProvider")
     with pytest.raises(SetupError, match="no network"):
         device_network(store.model("en-us-gmm"))
     with pytest.raises(InputError, match="newer"):

@@ -34,7 +34,7 @@ def sentence_seconds(weights: Weights) -> float:
 
 
 def _seconds(graph: bytes, inputs: dict[str, Any]) -> float:
-    session, times = open_session(graph, None), []
+    session, times = open_session(graph), []
     for _ in range(_TRIALS):
         started = time.thread_time()
         session.run(None, inputs)

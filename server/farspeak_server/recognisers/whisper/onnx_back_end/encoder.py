@@ -25,11 +25,11 @@ _encoding: set[int] = set()  # the threads that are in the encoder of any model
 
 
 class Encoder:
-    def __init__(self, weights: Weights, on_cpu: bool, provider: str | None, device: str) -> None:
+    def __init__(self, weights: Weights, on_cpu: bool, device: str) -> None:
         self._on_cpu, self._device = on_cpu, device
         self._layer_count = len(weights.layer_names("encoder"))
         self._start, self._layers, self._end = (
-            open_session(graph(weights, on_cpu), provider, keeps_memory=True)
+            open_session(graph(weights, on_cpu), keeps_memory=True)
             for graph in (network.encoder_start, network.encoder_layers, network.encoder_end)
         )
         # More at once would only take more memory, and push each other out of the caches.

@@ -41,16 +41,15 @@ class Engine:
         weights: Weights,
         special: range,
         alignment_heads: Sequence[Sequence[int]],
-        provider: str | None = None,
     ) -> None:
         from onnxruntime import OrtValue
 
-        on_cpu = provider in (None, "CPUExecutionProvider")
+        on_cpu = True
         self._weights = weights
-        self._device = "cuda" if provider == "CUDAExecutionProvider" else "cpu"
-        self._encoder = Encoder(weights, on_cpu, provider, self._device)
+        self._device = "cpu"
+        self._encoder = Encoder(weights, on_cpu, self._device)
         graph = network.step(weights, on_cpu, special.start, len(special))
-        self._step = open_session(graph, provider, True)
+        self._step = open_session(graph, keeps_memory=True)
         self._heads = alignment_heads
         self._timed_layers = sorted({layer for layer, _ in alignment_heads})
         width, self.band_count, _ = weights.shape("encoder/conv1/weight")

@@ -169,5 +169,5 @@ def _signed_sums_saturate() -> bool:
     model = graph.serialised(
         [value("x", TensorProto.UINT8, None)], [value("y", TensorProto.INT32, None)]
     )
-    [sums] = open_session(model, None).run(None, {"x": np.full((4, 16), 255, np.uint8)})
+    [sums] = open_session(model).run(None, {"x": np.full((4, 16), 255, np.uint8)})
     return bool(sums[0, 0] != 16 * 255 * 127)
