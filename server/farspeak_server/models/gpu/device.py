@@ -54,6 +54,10 @@ class Gpu:
         """A copy on the device."""
         return torch.from_numpy(np.array(array, order="C")).to(self.device).to(dtype)
 
+    def array(self, tensor: Tensor) -> NDArray[Any]:
+        """A copy on the host."""
+        return tensor.to("cpu", copy=True).numpy()
+
     def record(self, work: Callable[[], Outputs], pool: Any) -> Callable[[], Outputs]:
         """Returns what does that work again with one launch, into the same outputs."""
         if not self.is_cuda:
