@@ -1,6 +1,7 @@
 """The blocking API: the asyncio one, run on a thread of its own."""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import os
 import sys
@@ -18,6 +19,8 @@ from farspeak_shared.media.selection import Channels
 from farspeak_shared.results import Transcript
 
 Result = TypeVar("Result")
+
+_WAKE_SECONDS = 0.25
 
 _starting = threading.Lock()
 
@@ -38,6 +41,9 @@ def _wait(work: Awaitable[Result]) -> Result:
         loop = _loop(os.getpid())
     future = asyncio.run_coroutine_threadsafe(run(), loop)
     try:
+        # On Windows, Ctrl-C does not end a wait.
+        while not concurrent.futures.wait([future], _WAKE_SECONDS).done:
+            pass
         return future.result()
     finally:
         future.cancel()  # after Ctrl-C

@@ -22,7 +22,7 @@ from farspeak_client.speakers import Speakers
 from farspeak_client.threads import in_daemon_thread
 from farspeak_client.transport.connection import Connection
 from farspeak_client.unread import UnreadWarning, unread_in
-from farspeak_shared import audio
+from farspeak_shared import audio, system
 from farspeak_shared.errors import InputError, LimitError
 from farspeak_shared.features import capture, htk_features
 from farspeak_shared.media.selection import Selection
@@ -235,7 +235,7 @@ def _next_block(blocks: Iterator[list[audio.Samples]]) -> list[audio.Samples] | 
 
 
 def _is_pipe(file: Any) -> bool:
-    return is_pipe(file) if isinstance(file, str | os.PathLike) else not file.seekable()
+    return is_pipe(file) if isinstance(file, str | os.PathLike) else not system.can_seek(file)
 
 
 def _holds_features(recording: Recording) -> bool:

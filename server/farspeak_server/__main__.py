@@ -16,12 +16,11 @@ import secrets
 import signal
 from typing import Any
 
-import uvloop
-
 from farspeak_server.service import faults, logs
 from farspeak_server.service.hosting import listener
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_shared import system
 from farspeak_shared.child_process import when_parent_ends
 from farspeak_shared.command_line import one_line_messages
 from farspeak_shared.limits import Limit
@@ -61,4 +60,4 @@ if __name__ == "__main__":
     with one_line_messages():
         logs.set_up("text", logging.WARNING)
         faults.serve_own_user()
-        uvloop.run(_serve())
+        system.run_quickly(_serve())

@@ -1,12 +1,12 @@
 """How much memory is left, asked before taking much: a container that overdraws is killed whole."""
 
-import resource
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from farspeak_shared import system
 from farspeak_shared.shortages import TooLittleMemoryError
 
 _MB = 1_000_000
@@ -54,9 +54,7 @@ def free_bytes() -> int:
         [psutil.virtual_memory().available, *_cgroup_rooms()],
         psutil.Process().memory_info(),
     )
-    for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            rooms.append(limit - getattr(used, field, 0))
+    rooms += [limit - getattr(used, name) for name, limit in system.memory_limits().items()]
     return int(min(rooms))
 
 

@@ -16,6 +16,8 @@ import threading
 from collections.abc import Callable
 from typing import IO, Any
 
+from farspeak_shared import system
+
 _Stream = IO[Any] | int | None
 
 
@@ -38,8 +40,7 @@ class ChildProcess(subprocess.Popen[bytes]):
             stdout=subprocess.PIPE,
             stderr=stderr,
             # Our matrices are small, and a pool of BLAS threads costs memory and spins when idle.
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=is_detached,
+            **system.python_options(os.environ | {"OPENBLAS_NUM_THREADS": "1"}, is_detached),
         )
 
     @property
@@ -79,9 +80,10 @@ def _close(pipe: IO[bytes] | None) -> None:
 
 def when_parent_ends(action: Callable[[], object]) -> None:
     """For a child that has no other use for its standard input. The action runs in a thread."""
+    descriptor = system.input_to_wait_on()
 
     def watch() -> None:
-        while os.read(sys.stdin.fileno(), 4096):
+        while os.read(descriptor, 4096):
             pass
         action()
 

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from farspeak_shared import system
 from farspeak_shared.errors import FarspeakError, FarspeakWarning
 from farspeak_shared.shortages import short_of
 
@@ -66,9 +67,11 @@ def one_line_messages() -> Iterator[None]:
     """Wraps a whole program: errors end it with status 1 and no traceback."""
     # gRPC's own log would repeat, at length, the failures that we name in one line.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A file name need not be valid Unicode; escaped this way, it is still valid JSON.
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    system.allow_escape_sequences()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A file name need not be valid Unicode; escaped this way, it is still valid JSON.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     warnings.simplefilter("default", FarspeakWarning)
     shown: set[str] = set()
 
@@ -90,7 +93,7 @@ def one_line_messages() -> Iterator[None]:
         print_error(short_of(error) or error)
         sys.exit(1)
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):
+        if not system.is_broken_pipe(error):
             print_error(f"{error.filename}: {error.strerror}" if error.filename else error)
         # Python flushes once more as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,9 +5,11 @@ import functools
 import weakref
 from ctypes import POINTER, c_char_p, c_int, c_size_t, c_uint64, c_void_p
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import farspeak_shared
+from farspeak_shared import system
 from farspeak_shared.errors import InputError, SetupError
 
 _BYTES = (c_char_p, c_size_t)
@@ -47,12 +49,17 @@ _BRIEF = {
 }
 
 
+def installed(package: ModuleType, name: str) -> Path:
+    """A file or folder that the build adds to a package. An editable install keeps those apart."""
+    paths = [Path(folder, name) for folder in package.__path__]
+    return next(filter(Path.exists, paths), paths[0])
+
+
 @functools.cache
 def core() -> ctypes.CDLL:
-    # An editable install keeps built files in a folder of their own.
-    paths = [Path(folder, "libfarspeak_core.so") for folder in farspeak_shared.__path__]
+    path = installed(farspeak_shared, f"libfarspeak_core{system.LIBRARY_SUFFIX}")
     try:
-        library = ctypes.CDLL(str(next(filter(Path.exists, paths), paths[0])))
+        library = ctypes.CDLL(str(path))
     except OSError as error:
         raise SetupError(f"the native core does not load; install again ({error})") from None
     for name, (result, *arguments) in _SIGNATURES.items():

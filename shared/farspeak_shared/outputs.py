@@ -17,6 +17,7 @@ from typing import Annotated
 
 import typer
 
+from farspeak_shared import system
 from farspeak_shared.errors import InputError
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there already.")]
@@ -83,9 +84,12 @@ def publish(draft: Path, path: Path, overwrite: bool) -> None:
         real = Path(os.path.realpath(path))
         with suppress(FileNotFoundError):
             shutil.copymode(real, draft)  # a private file stays private
-        shutil.move(draft, real)
+        try:
+            system.rename(draft, real)
+        except OSError:  # as when it lies on another disk
+            shutil.move(draft, real)
         return
-    draft.replace(free := reserve(path))
+    system.rename(draft, free := reserve(path))
     if free != path:
         raise InputError(f"{path} appeared meanwhile and was kept; the result is in {free}")
 

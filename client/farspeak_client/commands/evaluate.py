@@ -12,12 +12,12 @@ import typer
 
 from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.transcribe import Jobs
-from farspeak_client.event_loop import run_quickly
 from farspeak_client.unread import failure_of
 from farspeak_shared.command_line import print_error, printable
 from farspeak_shared.errors import FarspeakError
 from farspeak_shared.progress import progress
 from farspeak_shared.results import Transcript
+from farspeak_shared.system import run_quickly
 from farspeak_shared.text.counting import counted
 from farspeak_shared.text.formats import json_line
 from farspeak_shared.text.manifest import Entry, read_manifest

@@ -1,6 +1,5 @@
 """`farspeak listen`."""
 
-import signal
 import sys
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,6 +11,7 @@ from farspeak_client.commands.flags import Flags, with_recognition_flags
 from farspeak_client.commands.help_groups import GroupedCommand
 from farspeak_client.commands.interrupts import finishing_on_interrupt
 from farspeak_client.unread import Unread
+from farspeak_shared import system
 from farspeak_shared.command_line import print_warning, printable
 from farspeak_shared.results import Partial, Segment
 from farspeak_shared.text.formats import json_line
@@ -114,11 +114,10 @@ def _read_controls() -> list[str]:
     def read() -> None:
         # Not through sys.stdin, whose lock a daemon thread must not hold as Python exits.
         with contextlib.suppress(OSError):
-            while typed := os.read(0, 4096):
+            while typed := os.read(system.input_to_wait_on(), 4096):
                 controls.extend(typed.decode(errors="replace").lower().split())
 
-    if hasattr(signal, "SIGTTIN"):  # a background job is then refused its terminal, not stopped
-        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+    system.allow_reading_in_background()
     threading.Thread(target=read, daemon=True).start()
     return controls
 

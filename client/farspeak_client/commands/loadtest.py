@@ -13,8 +13,8 @@ import typer
 
 from farspeak_client.commands.display import LiveLine
 from farspeak_client.commands.flags import Flags, with_recognition_flags
-from farspeak_client.event_loop import run_quickly
 from farspeak_client.options import to_message
+from farspeak_shared import system
 from farspeak_shared.command_line import print_error, print_warning
 from farspeak_shared.errors import InputError
 from farspeak_shared.outputs import Overwrite, check_place, claim, reserve, writing
@@ -109,8 +109,8 @@ def loadtest(
     if any(map(math.isnan, limits)):
         raise InputError("a limit on latency must be a number")
     plan = _Plan(files, sessions, seconds, ramp_to, limits, cuts, seed, gap_seconds)
-    _allow_many_connections()
-    figures, tally = run_quickly(_measure(flags, plan))
+    system.allow_many_connections()  # each session has its own
+    figures, tally = system.run_quickly(_measure(flags, plan))
     for step in figures.get("steps", [figures]):
         if step["generator_limited"]:
             print_warning(generator_warning(step))
@@ -214,12 +214,3 @@ def _setting(flags: Flags, plan: _Plan) -> dict[str, str]:
         "partial lag {:g} ms".format(*plan.limits),
         "Each session": f"{plan.seconds:g} s, cut {plan.cuts} times",
     }
-
-
-def _allow_many_connections() -> None:
-    """Each session has its own, and the usual limit is 1024 open files."""
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        import resource
-
-        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

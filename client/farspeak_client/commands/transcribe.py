@@ -12,10 +12,10 @@ from farspeak_client.commands.transcribing.batch import Job, plan
 from farspeak_client.commands.transcribing.destinations import FormatName, destinations
 from farspeak_client.commands.transcribing.printer import Printer, Printing
 from farspeak_client.commands.transcribing.transcriber import Reading, Transcriber
-from farspeak_client.event_loop import run_quickly
 from farspeak_shared.command_line import print_note
 from farspeak_shared.outputs import Overwrite
 from farspeak_shared.recording_flags import LineWidth, MinCueSeconds, Raw, Track, parse_channels
+from farspeak_shared.system import run_quickly
 from farspeak_shared.text.subtitles import LINE_WIDTH, MIN_CUE_SECONDS, CueStyle
 
 app = typer.Typer()

@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from farspeak_server.bundles import checksums
 from farspeak_server.bundles.checksums import sha256_of
+from farspeak_shared import system
 from farspeak_shared.errors import InputError
 
 FORMAT_VERSION = 1
@@ -108,8 +109,8 @@ class Bundle:
         """Keeps the hash, so that what was made from this bundle still finds it."""
         draft = self.folder / f".{DESCRIPTION_FILE}.{os.getpid()}"
         try:
-            draft.write_text(json.dumps(self.description | labels, sort_keys=True) + "\n")
-            draft.replace(self.folder / DESCRIPTION_FILE)
+            _describe(draft, self.description | labels)
+            system.rename(draft, self.folder / DESCRIPTION_FILE)
         finally:
             draft.unlink(missing_ok=True)
         return Bundle(self.folder)
@@ -196,12 +197,16 @@ class BundleWriter:
         description["hash"] = hashlib.sha256(
             json.dumps(description, sort_keys=True).encode()
         ).hexdigest()
-        (self._draft / DESCRIPTION_FILE).write_text(json.dumps(description, sort_keys=True) + "\n")
+        _describe(self._draft / DESCRIPTION_FILE, description)
         return files
 
     def _publish(self) -> None:
         replaced = self._draft.with_name(f"{self._draft.name}.old")
         if self.folder.exists():
-            self.folder.rename(replaced)
-        self._draft.rename(self.folder)
+            system.rename(self.folder, replaced)
+        system.rename(self._draft, self.folder)
         shutil.rmtree(replaced, ignore_errors=True)
+
+
+def _describe(path: Path, description: dict[str, Any]) -> None:
+    path.write_text(json.dumps(description, sort_keys=True) + "\n", newline="\n")

@@ -13,6 +13,7 @@ import re
 import shutil
 from pathlib import Path
 
+from farspeak_shared import system
 from farspeak_shared.errors import InputError
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
@@ -43,7 +44,7 @@ def version(folder: Path) -> tuple[int, int]:
 
 def discard(folder: Path) -> None:
     """It is renamed first, so that a running server never sees half of it."""
-    shutil.rmtree(folder.rename(folder.with_name(f".{folder.name}.{os.getpid()}.removed")))
+    shutil.rmtree(system.rename(folder, folder.with_name(f".{folder.name}.{os.getpid()}.removed")))
 
 
 def _checked(name: str) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from farspeak_server.store.published import REPOSITORIES
+from farspeak_shared import system
 from farspeak_shared.command_line import print_warning, printable
 from farspeak_shared.errors import InputError
 from farspeak_shared.outputs import Replace
@@ -37,7 +38,7 @@ def pull(
     from farspeak_server.store.listing import describe
     from farspeak_server.store.pulling import pull_model
 
-    for number in (signal.SIGTERM, signal.SIGHUP):  # so that these clean up, as Ctrl-C does
+    for number in (*system.END_SIGNALS, *system.HANG_UP_SIGNALS):  # to clean up, as Ctrl-C does
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
     bundle = pull_model(source, name, revision, replace)

@@ -4,8 +4,7 @@ kaldifst holds the interpreter's lock for minutes on end and keeps the gigabytes
 In a child it stalls no server, can be interrupted, and gives the memory back.
 """
 
-import ctypes
-import signal
+import os
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -13,12 +12,12 @@ from pathlib import Path
 from subprocess import DEVNULL
 
 from farspeak_server.graphs.fst import Fst, parse_fst, write_fst
+from farspeak_shared import system
 from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import InputError, SetupError
 
 STEP_COUNT = 3
 _MAX_STATES = 60_000_000
-_PR_SET_PDEATHSIG = 1
 
 
 def optimise(
@@ -34,7 +33,7 @@ def optimise(
 
 
 def _run(paths: list[Path], step: Callable[[], None]) -> None:
-    with ChildProcess(__name__, *paths, stderr=DEVNULL) as child:
+    with ChildProcess(__name__, paths[0].parent, *(x.name for x in paths), stderr=DEVNULL) as child:
         for line in child.output:
             if line.strip() == b"empty":
                 raise InputError("the language model accepts no sentence")
@@ -50,9 +49,7 @@ def _run(paths: list[Path], step: Callable[[], None]) -> None:
 def _work(lexicon_path: str, grammar_path: str, *other_paths: str) -> None:
     import kaldifst
 
-    # It ends with its parent. No thread could see to that while kaldifst holds the lock.
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    system.die_with_parent()  # no thread could see to that while kaldifst holds the lock
 
     def save_minimised(fst: kaldifst.StdVectorFst, path: str) -> None:
         kaldifst.minimize_encoded(fst)
@@ -74,4 +71,5 @@ def _work(lexicon_path: str, grammar_path: str, *other_paths: str) -> None:
 
 
 if __name__ == "__main__":
-    _work(*sys.argv[1:])
+    os.chdir(sys.argv[1])  # on Windows, kaldifst opens only paths in ASCII
+    _work(*sys.argv[2:])

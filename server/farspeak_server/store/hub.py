@@ -14,6 +14,7 @@ from huggingface_hub.utils import build_hf_headers  # type: ignore[attr-defined]
 from huggingface_hub.utils.tqdm import disable_progress_bars
 
 from farspeak_server.bundles.checksums import sha256_of
+from farspeak_shared import system
 from farspeak_shared.errors import (
     AccessError,
     FarspeakError,
@@ -64,7 +65,7 @@ class Repository:
                 if isinstance(cached, str) or path.is_symlink():
                     path.unlink(missing_ok=True)
                 if isinstance(cached, str):
-                    path.symlink_to(Path(cached).absolute())
+                    system.link(path, Path(cached))
                 else:
                     self._fetch(self._url(name), path)
 

@@ -1,7 +1,6 @@
 """Fetches Parakeet or Whisper from the hub into the store, or repairs one that is there."""
 
 import hashlib
-import os
 import shutil
 import signal
 import sys
@@ -21,6 +20,7 @@ from farspeak_server.importers.whisper_files.stored import WEIGHTS
 from farspeak_server.memory import room_for
 from farspeak_server.store import cards, damage, hub, store
 from farspeak_server.store.published import REPOSITORIES, name_of
+from farspeak_shared import system
 from farspeak_shared.child_process import when_parent_ends
 from farspeak_shared.errors import (
     FarspeakError,
@@ -149,10 +149,10 @@ if __name__ == "__main__":  # the child of `first_use`
     try:
         # As an exception, the end of the parent lets the scratch folder be removed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))
+        when_parent_ends(lambda: system.signal_main_thread(signal.SIGTERM))
         pull_model(sys.argv[1])
     except (FarspeakError, MemoryError) as error:
-        print(short_of(error) or error)
+        sys.stdout.buffer.write(str(short_of(error) or error).encode(errors="replace"))
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(1)

@@ -12,10 +12,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import PurePath
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
+from farspeak_shared import system
 from farspeak_shared.errors import InputError
 from farspeak_shared.media import splitting
 from farspeak_shared.media.headerless import ENCODINGS, Encoding
@@ -51,15 +52,15 @@ def decode(file: BinaryIO, name: str, selection: Selection) -> Iterator[Block]:
         warn(name, "has a header, so it is not read as raw PCM")
     if not kind and (encoding := _stated_encoding(name, selection)):
         blocks = _decode_bare(Pipe(encoding.header + head, file), name, track, encoding)
-        yield from gather(blocks) if file.seekable() and encoding.demuxer else blocks
-    elif file.seekable():
+        yield from gather(blocks) if system.can_seek(file) and encoding.demuxer else blocks
+    elif system.can_seek(file):
         yield from _decode_joined(file, name, track, kind)
     elif kind == "MP4":
         # MP4 usually keeps its index at the end.
         with tempfile.TemporaryFile() as copy:
             copy.write(head)
             shutil.copyfileobj(file, copy)
-            yield from _decode_joined(copy, name, track, kind)
+            yield from _decode_joined(cast(BinaryIO, copy), name, track, kind)
     elif kind in splitting.FORMATS:
         yield from decode_parts(Pipe(head, file), name, track)
     else:

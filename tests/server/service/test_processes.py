@@ -19,7 +19,7 @@ from farspeak_server import cores
 from farspeak_server.service import settings
 from farspeak_server.service.access import addresses
 from farspeak_server.service.access.access import Caller
-from farspeak_server.service.hosting import processes
+from farspeak_server.service.hosting import private_folder, processes
 from farspeak_server.service.sessions.ledger import Ledger
 from farspeak_server.service.settings import Settings
 from farspeak_shared.errors import BusyError, SetupError
@@ -274,10 +274,10 @@ def test_a_hung_process_is_replaced_with_the_last_good_tokens_and_none_outlives_
 
     [abandoned] = tmp_path.glob("farspeak-serve-*")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with processes._private_folder() as in_use:
+    with private_folder.private_folder() as in_use:
         for folder in (abandoned, in_use):
             os.utime(folder, (time.time() - 600,) * 2)
-        processes._remove_abandoned_folders()
+        private_folder._remove_abandoned_folders()
         assert list(tmp_path.glob("farspeak-serve-*")) == [in_use.resolve()]
 
 

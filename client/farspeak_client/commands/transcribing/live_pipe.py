@@ -4,6 +4,8 @@ import io
 import select
 import threading
 
+from farspeak_shared import system
+
 # A recorder loses sound as soon as its pipe is full, as while a server starts. This holds two
 # minutes of 16 kHz PCM.
 _MOST_HELD_BYTES = 2**22
@@ -48,7 +50,8 @@ class LivePipe(io.RawIOBase):
 
     def _fill(self, file: str) -> None:
         try:
-            with open(0 if file == "-" else file, "rb", 0, closefd=file != "-") as source:
+            where = system.input_to_wait_on() if file == "-" else file
+            with open(where, "rb", 0, closefd=file != "-") as source:
                 while (data := source.read(_READ_BYTES)) is None or self._hold(data):
                     if data is None:  # whoever gave us the pipe has made it non-blocking
                         select.select([source], [], [])

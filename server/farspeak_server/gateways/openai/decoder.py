@@ -7,12 +7,11 @@ Standard error gets one JSON object, with `warnings` and perhaps an `error`.
 import json
 import os
 import re
-import resource
 import sys
 import warnings
-from contextlib import suppress
 from typing import Any
 
+from farspeak_shared import system
 from farspeak_shared.errors import FarspeakError, FarspeakWarning
 
 _MEMORY_BYTES = 512 << 20
@@ -44,9 +43,8 @@ def _without_advice(message: object) -> str:
 
 
 if __name__ == "__main__":
-    os.nice(10)
-    with suppress(ValueError, OSError):  # the limit may be lower already
-        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
+    system.lower_process(os.getpid(), 10)
+    system.limit_memory(_MEMORY_BYTES)
     # What the decoding libraries print must not mix with the report.
     sys.stderr = os.fdopen(os.dup(2), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
-import signal
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine
-from contextlib import aclosing, asynccontextmanager, closing
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import aclosing
 from dataclasses import dataclass, replace
+from functools import partial
 from subprocess import PIPE
-from typing import IO, Any
+from typing import Any
 
 from farspeak_server.gateways import unread
 from farspeak_server.gateways.audio_stream import NOTICES, AudioStream, note, open_stream
@@ -19,6 +20,7 @@ from farspeak_server.service.access.access import Caller
 from farspeak_server.service.deadlines import RETRY_AFTER_MS, Deadline
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_server.service.settings import Settings
+from farspeak_shared import system
 from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import FarspeakError, UnavailableError
 from farspeak_shared.media.headerless import ENCODINGS
@@ -27,7 +29,6 @@ from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _BLOCK_BYTES = 1 << 16
 _MOST_BLOCK_SECONDS = 120
-_CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
 
 
 @dataclass(frozen=True)
@@ -96,34 +97,28 @@ async def _decoded(
     )
     assert child.stderr
 
-    async def in_time(step: Coroutine[Any, Any, Any]) -> Any:
-        deadline = Deadline(child.pid, "decoder", stall_seconds, _MOST_BLOCK_SECONDS)
-        return await first_to_end(step, deadline.watch())
+    async def in_time(step: Future[Any]) -> Any:
+        async def outcome() -> Any:
+            return await asyncio.wrap_future(step)
 
+        deadline = Deadline(child.pid, "decoder", stall_seconds, _MOST_BLOCK_SECONDS)
+        return await first_to_end(outcome(), deadline.watch())
+
+    # Threads read the pipes, since an event loop on Windows cannot.
+    threads = ThreadPoolExecutor(2, "decoder")
+    report = threads.submit(child.stderr.read)
     try:
-        async with _reading(child.output) as samples, _reading(child.stderr) as report:
-            try:
-                while True:
-                    yield await in_time(samples.readexactly(_BLOCK_BYTES))
-            except asyncio.IncompleteReadError as end:
-                rest = end.partial
-            output = await in_time(report.read())
-        status = await in_time(asyncio.to_thread(child.wait))
+        read = partial(child.output.read, _BLOCK_BYTES)
+        while len(block := await in_time(threads.submit(read))) == _BLOCK_BYTES:
+            yield block
+        output, status = await in_time(report), await in_time(threads.submit(child.wait))
         for message in _warnings_in(output, status):
             note(stream.notices, message)
-        yield rest
+        yield block
     finally:
-        child.kill()  # not `close`, since the event loop closes the pipes
-        await asyncio.to_thread(child.wait)
-
-
-@asynccontextmanager
-async def _reading(pipe: IO[bytes]) -> AsyncIterator[asyncio.StreamReader]:
-    reader = asyncio.StreamReader()
-    protocol = asyncio.StreamReaderProtocol(reader)
-    transport, _ = await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, pipe)
-    with closing(transport):
-        yield reader
+        threads.shutdown(wait=False)
+        child.kill()
+        await asyncio.to_thread(child.close)
 
 
 def _warnings_in(output: bytes, status: int) -> list[str]:
@@ -139,7 +134,7 @@ def _warnings_in(output: bytes, status: int) -> list[str]:
 
 
 def _failure(status: int) -> FarspeakError:
-    if -status in _CRASHES:
+    if system.has_crashed(status):
         return FieldError("file", "the recording: it crashes the decoder, and may be damaged")
     if status < 0:
         message = f"the server's decoder was killed (signal {-status}), perhaps for lack of memory"

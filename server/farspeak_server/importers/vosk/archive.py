@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from farspeak_shared.errors import InputError
 from farspeak_shared.limits import Limit
@@ -49,7 +49,7 @@ def _unpack(path: Path, folder: Path) -> None:
             raise _RATIO.refusal(f"{path}: it claims to hold {size} bytes, past", "times its size")
         for member in members:
             name = PurePosixPath(member.filename.replace("\\", "/"))
-            if name.is_absolute() or ".." in name.parts:
+            if PureWindowsPath(name).anchor or ".." in name.parts:
                 raise ValueError(f"{member.filename!r} would lie outside the model")
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with archive.open(member) as source, (folder / name).open("wb") as target:

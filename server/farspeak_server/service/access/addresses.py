@@ -2,6 +2,7 @@
 
 import ipaddress
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -49,8 +50,9 @@ def reserved(address: str) -> Iterator[str]:
     probe, bound = bind(address)
     with socket.socket(probe.family) as keeper:
         with probe:
-            for each in (probe, keeper):
-                each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+            if sys.platform == "linux":  # the only one that hosts several processes
+                for each in (probe, keeper):
+                    each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
             if probe.family == socket.AF_INET6:
                 option = (socket.IPPROTO_IPV6, socket.IPV6_V6ONLY)
                 keeper.setsockopt(*option, probe.getsockopt(*option))

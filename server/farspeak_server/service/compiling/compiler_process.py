@@ -9,7 +9,6 @@ import contextlib
 import functools
 import os
 import pickle
-import signal
 import sys
 import threading
 import traceback
@@ -24,6 +23,7 @@ from farspeak_server.models.model import Model
 from farspeak_server.recognisers.hybrid import searches
 from farspeak_server.search.seam import Plan
 from farspeak_server.store.kinds import model_of
+from farspeak_shared import system
 from farspeak_shared.child_process import ChildProcess
 from farspeak_shared.errors import FarspeakError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -47,9 +47,8 @@ class CompilerProcess:
         self._usage = psutil.Process(self.pid)
         self._cpu_seconds = 0.0
         self.has_stepped_back = False
-        self._set_niceness(_NICENESS)
-        with contextlib.suppress(OSError):  # where memory runs out, Linux is to end the child first
-            Path(f"/proc/{self._child.pid}/oom_score_adj").write_text("1000")
+        system.lower_process(self.pid, _NICENESS)
+        system.offer_to_oom_killer(self.pid)
 
     @property
     def is_alive(self) -> bool:
@@ -83,20 +82,13 @@ class CompilerProcess:
         """It cannot be undone."""
         if not self.has_stepped_back:
             self.has_stepped_back = True
-            self._set_niceness(_STEPPED_BACK_NICENESS)
+            system.lower_process(self.pid, _STEPPED_BACK_NICENESS)
 
     def kill(self) -> None:
         self._child.kill()
 
     def close(self) -> None:
         self._child.close()
-
-    def _set_niceness(self, above_ours: int) -> None:
-        with contextlib.suppress(psutil.Error, OSError):
-            # On Linux each thread has its own.
-            ids = [x.id for x in self._usage.threads()] if psutil.LINUX else [self._child.pid]
-            for each in ids:
-                os.setpriority(os.PRIO_PROCESS, each, min(19, os.nice(0) + above_ours))
 
 
 @functools.lru_cache(maxsize=1)
@@ -130,9 +122,8 @@ def _reply(answers: BinaryIO, answer: bytes) -> None:
 
 
 def _serve() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # they may go to the whole group
-        signal.signal(number, signal.SIG_IGN)
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    system.leave_signals_to_parent()
+    requests = os.fdopen(system.input_to_wait_on(), "rb")
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
@@ -146,7 +137,7 @@ def _serve() -> None:
     # This thread goes on reading, so it sees the end of the input in the middle of a job too.
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
-            threading.Thread(target=work, args=[pickle.load(sys.stdin.buffer)]).start()
+            threading.Thread(target=work, args=[pickle.load(requests)]).start()
     os._exit(0)
 
 

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.server import ThreadingHTTPServer
+from typing import Any
 
 from prometheus_client import REGISTRY, CollectorRegistry, MetricsHandler, multiprocess
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -44,8 +45,9 @@ class _Family(Collector):
         import psutil
 
         supervisor = psutil.Process(os.getppid())
+        family: list[Any] = [supervisor, *supervisor.children(recursive=True)]  # as on Linux
         cpu_seconds = size = descriptor_count = 0.0
-        for process in [supervisor, *supervisor.children(recursive=True)]:
+        for process in family:
             with suppress(psutil.Error):
                 cpu_seconds += sum(process.cpu_times()[:4])  # with that of its dead children
                 size += process.memory_full_info().pss  # which counts a shared page once

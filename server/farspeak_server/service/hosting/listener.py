@@ -8,8 +8,8 @@ import grpc
 from farspeak_server.service.access import addresses
 from farspeak_server.service.hosting.rpc import Recognizer
 from farspeak_server.service.sessions.sessions import Sessions
-from farspeak_server.service.sessions.unloading import give_memory_back, keep_little_spare_memory
 from farspeak_server.service.settings import MEBIBYTE
+from farspeak_shared import system
 from farspeak_shared.errors import SetupError
 
 _YOUNG_OBJECTS = 700  # Python's default: an ended session's buffers wait for a collection
@@ -54,5 +54,5 @@ def tune_interpreter() -> None:
     sys.setswitchinterval(0.0002)
     gc.freeze()  # so that collections do not walk the modules and models each time
     gc.set_threshold(_YOUNG_OBJECTS)
-    keep_little_spare_memory()
-    give_memory_back()
+    system.keep_little_spare_memory()
+    system.give_memory_back()

@@ -9,6 +9,8 @@ import os
 import sys
 from pathlib import Path
 
+assert sys.platform == "linux"
+
 _GAUGES = ("gauge_livesum", "gauge_livemax")  # every mode that a gauge of ours has
 _KINDS = ("counter", "histogram", *_GAUGES)
 _FILE_BYTES = 1 << 16

@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import signal
-import stat
 import threading
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
@@ -25,6 +24,7 @@ from farspeak_server.service.hosting.rpc import SERVICE_NAME
 from farspeak_server.service.sessions.sessions import Common, Sessions
 from farspeak_server.service.settings import Settings
 from farspeak_server.store.store import Store
+from farspeak_shared import system
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 LAST_WORDS_SECONDS = 2  # for clients to hear that they should resume elsewhere
@@ -67,8 +67,8 @@ async def serve(settings: Settings, gateways: Gateways, member: Member | None = 
         if member:
             member.pipe.send(None)
         else:
-            for number in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+            for number in (signal.SIGINT, *system.END_SIGNALS):
+                system.on_signal(number, signals.put_nowait, number)
             announce(replace(settings, listen=address, **others), gateways)
 
         first_signal = await signals.get()
@@ -102,7 +102,7 @@ def _signals(sessions: Sessions, member: Member | None) -> Iterator["asyncio.Que
 
     def obey(pipe: Connection) -> None:
         try:
-            if (number := pipe.recv()) == signal.SIGHUP:
+            if (number := pipe.recv()) in system.HANG_UP_SIGNALS:
                 pipe.send(sessions.reload())
             else:
                 signals.put_nowait(number)
@@ -114,10 +114,9 @@ def _signals(sessions: Sessions, member: Member | None) -> Iterator["asyncio.Que
             loop.add_reader(member.pipe, obey, member.pipe)
             stack.callback(loop.remove_reader, member.pipe)
         else:
-            loop.add_signal_handler(
-                signal.SIGHUP, lambda: sessions.access.report_reload(sessions.reload())
-            )
-            stack.callback(loop.remove_signal_handler, signal.SIGHUP)
+            for number in system.HANG_UP_SIGNALS:
+                system.on_signal(number, lambda: sessions.access.report_reload(sessions.reload()))
+                stack.callback(loop.remove_signal_handler, number)
         yield signals
 
 
@@ -173,6 +172,6 @@ def _warn_of_exposure(settings: Settings) -> None:
         logs.event("no TLS", logging.WARNING, message=message)
     for path in filter(None, (settings.token_file, settings.tls_key)):
         with suppress(OSError):
-            if path.is_file() and path.stat().st_mode & stat.S_IROTH:
+            if system.is_readable_by_all(path):
                 message = f"every user of this machine can read {path}; chmod 600 stops that"
                 logs.event("file not private", logging.WARNING, message=message)

@@ -6,21 +6,19 @@ spreads connections over the processes (SO_REUSEPORT). They take signals only by
 supervisor: systemd may send SIGTERM to all, and a second one would cut the drain short.
 """
 
-import ctypes
 import gc
 import logging
 import math
 import os
 import signal
 import socket
+import sys
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NoReturn
-
-import uvloop
 
 from farspeak_server import cores
 from farspeak_server.recognisers.hybrid.searches import prepare
@@ -32,16 +30,17 @@ from farspeak_server.service.hosting.default_model import default_model
 from farspeak_server.service.hosting.gateways import Gateways
 from farspeak_server.service.sessions.ledger import Ledger
 from farspeak_server.service.sessions.sessions import Common
-from farspeak_server.service.sessions.unloading import give_memory_back
 from farspeak_server.service.settings import Settings
 from farspeak_server.store.kinds import recogniser_of
 from farspeak_server.store.store import Store
+from farspeak_shared import system
 from farspeak_shared.errors import FarspeakError, SetupError
 from farspeak_shared.shortages import short_of
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+assert sys.platform == "linux"
+
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD)
-_PR_SET_PDEATHSIG = 1
 _MAX_PAUSE_SECONDS = 30
 _STEADY_SECONDS = 30  # a process that has served so long is not part of a crash loop
 
@@ -78,7 +77,7 @@ def supervise(
         if settings.web:
             _ = access.web_certificate  # so that a replacement has the same one as the others
         store = _loaded_store(settings) if shares_model else None
-        give_memory_back()
+        system.give_memory_back()
         common = Common(access, Ledger(settings.max_sessions, settings.processes, folder), store)
         _Supervisor(replace(settings, **opened), gateways, common, hung_seconds).run()
     logs.event("stopped")
@@ -270,7 +269,7 @@ class _Supervisor:
     ) -> NoReturn:
         status = 1
         try:
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            system.die_with_parent()
             if os.getppid() != parent:
                 os._exit(status)
             os.setpgid(0, 0)
@@ -289,7 +288,7 @@ class _Supervisor:
             self._ledger.join(place)
             metric_files.join(place)
             member = serve.Member(pipe, self._common, self._has_started)
-            uvloop.run(serve.serve(settings, self._gateways, member))
+            system.run_quickly(serve.serve(settings, self._gateways, member))
             status = 0
         except FarspeakError as error:
             pipe.send(error)

@@ -1,10 +1,9 @@
 """Threads of a lower priority, between which the kernel then decides."""
 
-import os
-import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
+
+from farspeak_shared.system import lower_thread
 
 
 class Priority(IntEnum):
@@ -17,10 +16,4 @@ class Priority(IntEnum):
 
 
 def pool(count: int, priority: Priority) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count, priority.name.lower(), _lower, (priority,))
-
-
-def _lower(niceness: int) -> None:
-    if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-        thread = threading.get_native_id()
-        os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + niceness)
+    return ThreadPoolExecutor(count, priority.name.lower(), lower_thread, (priority,))

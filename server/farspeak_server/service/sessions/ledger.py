@@ -4,12 +4,11 @@ It is made before they are forked. A process may be killed at any instruction, s
 once its pid is written, which comes last, and the lock is one that the kernel takes back.
 """
 
-import fcntl
 import mmap
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from farspeak_server.cores import usable_cores
 from farspeak_server.service.access.access import Caller, digest
 from farspeak_server.service.access.tokens import MAX_NAME_BYTES
 from farspeak_server.service.scheduling.admission import RETRY_AFTER_MS
+from farspeak_shared import system
 from farspeak_shared.errors import BusyError, InputError
 from farspeak_shared.text.counting import counted
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -187,16 +187,8 @@ class Ledger:
     def _used_rows(self) -> NDArray[Any]:
         return self._rows[: self._totals["rows_used"]]
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        if self._lock is None:
-            yield
-            return
-        fcntl.lockf(self._lock, fcntl.LOCK_EX)
-        try:
-            yield
-        finally:
-            fcntl.lockf(self._lock, fcntl.LOCK_UN)
+    def _locked(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._lock is None else system.locked(self._lock)
 
 
 def _shared(fields: list[tuple[str, str]], count: int) -> NDArray[Any]:
