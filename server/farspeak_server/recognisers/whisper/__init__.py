@@ -8,12 +8,13 @@ from farspeak_server.recognisers.seam import Cost, Family, Recogniser, check_dic
 from farspeak_shared.features.front_end_design import describe
 
 _WITH_THE_REST = 1.6  # live speech against the networks' products for one plain reading
+_HOST_SECONDS = 0.015  # of CPU time for a sentence on a GPU, by bench/gpu_whisper_host.py
 
 
 def _load(model: Model) -> Recogniser:
     from farspeak_server.recognisers.whisper.recogniser import Whisper
 
-    return Whisper(model.bundle.folder)
+    return Whisper(model.bundle.folder, model.gpu)
 
 
 def _sentence_seconds(model: Model) -> float:
@@ -34,4 +35,7 @@ KIND = Kind(
     memory=Need(2.4, 170),  # onnxruntime copies the weights
     front_end=lambda: describe(LOG_MEL_80),
 )
-FAMILY = Family(_load, check_dictation, _sentence_seconds, _live_cost, survives_fork=False)
+_ON_GPU = Family(_load, check_dictation, lambda _: _HOST_SECONDS, survives_fork=False)
+FAMILY = Family(
+    _load, check_dictation, _sentence_seconds, _live_cost, survives_fork=False, on_gpu=_ON_GPU
+)

@@ -30,7 +30,7 @@ def frames_of(said: Sequence[Word], features: Features) -> list[range]:
     attention = _attention(said, len(features))
     firsts = np.cumsum([0, *(len(word.attention) for word in said[:-1])])
     edges = [*(POSITION_FRAMES * _token_starts(attention)[firsts]).tolist(), len(features)]
-    level, looks = levels(features), np.add.reduceat(attention, firsts)
+    level, looks = levels(features).tolist(), np.add.reduceat(attention, firsts)
     return [
         _sounding(range(*span), level, look)
         for span, look in zip(itertools.pairwise(edges), looks, strict=True)
@@ -74,16 +74,19 @@ def _token_starts(attention: Floats) -> np.ndarray:
     return np.array([0, *starts[:0:-1]])
 
 
-def _sounding(frames: range, level: np.ndarray, look: Floats) -> range:
-    """The stretches of sound that the word's tokens look at."""
+def _sounding(frames: range, level: list[float], look: Floats) -> range:
+    """The stretches of sound that the word's tokens look at. `frames` start with a position."""
     if not frames:
         return frames
     own = level[frames.start : frames.stop]
-    peak = int(look[np.array(frames) // POSITION_FRAMES].argmax())
-    loudest = own[max(0, peak - _FRAMES_BEFORE) : peak + _FRAMES_AFTER].max()
-    loud = np.flatnonzero(own >= loudest - _SILENT_BELOW)
-    stretches = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_GAP_FRAMES) + 1)
-    sums = np.array([look[(frames.start + each) // POSITION_FRAMES].sum() for each in stretches])
-    first, last = np.flatnonzero(sums >= _LEAST_SHARE_OF_ATTENTION * sums.max())[[0, -1]]
-    start, stop = stretches[first][0] - _MARGIN_FRAMES, stretches[last][-1] + 1 + _MARGIN_FRAMES
-    return frames[max(0, start) : stop]
+    look = look[frames.start // POSITION_FRAMES : frames[-1] // POSITION_FRAMES + 1]
+    peak = POSITION_FRAMES * int(look.argmax())
+    least = max(own[max(0, peak - _FRAMES_BEFORE) : peak + _FRAMES_AFTER]) - _SILENT_BELOW
+    loud = [at for at, each in enumerate(own) if each >= least]
+    first, last = loud[0], loud[-1]
+    if last - first - len(loud) >= _LONGEST_GAP_FRAMES - 1:  # so that there may be such a gap
+        stretches = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_GAP_FRAMES) + 1)
+        sums = np.array([look[each // POSITION_FRAMES].sum() for each in stretches])
+        kept = np.flatnonzero(sums >= _LEAST_SHARE_OF_ATTENTION * sums.max())
+        first, last = stretches[kept[0]][0], stretches[kept[-1]][-1]
+    return frames[max(0, first - _MARGIN_FRAMES) : last + 1 + _MARGIN_FRAMES]

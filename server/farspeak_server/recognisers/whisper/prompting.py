@@ -7,24 +7,24 @@ from difflib import SequenceMatcher
 from farspeak_server.recognisers.likeness import are_alike
 from farspeak_server.recognisers.utterances import DecodingOptions
 from farspeak_server.recognisers.whisper import boosting
+from farspeak_server.recognisers.whisper.back_end import Place
 from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder, Word
-from farspeak_server.recognisers.whisper.onnx_back_end.encoder import Tensors
 from farspeak_shared.text.spacing import bare
 
 _QUOTED_LETTERS = 4
 
 
 def decode(
-    decoder: WhisperDecoder, sound: Tensors, task: Task, options: DecodingOptions
+    decoder: WhisperDecoder, place: Place, task: Task, options: DecodingOptions
 ) -> list[Word]:
-    said = decoder.decode(sound, replace(task, context=options.prompt))
-    if _quotes(said, options.prompt) and (plain := decoder.decode(sound, task)):
+    said = decoder.decode(place, replace(task, context=options.prompt))
+    if _quotes(said, options.prompt) and (plain := decoder.decode(place, task)):
         said = without_quotes(said, plain, options.prompt)
     if not (said and options.boost):
         return said
     context = f"{options.prompt} {boosting.as_prompt(options.boost)}"
     return boosting.merged(
-        said, decoder.decode(sound, replace(task, context=context)), options.boost
+        said, decoder.decode(place, replace(task, context=context)), options.boost
     )
 
 

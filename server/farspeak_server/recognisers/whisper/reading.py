@@ -20,13 +20,13 @@ from farspeak_server.recognisers.utterances import (
 )
 from farspeak_server.recognisers.whisper import attention_times, hallucinations, prompting
 from farspeak_server.recognisers.whisper.attention_times import POSITION_FRAMES
+from farspeak_server.recognisers.whisper.back_end import Place
 from farspeak_server.recognisers.whisper.decoder import (
     LanguageDetection,
     Task,
     WhisperDecoder,
     Word,
 )
-from farspeak_server.recognisers.whisper.onnx_back_end.encoder import Tensors
 from farspeak_server.recognisers.whisper.word_times import letters
 from farspeak_shared.text.spacing import bare
 
@@ -63,6 +63,7 @@ class Transcription:
 @dataclass(frozen=True)
 class Reader:
     decoder: WhisperDecoder
+    place: Place  # with the window of the last attempt
     features: Features
     speech: Speech
     first_pass: Sequence[tuple[int, str]]  # the middle frame of each of its words
@@ -74,9 +75,9 @@ class Reader:
         # A short window costs a third as much, but tempts Whisper to say things twice.
         size = len(frames) + len(frames) % 2 + _LEAST_SILENT_FRAMES
         size = min(max(SHORT_WINDOW_FRAMES, size), _WINDOW_FRAMES)
-        sound, said, language = self._attempt(frames, options, size)
+        said, language = self._attempt(frames, options, size)
         if said is not None and size < _WINDOW_FRAMES and self._wants_room(frames, said, options):
-            sound, said, language = self._attempt(frames, options, _WINDOW_FRAMES)
+            said, language = self._attempt(frames, options, _WINDOW_FRAMES)
         if said is None:
             return Transcription()
         options = replace(options, likely_language=language)
@@ -93,35 +94,31 @@ class Reader:
         words = [
             Timed(x, _later(y, frames.start), language) for x, y in zip(said, spans, strict=True)
         ]
-        return (
-            Transcription(words)
-            if options.is_partial
-            else self._mended(frames, words, sound, options)
-        )
+        return Transcription(words) if options.is_partial else self._mended(frames, words, options)
 
     def _attempt(
         self, frames: range, options: DecodingOptions, size: int
-    ) -> tuple[Tensors, list[Word] | None, str]:
+    ) -> tuple[list[Word] | None, str]:
         """The words are None if it is no speech, and empty if Whisper comes to no end."""
         features = self.features[frames.start : frames.stop]
         window = log_mel.window(features, self.decoder.band_count, size)
-        sound = self.decoder.hear(window, options.is_live, options.is_wanted)
+        self.place.hear(window)
         evidence = SURE if self._first_text(frames) else self.speech.evidence(frames)
         tags = [options.language]
         if evidence < SURE or not options.language:
-            detection = self.decoder.detection(sound, options.is_live)
+            detection = self.decoder.detection(self.place)
             if not hallucinations.may_be_speech(evidence, detection):
-                return sound, None, ""
+                return None, ""
             tags = tags if options.language else self._languages(frames, detection, options)
         readings: dict[str, list[Word]] = {}
         for tag in tags:
             task = _task(options, tag, len(frames))
-            readings[tag] = prompting.decode(self.decoder, sound, task, options)
+            readings[tag] = prompting.decode(self.decoder, self.place, task, options)
             if hallucinations.mean_log_prob(readings[tag]) >= _SURE_OF_LANGUAGE_LOG_PROB:
                 break
         language = max(readings, key=lambda tag: hallucinations.mean_log_prob(readings[tag]))
         is_speech = evidence >= SURE or hallucinations.is_speech(evidence, readings[language])
-        return sound, readings[language] if is_speech else None, language
+        return readings[language] if is_speech else None, language
 
     def _wants_room(self, frames: range, said: list[Word], options: DecodingOptions) -> bool:
         """Whether to read it again in the full window. Repeats are better cut at their pauses."""
@@ -142,12 +139,10 @@ class Reader:
         halves = range(frames.start, cut), range(cut, frames.stop)
         return self.read(halves[0], options) + self.read(halves[1], options)
 
-    def _mended(
-        self, frames: range, words: list[Timed], sound: Tensors, options: DecodingOptions
-    ) -> Transcription:
+    def _mended(self, frames: range, words: list[Timed], options: DecodingOptions) -> Transcription:
         found: dict[range, Transcription] = {}
         unread: list[range] = []
-        for part, hint in self._doubtful(frames, words, sound, options):
+        for part, hint in self._doubtful(frames, words, options):
             likely = hint or options.likely_language
             reading = self.read(part, replace(options, prompt="", likely_language=likely))
             if hint:
@@ -167,7 +162,7 @@ class Reader:
         return whole + self._read_if_spoken(range(at, frames.stop), options)
 
     def _doubtful(
-        self, frames: range, words: list[Timed], sound: Tensors, options: DecodingOptions
+        self, frames: range, words: list[Timed], options: DecodingOptions
     ) -> list[tuple[range, str]]:
         """Parts in order, each with its likely language if that is in doubt, or "" if skipped."""
         own = range(frames.start, min(frames.stop, self.own_frames))
@@ -175,7 +170,7 @@ class Reader:
         skipped = self.speech.unread(own, [_later(each, frames.start) for each in read])
         kinds = dict.fromkeys(skipped, "") | {
             stretch: language
-            for stretch, language in self._strays(frames, words, sound, options).items()
+            for stretch, language in self._strays(frames, words, options).items()
             if not any(each.start in stretch for each in skipped)
         }
         parts: list[tuple[range, str]] = []
@@ -190,7 +185,7 @@ class Reader:
         return [each for each in parts if len(each[0]) <= len(frames) - _LEAST_REST_FRAMES]
 
     def _strays(
-        self, frames: range, words: list[Timed], sound: Tensors, options: DecodingOptions
+        self, frames: range, words: list[Timed], options: DecodingOptions
     ) -> dict[range, str]:
         """A step of the decoder over one stretch of the window hints at that stretch's language.
 
@@ -200,7 +195,7 @@ class Reader:
         strays = {}
         for stretch in () if options.language or len(stretches) < 2 else stretches:
             first, last = ((x - frames.start) // POSITION_FRAMES for x in (stretch[0], stretch[-1]))
-            chances = self.decoder.languages_in(sound, slice(first, last + 1), options.is_live)
+            chances = self.decoder.languages_in(self.place, slice(first, last + 1))
             hint, said = (
                 max(chances, key=chances.__getitem__),
                 [x.said for x in _in(words, stretch)],
@@ -238,7 +233,7 @@ def _task(options: DecodingOptions, tag: str, frame_count: int) -> Task:
     language = tag.partition("-")[0]
     rate = _TOKENS_PER_SECOND if language == "en" else _UNSPELT_TOKENS_PER_SECOND
     max_tokens = _SPARE_TOKENS + rate * frame_count // FRAMES_PER_SECOND
-    return Task(language, options.translate, "", max_tokens, options.is_live, options.is_wanted)
+    return Task(language, options.translate, "", max_tokens, options.is_wanted)
 
 
 def _in(words: list[Timed], frames: range) -> list[Timed]:

@@ -4,6 +4,7 @@ import bisect
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from farspeak_server.recognisers.whisper.decoder import WhisperDecoder
 from farspeak_server.recognisers.whisper.reading import Reader, Timed, Transcription
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+if TYPE_CHECKING:
+    from farspeak_server.models.gpu.device import Gpu
+
 
 class Whisper(Recogniser):
     name = "whisper"
 
-    def __init__(self, folder: Path) -> None:
-        self._decoder = WhisperDecoder(folder)
+    def __init__(self, folder: Path, gpu: "Gpu | None" = None) -> None:
+        self._decoder = WhisperDecoder(folder, gpu)
 
     def open(self, setup: Setup, position: Position | None, entry: str) -> UtteranceStream:
         return UtteranceStream(self, setup, entry)
@@ -40,11 +44,11 @@ class Whisper(Recogniser):
             for word in each.words
         ]
         features = np.concatenate([each.features for each in pieces])
-        reader = Reader(
-            self._decoder, features, speech, first_pass, spans[len(utterances) - 1].stop
-        )
-        with self._decoder.in_company(options.is_live):
-            shares = _shared_out(reader.read(range(len(features)), options), pieces, spans)
+        own_frames = spans[len(utterances) - 1].stop
+        with self._decoder.place(options.is_live, options.is_wanted) as place:
+            reader = Reader(self._decoder, place, features, speech, first_pass, own_frames)
+            whole = reader.read(range(len(features)), options)
+        shares = _shared_out(whole, pieces, spans)
         words_ahead = [word.said.text.strip() for word in shares[-1].words] if ahead else []
         found: list[list[pb.Segment]] = []
         for share, each, span in zip(shares, utterances, spans, strict=False):

@@ -14,7 +14,7 @@ MAX_TOKENS = 448  # prompt and text together; either may take half
 
 _CONTEXT_CHARACTERS = 2000  # more than half the tokens can hold
 _LEAST_MULTILINGUAL_SIZE = 51865
-_SIGNS_OF_SOUNDS = "[(*♪♫【（"  # as in "[Music]"
+_SIGNS_OF_SOUNDS = frozenset("[(*♪♫【（")  # as in "[Music]"
 
 
 class Tokens:
@@ -50,7 +50,7 @@ class Tokens:
 
     def is_aside(self, token: int) -> bool:
         """Whether it is no text at all, or opens the description of a sound."""
-        return token >= self.end or any(sign in self.text([token]) for sign in _SIGNS_OF_SOUNDS)
+        return token >= self.end or not _SIGNS_OF_SOUNDS.isdisjoint(self.text([token]))
 
     def text(self, tokens: Sequence[int]) -> str:
         return str(self._tokenizer.decode(tokens))

@@ -46,6 +46,10 @@ class Weights:
         names = [name for name in self._arrays if name.startswith(prefix) and "_scale" not in name]
         return sum({id(x): x.size for x in map(self._arrays.__getitem__, names)}.values())
 
+    def array_names(self) -> list[str]:
+        """Without the settings, which are single numbers, and the scales."""
+        return [name for name, x in self._arrays.items() if x.ndim and "_scale" not in name]
+
     def layer_names(self, half: str) -> list[str]:
         names = (f"{half}/layer_{index}" for index in itertools.count())
         return list(itertools.takewhile(lambda x: f"{x}/ffn/linear_0/weight" in self, names))

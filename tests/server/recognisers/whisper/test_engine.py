@@ -10,9 +10,8 @@ import pytest
 from farspeak_server import cores
 from farspeak_server.acoustic.log_mel import window
 from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder
-from farspeak_server.recognisers.whisper.onnx_back_end import encoder, network, operators
+from farspeak_server.recognisers.whisper.onnx_back_end import encoder, operators
 from farspeak_server.recognisers.whisper.onnx_back_end.batching import Batcher
-from farspeak_server.recognisers.whisper.onnx_back_end.cross_attention import InFloats
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.errors import CancelledError
 from farspeak_shared.text.scoring import plain_words
@@ -31,8 +30,11 @@ def windows():
     return [window(features_of(x), 80, n) for x, n in zip(paths, (1500, 1200, 1600), strict=True)]
 
 
-def read(decoder, window, context=""):
-    said = decoder.decode(decoder.hear(window), Task(context=context))
+def read(decoder, window, context="", before_decoding=lambda: None):
+    with decoder.place() as place:
+        place.hear(window)
+        before_decoding()
+        said = decoder.decode(place, Task(context=context))
     return "".join(word.text for word in said), [x for word in said for x in word.log_probs]
 
 
@@ -55,15 +57,9 @@ def test_other_windows_in_the_batch_change_no_bit(decoder, windows, monkeypatch)
         sizes.append(len(batch))
         decoder._engine.run(batch)
 
-    def decode(job):
-        sound = decoder.hear(job[0])
-        gate.wait()
-        said = decoder.decode(sound, Task(context=job[1]))
-        return "".join(word.text for word in said), [x for word in said for x in word.log_probs]
-
     monkeypatch.setattr(decoder._engine, "_bulk", Batcher(run_all, operators.SLOT_COUNT, 1))
     with ThreadPoolExecutor(len(jobs)) as threads:
-        assert list(threads.map(decode, jobs)) == alone
+        assert list(threads.map(lambda job: read(decoder, *job, gate.wait), jobs)) == alone
     assert max(sizes) > 1
 
 
@@ -77,14 +73,16 @@ def test_the_number_of_cores_changes_no_bit(decoder, windows, monkeypatch):
     monkeypatch.setattr(encoder, "spread", spread)
     for count in (1, 2, 7):
         monkeypatch.setattr(encoder, "usable_cores", lambda count=count: count)
-        sounds.append([each.numpy().tobytes() for each in decoder.hear(windows[2])])
+        with decoder.place() as place:
+            place.hear(windows[2])
+            sounds.append([each.numpy().tobytes() for each in place.sound])
     assert sounds[0] == sounds[1] == sounds[2]
     assert set(part_counts) == {1, 2, 7}
 
 
 def test_the_encoder_stops_when_nobody_waits_for_it(decoder, windows):
-    with pytest.raises(CancelledError):
-        decoder.hear(windows[0], is_wanted=lambda: False)
+    with pytest.raises(CancelledError), decoder.place(is_wanted=lambda: False) as place:
+        place.hear(windows[0])
 
 
 def test_alignment_heads_that_the_model_lacks_are_replaced(decoder, windows, tmp_path):
@@ -98,24 +96,6 @@ def test_alignment_heads_that_the_model_lacks_are_replaced(decoder, windows, tmp
 def test_unsigned_weights_give_the_same_sums(decoder, windows, monkeypatch):
     monkeypatch.setattr(operators, "_signed_sums_saturate", lambda: True)
     assert read(WhisperDecoder(whisper_bundle()), windows[0]) == read(decoder, windows[0])
-
-
-def test_keys_and_values_in_bytes_give_what_floats_do(decoder, windows, monkeypatch):
-    monkeypatch.setattr(network, "cross_attention", InFloats)
-    exact = WhisperDecoder(whisper_bundle())
-    ours, theirs = (x.decode(x.hear(windows[0]), Task()) for x in (decoder, exact))
-    assert ours
-    for word, other in zip(ours, theirs, strict=True):
-        assert word.text == other.text
-        assert word.probability == pytest.approx(other.probability, abs=0.05)
-        assert word.attention == pytest.approx(other.attention, abs=0.05)
-
-
-def test_the_graphs_for_a_gpu_give_the_same_text(decoder, windows, monkeypatch):
-    for name in ("encoder_start", "encoder_layers", "encoder_end", "step"):
-        graph = getattr(network, name)
-        monkeypatch.setattr(network, name, lambda x, _, *rest, graph=graph: graph(x, False, *rest))
-    assert read(WhisperDecoder(whisper_bundle()), windows[0])[0] == read(decoder, windows[0])[0]
 
 
 @pytest.mark.parametrize(("core_count", "largest"), [(1, 4), (2, 2), (4, 1)])

@@ -22,10 +22,10 @@ def sentence_seconds(weights: Weights) -> float:
     rows = np.random.default_rng(0).standard_normal((position_count, width), np.float32)
     arrays = (rows[:BLOCK_ROWS], rows[:BLOCK_ROWS], rows, rows)
     inputs = dict(zip(network.LAYER_INPUTS, arrays, strict=True)) | {"index": np.array([0])}
-    block_seconds = _seconds(network.encoder_layers(weights, True, layer_count=1), inputs)
+    block_seconds = _seconds(network.encoder_layers(weights, layer_count=1), inputs)
     block_count = len(weights.layer_names("encoder")) * position_count / BLOCK_ROWS
 
-    net = Operators(weights, True)
+    net = Operators(weights)
     net.output(net.linear(net.input("row"), "decoder/projection"))
     product_seconds = _seconds(net.finished(), {"row": rows[:1]})
     # A step's time goes into fetching weights, of which the product has this share.

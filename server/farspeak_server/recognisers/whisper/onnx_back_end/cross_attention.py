@@ -1,6 +1,6 @@
 """How the encoder keeps a window's keys and values, and how the decoder attends to them.
 
-Every token reads them all, so on a processor they are bytes: a quarter as much to fetch. Queries
+Every token reads them all, so they are bytes: a quarter as much to fetch. Queries
 go row by row, since for two rows onnxruntime would first repack all keys and values.
 """
 
@@ -10,11 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from onnx import TensorProto
 
-from farspeak_server.recognisers.whisper.onnx_back_end.operators import (
-    HEAD_WIDTH,
-    SLOT_COUNT,
-    Operators,
-)
+from farspeak_server.recognisers.whisper.back_end import HEAD_WIDTH
+from farspeak_server.recognisers.whisper.onnx_back_end.operators import Operators
 
 # One side of each product has 7 bits, so that no processor's sums saturate.
 _LARGEST_QUERY, _LARGEST_KEY = 63, 127
@@ -23,29 +20,7 @@ _QUERY_ZERO = 64
 _POSITION_AXES = (3, 2, 3)  # of a layer's first outputs
 
 
-class InFloats:
-    def __init__(self, net: Operators) -> None:
-        self._net = net
-
-    def keep(self, keys: str, values: str) -> None:
-        """Makes the encoder's outputs for one layer, from two tensors [position, channel]."""
-        net = self._net
-        net.output(net.with_axis(net.heads(keys, order=(1, 2, 0)), 1))
-        net.output(net.with_axis(net.heads(values), 1))
-
-    def attend(self, queries: str, layer: int) -> str:
-        """From [row, channel] to the same. The weights become the outputs `s.attention.layer`."""
-        net, mixed = self._net, []
-        asking = net.by_slot(net.with_axis(net.heads(queries), 2))
-        keys, values = (net.slot_inputs(f"sound.{2 * layer + at}") for at in range(2))
-        for slot in range(SLOT_COUNT):
-            attention = net.add("Softmax", [net.add("MatMul", [asking[slot], keys[slot]])])
-            net.output(attention, f"{slot}.attention.{layer}")
-            mixed.append(net.add("MatMul", [attention, values[slot]]))
-        return net.merged(mixed)
-
-
-class InBytes:
+class CrossAttention:
     """Each channel is kept less its mean, and in steps of its own.
 
     No softmax notices the keys' mean. That of the values is added again afterwards.
@@ -55,6 +30,7 @@ class InBytes:
         self._net = net
 
     def keep(self, keys: str, values: str) -> None:
+        """Makes the encoder's outputs for one layer, from two tensors [position, channel]."""
         net = self._net
         keys, key_steps, _ = self._centred(keys, _LARGEST_KEY)
         values, value_steps, value_means = self._centred(values, _LARGEST_VALUE)
@@ -67,6 +43,7 @@ class InBytes:
         net.output(net.with_axis(channels, 1))
 
     def attend(self, queries: str, layer: int) -> str:
+        """From [row, channel] to the same. The weights become the outputs `s.attention.layer`."""
         net, mixed = self._net, []
         elements = (TensorProto.INT8, TensorProto.INT8, TensorProto.INT32, TensorProto.FLOAT)
         keys, values, zero_scores, channels = (
@@ -99,12 +76,8 @@ class InBytes:
         return net.rounded(x, steps, np.int8(0)), steps, means
 
 
-def cross_attention(net: Operators) -> InBytes | InFloats:
-    return InBytes(net) if net.in_integers else InFloats(net)
-
-
 def excerpt(sound: list[NDArray[Any]], layer_count: int, positions: slice) -> list[NDArray[Any]]:
-    """The encoder's outputs, in either form, for some of its positions."""
+    """The encoder's outputs for some of its positions."""
     kept = list(sound)
     for index, array in enumerate(sound):
         if (place := index % (len(sound) // layer_count)) < len(_POSITION_AXES):

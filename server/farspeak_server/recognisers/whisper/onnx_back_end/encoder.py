@@ -19,17 +19,16 @@ from farspeak_shared.features.network import open_session
 
 BLOCK_ROWS = 128  # onnxruntime's attention takes so many at a time, so threads part between blocks
 
-Tensors = list[Any]  # onnxruntime's values, which stay on the device that made them
+Tensors = list[Any]  # onnxruntime's values, which it takes back with no copy
 
 _encoding: set[int] = set()  # the threads that are in the encoder of any model
 
 
 class Encoder:
-    def __init__(self, weights: Weights, on_cpu: bool, device: str) -> None:
-        self._on_cpu, self._device = on_cpu, device
+    def __init__(self, weights: Weights) -> None:
         self._layer_count = len(weights.layer_names("encoder"))
         self._start, self._layers, self._end = (
-            open_session(graph(weights, on_cpu), keeps_memory=True)
+            open_session(graph(weights), keeps_memory=True)
             for graph in (network.encoder_start, network.encoder_layers, network.encoder_end)
         )
         # More at once would only take more memory, and push each other out of the caches.
@@ -57,7 +56,7 @@ class Encoder:
             inputs = dict(zip(network.LAYER_INPUTS, arrays, strict=True))
             return list(self._layers.run(None, inputs | {"index": np.array([index])}))
 
-        thread_count = max(1, usable_cores() // len(_encoding)) if self._on_cpu else 1
+        thread_count = max(1, usable_cores() // len(_encoding))
         size = BLOCK_ROWS * -(-len(rows) // (BLOCK_ROWS * thread_count))
         parts = spread(run, [slice(at, at + size) for at in range(0, len(rows), size)])
         return [*map(np.concatenate, zip(*parts, strict=True))] if parts[1:] else parts[0]
@@ -66,6 +65,6 @@ class Encoder:
         binding = self._end.io_binding()
         binding.bind_cpu_input("rows", rows)
         for output in self._end.get_outputs():
-            binding.bind_output(output.name, self._device)
+            binding.bind_output(output.name)
         self._end.run_with_iobinding(binding)
         return list(binding.get_outputs())

@@ -6,7 +6,8 @@ it takes in CTranslate2.
 
 from onnx import TensorProto
 
-from farspeak_server.recognisers.whisper.onnx_back_end.cross_attention import cross_attention
+from farspeak_server.recognisers.whisper.back_end import BEST_COUNT
+from farspeak_server.recognisers.whisper.onnx_back_end.cross_attention import CrossAttention
 from farspeak_server.recognisers.whisper.onnx_back_end.operators import (
     CONTRIB,
     SLOT_COUNT,
@@ -14,13 +15,12 @@ from farspeak_server.recognisers.whisper.onnx_back_end.operators import (
 )
 from farspeak_server.recognisers.whisper.weights import Weights
 
-BEST_COUNT = 12  # the tokens that a step reports for each row
 LAYER_INPUTS = ("rows", "queries", "keys", "values")
 
 
-def encoder_start(weights: Weights, in_integers: bool) -> bytes:
+def encoder_start(weights: Weights) -> bytes:
     """From `window` [1, band, frame] to the inputs of the first layer."""
-    net, x = Operators(weights, in_integers), "window"
+    net, x = Operators(weights), "window"
     for name, stride in (("encoder/conv1", 1), ("encoder/conv2", 2)):
         kernels = [net.floats(f"{name}/weight"), net.floats(f"{name}/bias")]
         x = net.gelu(net.add("Conv", [x, *kernels], strides=[stride], pads=[1, 1]))
@@ -34,13 +34,13 @@ def encoder_start(weights: Weights, in_integers: bool) -> bytes:
     return net.finished()
 
 
-def encoder_layers(weights: Weights, in_integers: bool, layer_count: int | None = None) -> bytes:
+def encoder_layers(weights: Weights, layer_count: int | None = None) -> bytes:
     """Runs the one layer that `index` names, so that all layers share a session's memory.
 
     From some `rows` with their `queries`, and the `keys` and `values` of all rows, it gives the
     same four of those rows for the next layer.
     """
-    net, names = Operators(weights, in_integers), weights.layer_names("encoder")
+    net, names = Operators(weights), weights.layer_names("encoder")
     x, *parts = map(net.input, LAYER_INPUTS)
 
     def layer(index: int) -> list[str]:
@@ -59,10 +59,10 @@ def encoder_layers(weights: Weights, in_integers: bool, layer_count: int | None 
     return net.finished()
 
 
-def encoder_end(weights: Weights, in_integers: bool) -> bytes:
+def encoder_end(weights: Weights) -> bytes:
     """From the last layer's `rows` to the keys and values of each of the decoder's layers."""
-    net = Operators(weights, in_integers)
-    x, sound = net.norm(net.input("rows"), "encoder"), cross_attention(net)
+    net = Operators(weights)
+    x, sound = net.norm(net.input("rows"), "encoder"), CrossAttention(net)
     for layer in weights.layer_names("decoder"):
         sound.keep(*net.split(net.linear(x, f"{layer}/attention/linear_1"), 2, axis=1))
     return net.finished()
@@ -73,18 +73,18 @@ def _projected(net: Operators, x: str, layer: str) -> list[str]:
     return net.split(net.linear(net.norm(x, block), f"{block}/linear_0"), 3, axis=1)
 
 
-def step(weights: Weights, in_integers: bool, first_special: int, special_count: int) -> bytes:
+def step(weights: Weights, first_special: int, special_count: int) -> bytes:
     """Takes embedded `rows`, of which `counts` belong to each slot; `owners` are their slots.
 
     Slot s has `s.mask` [row, token], the encoder's outputs as `s.sound.i`, and two inputs for each
     layer in `s.past.i`, which the step gives back with the new rows added. For the rows `wanted` it
     gives the best tokens, and the log probabilities of those and of the special ones.
     """
-    net = Operators(weights, in_integers)
+    net = Operators(weights)
     x, slots = net.input("rows"), range(SLOT_COUNT)
     net.input("counts", TensorProto.INT64)
     net.input("owners", TensorProto.INT64)
-    masks, sound = net.slot_inputs("mask"), cross_attention(net)
+    masks, sound = net.slot_inputs("mask"), CrossAttention(net)
     for index, layer in enumerate(weights.layer_names("decoder")):
         pair = (2 * index, 2 * index + 1)
         block, mixed = f"{layer}/self_attention", []

@@ -1,7 +1,7 @@
 """The pieces of which Whisper's ONNX graphs are made.
 
-On a processor, each row is rounded to 8 bits by a scale of its own and the sums are integers, so a
-window's result depends on nothing else in its batch.
+Each row is rounded to 8 bits by a scale of its own and the sums are integers, so a window's result
+depends on nothing else in its batch.
 """
 
 import functools
@@ -13,19 +13,18 @@ import numpy as np
 from onnx import TensorProto, helper
 
 from farspeak_server.acoustic.network.layers import Graph
+from farspeak_server.recognisers.whisper.back_end import HEAD_WIDTH as HEAD_WIDTH
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.features.network import open_session
 
 SLOT_COUNT = 4  # the windows that one step can serve
-HEAD_WIDTH = 64
 CONTRIB = "com.microsoft"
 
 
 class Operators(Graph):
-    def __init__(self, weights: Weights, in_integers: bool) -> None:
+    def __init__(self, weights: Weights) -> None:
         super().__init__()
         self._weights = weights
-        self.in_integers = in_integers
         self._inputs: list[Any] = []
         self._outputs: list[Any] = []
         self._renamed: dict[str, str] = {}
@@ -124,11 +123,7 @@ class Operators(Graph):
 
     def linear(self, x: str, name: str) -> str:
         matrix, steps = self._weights.bytes(f"{name}/weight")
-        if self.in_integers:
-            y = self._integer_product(x, matrix.T, steps)
-        else:
-            widened = self.floated(self.value(matrix.T))
-            y = self.add("Mul", [self.add("MatMul", [x, widened]), self.value(steps)])
+        y = self._integer_product(x, matrix.T, steps)
         if f"{name}/bias" not in self._weights:
             return y
         return self.add("Add", [y, self.floats(f"{name}/bias")])
