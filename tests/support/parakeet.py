@@ -76,6 +76,14 @@ def write_tiny_checkpoint(folder: Path, layer_count=2):
     return weights
 
 
+def bands_of(row_count, seed=0):
+    return np.random.default_rng(seed).normal(-8, 3, (8 * row_count, 128)).astype(np.float32)
+
+
+def error(own, expected):
+    return np.linalg.norm(own - np.asarray(expected)) / np.linalg.norm(expected)
+
+
 def outputs_of(bundle):
     """A random model's words turn on near ties, so these stand for them."""
     network = Network(bundle)

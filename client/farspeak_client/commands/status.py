@@ -77,6 +77,7 @@ def _as_json(server: str, response: "pb.GetStatusResponse") -> dict[str, Any]:
         "server": server,
         **picked(response, "version uptime_seconds stopping load max_sessions"),
         **picked(response, "reserved late_seconds refused_count"),
+        "gpu": picked(response.gpu, "name free_bytes total_bytes") if response.gpu.name else None,
         "models": [picked(model, model_keys) for model in response.models],
         "processes": [picked(process, "pid busy_cores") for process in response.processes],
         "sessions": [picked(session, session_keys) for session in response.sessions],
@@ -92,6 +93,7 @@ def _as_text(found: dict[str, Any]) -> str:
             ("Server", f"{found['server']}, Farspeak {found['version']}, {state}"),
             ("Models", ", ".join(models)),
             ("Processes", str(len(found["processes"]))),
+            *([("GPU", _gpu_text(**found["gpu"]))] if found["gpu"] else []),
             ("Load", f"{found['load']:.0%} busy, {found['reserved']:.0%} reserved"),
             ("Lateness", f"{1000 * found['late_seconds']:.0f} ms"),
             ("Sessions", f"{len(sessions)} of {found['max_sessions']}"),
@@ -102,6 +104,10 @@ def _as_text(found: dict[str, Any]) -> str:
         heads = ("NUMBER", "NAME", "ADDRESS", "MODEL", "KIND", "OPEN", "AUDIO", "PID")
         lines += ["", *_columns([heads, *map(_session_cells, sessions)])]
     return "".join(f"{line}\n" for line in lines)
+
+
+def _gpu_text(name: str, free_bytes: int, total_bytes: int) -> str:
+    return f"{name}; {free_bytes / 1e9:.1f} of {total_bytes / 1e9:.1f} GB free"
 
 
 def _session_cells(session: dict[str, Any]) -> list[str]:

@@ -139,6 +139,7 @@ class RecogniserStream(Producer, ABC):
 
     start = Position()  # of a session that does not resume
     batch_seconds = 0.02  # the CPU time up to which steps are worth gathering
+    behind_frames = 50  # with so many waiting, a step does not wait for those of other streams
     engine: Engine  # if it has steps; those of all streams with the same one share batches
 
     @abstractmethod
@@ -171,10 +172,17 @@ class RecogniserStream(Producer, ABC):
     def apply(self, step: Step) -> None:
         raise NotImplementedError
 
+    def close(self) -> None:
+        """Its session has ended, though a step or a job may still be under way."""
+
 
 class Recogniser(ABC):
     name = "reading"  # labels the CPU time of `read`
     shows_doubt = False  # its confidences tell when it does not know the language
+
+    def preparation(self, setup: Setup) -> Callable[[], None] | None:
+        """Slow work that must be done, once for all sessions, before such a one can open."""
+        return None
 
     @abstractmethod
     def open(self, setup: Setup, position: Position | None, entry: str) -> RecogniserStream:

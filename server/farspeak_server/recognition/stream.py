@@ -35,14 +35,16 @@ class Stream:
         self.wire = wire = setup.wire
         if resumed and resumed.send != wire.send:
             raise InputError("bad checkpoint: it is from a session with other options")
+        place = resumed.place if resumed else Place(setup.options.mode)
+        self.intake = Intake(wire, setup.options, place)
+        self._heard = Heard(wire) if pipeline.is_heard(setup.options) else None
+        self.turns = Turns(setup)
+        # After all that can fail, since it has to be closed.
         self.recogniser = recogniser.open(setup, resumed.position if resumed else None, entry)
         # The newest checkpoint.
         self._answered = resumed or State(
-            wire.opened.model.hash, wire.send, Place(setup.options.mode), self.recogniser.start
+            wire.opened.model.hash, wire.send, place, self.recogniser.start
         )
-        self.intake = Intake(wire, setup.options, self._answered.place)
-        self._heard = Heard(wire) if pipeline.is_heard(setup.options) else None
-        self.turns = Turns(setup)
         self._is_in_speech = False
         self._places = deque([self.intake.place()])
 

@@ -1,5 +1,6 @@
 """What a host can set. Each field is a flag, an environment variable and a key of the file."""
 
+import math
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 MEBIBYTE = 1 << 20
 _BARE_LISTENERS = ("vosk", "wyoming")  # their protocols have neither tokens nor TLS
+_CORES_BESIDE_GPU = 1.5  # most of the work that is left to the host holds Python's lock
+_JOB_THREADS_FOR_GPU = 64
 
 
 def _setting(default: Any, text: str, least: float = 0, most: float = 2e9) -> Any:
@@ -165,6 +168,16 @@ class Settings:
     @property
     def worker_count(self) -> int:
         return self.workers or usable_cores()
+
+    @property
+    def thread_count(self) -> float:
+        """How many can be busy at once, the event loop's included."""
+        return min(self.worker_count + 1, _CORES_BESIDE_GPU if self.gpu else math.inf)
+
+    @property
+    def job_thread_count(self) -> int:
+        """Of each priority. They are more than the cores, so that their work meets in batches."""
+        return max(2 * self.worker_count + 2, _JOB_THREADS_FOR_GPU * self.gpu)
 
     @property
     def limits(self) -> Limits:

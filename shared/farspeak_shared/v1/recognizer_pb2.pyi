@@ -486,7 +486,7 @@ class GetStatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class GetStatusResponse(_message.Message):
-    __slots__ = ("version", "uptime_seconds", "stopping", "load", "max_sessions", "models", "processes", "sessions", "reserved", "late_seconds", "refused_count")
+    __slots__ = ("version", "uptime_seconds", "stopping", "load", "max_sessions", "models", "processes", "sessions", "reserved", "late_seconds", "refused_count", "gpu")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     UPTIME_SECONDS_FIELD_NUMBER: _ClassVar[int]
     STOPPING_FIELD_NUMBER: _ClassVar[int]
@@ -498,6 +498,7 @@ class GetStatusResponse(_message.Message):
     RESERVED_FIELD_NUMBER: _ClassVar[int]
     LATE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     REFUSED_COUNT_FIELD_NUMBER: _ClassVar[int]
+    GPU_FIELD_NUMBER: _ClassVar[int]
     version: str
     uptime_seconds: float
     stopping: bool
@@ -509,7 +510,18 @@ class GetStatusResponse(_message.Message):
     reserved: float
     late_seconds: float
     refused_count: int
-    def __init__(self, version: _Optional[str] = ..., uptime_seconds: _Optional[float] = ..., stopping: _Optional[bool] = ..., load: _Optional[float] = ..., max_sessions: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ..., processes: _Optional[_Iterable[_Union[ProcessStatus, _Mapping]]] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., reserved: _Optional[float] = ..., late_seconds: _Optional[float] = ..., refused_count: _Optional[int] = ...) -> None: ...
+    gpu: GpuStatus
+    def __init__(self, version: _Optional[str] = ..., uptime_seconds: _Optional[float] = ..., stopping: _Optional[bool] = ..., load: _Optional[float] = ..., max_sessions: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Model, _Mapping]]] = ..., processes: _Optional[_Iterable[_Union[ProcessStatus, _Mapping]]] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., reserved: _Optional[float] = ..., late_seconds: _Optional[float] = ..., refused_count: _Optional[int] = ..., gpu: _Optional[_Union[GpuStatus, _Mapping]] = ...) -> None: ...
+
+class GpuStatus(_message.Message):
+    __slots__ = ("name", "free_bytes", "total_bytes")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    FREE_BYTES_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_BYTES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    free_bytes: int
+    total_bytes: int
+    def __init__(self, name: _Optional[str] = ..., free_bytes: _Optional[int] = ..., total_bytes: _Optional[int] = ...) -> None: ...
 
 class ProcessStatus(_message.Message):
     __slots__ = ("pid", "busy_cores")

@@ -15,7 +15,7 @@ _WITH_THE_REST = 1.5  # the whole of a reading against its products
 
 
 def sentence_seconds(bundle: Bundle) -> float:
-    panels, terms = (bundle.array(f"{LINEARS[0]}.{part}")[0] for part in Packed._fields)
+    panels, terms = (stack[0] for stack in Packed.stored(bundle, LINEARS[0]))
     row_count = SECONDS_PER_SENTENCE * FRAMES_PER_SECOND // ROW_FRAMES
     linear, times = Linear(Packed(panels, terms)), []
     rows = np.ones((row_count, 4 * panels.shape[1]), np.float32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from farspeak_server.acoustic.seam import Floats
 from farspeak_server.recognisers.parakeet import words
+from farspeak_server.recognisers.parakeet.back_end import BackEnd
 from farspeak_server.recognisers.parakeet.boosting import Boosting
 from farspeak_server.recognisers.parakeet.greedy import Search, Transducer
 from farspeak_server.recognisers.parakeet.languages import TextLanguages
@@ -29,6 +30,7 @@ _LIKELY_MARGIN, _GUESSED_MARGIN = 10.0, 3.0
 @dataclass(frozen=True)
 class Decoding:
     network: Network
+    back_end: BackEnd
     vocabulary: Vocabulary
     languages: TextLanguages
     boosting: Boosting | None

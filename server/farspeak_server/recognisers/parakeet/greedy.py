@@ -16,7 +16,7 @@ from farspeak_server.acoustic.seam import Floats
 from farspeak_server.recognisers.parakeet.network import Network, Prediction
 from farspeak_server.recognisers.parakeet.vocabulary import Ban
 
-_MOST_TOKENS_OF_ROW = 10
+MOST_TOKENS_OF_ROW = 10
 
 
 class Token(NamedTuple):
@@ -67,8 +67,8 @@ class Transducer:
         log_prob = float(choices.log_probs[number])
         if number == self.network.blank:
             return Search(prediction, row + max(1, choices.move), tokens, total + log_prob)
-        recent = tokens[1 - _MOST_TOKENS_OF_ROW :]
-        is_stuck = sum(token.rows.start == row for token in recent) == _MOST_TOKENS_OF_ROW - 1
+        recent = tokens[1 - MOST_TOKENS_OF_ROW :]
+        is_stuck = sum(token.rows.start == row for token in recent) == MOST_TOKENS_OF_ROW - 1
         token = Token(number, range(row, row + max(choices.move, is_stuck)), log_prob)
         prediction = self.network.predict(number, prediction)
         return Search(prediction, token.rows.stop, (*tokens, token), total + log_prob)

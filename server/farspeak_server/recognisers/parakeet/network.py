@@ -24,9 +24,9 @@ from farspeak_server.recognisers.parakeet.weights import Linear, Packed
 from farspeak_shared.errors import InputError
 
 MOVES = 5  # the joint may move on by 0 to 4 rows
+PAST_TAPS = 4  # of the convolution
 
 _MOST_CORES = 8
-_PAST_TAPS = 4
 _SUBSAMPLED_AT_ONCE_FRAMES = 16 * ROW_FRAMES  # so that its wide maps stay in the cache
 
 
@@ -64,7 +64,7 @@ class Network:
         self._subsampled, self._projector = self._linear("subsampled"), self._linear("projector")
         self._predictor, self._joint = self._linear("predictor"), self._linear("joint")
         self._distance_keys = bundle.array("distance_keys")
-        self._stacks = {name: self._packed(name) for name in weights.LINEARS}
+        self._stacks = {name: Packed.stored(bundle, name) for name in weights.LINEARS}
         self._encoder = self._layers(None)
         self.blank = len(self._embedding) - 1
         zeros = np.zeros(self._embedding.shape[1], np.float32)
@@ -92,7 +92,7 @@ class Network:
         all_layers, heads, _, head_width = self._distance_keys.shape
         shape = (layer_count or all_layers, heads, 2, row_count, head_width)
         keys = np.frombuffer(mmap.mmap(-1, 4 * int(np.prod(shape))), np.float32).reshape(shape)
-        return Memory(keys, np.empty((shape[0], _PAST_TAPS, heads * head_width), np.float32))
+        return Memory(keys, np.empty((shape[0], PAST_TAPS, heads * head_width), np.float32))
 
     def predict(self, token: int, before: Prediction) -> Prediction:
         hidden, states = self._embedding[token].astype(np.float32), []
@@ -140,9 +140,7 @@ class Network:
         return self._subsampled(rows.reshape(len(rows), -1))
 
     def _layers(self, changes: dict[str, Floats] | None) -> _conformer.Encoder:
-        small = {
-            name: self._bundle.array(name) for name in ("norms", "query_biases", "convolution")
-        }
+        small = {name: self._bundle.array(name) for name in weights.SMALL_ARRAYS}
         layers = []
         for index, distance_keys in enumerate(self._distance_keys):
             layer, linears = f"encoder.layers.{index}", []
@@ -158,11 +156,8 @@ class Network:
             )
         return _conformer.Encoder(layers)
 
-    def _packed(self, name: str) -> Packed:
-        return Packed(*(self._bundle.array(f"{name}.{part}") for part in Packed._fields))
-
     def _linear(self, name: str) -> Linear:
-        return Linear(self._packed(name))
+        return Linear(Packed.stored(self._bundle, name))
 
 
 def _halved(maps: Floats, terms: Floats) -> Floats:

@@ -100,12 +100,11 @@ class Reader:
         return evidence >= SURE or is_speech(evidence, [(x.text, x.probability) for x in words])
 
     def _attempt(self, frames: range, pad_frames: int = 0) -> list[Word]:
-        network = self.decoding.network
-        bands = features.whole(
-            self.sent[frames.start : frames.stop], network.band_count, pad_frames
-        )
-        rows = network.encode(bands)[pad_frames // features.ROW_FRAMES :]
-        return self.decoding.words(rows, frames)
+        decoding, sent = self.decoding, self.sent[frames.start : frames.stop]
+        bands = features.whole(sent, decoding.network.band_count, pad_frames)
+        first_row, is_live = pad_frames // features.ROW_FRAMES, decoding.options.is_live
+        rows, search = decoding.back_end.read(bands, first_row, decoding.loop(), is_live)
+        return decoding.words(rows, frames, search)
 
     def _in_halves(self, frames: range) -> Reading:
         middle = frames[len(frames) // 3 : -len(frames) // 3]

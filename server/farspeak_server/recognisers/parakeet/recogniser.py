@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from farspeak_server.acoustic.detectors.speech import Speech
 from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.language.spoken import MARK_NAMES
+from farspeak_server.recognisers.parakeet.back_end import BackEnd, OnCpu
 from farspeak_server.recognisers.parakeet.boosting import Boosting, names_in
 from farspeak_server.recognisers.parakeet.decoding import Decoding
 from farspeak_server.recognisers.parakeet.languages import TextLanguages
 from farspeak_server.recognisers.parakeet.live.blocks import Engine
 from farspeak_server.recognisers.parakeet.live.rereading import RereadingStream
 from farspeak_server.recognisers.parakeet.live.settling import SettlingStream
+from farspeak_server.recognisers.parakeet.live.stream import has_blocks
 from farspeak_server.recognisers.parakeet.network import Network
 from farspeak_server.recognisers.parakeet.reading import Reader, Reading
 from farspeak_server.recognisers.parakeet.vocabulary import Vocabulary
@@ -32,22 +35,34 @@ from farspeak_server.recognisers.utterances import (
 )
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
+if TYPE_CHECKING:
+    from farspeak_server.models.gpu.device import Gpu
+
 _KEPT_PHRASE_LISTS = 8
 
 
 class Parakeet(Recogniser):
     name, shows_doubt = "parakeet", True
 
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, gpu: "Gpu | None" = None) -> None:
         self._network, self._vocabulary = Network(bundle), Vocabulary(bundle.strings("tokens"))
         self._languages = TextLanguages(bundle.description["abilities"]["languages"])
-        self._engine = Engine(self._network)
+        self._back_end: BackEnd = OnCpu(self._network)
+        if gpu:
+            from farspeak_server.recognisers.parakeet.torch_back_end.back_end import OnGpu
+
+            self._back_end = OnGpu(bundle, gpu, list(self._vocabulary.bans.values()))
+        self._engine = Engine(self._back_end)
         self._boosting = functools.lru_cache(_KEPT_PHRASE_LISTS)(
             functools.partial(Boosting, self._vocabulary)
         )
 
+    def preparation(self, setup: Setup) -> Callable[[], None] | None:
+        is_needed = has_blocks(setup) and not _is_read_in_windows(setup)
+        return self._back_end.prepare_blocks if is_needed else None
+
     def open(self, setup: Setup, position: Position | None, entry: str) -> RecogniserStream:
-        if is_recording(setup.options) or setup.options.refine_together:
+        if _is_read_in_windows(setup):
             return UtteranceStream(self, setup, entry)
         kind = RereadingStream if setup.rereads or not setup.model.streams else SettlingStream
         decoding = self._decoding(decoding_options(setup.options, setup.language, setup.model))
@@ -80,7 +95,13 @@ class Parakeet(Recogniser):
         marks = MARK_NAMES if options.names_marks else ()
         phrases = (*names_in(options.prompt, self._vocabulary), *marks, *options.boost)
         boosting = self._boosting(phrases) if phrases else None
-        return Decoding(self._network, self._vocabulary, self._languages, boosting, options)
+        return Decoding(
+            self._network, self._back_end, self._vocabulary, self._languages, boosting, options
+        )
+
+
+def _is_read_in_windows(setup: Setup) -> bool:
+    return is_recording(setup.options) or setup.options.refine_together
 
 
 def _filled(share: Reading, utterance: Utterance, span: range) -> Reading:

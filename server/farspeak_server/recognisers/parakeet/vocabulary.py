@@ -19,13 +19,13 @@ class Ban:
     """Keeps the tokens, with the blank last, to a script."""
 
     def __init__(self, is_allowed: NDArray[np.bool_], has_letters: NDArray[np.bool_]) -> None:
-        self._is_allowed, self._stand_ins = is_allowed, np.flatnonzero(is_allowed & has_letters)
+        self.is_allowed, self.stand_ins = is_allowed, np.flatnonzero(is_allowed & has_letters)
 
     def best(self, scores: Floats) -> int:
         """Other letters take the place of banned ones. The blank would lose the word."""
-        if self._is_allowed[best := int(scores.argmax())] or not len(self._stand_ins):
+        if self.is_allowed[best := int(scores.argmax())] or not len(self.stand_ins):
             return best
-        return int(self._stand_ins[scores[self._stand_ins].argmax()])
+        return int(self.stand_ins[scores[self.stand_ins].argmax()])
 
 
 class Vocabulary:

@@ -3,6 +3,7 @@
 So a stored model is mapped and never copied, and all processes share it.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from farspeak_server import _conformer
 from farspeak_server.acoustic.seam import Floats
+from farspeak_server.bundles.bundle import Bundle
 
 FORMAT_VERSION = 1
 REACH_ROWS = 400  # the most that attend to each other
@@ -26,6 +28,7 @@ LINEARS = (
     "feed_forward2.linear1",
     "feed_forward2.linear2",
 )
+SMALL_ARRAYS = ("norms", "query_biases", "convolution")
 _NORMS = ("feed_forward1", "self_att", "conv", "feed_forward2", "out")
 _PANEL_COLUMNS = 32
 
@@ -33,6 +36,10 @@ _PANEL_COLUMNS = 32
 class Packed(NamedTuple):
     panels: NDArray[np.int8]
     terms: Floats
+
+    @classmethod
+    def stored(cls, bundle: Bundle, name: str) -> "Packed":
+        return cls(*(bundle.array(f"{name}.{part}") for part in cls._fields))
 
 
 def pack(matrix: NDArray[Any], bias: NDArray[Any] | None = None) -> Packed:
@@ -51,15 +58,35 @@ def pack(matrix: NDArray[Any], bias: NDArray[Any] | None = None) -> Packed:
     return Packed(np.ascontiguousarray(panels)[..., None].view(np.int8), terms)
 
 
+def unpack(packed: Packed) -> Floats:
+    """The matrix that was packed, as rounded then, and with its outputs of zero."""
+    fours = np.ascontiguousarray(packed.panels.view(np.int32)[..., 0].transpose(0, 2, 1))
+    whole = fours.view(np.int8).reshape(packed.terms.shape[1], -1)
+    signs, growth = _signs_and_growth(whole.shape[1])
+    values: Floats = whole * signs
+    _conformer.rotate(values)
+    values *= signs
+    values *= packed.terms[0, :, None] / growth
+    return values
+
+
+@functools.cache
+def _signs_and_growth(depth: int) -> tuple[Floats, float]:
+    """The rotation flips some signs, and then multiplies by a matrix that is its own inverse but
+    for that growth. Each row of that matrix starts with a one."""
+    rotation = np.eye(depth, dtype=np.float32)
+    _conformer.rotate(rotation)
+    signs = rotation[np.arange(depth), (rotation != 0).argmax(axis=1)]
+    return signs, float(np.count_nonzero(rotation[0]))
+
+
 def small_arrays(arrays: Mapping[str, NDArray[Any]], layer: str) -> dict[str, Floats]:
     """Those of a layer that an adapter replaces, gathered as the native core takes them."""
     norms = [[arrays[f"{layer}.norm_{x}.{y}"] for y in ("weight", "bias")] for x in _NORMS]
-    gathered = {
-        "norms": norms,
-        "query_biases": [arrays[f"{layer}.self_attn.bias_{x}"].ravel() for x in "uv"],
-        "convolution": [*arrays[f"{layer}.conv.taps"], arrays[f"{layer}.conv.shift"]],
-    }
-    return {name: np.array(values, np.float32) for name, values in gathered.items()}
+    query_biases = [arrays[f"{layer}.self_attn.bias_{x}"].ravel() for x in "uv"]
+    convolution = [*arrays[f"{layer}.conv.taps"], arrays[f"{layer}.conv.shift"]]
+    gathered = zip(SMALL_ARRAYS, (norms, query_biases, convolution), strict=True)
+    return {name: np.array(values, np.float32) for name, values in gathered}
 
 
 class Linear:

@@ -97,7 +97,7 @@ class Admission:
         """The kernel deals connections out unevenly, so one of several processes may take more
         than its share of `all_cores`."""
         self._all_cores, self._trade = all_cores or usable_cores(), trade
-        self._thread_count, self._max_load = settings.worker_count + 1, settings.max_load
+        self._thread_count, self._max_load = settings.thread_count, settings.max_load
         self.load, self.lateness = Load(self._thread_count, self._all_cores, trade), Lateness()
         self._corrections: defaultdict[Hashable, _Correction] = defaultdict(_Correction)
         self._counts: Counter[_Tariff] = Counter()
@@ -173,7 +173,8 @@ class Admission:
 def room_for(cost: Cost, settings: Settings) -> int:
     """How many such sessions an idle server would admit, or 0 if they cost nothing."""
     need = _need(cost, usable_cores())
-    return max(1, math.floor((settings.max_load or 1) * usable_cores() / need)) if need else 0
+    cores = min(usable_cores(), settings.thread_count) if settings.gpu else usable_cores()
+    return max(1, math.floor((settings.max_load or 1) * cores / need)) if need else 0
 
 
 def _need(cost: Cost, cores: float) -> float:

@@ -13,6 +13,7 @@ from farspeak_server.service import metrics
 from farspeak_server.service.scheduling.admission import Admission, Place
 from farspeak_server.service.scheduling.lateness import PROMPT_SECONDS
 from farspeak_server.service.scheduling.priorities import Priority, pool
+from farspeak_server.service.settings import Settings
 
 Outcome = TypeVar("Outcome")
 
@@ -20,11 +21,11 @@ _ALLOWED_WAIT_SECONDS = PROMPT_SECONDS / 2  # on average
 
 
 class JobThreads:
-    def __init__(self, worker_count: int, admission: Admission) -> None:
+    def __init__(self, settings: Settings, admission: Admission) -> None:
         self._admission = admission
-        self._worker_count = worker_count
+        self._worker_count = settings.worker_count
         self._live_count = 0
-        count = 2 * worker_count + 2  # more than cores, so that their steps meet in batches
+        count = settings.job_thread_count
         self._pools = {x: pool(count, x) for x in (Priority.URGENT, Priority.LIVE, Priority.BULK)}
 
     @property

@@ -27,7 +27,6 @@ from farspeak_shared.errors import UnavailableError
 
 # Live frames wait this long for company, since a batch costs much less than its parts.
 _GATHER_SECONDS = 0.04
-_BEHIND_FRAMES = 50  # a session with this much waiting has company enough
 _CROWDED_FRAMES, _CROWDED_SECONDS = 32, 0.3  # what a crowded server waits for, and how long
 _FINAL_LEAD_SECONDS = 0.1  # by which the end of speech jumps the queue
 _STEP_FRAMES = range(8, 513)
@@ -171,7 +170,11 @@ class Scheduler:
     def _due(self, lane: Lane) -> float:
         ready = lane.stream.recogniser.ready()
         assert ready is not None
-        if lane.bulk or ready.has_ended or ready.frame_count >= _BEHIND_FRAMES:
+        if (
+            lane.bulk
+            or ready.has_ended
+            or ready.frame_count >= lane.stream.recogniser.behind_frames
+        ):
             return 0.0
         return self._ready_since[lane] + _GATHER_SECONDS
 

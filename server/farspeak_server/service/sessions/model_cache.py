@@ -15,7 +15,7 @@ from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.graphs import origins
 from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognisers.hybrid import searches
-from farspeak_server.recognisers.seam import Recogniser, Wire
+from farspeak_server.recognisers.seam import Recogniser, Setup, Wire
 from farspeak_server.recognition import wire
 from farspeak_server.recognition.pipeline import bands_needed
 from farspeak_server.search.seam import Prepared
@@ -143,6 +143,15 @@ class ModelCache:
         except Exception as error:
             self.usage.is_memory_short |= shortage_behind(error).startswith(MEMORY)
             raise
+
+    async def prepare(self, model: Model, recogniser: Recogniser, setup: Setup) -> None:
+        if work := recogniser.preparation(setup):
+
+            def done() -> bool:
+                work()
+                return True
+
+            await self._share(("prepared", model), partial(model.part, "prepared", done))
 
     async def sentence_seconds(self, name: str) -> float:
         if (seconds := self.store.sentence_seconds(name, may_measure=False)) >= 0:

@@ -70,6 +70,7 @@ class Session:
         self._changed = asyncio.Event()
         self._searches: dict[pb.Mode, Prepared] = {}
         self._notices: set[str] = set()
+        self._stream: Stream | None = None
         self._lane: Lane | None = None
         self._runner: Runner | None = None
         self._threads = SessionThreads(services.threads, is_live=not self.options.bulk)
@@ -139,12 +140,14 @@ class Session:
             setup = await self._set_up(model_name, resumed.model_hash if resumed else "")
             stages = await pipeline.open_stages(setup, self.models, entries)
             recogniser = await services.model_cache.recogniser(self._model)
+            await services.model_cache.prepare(self._model, recogniser, setup)
             family = family_of(self._model)
             cost = family.live_cost(self._model, setup.sentence_seconds, setup.rereads)
             if not options.bulk:
                 admission, cache = services.admission, services.model_cache
                 self._threads.place = await admit(admission, cache, setup, cost, stages)
-            stream = Stream(recogniser, setup, resumed, (entries or {}).get(Producer.name, ""))
+            entry = (entries or {}).get(Producer.name, "")
+            stream = self._stream = Stream(recogniser, setup, resumed, entry)
             for mode in (resolve_mode(options, pb.MODE_UNSPECIFIED), stream.intake.mode):
                 if mode != pb.MODE_DICTATION or mode == stream.intake.mode:
                     await self._prepare(mode)
@@ -307,6 +310,8 @@ class Session:
         self._outbox.put(last)
         self._opening.cancel()
         self._services.model_cache.release(self._claim)
+        if self._stream:
+            self._stream.recogniser.close()
         if self._lane:
             self._services.scheduler.remove(self._lane)
         if self._runner:

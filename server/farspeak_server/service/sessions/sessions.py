@@ -79,7 +79,7 @@ class Sessions:
             self.model_cache,
             self._admission,
             Scheduler(settings.worker_count, self._admission),
-            JobThreads(settings.worker_count, self._admission),
+            JobThreads(settings, self._admission),
         )
         self._sessions: dict[str, Session] = {}
         self._entries: dict[Session, Entry] = {}
@@ -123,6 +123,7 @@ class Sessions:
             models=await self.models(),
             processes=self.ledger.processes(),
             sessions=self.ledger.sessions(),
+            gpu=self._gpu_status(),
         )
 
     def find(self, session_id: str) -> Session | None:
@@ -184,6 +185,12 @@ class Sessions:
         self.model_cache.close()
         self._services.threads.close()
 
+    def _gpu_status(self) -> pb.GpuStatus | None:
+        if (gpu := self.model_cache.store.gpu) is None:
+            return None
+        free_bytes, total_bytes = gpu.memory()
+        return pb.GpuStatus(name=gpu.name, free_bytes=free_bytes, total_bytes=total_bytes)
+
     def _enter(self, request: pb.Open, model: str, caller: Caller, upload: Entry | None) -> Entry:
         options, model = request.options, model[:64]
         try:
@@ -212,7 +219,7 @@ class Sessions:
         """Returns the shares of the whole server's cores that are busy, and that are reserved."""
         for session, entry in self._entries.items():
             self.ledger.note_audio(entry, session.audio_seconds)
-        thread_count = self.ledger.process_count * (self.settings.worker_count + 1)
+        thread_count = self.ledger.process_count * self.settings.thread_count
 
         def share(name: str, own_cores: float) -> float:
             cores = own_cores + self.ledger.trade(name, own_cores)
@@ -267,6 +274,8 @@ class Sessions:
             self.model_cache.unload(content_hash)
         if unused:
             await asyncio.to_thread(give_memory_back)
+            if gpu := self.model_cache.store.gpu:
+                await asyncio.to_thread(gpu.give_memory_back)
         for name, _ in unused:
             logs.event("unloaded", model=name)
 

@@ -16,7 +16,7 @@ from farspeak_server.recognisers.parakeet import features, weights
 from farspeak_server.recognisers.parakeet.network import Block, Network
 from farspeak_server.store.importing import import_model
 from farspeak_shared.errors import InputError
-from support.parakeet import recipe, write_tiny_checkpoint
+from support.parakeet import bands_of, error, recipe, write_tiny_checkpoint
 from support.protocol import CLIP
 from support.servers import farspeak
 
@@ -41,14 +41,6 @@ def tiny(checkpoint, tmp_path_factory):
         parakeet.convert(folder, writer)
     adapted = plain | reference.load_adapter(folder / "adapter.npz")
     return Network(Bundle(bundle)), *map(reference.Parakeet, (plain, adapted))
-
-
-def bands_of(row_count, seed=0):
-    return np.random.default_rng(seed).normal(-8, 3, (8 * row_count, 128)).astype(np.float32)
-
-
-def error(own, expected):
-    return np.linalg.norm(own - np.asarray(expected)) / np.linalg.norm(expected)
 
 
 def blocks_of(network, bands):

@@ -15,15 +15,23 @@ from farspeak_server.acoustic.detectors.speech import SURE, Speech
 from farspeak_server.acoustic.seam import Features, Floats
 from farspeak_server.recognisers import seam
 from farspeak_server.recognisers.parakeet import features, words
+from farspeak_server.recognisers.parakeet.back_end import (
+    AHEAD_ROWS,
+    KEPT_ROWS,
+    LONGEST_ROWS,
+    BackEnd,
+    Heard,
+    Listening,
+    Place,
+)
 from farspeak_server.recognisers.parakeet.decoding import Decoding
 from farspeak_server.recognisers.parakeet.features import ROW_FRAMES
 from farspeak_server.recognisers.parakeet.greedy import Search
-from farspeak_server.recognisers.parakeet.network import Block, Network
 from farspeak_server.recognisers.parakeet.vocabulary import script_of_language
 from farspeak_server.recognisers.parakeet.words import Word
 
-KEPT_FRAMES, AHEAD_FRAMES = 8 * ROW_FRAMES, 4 * ROW_FRAMES
-LONGEST_FRAMES = 25 * KEPT_FRAMES + AHEAD_FRAMES
+KEPT_FRAMES, AHEAD_FRAMES = KEPT_ROWS * ROW_FRAMES, AHEAD_ROWS * ROW_FRAMES
+LONGEST_FRAMES = LONGEST_ROWS * ROW_FRAMES
 
 _JUDGED_FRAMES = 300
 
@@ -31,14 +39,14 @@ _JUDGED_FRAMES = 300
 class Listener:
     """Its frames count from the start of its utterance. One step at a time uses it."""
 
-    def __init__(self, decoding: Decoding, first_frame: int) -> None:
+    def __init__(self, decoding: Decoding, place: Place, first_frame: int) -> None:
         self.decoding, self.first_frame = decoding, first_frame
         self.sent: Features = np.zeros((0, 0), np.float32)  # up to the end of the last block
         self.kept: list[Word] = []  # only the last of these can still change
         self.words: list[Word] = []  # with those of the look-ahead
         self.is_over = self.has_voice = False
         network, language = decoding.network, decoding.options.language
-        self._memory = network.memory(LONGEST_FRAMES // ROW_FRAMES)
+        self._memory, self._kept_count = place.memory(), 0
         self._loop = decoding.loop(language and script_of_language(language))
         self._search = Search(network.start)
         self._bands: Features = np.zeros((0, network.band_count), np.float32)
@@ -49,24 +57,27 @@ class Listener:
         """Of frames, for its next block."""
         return max(len(self.sent), AHEAD_FRAMES) + KEPT_FRAMES
 
-    def block(self, sent: Features) -> Block:
+    def block(self, sent: Features) -> Listening:
         """`sent` is the utterance so far. If that is less than it wants, it ends there."""
         self.is_over, self.sent = len(sent) < self.wanted_count, sent
         new = features.widened(sent[len(self._bands) :], self._bands.shape[1])
         self._bands = np.concatenate([self._bands, new])
-        bands, kept_rows = self._bands, self._memory.row_count
+        bands, kept_rows = self._bands, self._kept_count
         own = features.whole_rows(bands[max(0, kept_rows - 1) * ROW_FRAMES :])
         row_count = len(own) // ROW_FRAMES - bool(kept_rows)
-        kept_count = row_count if self.is_over else KEPT_FRAMES // ROW_FRAMES
-        return Block(features.normalised(own, bands), kept_count, self._memory)
+        kept_count = row_count if self.is_over else KEPT_ROWS
+        own = features.normalised(own, bands)
+        return Listening(own, kept_count, kept_rows, self._memory, self._loop, self._search)
 
-    def hear(self, block: Block, rows: Floats) -> None:
-        known, frames = np.concatenate([*self._rows, rows]), range(len(self.sent))
-        self._rows.append(rows[: block.kept_count])
-        kept = known[: self._memory.row_count]
-        self._search = self._loop.advance(self._search, kept, self.is_over)
+    def hear(self, block: Listening, heard: Heard) -> None:
+        known, frames = np.concatenate([*self._rows, heard.rows]), range(len(self.sent))
+        self._rows.append(heard.rows[: block.kept_count])
+        self._kept_count += block.kept_count
+        kept = known[: self._kept_count]
+        self._search = heard.kept or self._loop.advance(self._search, kept, self.is_over)
         self.kept = words.of_tokens(self._search.tokens, self.decoding.vocabulary, frames)
-        self.words = self.decoding.words(known, frames, self._loop.advance(self._search, known))
+        ahead = heard.ahead or self._loop.advance(self._search, known)
+        self.words = self.decoding.words(known, frames, ahead)
         if self.words and not self.has_voice:
             recent = self.sent[-_JUDGED_FRAMES:]
             evidence = Speech.of([recent]).evidence(range(len(recent)))
@@ -92,16 +103,16 @@ class Step:
 
 
 class Engine:
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, back_end: BackEnd) -> None:
+        self._back_end = back_end
 
     def advance(self, steps: Sequence[seam.Step]) -> None:
         own, started = cast(Sequence[Step], steps), cores.cpu_seconds()
         blocks = [step.listener.block(step.sent) for step in own]
-        encoded = self._network.encode_blocks(blocks)
+        all_heard = self._back_end.hear(blocks)
         share = (cores.cpu_seconds() - started) / len(own)
-        for step, block, rows in zip(own, blocks, encoded, strict=True):
+        for step, block, heard in zip(own, blocks, all_heard, strict=True):
             started = cores.cpu_seconds()
-            step.listener.hear(block, rows)
+            step.listener.hear(block, heard)
             step.outcome = step.conclude()
             step.cpu_seconds = {"parakeet": share + cores.cpu_seconds() - started}

@@ -37,16 +37,20 @@ class RereadingStream(LiveStream):
     _earlier: Sequence[Word] = ()  # of the listeners before this one, on the stream's clock
     _heard: Sequence[Word] = ()  # with those of this one
 
+    @property
+    def _reads_early(self) -> bool:
+        return not self._decoding.back_end.is_fast
+
     def proceed(self) -> None:
         if not self.runs:
             return
         run, listener = self.runs[0], self.listener
-        if not (self.wants_partials and self.setup.threads.may_spare):
+        if not (self.has_blocks and self.setup.threads.may_spare):
             self._shed_frame = run.answered_frame
         if run.ended_at is not None or self._shed_frame == run.answered_frame:
             self.listener, self._earlier, self._heard = None, (), ()
         elif listener is None or listener.first_frame + listener.wanted_count < run.answered_frame:
-            self.listener = Listener(self.decoding, run.answered_frame)
+            self.listener = Listener(self.decoding, self.place, run.answered_frame)
         needed = min(
             run.answered_frame, self.listener.first_frame if self.listener else run.end_frame
         )
@@ -57,10 +61,10 @@ class RereadingStream(LiveStream):
 
     def _read_when_due(self, run: Run) -> None:
         limit = min(LIMIT_FRAMES, self.setup.max_utterance_frames)
-        sent, has_ended = run.since(run.answered_frame)[:limit], run.ended_at is not None
-        is_full = len(sent) == limit
-        if not (is_full or has_ended or self.setup.threads.has_room):
+        is_full, has_ended = run.end_frame - run.answered_frame >= limit, run.ended_at is not None
+        if not (is_full or has_ended or (self._reads_early and self.setup.threads.has_room)):
             return
+        sent = run.since(run.answered_frame)[:limit]
         hangover_seconds = self.setup.wire.opened.vad.hangover_ms / 1000
         most_left_out = int(_SILENT_SHARE * hangover_seconds * FRAMES_PER_SECOND)
         count = limit if is_full else cuts.spoken_count(sent, most_left_out)
@@ -88,7 +92,7 @@ class RereadingStream(LiveStream):
             run = self.runs[0]
             frames = range(run.answered_frame, first_frame + cut)
             self._earlier = [word for word in self._heard if word.middle in frames]
-            self.listener = Listener(self.decoding, frames.stop)
+            self.listener = Listener(self.decoding, self.place, frames.stop)
         self._show(self.runs[0], first_frame + len(listener.sent))
 
     def _show(self, run: Run, end_frame: int) -> None:

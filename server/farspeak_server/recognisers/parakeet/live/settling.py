@@ -85,7 +85,7 @@ class Settler(Listener):
 class SettlingStream(LiveStream):
     def proceed(self) -> None:
         if self.runs and self.listener is None:
-            self.listener = Settler(self.decoding, self.runs[0].answered_frame)
+            self.listener = Settler(self.decoding, self.place, self.runs[0].answered_frame)
 
     def conclusion(self, listener: Listener) -> Callable[[], Callable[[], None]]:
         assert isinstance(listener, Settler)

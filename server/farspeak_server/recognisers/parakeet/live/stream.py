@@ -11,11 +11,12 @@ import numpy as np
 from farspeak_server.acoustic.seam import Features
 from farspeak_server.recognisers import seam
 from farspeak_server.recognisers.continuity import Continuity
+from farspeak_server.recognisers.parakeet.back_end import Place
 from farspeak_server.recognisers.parakeet.decoding import Decoding
 from farspeak_server.recognisers.parakeet.live.blocks import KEPT_FRAMES, Engine, Listener, Step
 from farspeak_server.recognisers.parakeet.reading import Reading
 from farspeak_server.recognisers.parakeet.words import Word
-from farspeak_server.recognisers.results import Job, Position, Result
+from farspeak_server.recognisers.results import Position, Result
 from farspeak_server.recognisers.seam import Readiness, RecogniserStream, Setup, Speech
 from farspeak_server.recognisers.utterances import Utterance
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -53,8 +54,18 @@ class Answer:
     words_ahead: Sequence[Word] = ()
 
 
+def _wants_partials(setup: Setup) -> bool:
+    return not (setup.options.no_partials or setup.options.bulk)
+
+
+def has_blocks(setup: Setup) -> bool:
+    """Whether a live session's partials or finals come from them."""
+    return setup.model.streams and (_wants_partials(setup) or not setup.rereads)
+
+
 class LiveStream(RecogniserStream):
     batch_seconds = 0.2
+    place: Place  # if it `has_blocks`
 
     def __init__(self, engine: Engine, decoding: Decoding, setup: Setup, entry: str) -> None:
         super().__init__()
@@ -62,11 +73,13 @@ class LiveStream(RecogniserStream):
         self.continuity = Continuity.unpack(entry)  # after the last final
         self.runs: deque[Run] = deque()
         self.listener: Listener | None = None
-        self.wants_partials = not (setup.options.no_partials or setup.options.bulk)
+        self.wants_partials, self.has_blocks = _wants_partials(setup), has_blocks(setup)
         self._is_stepping = False
         self._partial: pb.Partial | None = None
-        if self.wants_partials and setup.model.streams:
-            self.jobs.append(Job(self._load_adapter, skip=lambda _: None, is_spare=True))
+        if decoding.back_end.is_fast:
+            self.behind_frames = 2 * KEPT_FRAMES
+        if self.has_blocks:
+            self.place = decoding.back_end.take_place()
 
     @abstractmethod
     def proceed(self) -> None:
@@ -130,9 +143,9 @@ class LiveStream(RecogniserStream):
         if step.listener is self.listener:
             step.outcome()
 
-    async def _load_adapter(self) -> None:
-        """Before anybody speaks, or else the first block would wait for it."""
-        await self.setup.threads.run(lambda _: self._decoding.network.adapted, "parakeet")
+    def close(self) -> None:
+        if self.has_blocks:
+            self.place.close()
 
     def show(self, words: Sequence[Word], settled_count: int, end_frame: int) -> None:
         if not self.wants_partials:

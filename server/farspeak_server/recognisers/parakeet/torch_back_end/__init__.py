@@ -1,0 +1,1 @@
+"""Parakeet's networks on a GPU, from the bundle that the CPU runs."""
