@@ -50,7 +50,7 @@ def steps(_, __, step_count: int, states: torch.Tensor, places: torch.Tensor) ->
 
 
 ENCODER = SimpleNamespace(
-    whole=lambda _, bands, __: encoded(len(bands), bands.shape[1] // 8),
+    whole=lambda _, sent, __: encoded(len(sent), sent.shape[1] // 8),
     blocks=lambda *arguments: encoded(len(arguments[-1]), back_end.BLOCK_ROWS),
 )
 LAYERS = [SimpleNamespace(distance_keys=torch.zeros(1, 1, 1))]

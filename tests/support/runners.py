@@ -31,7 +31,7 @@ def run_stages(make_stages, outputs, drafts=False, deadline_seconds=60, then=lam
 
     async def run():
         nonlocal runner
-        with closing(JobThreads(1, Admission(Settings()))) as threads:
+        with closing(JobThreads(Settings(workers=1), Admission(Settings()))) as threads:
             stages = make_stages(SessionThreads(threads, is_live=True))
             stream.turns = Turns(Setup(pb.Options(), Wire(pb.SEND_FEATURES, pb.Opened()), threads))
             runner = Runner(stream, stages, drafts, deadline_seconds, bool, sent.append, after_job)

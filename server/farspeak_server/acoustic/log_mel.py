@@ -46,6 +46,15 @@ def widening(design: Design, band_count: int) -> NDArray[np.float32]:
     return unbiased
 
 
+def rebanded(features: Features, band_count: int) -> Features:
+    """Each frame depends on itself alone."""
+    if features.shape[1] == band_count:
+        return features
+    sent = dataclasses.replace(LOG_MEL_40, band_count=features.shape[1])
+    guess: Features = np.einsum("fb,bn->fn", features, widening(sent, band_count))
+    return guess
+
+
 def levels(features: Features) -> NDArray[np.float64]:
     """The natural logarithm of each frame's energy."""
     logarithms: NDArray[np.float64] = np.log(np.exp(features.astype(np.float64)).sum(axis=1))
@@ -76,10 +85,7 @@ def filters(design: Design, band_count: int) -> NDArray[np.float64]:
 
 def window(features: Features, band_count: int, frame_count: int) -> Features:
     """[band, frame] on Whisper's scale, filled up with silence."""
-    if features.shape[1] != band_count:
-        sent = dataclasses.replace(LOG_MEL_40, band_count=features.shape[1])
-        features = np.einsum("fb,bn->fn", features, widening(sent, band_count))
-    bels = features / np.log(10)
+    bels = rebanded(features, band_count) / np.log(10)
     bels += max(0, _LEAST_PEAK_BELS - bels.max())
     floor = bels.max() - _RANGE_BELS
     filled = np.full((band_count, frame_count), floor, np.float32)

@@ -112,7 +112,7 @@ def test_files_wait_while_live_work_is_late_and_then_go_on(store):
 
     async def run():
         gate, steps = Admission(Settings()), asyncio.Queue()
-        scheduler, threads = Scheduler(1, gate), JobThreads(1, gate)
+        scheduler, threads = Scheduler(1, gate), JobThreads(Settings(workers=1), gate)
         gate.lateness.files_may_go.clear()
         scheduler.wake(lane := Lane(stream, True, steps.put_nowait))
         job = asyncio.create_task(SessionThreads(threads, False).run(lambda _: "read", "test"))

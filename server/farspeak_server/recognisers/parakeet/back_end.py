@@ -1,17 +1,21 @@
 """Where Parakeet's encoder runs: on the CPU, or on a GPU (torch_back_end).
 
-    rows, search = back_end.read(bands, 0, loop, is_live)       # a whole utterance
+    rows, search = back_end.read(sent, 0, loop, is_live)        # a whole utterance
     back_end.prepare_blocks()
     place = back_end.take_place()                               # for as long as a stream lives
-    [heard] = back_end.hear([Listening(bands, 8, 0, place.memory(), loop, search)])
+    [heard] = back_end.hear([Listening(sent, 0, 8, place.memory(), loop, search)])
 
 A back end may take a search through the rows itself. Where it gives None, that is the caller's.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from farspeak_server.acoustic.seam import Features, Floats
+from farspeak_server.recognisers.parakeet import features
 from farspeak_server.recognisers.parakeet.greedy import Search, Transducer
 from farspeak_server.recognisers.parakeet.network import Block, Memory, Network
 
@@ -22,9 +26,9 @@ LONGEST_ROWS = 25 * KEPT_ROWS + AHEAD_ROWS  # of an utterance that goes in block
 class Listening(NamedTuple):
     """The next block of an utterance."""
 
-    bands: Features  # normalised; those of the row before come first, unless there is none
+    sent: Features  # from the start of the utterance to the end of the block
+    past_count: int  # of rows
     kept_count: int  # the rows after these are look-ahead
-    past_count: int
     memory: Any
     loop: Transducer
     search: Search
@@ -47,7 +51,7 @@ class BackEnd(Protocol):
     is_fast: bool  # so blocks wait for those of other streams, and nothing is read in advance
 
     def read(
-        self, bands: Features, first_row: int, loop: Transducer, is_live: bool
+        self, sent: Features, first_row: int, loop: Transducer, is_live: bool
     ) -> tuple[Floats, Search | None]: ...
 
     def prepare_blocks(self) -> None:
@@ -59,6 +63,12 @@ class BackEnd(Protocol):
     def hear(self, blocks: Sequence[Listening]) -> list[Heard]: ...
 
 
+@dataclass
+class _Utterance:
+    memory: Memory
+    bands: Features  # widened, up to the end of its last block
+
+
 class OnCpu:
     """Its memories come from the system as they fill, so it is every stream's place."""
 
@@ -68,9 +78,11 @@ class OnCpu:
         self._network = network
 
     def read(
-        self, bands: Features, first_row: int, loop: Transducer, is_live: bool
+        self, sent: Features, first_row: int, loop: Transducer, is_live: bool
     ) -> tuple[Floats, None]:
-        return self._network.encode(bands)[first_row:], None
+        return self._network.encode(features.whole(sent, self._network.band_count))[
+            first_row:
+        ], None
 
     def prepare_blocks(self) -> None:
         _ = self._network.adapted
@@ -78,12 +90,20 @@ class OnCpu:
     def take_place(self) -> Place:
         return self
 
-    def memory(self) -> Memory:
-        return self._network.memory(LONGEST_ROWS)
+    def memory(self) -> _Utterance:
+        bands = np.zeros((0, self._network.band_count), np.float32)
+        return _Utterance(self._network.memory(LONGEST_ROWS), bands)
 
     def close(self) -> None:
         pass
 
     def hear(self, blocks: Sequence[Listening]) -> list[Heard]:
-        own = [Block(each.bands, each.kept_count, each.memory) for each in blocks]
-        return [Heard(rows) for rows in self._network.encode_blocks(own)]
+        return [Heard(rows) for rows in self._network.encode_blocks([*map(_block, blocks)])]
+
+
+def _block(listening: Listening) -> Block:
+    sent, past_count, kept_count, utterance, *_ = listening
+    new = features.widened(sent[len(utterance.bands) :], utterance.bands.shape[1])
+    bands = utterance.bands = np.concatenate([utterance.bands, new])
+    own = features.whole_rows(bands[max(0, past_count - 1) * features.ROW_FRAMES :])
+    return Block(features.normalised(own, bands), kept_count, utterance.memory)

@@ -59,6 +59,8 @@ class Decoding:
         options, texts = self.options, [self.vocabulary.texts[x.number] for x in search.tokens]
         language = options.language or options.likely_language or "en"
         script, is_short = script_of_language(language), len(rows) <= SHORT_ROWS
+        if script == LATIN and "".join(texts).isascii():
+            return search
         strays = {script_of_text(text) for text in texts} - {"", script, LATIN}
         is_wrong = bool(strays) or script_of_text("".join(texts)) not in ("", script)
         if is_short and language.startswith("en") and not "".join(texts).isascii():

@@ -9,26 +9,37 @@ from farspeak_server.acoustic.log_mel import LOG_MEL_80, filters, levels, wideni
 from farspeak_server.acoustic.seam import Features, Floats
 
 ROW_FRAMES = 8  # the encoder gives a row for so many
+FLOOR, LEAST_SPREAD = 2.0**-24, 1e-5
 
 _PRE_EMPHASIS = 0.97
 _WINDOW_SAMPLES = 400
-_FLOOR = 2.0**-24
 
 
 def widened(sent: Features, band_count: int) -> Features:
     """With its pre-emphasis and its floor. Each frame depends on itself alone."""
     design = dataclasses.replace(LOG_MEL_80, band_count=sent.shape[1])  # a first pass may have 40
     guess = np.einsum("fb,bn->fn", sent, widening(design, band_count))
-    bands: Features = np.log(np.exp(guess + _tilt(band_count)) + np.float32(_FLOOR))
+    bands: Features = np.log(np.exp(guess + tilt(band_count)) + np.float32(FLOOR))
     return bands
 
 
-def whole(sent: Features, band_count: int, pad_frames: int = 0) -> Features:
-    """An utterance as the encoder takes it, between so many frames of its own background."""
+def between_silences(sent: Features, frame_count: int) -> Features:
+    """With so many frames of its own background on each side."""
+    if not frame_count:
+        return sent
     quietest = sent[np.argsort(levels(sent), kind="stable")[:ROW_FRAMES]]
-    background = np.resize(quietest, (pad_frames, sent.shape[1]))
-    bands = widened(np.concatenate([background, sent, background]), band_count)
+    background = np.resize(quietest, (frame_count, sent.shape[1]))
+    return np.concatenate([background, sent, background])
+
+
+def whole(sent: Features, band_count: int) -> Features:
+    """An utterance as the encoder takes it."""
+    bands = widened(sent, band_count)
     return normalised(whole_rows(bands), bands)
+
+
+def row_count(frame_count: int) -> int:
+    return -(-frame_count // ROW_FRAMES)
 
 
 def whole_rows(bands: Features) -> Features:
@@ -37,13 +48,13 @@ def whole_rows(bands: Features) -> Features:
 
 def normalised(bands: Features, by: Features) -> Features:
     scaled: Features = (bands - by.mean(axis=0)) / (
-        by.std(axis=0, ddof=min(1, len(by) - 1)) + np.float32(1e-5)
+        by.std(axis=0, ddof=min(1, len(by) - 1)) + np.float32(LEAST_SPREAD)
     )
     return scaled
 
 
 @functools.cache
-def _tilt(band_count: int) -> Floats:
+def tilt(band_count: int) -> Floats:
     design = dataclasses.replace(LOG_MEL_80, band_count=band_count)
     angles = np.linspace(0, np.pi, design.fft_size // 2 + 1)
     emphasis = abs(1 - _PRE_EMPHASIS * np.exp(-1j * angles)) ** 2

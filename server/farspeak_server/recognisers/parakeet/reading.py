@@ -101,9 +101,9 @@ class Reader:
 
     def _attempt(self, frames: range, pad_frames: int = 0) -> list[Word]:
         decoding, sent = self.decoding, self.sent[frames.start : frames.stop]
-        bands = features.whole(sent, decoding.network.band_count, pad_frames)
+        sent = features.between_silences(sent, pad_frames)
         first_row, is_live = pad_frames // features.ROW_FRAMES, decoding.options.is_live
-        rows, search = decoding.back_end.read(bands, first_row, decoding.loop(), is_live)
+        rows, search = decoding.back_end.read(sent, first_row, decoding.loop(), is_live)
         return decoding.words(rows, frames, search)
 
     def _in_halves(self, frames: range) -> Reading:

@@ -9,7 +9,9 @@ starts as an estimate, and follows what sessions of its kind have lately taken f
 Work that no final depends on is not set aside, and goes to the oldest sessions while there is room.
 """
 
+import itertools
 import math
+import time
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -35,6 +37,7 @@ _DOUBT_CORES = 0.2
 _MOST_CORRECTION = 8
 _MOST_CORES_OF_JOB = 4
 _LEAST_UTILISATION = 0.2
+_GRANT_SECONDS = 0.1
 
 
 class _Correction:
@@ -102,6 +105,8 @@ class Admission:
         self._corrections: defaultdict[Hashable, _Correction] = defaultdict(_Correction)
         self._counts: Counter[_Tariff] = Counter()
         self._sparing: list[Place] = []  # oldest first
+        self._granted: set[Place] = set()
+        self._grants_end_at = 0.0
         self._refusals = Rate()
 
     @property
@@ -142,21 +147,31 @@ class Admission:
         place = Place(self._tariff(kind, estimate), self)
         self._counts[place.tariff] += 1
         self._sparing += [place] * bool(estimate.spare_cores)
+        self._grants_end_at = 0.0
         self._trade("reserved_cores", self.reserved_cores)
         return place
 
     def leave(self, place: Place) -> None:
         self._counts -= Counter([place.tariff])
         self._sparing = [each for each in self._sparing if each is not place]
+        self._grants_end_at = 0.0
         self._trade("reserved_cores", self.reserved_cores)
 
     def may_spare(self, place: Place) -> bool:
-        if self.lateness.measure >= Measure.SHEDDING_PARTIALS or place not in self._sparing:
+        """Sessions ask at every packet, so the answer is worked out for all of them at once."""
+        if self.lateness.measure >= Measure.SHEDDING_PARTIALS:
             return False
-        granted = self._sparing[: self._sparing.index(place) + 1]
-        cores = sum(count * each.cost.cores for each, count in self._counts.items())
-        cores += sum(each.tariff.cost.spare_cores for each in granted)
-        return self._counts.total() == 1 or cores <= self._budget()
+        if (now := time.monotonic()) >= self._grants_end_at:
+            self._granted, self._grants_end_at = self._grants(), now + _GRANT_SECONDS
+        return place in self._granted
+
+    def _grants(self) -> set[Place]:
+        if self._counts.total() == 1:
+            return set(self._sparing)
+        costs = {tariff: tariff.cost for tariff in self._counts}
+        left = self._budget() - sum(count * costs[x].cores for x, count in self._counts.items())
+        sums = itertools.accumulate(costs[place.tariff].spare_cores for place in self._sparing)
+        return {place for place, cores in zip(self._sparing, sums, strict=True) if cores <= left}
 
     def _tariff(self, kind: Hashable, estimate: Cost) -> _Tariff:
         return _Tariff(estimate, self._corrections[kind, "steps"], self._corrections[kind, "jobs"])

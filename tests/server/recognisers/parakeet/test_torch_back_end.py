@@ -62,9 +62,11 @@ def on_gpu(bundle):
     return loaded(bundle, traced_gpu())
 
 
-def normalised(row_count, seed=0):
-    bands = bands_of(row_count, seed)
-    return features.normalised(bands, bands)
+def sent_of(row_count, seed=0):
+    """Its last row is not full."""
+    return bands_of(row_count, seed)[3:, :80] + np.linspace(-2, 2, 8 * row_count - 3)[
+        :, None
+    ].astype(np.float32)
 
 
 def listen(engine, loop, utterances, late_counts=None):
@@ -73,13 +75,16 @@ def listen(engine, loop, utterances, late_counts=None):
     memories, heard = [place.memory() for place in places], [[] for _ in utterances]
     for turn in range(30):
         blocks = {}
-        for index, bands in enumerate(utterances):
-            start, count = 8 * (turn - (late_counts or [0] * 9)[index]), len(bands) // 8
+        for index, sent in enumerate(utterances):
+            start, count = (
+                8 * (turn - (late_counts or [0] * 9)[index]),
+                features.row_count(len(sent)),
+            )
             if 0 <= start < max(1, count - 4):
-                own = bands[8 * max(0, start - 1) : 8 * (start + 12)]
+                own = sent[: 8 * (start + 12)]
                 kept_count = 8 if start + 12 < count else count - start
                 search = (start and heard[index][-1].kept) or Search(loop.network.start)
-                blocks[index] = Listening(own, kept_count, start, memories[index], loop, search)
+                blocks[index] = Listening(own, start, kept_count, memories[index], loop, search)
         for index, each in zip(blocks, blocks and engine.hear([*blocks.values()]), strict=True):
             heard[index].append(each)
     for place in places:
@@ -112,16 +117,16 @@ def test_unpacking_gives_the_matrix_back(depth, count):
 def test_an_utterance_gives_the_rows_and_the_search_of_the_cpu(
     on_gpu, network, row_count, first_row
 ):
-    loop, bands = Transducer(network), normalised(row_count)
-    rows, search = on_gpu.read(bands, first_row, loop, is_live=False)
-    assert error(rows, OnCpu(network).read(bands, first_row, loop, False)[0]) < 0.04
+    loop, sent = Transducer(network), sent_of(row_count)
+    rows, search = on_gpu.read(sent, first_row, loop, is_live=False)
+    assert error(rows, OnCpu(network).read(sent, first_row, loop, False)[0]) < 0.04
     assert_same(search, loop.advance(Search(network.start), rows))
 
 
 def test_utterances_do_not_feel_their_batch(on_gpu, network):
     loops = [Transducer(network, BANS.get(x)) for x in ("", CYRILLIC, PLAIN, GREEK, "")]
     batch = [
-        back_end._Utterance(normalised(count, count), 0, loop)
+        back_end._Utterance(sent_of(count, count), 0, loop)
         for count, loop in zip((3, 70, 20, 9, 64), loops, strict=True)
     ]
     together = on_gpu._readings[True].run(batch)
@@ -135,14 +140,14 @@ def test_a_search_that_never_moves_on_is_made_to(bundle, network, monkeypatch):
     on_gpu, joint = OnGpu(bundle, traced_gpu(), []), network.joint
     on_gpu._transducers._weights.joint[1][network.blank :][:2] += torch.tensor([-99, 99])
     monkeypatch.setattr(network, "joint", lambda *x: (joint(*x)[0] - 99 * IS_BLANK, -np.arange(5)))
-    rows, search = on_gpu.read(normalised(4), 0, Transducer(network), is_live=True)
+    rows, search = on_gpu.read(sent_of(4), 0, Transducer(network), is_live=True)
     assert len(search.tokens) == 4 * MOST_TOKENS_OF_ROW
     assert_same(search, Transducer(network).advance(Search(network.start), rows))
 
 
 def test_streams_at_different_points_share_batches_and_give_what_the_cpu_does(on_gpu, network):
     loop = Transducer(network, BANS[PLAIN])
-    utterances = [normalised(count, count) for count in (LONGEST_ROWS, 45, 5, 12, 21)]
+    utterances = [sent_of(count, count) for count in (LONGEST_ROWS, 45, 5, 12, 21)]
     together = listen(on_gpu, loop, utterances, [0, 3, 1, 2, 2])
     for heard, native in zip(together, listen(OnCpu(network), loop, utterances), strict=True):
         assert error(rows_of(heard), rows_of(native)) < 0.04
@@ -154,29 +159,29 @@ def test_streams_at_different_points_share_batches_and_give_what_the_cpu_does(on
 
 
 def test_a_stream_inherits_nothing_with_its_place(on_gpu, network):
-    loop, bands = Transducer(network), normalised(20)
-    [before] = listen(on_gpu, loop, [bands])
-    listen(on_gpu, loop, [np.full((8 * 60, 128), np.inf, np.float32)])
-    assert np.array_equal(rows_of(listen(on_gpu, loop, [bands])[0]), rows_of(before))
+    loop, sent = Transducer(network), sent_of(20)
+    [before] = listen(on_gpu, loop, [sent])
+    listen(on_gpu, loop, [np.full((8 * 60, 80), 1e4, np.float32)])
+    assert np.array_equal(rows_of(listen(on_gpu, loop, [sent])[0]), rows_of(before))
 
 
 def test_a_block_can_be_run_again_and_a_late_one_spoils_no_place(on_gpu, network):
-    loop, bands = Transducer(network), normalised(21)
-    [expected] = listen(on_gpu, loop, [bands])
+    loop, sent = Transducer(network), sent_of(21)
+    [expected] = listen(on_gpu, loop, [sent])
     (ended := on_gpu.take_place()).close()
     place, start = on_gpu.take_place(), Search(network.start)
-    [first] = on_gpu.hear([Listening(bands[:96], 8, 0, place.memory(), loop, start)])
-    on_gpu.hear([Listening(-bands[:96], 8, 0, ended.memory(), loop, start)])
+    [first] = on_gpu.hear([Listening(sent[:96], 0, 8, place.memory(), loop, start)])
+    on_gpu.hear([Listening(-sent[:96], 0, 8, ended.memory(), loop, start)])
     for _ in range(2):
-        [second] = on_gpu.hear([Listening(bands[56:160], 8, 8, place.memory(), loop, first.kept)])
+        [second] = on_gpu.hear([Listening(sent[:160], 8, 8, place.memory(), loop, first.kept)])
         assert np.array_equal(second.rows, expected[1].rows)
     place.close()
 
 
 def test_a_loop_with_a_detour_is_left_to_the_caller(on_gpu, network):
     loop = dataclasses.replace(Transducer(network), detour=lambda *_: None)
-    assert on_gpu.read(normalised(9), 0, loop, is_live=True)[1] is None
-    assert all(x.kept is x.ahead is None for x in listen(on_gpu, loop, [normalised(30)])[0])
+    assert on_gpu.read(sent_of(9), 0, loop, is_live=True)[1] is None
+    assert all(x.kept is x.ahead is None for x in listen(on_gpu, loop, [sent_of(30)])[0])
 
 
 def test_there_are_as_many_places_as_fit_and_each_comes_back_once(bundle, monkeypatch):
@@ -194,10 +199,10 @@ def test_there_are_as_many_places_as_fit_and_each_comes_back_once(bundle, monkey
 
 @pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
 def test_sixteen_bits_give_nearly_the_same(bundle, network, on_gpu, dtype):
-    (gpu := traced_gpu()).dtype, loop, bands = dtype, Transducer(network), normalised(20)
+    (gpu := traced_gpu()).dtype, loop, sent = dtype, Transducer(network), sent_of(20)
     with ThreadPoolExecutor() as threads:
         short, full = threads.map(
-            lambda x: listen(x, loop, [bands])[0], (loaded(bundle, gpu), on_gpu)
+            lambda x: listen(x, loop, [sent])[0], (loaded(bundle, gpu), on_gpu)
         )
     assert 0 < error(rows_of(short), rows_of(full)) < 0.05
 

@@ -4,6 +4,7 @@ A block has 640 ms that are kept, and 320 ms of look-ahead that come again with 
 on the clock of the utterance's frames, and each is normalised by all frames up to its end.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import cast
@@ -12,7 +13,7 @@ import numpy as np
 
 from farspeak_server import cores
 from farspeak_server.acoustic.detectors.speech import SURE, Speech
-from farspeak_server.acoustic.seam import Features, Floats
+from farspeak_server.acoustic.seam import Features
 from farspeak_server.recognisers import seam
 from farspeak_server.recognisers.parakeet import features, words
 from farspeak_server.recognisers.parakeet.back_end import (
@@ -42,15 +43,13 @@ class Listener:
     def __init__(self, decoding: Decoding, place: Place, first_frame: int) -> None:
         self.decoding, self.first_frame = decoding, first_frame
         self.sent: Features = np.zeros((0, 0), np.float32)  # up to the end of the last block
-        self.kept: list[Word] = []  # only the last of these can still change
         self.words: list[Word] = []  # with those of the look-ahead
         self.is_over = self.has_voice = False
         network, language = decoding.network, decoding.options.language
         self._memory, self._kept_count = place.memory(), 0
         self._loop = decoding.loop(language and script_of_language(language))
         self._search = Search(network.start)
-        self._bands: Features = np.zeros((0, network.band_count), np.float32)
-        self._rows: list[Floats] = []
+        self._rows = np.empty((LONGEST_ROWS, len(network.start.output)), np.float32)
 
     @property
     def wanted_count(self) -> int:
@@ -60,33 +59,37 @@ class Listener:
     def block(self, sent: Features) -> Listening:
         """`sent` is the utterance so far. If that is less than it wants, it ends there."""
         self.is_over, self.sent = len(sent) < self.wanted_count, sent
-        new = features.widened(sent[len(self._bands) :], self._bands.shape[1])
-        self._bands = np.concatenate([self._bands, new])
-        bands, kept_rows = self._bands, self._kept_count
-        own = features.whole_rows(bands[max(0, kept_rows - 1) * ROW_FRAMES :])
-        row_count = len(own) // ROW_FRAMES - bool(kept_rows)
-        kept_count = row_count if self.is_over else KEPT_ROWS
-        own = features.normalised(own, bands)
-        return Listening(own, kept_count, kept_rows, self._memory, self._loop, self._search)
+        past_count = self._kept_count
+        kept_count = features.row_count(len(sent)) - past_count if self.is_over else KEPT_ROWS
+        return Listening(sent, past_count, kept_count, self._memory, self._loop, self._search)
 
     def hear(self, block: Listening, heard: Heard) -> None:
-        known, frames = np.concatenate([*self._rows, heard.rows]), range(len(self.sent))
-        self._rows.append(heard.rows[: block.kept_count])
+        row_count = block.past_count + len(heard.rows)
+        self._rows[block.past_count : row_count] = heard.rows
         self._kept_count += block.kept_count
-        kept = known[: self._kept_count]
+        known, kept = self._rows[:row_count], self._rows[: self._kept_count]
         self._search = heard.kept or self._loop.advance(self._search, kept, self.is_over)
-        self.kept = words.of_tokens(self._search.tokens, self.decoding.vocabulary, frames)
+        vars(self).pop("kept", None)
         ahead = heard.ahead or self._loop.advance(self._search, known)
-        self.words = self.decoding.words(known, frames, ahead)
+        self.words = self.decoding.words(known, range(len(self.sent)), ahead)
         if self.words and not self.has_voice:
             recent = self.sent[-_JUDGED_FRAMES:]
             evidence = Speech.of([recent]).evidence(range(len(recent)))
             self.has_voice = evidence >= SURE
 
+    @functools.cached_property
+    def kept(self) -> list[Word]:
+        """Only the last of these can still change."""
+        return words.of_tokens(self._search.tokens, self.decoding.vocabulary, range(len(self.sent)))
+
     def voiced_words(self, language: str = "") -> list[Word]:
         """For a partial: none while the sound may be noise."""
+        if not self.has_voice:
+            return []
+        if not any(word.is_filler for word in self.words):  # so the language does not matter
+            return self.words
         language = language or self.decoding.languages.of(self.words, self.decoding.options)
-        return self.decoding.shown(self.words, language) if self.has_voice else []
+        return self.decoding.shown(self.words, language)
 
 
 @dataclass

@@ -19,6 +19,7 @@ from farspeak_server.recognisers.parakeet.words import Word
 from farspeak_server.recognisers.results import Position, Result
 from farspeak_server.recognisers.seam import Readiness, RecogniserStream, Setup, Speech
 from farspeak_server.recognisers.utterances import Utterance
+from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MOST_WAITING_FRAMES = 4000
@@ -151,6 +152,11 @@ class LiveStream(RecogniserStream):
         if not self.wants_partials:
             return
         self._partial = pb.Partial(end=self.setup.wire.seconds(end_frame))
+        if not self.continuity.words_ahead:  # so there is nothing to mend
+            texts = [word.text for word in words]
+            self._partial.text = joined(texts)
+            self._partial.stable_text = " ".join(texts[:settled_count])
+            return
         for segment in Reading(list(words)).segments("", 0):
             self.continuity.mend(segment)
             settled = segment.words[: max(0, settled_count + len(segment.words) - len(words))]

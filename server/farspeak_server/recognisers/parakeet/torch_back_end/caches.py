@@ -1,7 +1,8 @@
 """What live streams have left in each layer. It stays on the device, in a place for each stream.
 
 All places are set aside at once, so a stream that has one never runs out of memory, and one that
-gets none is refused before it speaks.
+gets none is refused before it speaks. What a block both reads and replaces has two copies that
+take turns, so that it can be run again.
 """
 
 import math
@@ -42,7 +43,9 @@ class Place:
 class Caches:
     row_count = LONGEST_ROWS + KEPT_ROWS + -(LONGEST_ROWS + KEPT_ROWS) % _ROW_ALIGNMENT
 
-    def __init__(self, gpu: Gpu, layer_count: int, head_count: int, head_width: int) -> None:
+    def __init__(
+        self, gpu: Gpu, layer_count: int, head_count: int, head_width: int, band_count: int
+    ) -> None:
         """On the device's thread."""
         pairs = (self.row_count, 2, head_count, head_width)
         tails = (2, PAST_TAPS, head_count * head_width)
@@ -54,6 +57,8 @@ class Caches:
             torch.zeros(layer_count, self._count + 1, *shape, dtype=gpu.dtype, device=gpu.device)
             for shape in (pairs, tails)
         )
+        shape = (self._count + 1, 2, 3, band_count)
+        self._moments = torch.zeros(shape, dtype=torch.float64, device=gpu.device)
         self._free_numbers = list(range(self._count, NOBODY, -1))
 
     def take_place(self) -> Place:
@@ -71,10 +76,14 @@ class Caches:
         return self._pairs[layer].index_select(0, places)
 
     def swap_tails(self, layer: int, places: Tensor, past_counts: Tensor, inputs: Tensor) -> None:
-        """Starts the convolution's padded inputs with the last kept ones, and stores their own.
-
-        Two tails take turns, so that a block can be run again.
-        """
+        """Starts the convolution's padded inputs with the last kept ones, and stores their own."""
         tails, turns = self._tails[layer], past_counts // KEPT_ROWS % 2
         inputs[:, :PAST_TAPS] = torch.where(past_counts[:, None, None] > 0, tails[places, turns], 0)
         tails.index_put_((places, 1 - turns), inputs[:, KEPT_ROWS : KEPT_ROWS + PAST_TAPS])
+
+    def swap_moments(self, places: Tensor, past_counts: Tensor, kept: Tensor) -> Tensor:
+        """Gives those of the bands before the blocks, and adds those of their kept frames."""
+        turns = past_counts // KEPT_ROWS % 2
+        past = torch.where(past_counts[:, None, None] > 0, self._moments[places, turns], 0)
+        self._moments.index_put_((places, 1 - turns), past + kept)
+        return past
