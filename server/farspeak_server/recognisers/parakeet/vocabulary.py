@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farspeak_server.acoustic.seam import Floats
+from farspeak_shared.text.spacing import bare
 
 LATIN, CYRILLIC, GREEK = "LATIN", "CYRILLIC", "GREEK"
 PLAIN = "PLAIN"  # Latin without accents, which sets most short English apart from its neighbours
@@ -32,6 +33,7 @@ class Vocabulary:
     def __init__(self, tokens: Sequence[str]) -> None:
         """A text starts with a space where its token starts a word. A control token has none."""
         self.texts = ["" if _is_control(x) else x.replace("▁", " ") for x in tokens]
+        self.is_spoken = [bool(bare(text)) for text in self.texts]  # unlike a mark
         self.unknown = tokens.index("<unk>") if "<unk>" in tokens else -1
         self.spellings: defaultdict[str, list[int]] = defaultdict(list)  # by lower-case text
         for number, text in enumerate(self.texts):

@@ -1,8 +1,9 @@
 """From tokens to words, each with its frames and its confidence."""
 
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from farspeak_server.acoustic.log_mel import FRAMES_PER_SECOND
 from farspeak_server.recognisers.parakeet.features import ROW_FRAMES
@@ -12,6 +13,7 @@ from farspeak_shared.text.spacing import bare
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _FILLERS = {"uh", "um", "uhm", "umm", "erm"}
+_KEPT_TEXTS = 8192
 _CLOSING_MARKS = (".", "?", "!")
 _ABBREVIATIONS = {"mr", "mrs", "ms", "dr", "st", "prof", "sr", "sra", "nr", "vs", "etc", "bzw"}
 # From the log odds of a word's tokens to those of its being right: a logistic regression on 3,800
@@ -19,8 +21,7 @@ _ABBREVIATIONS = {"mr", "mrs", "ms", "dr", "st", "prof", "sr", "sra", "nr", "vs"
 _SLOPE, _BIAS = 0.62, 0.75
 
 
-@dataclass(frozen=True)
-class Word:
+class Word(NamedTuple):
     text: str
     frames: range
     probability: float  # of its tokens, but for punctuation
@@ -31,7 +32,7 @@ class Word:
 
     @property
     def is_filler(self) -> bool:
-        return bare(self.text) in _FILLERS and not self.text[1:].isupper()
+        return _is_filler(self.text)
 
     @property
     def may_be_filler(self) -> bool:
@@ -46,7 +47,7 @@ class Word:
 
     def later(self, frame_count: int) -> "Word":
         start, stop = self.frames.start + frame_count, self.frames.stop + frame_count
-        return replace(self, frames=range(start, stop))
+        return Word(self.text, range(start, stop), self.probability)
 
     def message(self, start_seconds: float) -> pb.Word:
         """`start_seconds` is the time of frame 0."""
@@ -57,28 +58,42 @@ class Word:
         return pb.Word(word=self.text, start=start, end=end, confidence=odds / (1 + odds))
 
 
+@functools.lru_cache(_KEPT_TEXTS)
+def _is_filler(text: str) -> bool:
+    """Every partial asks it of every word."""
+    return bare(text) in _FILLERS and not text[1:].isupper()
+
+
 def of_tokens(tokens: Sequence[Token], vocabulary: Vocabulary, frames: range) -> list[Word]:
     """Row 0 starts at `frames`. A mark may come long after its word, so it takes no time."""
-    groups: list[list[tuple[Token, str]]] = []
-    for token in tokens:
-        text = vocabulary.texts[token.number] if token.spelling is None else token.spelling
-        if token.number == vocabulary.unknown and groups:  # it has no token for the final sigma
-            text = "ς" * (script_of_text(groups[-1][-1][1]) == GREEK)
-        if text.startswith(" ") or not groups:
-            groups.append([])
-        groups[-1].append((token, text))
     words: list[Word] = []
-    for group in groups:
-        text = "".join(text for _, text in group).strip()
-        if spoken := [token for token, text in group if bare(text)]:
-            rows = spoken[0].rows.start, max(spoken[-1].rows.stop, spoken[-1].rows.start + 1)
-            start, stop = (min(frames.start + row * ROW_FRAMES, frames.stop) for row in rows)
-            start = max([start, *(word.frames.stop for word in words[-1:])])
-            probability = math.exp(sum(token.log_prob for token in spoken))
-            words.append(Word(text, range(start, stop), probability))
-        elif words:
-            words[-1] = replace(words[-1], text=words[-1].text + text)
+    text, spoken, last_piece = "", list[Token](), ""
+    for token in tokens:
+        piece = vocabulary.texts[token.number] if token.spelling is None else token.spelling
+        is_spoken = vocabulary.is_spoken[token.number]
+        if token.number == vocabulary.unknown:  # it has no token for the final sigma
+            is_spoken = script_of_text(last_piece) == GREEK
+            piece = "ς" * is_spoken
+        if piece.startswith(" "):
+            _add(words, text.strip(), spoken, frames)
+            text, spoken = "", []
+        text, last_piece = text + piece, piece
+        if is_spoken:
+            spoken.append(token)
+    _add(words, text.strip(), spoken, frames)
     return words
+
+
+def _add(words: list[Word], text: str, spoken: Sequence[Token], frames: range) -> None:
+    if spoken:
+        first, last = spoken[0].rows, spoken[-1].rows
+        start = min(frames.start + first.start * ROW_FRAMES, frames.stop)
+        stop = min(frames.start + max(last.stop, last.start + 1) * ROW_FRAMES, frames.stop)
+        start = max(start, words[-1].frames.stop) if words else start
+        probability = math.exp(sum([token.log_prob for token in spoken]))
+        words.append(Word(text, range(start, stop), probability))
+    elif words:
+        words[-1] = words[-1]._replace(text=words[-1].text + text)
 
 
 def without_fillers(words: Sequence[Word]) -> list[Word]:
@@ -88,11 +103,11 @@ def without_fillers(words: Sequence[Word]) -> list[Word]:
     for word in words:
         if not word.is_filler:
             is_raised = owes_capital and word.text.islower()
-            kept.append(replace(word, text=word.text.capitalize()) if is_raised else word)
+            kept.append(word._replace(text=word.text.capitalize()) if is_raised else word)
             owes_capital = False
             continue
         is_between = not kept or kept[-1].text.endswith(_CLOSING_MARKS)
         owes_capital |= is_between and word.text[0].isupper()
         if not is_between and word.text.endswith(_CLOSING_MARKS):
-            kept[-1] = replace(kept[-1], text=kept[-1].text.rstrip(",;:") + word.text[-1])
+            kept[-1] = kept[-1]._replace(text=kept[-1].text.rstrip(",;:") + word.text[-1])
     return kept

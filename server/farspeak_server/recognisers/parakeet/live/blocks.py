@@ -113,9 +113,10 @@ class Engine:
         own, started = cast(Sequence[Step], steps), cores.cpu_seconds()
         blocks = [step.listener.block(step.sent) for step in own]
         all_heard = self._back_end.hear(blocks)
-        share = (cores.cpu_seconds() - started) / len(own)
+        done_at = cores.cpu_seconds()
+        share = (done_at - started) / len(own)
         for step, block, heard in zip(own, blocks, all_heard, strict=True):
-            started = cores.cpu_seconds()
             step.listener.hear(block, heard)
             step.outcome = step.conclude()
-            step.cpu_seconds = {"parakeet": share + cores.cpu_seconds() - started}
+            started, done_at = done_at, cores.cpu_seconds()
+            step.cpu_seconds = {"parakeet": share + done_at - started}
