@@ -180,8 +180,8 @@ class Recogniser(ABC):
     name = "reading"  # labels the CPU time of `read`
     shows_doubt = False  # its confidences tell when it does not know the language
 
-    def preparation(self, setup: Setup) -> Callable[[], None] | None:
-        """Slow work that must be done, once for all sessions, before such a one can open."""
+    def preparation(self, options: pb.Options, rereads: bool) -> Callable[[], None] | None:
+        """Slow work to be done, once for all sessions, before one with those options opens."""
         return None
 
     @abstractmethod

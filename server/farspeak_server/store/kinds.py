@@ -44,6 +44,14 @@ def family_of(model: Model) -> Family:
     return family.on_gpu if model.gpu and family.on_gpu else family
 
 
+def has_idle_gpu(model: Model) -> bool:
+    return bool(model.gpu) and not KINDS[model.kind].on_gpu
+
+
+def idle_gpu_warning(model: Model) -> str:
+    return f"{model.name} runs on the CPU: --gpu is for Parakeet and Whisper"
+
+
 def recogniser_of(model: Model) -> Recogniser:
     """The first call for a model is slow."""
 

@@ -18,7 +18,7 @@ from farspeak_server.recognisers.parakeet.languages import TextLanguages
 from farspeak_server.recognisers.parakeet.live.blocks import Engine
 from farspeak_server.recognisers.parakeet.live.rereading import RereadingStream
 from farspeak_server.recognisers.parakeet.live.settling import SettlingStream
-from farspeak_server.recognisers.parakeet.live.stream import has_blocks
+from farspeak_server.recognisers.parakeet.live.stream import wants_blocks
 from farspeak_server.recognisers.parakeet.network import Network
 from farspeak_server.recognisers.parakeet.reading import Reader, Reading
 from farspeak_server.recognisers.parakeet.vocabulary import Vocabulary
@@ -47,6 +47,7 @@ class Parakeet(Recogniser):
     def __init__(self, bundle: Bundle, gpu: "Gpu | None" = None) -> None:
         self._network, self._vocabulary = Network(bundle), Vocabulary(bundle.strings("tokens"))
         self._languages = TextLanguages(bundle.description["abilities"]["languages"])
+        self._streams = bool(bundle.description["abilities"]["streams"])
         self._back_end: BackEnd = OnCpu(self._network)
         if gpu:
             from farspeak_server.recognisers.parakeet.torch_back_end.back_end import OnGpu
@@ -57,12 +58,14 @@ class Parakeet(Recogniser):
             functools.partial(Boosting, self._vocabulary)
         )
 
-    def preparation(self, setup: Setup) -> Callable[[], None] | None:
-        is_needed = has_blocks(setup) and not _is_read_in_windows(setup)
+    def preparation(self, options: pb.Options, rereads: bool) -> Callable[[], None] | None:
+        is_needed = (
+            self._streams and wants_blocks(options, rereads) and not _is_read_in_windows(options)
+        )
         return self._back_end.prepare_blocks if is_needed else None
 
     def open(self, setup: Setup, position: Position | None, entry: str) -> RecogniserStream:
-        if _is_read_in_windows(setup):
+        if _is_read_in_windows(setup.options):
             return UtteranceStream(self, setup, entry)
         kind = RereadingStream if setup.rereads or not setup.model.streams else SettlingStream
         decoding = self._decoding(decoding_options(setup.options, setup.language, setup.model))
@@ -100,8 +103,8 @@ class Parakeet(Recogniser):
         )
 
 
-def _is_read_in_windows(setup: Setup) -> bool:
-    return is_recording(setup.options) or setup.options.refine_together
+def _is_read_in_windows(options: pb.Options) -> bool:
+    return is_recording(options) or options.refine_together
 
 
 def _filled(share: Reading, utterance: Utterance, span: range) -> Reading:

@@ -1,10 +1,12 @@
 """The model that a live speaker gets who asks for nothing, and how many of them it holds."""
 
+import logging
+
 from farspeak_server.models.model import Model
 from farspeak_server.service import logs
 from farspeak_server.service.settings import Settings
 from farspeak_server.store import builtin, choosing
-from farspeak_server.store.kinds import family_of
+from farspeak_server.store.kinds import family_of, has_idle_gpu, idle_gpu_warning
 from farspeak_server.store.listing import list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -26,6 +28,8 @@ def announce_default(settings: Settings, store: Store) -> None:
     model = default_model(settings, store)
     cost = family_of(model).live_cost(model, store.sentence_seconds(model.name), settings.reread)
     speakers = min(settings.max_sessions, room_for(cost, settings) or settings.max_sessions)
+    if has_idle_gpu(model) and not settings.refine:
+        logs.event("GPU idle", logging.WARNING, message=idle_gpu_warning(model))
     message = f"{model.name} holds about {speakers} live speakers here"
     if not settings.model and model.name != builtin.SMALL:
         message += f"; --model {builtin.SMALL} holds more, with more errors"

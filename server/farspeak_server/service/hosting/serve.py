@@ -137,6 +137,7 @@ async def _warm_up(sessions: Sessions) -> None:
         await cache.search(model, pb.Options(), pb.MODE_DICTATION)
     for name in (model.name, *settings.further_models):
         await cache.recogniser(await cache.model(name))
+    await cache.prepare(model, pb.Options())
 
 
 async def _open_others(
@@ -162,7 +163,7 @@ def announce(settings: Settings, gateways: Gateways) -> None:
         if gateway.invite and settings.log_format == "text":
             gateway.invite(opened[name], settings)
     _warn_of_exposure(settings)
-    announce_default(settings, Store())
+    announce_default(settings, Store(settings.open_gpu()))
     logs.event("ready", **opened, workers=settings.worker_count, processes=settings.processes or 1)
 
 

@@ -27,7 +27,7 @@ _FAIR_SHARE = 0.4
 class Load:
     """Use it on the event loop's thread, whose CPU time it counts."""
 
-    def __init__(self, thread_count: int, all_cores: int, trade: Trade) -> None:
+    def __init__(self, thread_count: float, all_cores: int, trade: Trade) -> None:
         self._all_cores, self._trade = all_cores, trade
         self._cores = min(thread_count, usable_cores())
         self.is_crowded = False

@@ -15,7 +15,7 @@ from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.graphs import origins
 from farspeak_server.models.model import Model, mentions
 from farspeak_server.recognisers.hybrid import searches
-from farspeak_server.recognisers.seam import Recogniser, Setup, Wire
+from farspeak_server.recognisers.seam import Recogniser, Wire
 from farspeak_server.recognition import wire
 from farspeak_server.recognition.pipeline import bands_needed
 from farspeak_server.search.seam import Prepared
@@ -25,7 +25,7 @@ from farspeak_server.service.scheduling.admission import RETRY_AFTER_MS, Admissi
 from farspeak_server.service.sessions.unloading import Usage
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.store import choosing
-from farspeak_server.store.kinds import recogniser_of
+from farspeak_server.store.kinds import has_idle_gpu, recogniser_of
 from farspeak_server.store.listing import entry, list_models
 from farspeak_server.store.store import Store
 from farspeak_shared.errors import BusyError, CancelledError
@@ -144,14 +144,20 @@ class ModelCache:
             self.usage.is_memory_short |= shortage_behind(error).startswith(MEMORY)
             raise
 
-    async def prepare(self, model: Model, recogniser: Recogniser, setup: Setup) -> None:
-        if work := recogniser.preparation(setup):
+    async def prepare(self, model: Model, options: pb.Options) -> None:
+        """Its recogniser, for a session with those options."""
+        recogniser = await self.recogniser(model)
+        if work := recogniser.preparation(options, self._settings.reread):
 
             def done() -> bool:
                 work()
                 return True
 
             await self._share(("prepared", model), partial(model.part, "prepared", done))
+
+    def passes_gpu_by(self, model: Model, options: pb.Options) -> bool:
+        """Whether the user of a private server has asked for a GPU that the session cannot use."""
+        return self._is_private and has_idle_gpu(model) and not options.refine
 
     async def sentence_seconds(self, name: str) -> float:
         if (seconds := self.store.sentence_seconds(name, may_measure=False)) >= 0:

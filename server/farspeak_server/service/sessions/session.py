@@ -26,7 +26,7 @@ from farspeak_server.service.sessions.outbox import Outbox
 from farspeak_server.service.sessions.runner import Output, Runner
 from farspeak_server.service.settings import MEBIBYTE, Settings
 from farspeak_server.store import choosing
-from farspeak_server.store.kinds import family_of
+from farspeak_server.store.kinds import family_of, idle_gpu_warning
 from farspeak_server.store.listing import describe
 from farspeak_shared import status
 from farspeak_shared.errors import FarspeakError, InputError, LimitError
@@ -140,7 +140,10 @@ class Session:
             setup = await self._set_up(model_name, resumed.model_hash if resumed else "")
             stages = await pipeline.open_stages(setup, self.models, entries)
             recogniser = await services.model_cache.recogniser(self._model)
-            await services.model_cache.prepare(self._model, recogniser, setup)
+            await services.model_cache.prepare(self._model, options)
+            if services.model_cache.passes_gpu_by(self._model, options):
+                notice = pb.Notice(message=idle_gpu_warning(self._model))
+                self._outbox.put(pb.ControlResponse(notice=notice))
             family = family_of(self._model)
             cost = family.live_cost(self._model, setup.sentence_seconds, setup.rereads)
             if not options.bulk:

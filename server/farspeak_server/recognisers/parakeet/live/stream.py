@@ -55,13 +55,13 @@ class Answer:
     words_ahead: Sequence[Word] = ()
 
 
-def _wants_partials(setup: Setup) -> bool:
-    return not (setup.options.no_partials or setup.options.bulk)
+def _wants_partials(options: pb.Options) -> bool:
+    return not (options.no_partials or options.bulk)
 
 
-def has_blocks(setup: Setup) -> bool:
-    """Whether a live session's partials or finals come from them."""
-    return setup.model.streams and (_wants_partials(setup) or not setup.rereads)
+def wants_blocks(options: pb.Options, rereads: bool) -> bool:
+    """Whether a live session's partials or finals are to come from them."""
+    return _wants_partials(options) or not rereads
 
 
 class LiveStream(RecogniserStream):
@@ -74,7 +74,8 @@ class LiveStream(RecogniserStream):
         self.continuity = Continuity.unpack(entry)  # after the last final
         self.runs: deque[Run] = deque()
         self.listener: Listener | None = None
-        self.wants_partials, self.has_blocks = _wants_partials(setup), has_blocks(setup)
+        self.wants_partials = _wants_partials(setup.options)
+        self.has_blocks = setup.model.streams and wants_blocks(setup.options, setup.rereads)
         self._is_stepping = False
         self._partial: pb.Partial | None = None
         if decoding.back_end.is_fast:
