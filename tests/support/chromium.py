@@ -4,6 +4,7 @@ import time
 from contextlib import contextmanager
 from urllib.parse import quote
 
+from google.protobuf import json_format
 from playwright.sync_api import expect, sync_playwright
 
 from farspeak_shared.v1 import recognizer_pb2 as pb
@@ -36,6 +37,10 @@ _SAY = """(hex) => {
     const integers = new Int16Array(Uint8Array.fromHex(hex).buffer);
     const samples = Float32Array.from(integers, (x) => x / 32768);
     for (let at = 0; at < samples.length; at += 800) hear(samples.slice(at, at + 800));
+}"""
+_CONNECT = """async (token) => {
+    const { Client } = await import("./farspeak/index.js");
+    window.client = new Client(location.host, {token, retrySeconds: 600});
 }"""
 _DROP = """(files) => {
     const dataTransfer = new DataTransfer();
@@ -96,6 +101,12 @@ def drop(page, files):
     page.evaluate(_DROP, [[name, data.hex()] for name, data in files.items()])
 
 
+def connect_package(page, address):
+    """Gives the page the npm package's `client`, from the modules that the gateway serves."""
+    page.goto(f"https://{address}/")
+    page.evaluate(_CONNECT, TOKEN)
+
+
 class PlayedMicrophone:
     """It hears exactly what the test says, and at once. Make it before the page loads."""
 
@@ -113,6 +124,10 @@ class PlayedMicrophone:
 
     def stop(self):
         self._page.get_by_role("button", name="Stop").tap()
+
+
+def _parsed(kind, data):
+    return kind.FromString(data) if isinstance(data, bytes) else json_format.Parse(data, kind())
 
 
 class PlayedSession:
@@ -137,7 +152,7 @@ class PlayedSession:
         """Takes the next connection, and returns its Open."""
         self._wait_until(lambda: self._connections and self._connections[-1][1])
         self.socket, self._messages = self._connections.pop()
-        return pb.ControlRequest.FromString(self._messages[0]).open
+        return _parsed(pb.ControlRequest, self._messages[0]).open
 
     def accept(self, model_hash=""):
         request = self.answer()
@@ -154,11 +169,14 @@ class PlayedSession:
         return b"".join(item.audio for item in self._items())
 
     def _items(self):
-        requests = map(pb.UploadRequest.FromString, self._messages[1:])
+        requests = (_parsed(pb.UploadRequest, message) for message in self._messages[1:])
         return [item for request in requests for item in request.items]
 
     def send(self, **response):
-        self.socket.send(pb.ControlResponse(**response).SerializeToString())
+        message = pb.ControlResponse(**response)
+        if message.HasField("opened"):
+            self.socket.send(message.opened.SerializeToString())
+        self.socket.send(json_format.MessageToJson(message))
 
     def final(self, text, draft_count=0, **fields):
         self.send(final={"segments": [{"text": text, **fields}], "draft_count": draft_count})

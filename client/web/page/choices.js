@@ -24,7 +24,7 @@ const FIRST_WISHES = {
 // `wishes` are what the user has picked, by field; one that cannot be met gives way to the best.
 // `device` has the browser's `languages`, and `hasCore` if it can make features. The result has
 // {value, offers} for each field that applies, a summary, and a recording's `settings`, which hold
-// the Options message.
+// the session's options.
 export function choose(listed, wishes, device) {
   const fields = {};
   const wanted = { ...FIRST_WISHES, ...wishes };
@@ -56,7 +56,7 @@ export function choose(listed, wishes, device) {
   const refiners = usable.filter((model) => model.is_refiner && hearsAs(model));
   const models = speakers.filter((model) => takes(model) && (!translate || translates(model)));
   // As everywhere: the server's default if it can serve, and else the best that can.
-  const model = pickModel("model", models.sort((a, b) => !!b.is_default - !!a.is_default));
+  const model = pickModel("model", models.sort((a, b) => b.is_default - a.is_default));
 
   let refiner;
   if (dictates && !model.is_refiner) {
@@ -78,23 +78,23 @@ export function choose(listed, wishes, device) {
   const tags = [...device.languages, ...tagsOf(model)];
   const options = {
     model: model.name,
-    mode: `MODE_${mode.toUpperCase()}`,
-    send: `SEND_${send === "low" ? "FEATURES" : send.toUpperCase()}`,
-    low_bitrate: send === "low",
+    mode,
+    send: send === "low" ? "features" : send,
+    lowBitrate: send === "low",
     language: model.is_refiner ? tags.find((tag) => primary(tag) === language) : undefined,
     translate,
     refine: refiner?.name,
     drafts: Boolean(refiner),
-    refine_wait: ask("wait", refiner),
+    refineWait: ask("wait", refiner),
     written: ask("written", givesEnglish && !model.is_refiner),
-    spoken_punctuation: ask("spoken", givesEnglish),
+    spokenPunctuation: ask("spoken", givesEnglish),
     verbatim: ask("verbatim", leavesOutUm),
     speakers: labels,
-    keywords: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
+    keyword: keywords?.split(",").map((text) => text.trim()).filter(Boolean),
   };
-  if (grammar !== undefined) options.grammar = [{ name: "commands", content: grammar }];
-  const isPunctuated = model.is_refiner || refiner || options.written || options.spoken_punctuation;
-  const hasFirstPass = !model.is_refiner || Boolean(model.streams); // so partials come
+  if (grammar !== undefined) options.grammar = { commands: grammar };
+  const isPunctuated = model.is_refiner || refiner || options.written || options.spokenPunctuation;
+  const hasFirstPass = !model.is_refiner || model.streams; // so partials come
   const summary = [
     !dictates && `${modeName}:`,
     model.name,
@@ -129,7 +129,7 @@ export function languageName(tag) {
 }
 
 function betterFirst(a, b) {
-  return (b.rank ?? 0) - (a.rank ?? 0);
+  return b.rank - a.rank;
 }
 
 function primary(tag) {

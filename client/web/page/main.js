@@ -2,12 +2,13 @@
 
 import { stayAwake } from "./awake.js";
 import { Backlog } from "./backlog.js";
+import {
+  AccessError, Client, prepareFeatures, prepareMicrophone, SetupError,
+} from "./farspeak/index.js";
 import { dismiss, tell } from "./messages.js";
 import { showRate } from "./meters.js";
-import { prepareMicrophone } from "./microphone.js";
 import { OptionsForm } from "./options.js";
 import { Queue } from "./queue.js";
-import { Server, TokenError } from "./server.js";
 import { showStatus } from "./status.js";
 import { TalkButton } from "./talk.js";
 import { token } from "./token.js";
@@ -66,19 +67,34 @@ function showSettings(isShown) {
   $("#options").hidden = !isShown;
 }
 
+// All is fetched now, so that a recording can start while the server is out of reach.
+async function findServer() {
+  const address = new URL(".", location.href);
+  const client = new Client(address, { token: token.value, retrySeconds: Infinity });
+  const [models, hasCore] = await Promise.all([
+    client.models(),
+    prepareFeatures().then(() => true, (error) => {
+      if (error instanceof SetupError) return false;
+      throw error;
+    }),
+    prepareMicrophone(),
+  ]);
+  return { client, models, hasCore };
+}
+
 async function connect() {
   clearTimeout(listingTimer);
   try {
-    const [server] = await Promise.all([Server.connect(token.value), prepareMicrophone()]);
+    const server = await findServer();
     tell("", "server");
     for (const message of options.offer(server)) tell(message);
-    if (!server.core) tell(NO_CORE);
+    if (!server.hasCore) tell(NO_CORE);
     $("#login").hidden = true;
     $("#remember").checked = token.isKept;
     $("#remember").parentNode.hidden = !token.value;
     queue.server = server;
   } catch (error) {
-    if (error instanceof TokenError) {
+    if (error instanceof AccessError) {
       askForToken(token.value && WRONG_TOKEN);
     } else {
       tell("The server cannot be reached. Trying again.", "server");

@@ -49,7 +49,7 @@ export class OptionsForm {
   }
 
   #show() {
-    const device = { languages: navigator.languages, hasCore: Boolean(this.#server.core) };
+    const device = { languages: navigator.languages, hasCore: this.#server.hasCore };
     this.chosen = choose(this.#server.models, this.#wishes, device);
     for (const control of this.#controls) {
       const field = this.chosen.fields[control.name];

@@ -1,13 +1,13 @@
 // The recordings that have yet to become text. They are read one at a time, oldest first, so that
 // the text is in order, and they wait as long as the server is away.
 
+import { AccessError } from "./farspeak/index.js";
 import { FileSound } from "./file.js";
 import * as ledger from "./ledger.js";
 import { waitingPieces } from "./pieces.js";
 import { Recording } from "./recording.js";
 import { Speech } from "./speech.js";
 
-const UNAUTHENTICATED = 16;
 // A partial runs ahead of the sound that has been stored, but not by this much.
 const UNSTORED_SECONDS = 1;
 
@@ -94,7 +94,7 @@ export class Queue {
     const recording = this.recordings.find(({ hasFailed }) => !hasFailed);
     if (this.current || !this.#server || !recording) return this.#listener.onChange();
     this.current = recording;
-    const reading = recording.read(this.#server);
+    const reading = recording.read(this.#server.client);
     this.#listener.onChange();
     const error = await reading;
     if (!recording.isDone) this.#conclude(recording, error);
@@ -104,17 +104,17 @@ export class Queue {
 
   #conclude(recording, error) {
     if (!error) return recording.finish();
-    if (error.code === UNAUTHENTICATED) {
+    if (error instanceof AccessError) {
       this.#server = undefined;
       return this.#listener.onTokenRefused(error.message);
     }
-    const wasRefused = error.code && !recording.session.wasOpened;
+    const wasRefused = error.code && !recording.wasOpened;
     const mayBeSecondPass = wasRefused && recording.settings.options.refine;
     const advice = mayBeSecondPass ? "\nYou can change the second pass above." : "";
     this.#listener.onMessage(error.message + advice);
     // A file can be opened again, but speech exists nowhere else.
     if (!recording.isFile) recording.hasFailed = true;
-    else if (error.code || recording.sound.seconds) recording.abandon("the session failed");
+    else if (recording.sound.seconds !== undefined) recording.abandon("the session failed");
     else recording.discard();
   }
 }

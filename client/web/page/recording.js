@@ -1,15 +1,14 @@
 // One tap on Talk, or one file, until all of it is text. It outlives any session: it knows how far
 // the text has got, and the next session reads the sound from there.
 
-import { feed } from "./feed.js";
 import * as ledger from "./ledger.js";
 import { note, piecesOf, waitingPieces } from "./pieces.js";
-import { Session } from "./session.js";
 import { clock, stretch } from "./times.js";
 import { WaitingWords } from "./waiting.js";
 
 export class Recording {
   session;
+  wasOpened = false; // the server took the newest session
   outage; // why the server is out of reach, while it is
   hasFailed = false; // it waits for the user to try again or discard it
   isAwaited = false; // some speech that was sent has no final
@@ -43,15 +42,14 @@ export class Recording {
   }
 
   // Gives the error, if one stopped it.
-  async read(server) {
+  async read(client) {
     for (;;) {
-      const session = (this.session = this.#openSession(server));
-      feed(session, this.sound, this.readSeconds).catch((error) => session.close(error));
-      const error = await session.ended;
+      const error = await this.#readInOneSession(client).catch((error) => error);
+      const wasResuming = this.wasOpened && this.outage;
       this.outage = undefined;
       this.isAwaited = false;
       // A server that refuses to resume, as after a change of its model, may take a new session.
-      if (!error || !session.wasResuming || this.isDone) return error;
+      if (!error || !wasResuming || this.isDone) return error;
     }
   }
 
@@ -95,37 +93,39 @@ export class Recording {
   }
 
   get #isDictation() {
-    return this.settings.options.mode === "MODE_DICTATION";
+    return this.settings.options.mode === "dictation";
   }
 
-  #openSession(server) {
-    const from = this.readSeconds;
-    const shifted = (segments) => segments.map(({ start = 0, end = 0, serialised, ...rest }) => (
-      { ...rest, start: from + start, end: from + end }
-    ));
-    const changing = (change) => (...given) => {
-      change(...given);
+  async #readInOneSession(client) {
+    this.wasOpened = false;
+    const from = this.readSeconds, sound = await this.sound.open(from);
+    if (this.isDone) return;
+    this.session = client.listen({ ...this.settings.options, ...sound, progress: true });
+    this.#listener.onChange();
+    for await (const event of this.session) {
+      if (event.type === "segment") continue; // its final has it too
+      this.#take(event, from);
       this.save();
       this.#listener.onChange();
-    };
-    return new Session(server, this.settings.options, {
-      onConnection: changing((isUp, reason = "The connection was lost") => {
-        this.outage = isUp ? undefined : reason;
-        if (isUp) this.words.expectAgain();
-      }),
-      onPartial: changing((text, end) => this.words.takePartial(text, from + end)),
-      onDraft: changing((segments) => {
-        this.words.takeDraft(shifted(segments).map(({ words, alternatives, ...rest }) => rest));
-      }),
-      onFinal: changing((segments, draftCount) => this.#takeFinal(shifted(segments), draftCount)),
-      onCheckpoint: changing((seconds) => this.#advance(from + seconds)),
-      onUnanswered: (isAny) => {
-        if (isAny === this.isAwaited) return;
-        this.isAwaited = isAny;
-        this.#listener.onChange();
-      },
-      onNotice: this.#listener.onMessage,
-    });
+    }
+  }
+
+  // The event's times count from `from`.
+  #take({ type, error, text, end, message, segments: given = [], ...event }, from) {
+    const segments = given.map((x) => ({ ...x, start: from + x.start, end: from + x.end }));
+    if (type === "connection" && error) {
+      this.outage = error.code ? error.message : "The connection was lost";
+    } else if (type === "connection") {
+      this.outage = undefined;
+      this.wasOpened = true;
+      this.words.expectAgain();
+    }
+    if (type === "partial") this.words.takePartial(text, from + end);
+    if (type === "draft") this.words.takeDraft(segments.map(({ words, ...rest }) => rest));
+    if (type === "final") this.#takeFinal(segments, event.draft_count);
+    if (type === "checkpoint") this.#advance(from + end);
+    if (type === "awaiting") this.isAwaited = event.is_awaiting;
+    if (type === "notice") this.#listener.onMessage(message);
   }
 
   #takeFinal(segments, draftCount) {

@@ -2,8 +2,7 @@
 // and needs no server, and in the browser's database too, so that it outlives the page.
 
 import { dropBlocks, loadBlocks, storeBlock } from "./database.js";
-import { Resampler } from "./resampler.js";
-import { toFloats, toIntegers } from "./samples.js";
+import { Resampler } from "./farspeak/index.js";
 
 const RATE = 16000;
 
@@ -36,7 +35,7 @@ export class Speech {
 
   push(heard, rate) {
     this.#resampler ??= new Resampler(rate, RATE);
-    const block = { start: this.#length, samples: toIntegers(this.#resampler.push(heard)) };
+    const block = { start: this.#length, samples: this.#resampler.push(heard) };
     if (!block.samples.length) return;
     this.#length += block.samples.length;
     this.#blocks.push(block);
@@ -50,16 +49,19 @@ export class Speech {
     this.#wake?.();
   }
 
-  // Gives the samples from that time on, as they come.
-  async *read(fromSeconds, rate) {
-    const resampler = new Resampler(RATE, rate);
+  // What a session needs to hear it from that time on, as it comes.
+  open(fromSeconds) {
+    return { source: this.#read(fromSeconds), sampleRate: RATE };
+  }
+
+  async *#read(fromSeconds) {
     const from = Math.round(fromSeconds * RATE);
     for (let index = 0; ; ) {
       index = Math.max(index, this.#forgottenCount);
       const block = this.#blocks[index - this.#forgottenCount];
       if (block) {
         index++;
-        yield resampler.push(toFloats(block.samples.subarray(Math.max(0, from - block.start))));
+        yield block.samples.subarray(Math.max(0, from - block.start));
       } else if (this.isEnded) {
         return;
       } else {

@@ -1,8 +1,8 @@
 // The big button, which only ever starts and stops the microphone. Nothing is lost by tapping it.
 
+import { openMicrophone } from "./farspeak/index.js";
 import { LevelMeter } from "./meters.js";
 import { tell } from "./messages.js";
-import { openMicrophone } from "./microphone.js";
 
 // The second half of a double tap would undo the first.
 const REST_MS = 500;
@@ -59,12 +59,12 @@ export class TalkButton {
       const release = await openMicrophone({
         onSamples: (samples, rate) => this.#hear(recording, samples, rate),
         onFlow: (isFlowing) => this.#enter(isFlowing ? "Listening" : "Interrupted"),
-        onLost: (reason) => this.stop(reason),
+        onLost: (reason) => this.stop(`${reason} Tap Talk to go on.`),
       });
       if (this.recording === recording) this.#release = release;
       else release();
     } catch (error) {
-      if (this.recording === recording) this.stop(error.message);
+      if (this.recording === recording) this.stop(`${error.message} You can open a file instead.`);
     }
   }
 

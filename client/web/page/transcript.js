@@ -5,10 +5,10 @@
 // text all that cannot be edited yet: drafts and the partial. Those belong to their recordings, and
 // are never stored with the text.
 
+import { gap, replacesMark } from "./farspeak/index.js";
 import { Follower } from "./follower.js";
 import { marked, marksAfterEdit, marksOf } from "./marks.js";
 import { tell } from "./messages.js";
-import { gap, replacesMark } from "./spacing.js";
 import { load, save, watch } from "./storage.js";
 
 const KEY = "farspeak.transcript";

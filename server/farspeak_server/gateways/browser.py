@@ -1,4 +1,4 @@
-"""The gateway for the phone page and the C client, neither of which can stream gRPC.
+"""The gateway for the JavaScript and C clients, neither of which can stream gRPC.
 
 A session is one WebSocket at /v1/session. The client sends a ControlRequest that holds Open, and
 then UploadRequests; the server sends ControlResponses. Closing the socket cancels the session.
@@ -8,20 +8,19 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
 
-from aiohttp import WSMsgType, web
-from google.protobuf.message import DecodeError
+from aiohttp import web
 
 import farspeak_server
+from farspeak_server.gateways.browser_messages import SUBPROTOCOLS, Messages, to_json
 from farspeak_server.gateways.listening import (
     Handler,
     accept_websocket,
+    allow_origin,
     bearer_token,
     check_origin,
     serve_http,
 )
-from farspeak_server.gateways.schema import describe_messages
 from farspeak_server.gateways.waiting import first_to_end, within_idle_limit
 from farspeak_server.service.access.access import Caller
 from farspeak_server.service.access.certificate import files_in
@@ -31,7 +30,6 @@ from farspeak_shared import status
 from farspeak_shared.errors import AccessError, FarspeakError, InputError, SetupError
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
-_SUBPROTOCOL = "farspeak.v1"
 # A page cannot see WebSocket pings, so an empty response tells it that the link is alive.
 _HEARTBEAT_SECONDS = 5
 _HEADERS = {
@@ -42,8 +40,6 @@ _HEADERS = {
 }
 _SESSIONS = web.AppKey("sessions", Sessions)
 
-_Request = TypeVar("_Request", pb.ControlRequest, pb.UploadRequest)
-
 
 @asynccontextmanager
 async def serve(sessions: Sessions) -> AsyncIterator[str]:
@@ -51,10 +47,10 @@ async def serve(sessions: Sessions) -> AsyncIterator[str]:
     authority = files_in(certificate.chain.parent).authority
     app = web.Application(middlewares=[_guard])
     app[_SESSIONS] = sessions
+    app.on_response_prepare.append(allow_origin)
     app.router.add_get("/", _file(page / "index.html", "text/html"))
     # With this type, a phone offers to install it.
     app.router.add_get("/ca.crt", _file(authority, "application/x-x509-ca-cert"))
-    app.router.add_get("/v1/schema", _schema)
     app.router.add_get("/v1/models", _models)
     app.router.add_get("/v1/network", _network)
     app.router.add_get("/v1/session", _session)
@@ -74,6 +70,8 @@ def _page_folder() -> Path:
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     check_origin(request, request.app[_SESSIONS].settings)
+    if request.method == "OPTIONS":  # a browser's preflight carries no token
+        return web.Response(status=204)
     try:
         response = await handler(request)
     except AccessError as error:
@@ -100,14 +98,12 @@ def _file(path: Path, content_type: str) -> Handler:
     return send
 
 
-async def _schema(_: web.Request) -> web.Response:
-    return web.json_response(describe_messages())
-
-
 async def _models(request: web.Request) -> web.Response:
     _authorise(request)
-    models = await request.app[_SESSIONS].models()
-    return web.Response(body=pb.ListModelsResponse(models=models).SerializeToString())
+    listing = pb.ListModelsResponse(models=await request.app[_SESSIONS].models())
+    if "application/json" in request.headers.get("Accept", ""):
+        return web.json_response(text=to_json(listing))
+    return web.Response(body=listing.SerializeToString())
 
 
 async def _network(request: web.Request) -> web.Response:
@@ -119,52 +115,42 @@ async def _network(request: web.Request) -> web.Response:
 
 async def _session(request: web.Request) -> web.StreamResponse:
     # The token is checked after the upgrade, since a page cannot learn why an upgrade failed.
-    websocket = await accept_websocket(request, request.app[_SESSIONS].settings, [_SUBPROTOCOL])
+    websocket = await accept_websocket(request, request.app[_SESSIONS].settings, SUBPROTOCOLS)
+    messages = Messages(websocket)
     with suppress(ConnectionError, TimeoutError):
         try:
             sessions, caller = request.app[_SESSIONS], _authorise(request)
-            await first_to_end(_recognise(sessions, caller, websocket), _beat(websocket))
+            await first_to_end(_recognise(sessions, caller, messages), _beat(messages))
         except FarspeakError as error:
-            refusal = pb.ControlResponse(error=status.to_message(error))
-            await websocket.send_bytes(refusal.SerializeToString())
+            await messages.send(pb.ControlResponse(error=status.to_message(error)))
     await websocket.close()
     return websocket
 
 
-async def _recognise(sessions: Sessions, caller: Caller, websocket: web.WebSocketResponse) -> None:
-    first = await within_idle_limit(sessions.settings, _receive(websocket, pb.ControlRequest))
+async def _recognise(sessions: Sessions, caller: Caller, messages: Messages) -> None:
+    first = await within_idle_limit(sessions.settings, messages.receive(pb.ControlRequest))
     if not first.HasField("open"):
         raise InputError("the first message must be Open")
     async with sessions.session(first.open, caller) as session:
-        await first_to_end(_respond(session, websocket), _upload(session, websocket))
+        await first_to_end(_respond(session, messages), _upload(session, messages))
 
 
-async def _respond(session: Session, websocket: web.WebSocketResponse) -> None:
+async def _respond(session: Session, messages: Messages) -> None:
     async for response in session.responses():
-        await websocket.send_bytes(response.SerializeToString())
+        await messages.send(response)
 
 
-async def _upload(session: Session, websocket: web.WebSocketResponse) -> None:
+async def _upload(session: Session, messages: Messages) -> None:
     while True:
         try:
-            request = await _receive(websocket, pb.UploadRequest)
+            request = await messages.receive(pb.UploadRequest)
             await session.upload(request.item_index, request.items)
         except FarspeakError as error:
             session.fail(error)  # the client hears of it after the finals that are queued
             await asyncio.Future()
 
 
-async def _beat(websocket: web.WebSocketResponse) -> None:
+async def _beat(messages: Messages) -> None:
     while True:
         await asyncio.sleep(_HEARTBEAT_SECONDS)
-        await websocket.send_bytes(b"")
-
-
-async def _receive(websocket: web.WebSocketResponse, kind: type[_Request]) -> _Request:
-    message = await websocket.receive()
-    if message.type not in (WSMsgType.BINARY, WSMsgType.TEXT):
-        raise ConnectionResetError
-    if message.type == WSMsgType.BINARY:
-        with suppress(DecodeError):
-            return kind.FromString(message.data)
-    raise InputError(f"expected a binary {kind.__name__}")
+        await messages.send(pb.ControlResponse())

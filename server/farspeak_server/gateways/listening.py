@@ -71,6 +71,14 @@ def check_origin(request: web.Request, settings: Settings) -> None:
         raise web.HTTPForbidden(text=refusal)
 
 
+async def allow_origin(request: web.Request, response: web.StreamResponse) -> None:
+    """Lets a page that has passed `check_origin` read the response (CORS)."""
+    if response.status != web.HTTPForbidden.status_code and "Origin" in request.headers:
+        response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
+        response.headers["Access-Control-Allow-Headers"] = "Authorization, *"
+        response.headers["Vary"] = "Origin"
+
+
 def _may_be_rebound(request: web.Request) -> bool:
     """A site can point its own name at loopback, and so pass for the same origin (DNS rebinding).
     TLS stops that, and no site owns an address or a local name."""

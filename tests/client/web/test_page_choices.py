@@ -1,6 +1,7 @@
 """What the page offers, and what it starts with."""
 
 import pytest
+from google.protobuf import json_format
 from playwright.sync_api import expect
 
 from farspeak_server.acoustic.log_mel import LOG_MEL_80
@@ -35,7 +36,7 @@ MODELS = [
 
 
 def serve_listing(page, models):
-    body = pb.ListModelsResponse(models=models).SerializeToString()
+    body = json_format.MessageToJson(pb.ListModelsResponse(models=models))
     page.route("**/v1/models", lambda route: route.fulfill(body=body))
 
 

@@ -15,7 +15,7 @@ console.log(JSON.stringify([...mixDown(channels, {RATE})]));
 
 
 def mixed(channels):
-    script = (ROOT / "client/web/page/mixing.js").read_text() + RUN
+    script = (ROOT / "client/js/src/sound/mixing.js").read_text() + RUN
     command = [need_program("node", "nodejs"), "--input-type=module", "--eval", script]
     output = subprocess.check_output(
         command, input=json.dumps((channels.T / 32768).tolist()), text=True

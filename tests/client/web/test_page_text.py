@@ -116,9 +116,7 @@ def test_it_spaces_text_as_the_other_clients_do(page, gateways):
     pieces = ["", "a", "a.", ", b", ".5", "\n", "7", "好", "好。", "好?", "“好", "𠀀", "ไทย", "한"]
     pairs = list(itertools.product(pieces, repeat=2))
     visit(page, gateways.web)
-    script = (
-        "async (pairs) => (({gap}) => pairs.map((x) => gap(...x)))(await import('./spacing.js'))"
-    )
+    script = "(xs) => import('./farspeak/index.js').then(({gap}) => xs.map((x) => gap(...x)))"
     assert page.evaluate(script, [list(pair) for pair in pairs]) == [gap(*pair) for pair in pairs]
 
 

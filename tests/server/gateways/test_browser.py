@@ -1,8 +1,10 @@
 import asyncio
 import http.client
 import io
+import json
 
 import pytest
+from google.protobuf import json_format
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
@@ -18,13 +20,13 @@ OPEN = pb.ControlRequest(open=pb.Open(session_id="a" * 16)).SerializeToString()
 FINISH = pb.UploadRequest(items=[pb.Item(finish=pb.Mark())]).SerializeToString()
 
 
-def get(server, path, headers=None):
+def get(server, path, headers=None, method="GET"):
     connection = http.client.HTTPSConnection(server.web, context=server.tls)
-    connection.request("GET", path, headers=headers or {})
+    connection.request(method, path, headers=headers or {})
     return connection.getresponse()
 
 
-def last_response(server, messages, **options):
+def received(server, messages, **options):
     """The threaded client would use one TLS socket from two threads, and hang now and then."""
 
     async def talk():
@@ -32,9 +34,17 @@ def last_response(server, messages, **options):
         async with connect(url, ssl=server.tls, proxy=None, **options) as socket:
             for message in messages:
                 await socket.send(message)
-            return [pb.ControlResponse.FromString(data) async for data in socket if data][-1]
+            return [data async for data in socket if data and data != "{}"]
 
     return asyncio.run(talk())
+
+
+def last_response(server, messages, **options):
+    return pb.ControlResponse.FromString(received(server, messages, **options)[-1])
+
+
+def received_in_json(server, messages):
+    return received(server, messages, additional_headers=BEARER, subprotocols=["farspeak.v1.json"])
 
 
 def test_the_page_and_the_authority_need_no_token_but_the_rest_does(gateways):
@@ -72,6 +82,51 @@ def test_a_page_from_another_origin_is_refused(gateways):
 def test_a_malformed_message_ends_the_session_by_name(gateways, messages):
     error = last_response(gateways, messages, additional_headers=BEARER).error
     assert isinstance(status.from_message(error), errors.InputError)
+
+
+def test_only_an_origin_that_is_let_in_gets_cors_headers(gateways):
+    for origin, statuses in [
+        (f"https://{gateways.web}", [204, 401]),
+        ("https://a.test", [403] * 2),
+    ]:
+        for method, expected in zip(["OPTIONS", "GET"], statuses, strict=True):
+            response = get(gateways, "/v1/models", {"Origin": origin}, method)
+            allowed = response.headers["Access-Control-Allow-Origin"]
+            assert (response.status, allowed) == (expected, None if expected == 403 else origin)
+
+
+def test_json_says_what_binary_does_but_for_the_tables(gateways):
+    listing = pb.ListModelsResponse.FromString(get(gateways, "/v1/models", BEARER).read())
+    text = get(gateways, "/v1/models", BEARER | {"Accept": "application/json"}).read()
+    assert json_format.Parse(text, pb.ListModelsResponse()) == listing
+
+    first, *rest = received(gateways, [OPEN, FINISH], additional_headers=BEARER)
+    newer = json.dumps({"open": {"sessionId": "b" * 16, "ofANewerRelease": list(range(200))}})
+    for requests in ([OPEN, FINISH], [newer, '{"items": [{"finish": {}}]}']):
+        serialised, opened, *others = received_in_json(gateways, requests)
+        assert pb.Opened.FromString(serialised) == pb.ControlResponse.FromString(first).opened
+        assert json.loads(opened)["opened"]["frontEnd"]["sampleRate"] == 16000
+        assert len(opened) < 2000
+        assert [json_format.Parse(each, pb.ControlResponse()) for each in others] == list(
+            map(pb.ControlResponse.FromString, rest)
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        *[(text, errors.InputError) for text in ["", "{", "5", "null", '"open"', '{"open": 1}']],
+        ('{"open": {"sessionId": "\\ud800"}}', errors.InputError),
+        ('{"open": {"options": {"endpointMs": 1e99}}}', errors.InputError),
+        ('{"open": {"options": {"lm": {"content": 5}}}}', errors.InputError),
+        pytest.param('{"a":' * 100_000, errors.InputError, id="deep"),
+        pytest.param(json.dumps({"open": [0] * 100_001}), errors.LimitError, id="long"),
+    ],
+)
+def test_malformed_json_ends_the_session_by_name(gateways, text, kind):
+    [refusal] = received_in_json(gateways, [text])
+    error = json_format.Parse(refusal, pb.ControlResponse()).error
+    assert type(status.from_message(error)) is kind
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])

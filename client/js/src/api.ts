@@ -1,0 +1,3 @@
+export * from "./index.js";
+export type { Session } from "./session.js";
+export type * from "./types.js";
