@@ -1,6 +1,9 @@
 """Builds shared/native/tools/send.c for other processors, and talks to it."""
 
 import struct
+import subprocess
+import tempfile
+from contextlib import contextmanager
 
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support.material import ROOT, need_program
@@ -26,6 +29,44 @@ def arm_command(core, *more):
     program = core.with_name("send-arm")
     run(arm_tool("gcc"), *FLAGS, "-static", TOOL, core, *more, "-o", program)
     return [need_program("qemu-arm", "qemu-user"), program]
+
+
+def windows_client(folder):
+    """What the client's own build installs on Windows. Returns its DLL."""
+    options = {
+        "CMAKE_SYSTEM_NAME": "Windows",
+        "CMAKE_C_COMPILER": mingw_tool("gcc"),
+        "CMAKE_BUILD_TYPE": "Release",
+        "FARSPEAK_WERROR": "ON",
+        "SKBUILD_METADATA_DIR": "metadata",
+    }
+    cmake, build = need_program("cmake", "cmake"), folder / "build"
+    run(cmake, "-S", "client", "-B", build, *(f"-D{x}={y}" for x, y in options.items()))
+    run(cmake, "--build", build)
+    run(cmake, "--install", build, "--prefix", folder / "installed")
+    return folder / "installed/farspeak_shared/libfarspeak_core.dll"
+
+
+def mingw_tool(name):
+    return need_program(f"x86_64-w64-mingw32-{name}", "gcc-mingw-w64-x86-64-win32")
+
+
+@contextmanager
+def wine_command(library):
+    """Runs the tool with that DLL."""
+    wine, program = need_program("wine", "wine"), library.with_name("send.exe")
+    run(mingw_tool("gcc"), *FLAGS, TOOL, library, "-o", program)
+    with tempfile.TemporaryDirectory() as prefix:  # it is large
+        absent = "mscoree,mshtml,winemenubuilder.exe,winedbg.exe="
+        env = ["env", f"WINEPREFIX={prefix}", "WINEDEBUG=-all", f"WINEDLLOVERRIDES={absent}"]
+        # Started by a run of the tool, its services would keep that one's pipes open.
+        subprocess.run([*env, "wineserver", "--persistent=60"], check=True)
+        try:
+            subprocess.run([*env, wine, "wineboot"], check=True)
+            yield [*env, wine, program]
+        finally:
+            subprocess.run([*env, "wineserver", "--kill"])
+            subprocess.run([*env, "wineserver", "--wait"])
 
 
 def wasm_command():

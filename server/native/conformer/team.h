@@ -9,7 +9,6 @@
 // count the threads of a lower one, which give way to it.
 #pragma once
 
-#include <time.h>
 #ifdef __linux__
 #include <sys/resource.h>
 #include <unistd.h>
@@ -24,6 +23,8 @@
 #include <system_error>
 #include <thread>
 #include <vector>
+
+#include "thread_time.h"
 
 namespace farspeak::conformer {
 
@@ -118,9 +119,7 @@ class Team {
       wake();
     }
     --working_[is_low_];
-    timespec spent;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &spent);
-    helped_ns_ += spent.tv_sec * 1'000'000'000LL + spent.tv_nsec;
+    helped_ns_ += thread_nanoseconds();
   }
 
   static inline std::atomic<int> working_[2];

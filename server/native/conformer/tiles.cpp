@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "every_width.h"
+#include "processor.h"
 
 #if defined(__x86_64__)
 #include <immintrin.h>
@@ -154,8 +155,8 @@ struct Neon {
 std::vector<Kernel> find_kernels() {
   std::vector<Kernel> found;
 #if defined(__x86_64__)
-  if (__builtin_cpu_supports("avx512vnni")) found.push_back({"vnni", multiply<Vnni, 12>});
-  if (__builtin_cpu_supports("avx2")) found.push_back({"avx2", multiply<Avx2, 3>});
+  if (processor().has_avx512_vnni) found.push_back({"vnni", multiply<Vnni, 12>});
+  if (processor().has_avx2) found.push_back({"avx2", multiply<Avx2, 3>});
 #elif defined(__aarch64__) && defined(__linux__)
   if (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) found.push_back({"neon", multiply<Neon, 4>});
 #elif defined(__ARM_FEATURE_DOTPROD)

@@ -3,8 +3,9 @@
 #include <numeric>
 
 #include "graphs/expansion.h"
+#include "processor.h"
 
-#if defined(__x86_64__) && defined(__GNUC__)
+#if defined(__x86_64__)
 #define FARSPEAK_AVX2 1
 #include <immintrin.h>
 #endif
@@ -74,7 +75,7 @@ void sweep_portably(Sweep sweep) {
 
 void sweep_frame(const Sweep& sweep) {
 #ifdef FARSPEAK_AVX2
-  if (__builtin_cpu_supports("avx2")) return sweep_with_avx2(sweep);
+  if (processor().has_avx2) return sweep_with_avx2(sweep);
 #endif
   sweep_portably(sweep);
 }

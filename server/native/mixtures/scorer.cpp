@@ -4,6 +4,7 @@
 #include <stdexcept>
 
 #include "mixtures/lanes.h"
+#include "processor.h"
 
 namespace farspeak::mixtures {
 namespace {
@@ -87,7 +88,7 @@ void score_portably(const Job& job) { score_pass<4>(job); }
 [[gnu::target("avx2,fma")]] void score_with_avx2(const Job& job) { score_pass<8>(job); }
 
 void score_fastest(const Job& job) {
-  const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  const bool has_avx2 = processor().has_avx2 && processor().has_fma;
   (has_avx2 ? score_with_avx2 : score_portably)(job);
 }
 #else

@@ -13,11 +13,11 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include <ctime>
 #include <string>
 
 #include "search/search.h"
 #include "search/unit_tables.h"
+#include "thread_time.h"
 
 namespace farspeak {
 
@@ -87,11 +87,7 @@ auto without_gil(Work work) {
   return work();
 }
 
-inline double thread_seconds() {
-  timespec now;
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return now.tv_sec + 1e-9 * now.tv_nsec;
-}
+inline double thread_seconds() { return 1e-9 * static_cast<double>(thread_nanoseconds()); }
 
 // For each search: what `advance` returns, the CPU time that it took, and its fault if it had one.
 template <class Native>

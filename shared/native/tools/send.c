@@ -4,6 +4,10 @@
  * Out: the items. Each message has its size before it, in 32 bits; all is little-endian. */
 #include <stdio.h>
 #include <stdlib.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 #include "farspeak_core.h"
 
@@ -21,6 +25,10 @@ static void write_item(void *context, const uint8_t *item, size_t size) {
 }
 
 int main(void) {
+#ifdef _WIN32
+  _setmode(0, _O_BINARY);
+  _setmode(1, _O_BINARY);
+#endif
   uint32_t opened_size, network_size;
   uint8_t *opened = read_message(&opened_size), *network = read_message(&network_size);
   const char *error;

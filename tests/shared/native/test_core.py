@@ -1,4 +1,4 @@
-"""The C core outside Python: under the sanitizers, on soft-float ARM and as WebAssembly.
+"""The C core outside Python: under the sanitizers, on soft-float ARM, Windows and WebAssembly.
 
 Each build has one test, so that parallel workers never repeat it.
 """
@@ -14,6 +14,7 @@ from farspeak_shared.features.capture import Capture, Frames, SpeechStart
 from farspeak_shared.features.codec import Codec
 from support import core_builds, sanitizers
 from support.front_ends import DESIGNS, description, extremes, opened, random_network, two_passages
+from support.material import ROOT
 
 FUZZ_ROUNDS = int(os.environ.get("FARSPEAK_FUZZ_ROUNDS", "100"))
 NO_FLOATS = (
@@ -27,6 +28,17 @@ def test_soft_float_arm_gives_the_same_bits_and_calls_no_floating_point_routine(
     assert "calloc" in called
     assert [name for name in called if not re.fullmatch(NO_FLOATS, name)] == []
     check_against_the_library(core_builds.arm_command(core))
+
+
+def test_the_dll_for_windows_exports_the_header_and_gives_the_same_bits(tmp_path):
+    library = core_builds.windows_client(tmp_path)
+    table = sanitizers.run(core_builds.mingw_tool("objdump"), "-p", library).decode()
+    declared = re.findall(
+        r"(fs_\w+)\(", (ROOT / "shared/native/include/farspeak_core.h").read_text()
+    )
+    assert set(re.findall(r"\] (fs_\w+)", table)) == set(declared) - {"fs_item_callback"}
+    with core_builds.wine_command(library) as command:
+        check_against_the_library(command)
 
 
 def test_webassembly_gives_the_same_bits():
