@@ -5,13 +5,16 @@ python bench/vocabulary.py
 
 import itertools
 import time
+from pathlib import Path
 
 import numpy as np
+import pocketsphinx
 
 import sets
 from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.letter_to_sound import LetterToSound
 from farspeak_server.language.lexicon import Lexicon
+from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_server.language.ngrams.table import END, START, NgramTable
 from farspeak_server.language.request import Request, Text
 from farspeak_server.language.spoken import spoken_words
@@ -38,7 +41,8 @@ def compile_times() -> None:
 
 
 def perplexities() -> None:
-    tables = {"CMU": english.cmu_trigram(), "ours": Store().model().ngrams.table()}
+    cmu = read_language_model(Path(pocketsphinx.get_model_path("en-us/en-us.lm.bin")))
+    tables = {"CMU": cmu, "ours": Store().model().ngrams.table()}
     common = set.intersection(*(set(table.words) for table in tables.values()))
     for folder in ("notes", "calls", "crowd", "read"):
         sentences = [spoken_words(text) for _, text in sets.recordings(folder)]

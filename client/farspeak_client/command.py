@@ -77,6 +77,15 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _show_proto_path(wanted: bool) -> None:
+    if wanted:
+        import farspeak_shared
+        from farspeak_shared.native import installed
+
+        print(installed(farspeak_shared, "proto"))
+        raise typer.Exit
+
+
 _app = typer.Typer(
     cls=_LazyGroup,
     add_completion=False,
@@ -91,6 +100,12 @@ _app = typer.Typer(
 def _farspeak(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    proto_path: Annotated[
+        bool,
+        typer.Option(
+            "--proto-path", callback=_show_proto_path, help="Show the folder of the .proto files."
+        ),
     ] = False,
 ) -> None:
     """Distributed speech recognition: light clients, one server on the LAN."""

@@ -7,13 +7,16 @@ recipe at that commit makes it from its texts.
 import subprocess
 from pathlib import Path
 
+import pocketsphinx
+
 from farspeak_server.bundles.bundle import Bundle
 from farspeak_server.language.ngrams.packed import unpack
-from farspeak_server.store import english
+from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 
 KIND = "written"
 COMMIT = "367a188"
 FOLDER = "server/farspeak_server/models/shipped/english"
+CMU = Path(pocketsphinx.get_model_path("en-us/en-us.lm.bin"))
 
 
 def bundle(work: Path) -> Bundle:
@@ -26,4 +29,4 @@ def bundle(work: Path) -> Bundle:
 
 
 # CMU's also counts by itself, since it suits casual speech far better than the books beside it.
-TRIGRAMS = {KIND: lambda work: unpack(bundle(work)), "cmu": lambda work: english.cmu_trigram()}
+TRIGRAMS = {KIND: lambda work: unpack(bundle(work)), "cmu": lambda work: read_language_model(CMU)}

@@ -38,4 +38,7 @@ def test_it_builds_without_cpp_and_talks_to_a_server(server, speech_file, unbrok
     run(*pip, "install", "--no-compile", wheel)
     command = (programs / "farspeak", "transcribe", speech_file)
     assert run(*command, "--server", server.address, cwd=tmp_path).stdout == unbroken.text + "\n"
+    protos = run(programs / "farspeak", "--proto-path", cwd=tmp_path).stdout.strip()
+    compile_them = (sys.executable, "-m", "grpc_tools.protoc", "-I", protos, "-o", os.devnull)
+    run(*compile_them, "farspeak/v1/recognizer.proto", cwd=tmp_path)
     assert "name a server with --server" in run(*command, check=False, cwd=tmp_path).stderr

@@ -29,3 +29,10 @@ def wheel(requirement, sha256):
         found = hashlib.file_digest(file, "sha256").hexdigest()
     assert found == sha256, f"{path} is not the pinned file: its hash is {found}"
     return zipfile.ZipFile(path)
+
+
+def phone_trigram():
+    """A small language model in Sphinx's binary format."""
+    import pocketsphinx
+
+    return Path(pocketsphinx.get_model_path("en-us/en-us-phone.lm.bin"))

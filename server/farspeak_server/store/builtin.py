@@ -54,7 +54,7 @@ def build(name: str, writer: BundleWriter, english_bundle: Callable[[], Bundle])
         if name == _MIXTURES:
             from farspeak_server.importers import sphinx
 
-            sphinx.convert_acoustic(english.pocketsphinx_data() / "en-us", writer)
+            sphinx.convert_acoustic(english.cmu_data() / "en-us", writer)
         else:
             for part in _shipped_parts(name):
                 writer.include(part.checked(), link=False)

@@ -1,13 +1,13 @@
 """The dictionary and language model of the English models."""
 
-import importlib.util
 from pathlib import Path
 
+import farspeak_server
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.bundles.folders import SHIPPED
 from farspeak_server.language.lexicon import Lexicon, parse_dictionary, read_dictionary
-from farspeak_server.language.ngrams.table import NgramTable
 from farspeak_shared.errors import SetupError
+from farspeak_shared.native import installed
 from farspeak_shared.progress import progress
 from farspeak_shared.text.text_files import read_text
 
@@ -16,22 +16,16 @@ REVISION = "4"
 _DICTIONARY = "cmudict-en-us.dict"
 
 
-def pocketsphinx_data() -> Path:
-    found = importlib.util.find_spec("pocketsphinx")
-    if found is None or found.origin is None:
-        raise SetupError("the English models need the data files of the package pocketsphinx")
-    return Path(found.origin).parent / "model" / "en-us"
+def cmu_data() -> Path:
+    """What server/fetch_cmu_data.py added in the build."""
+    if not (folder := installed(farspeak_server, "store/cmu")).is_dir():
+        raise SetupError("CMU's English data is missing from this installation; install again")
+    return folder
 
 
 def dictionary() -> Lexicon:
     """CMU's, as it is."""
-    return read_dictionary(pocketsphinx_data() / _DICTIONARY)
-
-
-def cmu_trigram() -> NgramTable:
-    from farspeak_server.language.ngrams.sphinx_lm import read_language_model
-
-    return read_language_model(pocketsphinx_data() / "en-us.lm.bin")
+    return read_dictionary(cmu_data() / _DICTIONARY)
 
 
 def build(writer: BundleWriter) -> None:
@@ -41,7 +35,7 @@ def build(writer: BundleWriter) -> None:
 
     shipped = Bundle(SHIPPED / "english").checked()
     with progress("Setting up the English dictionary and language model, once"):
-        lines = [read_text(pocketsphinx_data() / _DICTIONARY), *shipped.strings("guessed")]
+        lines = [read_text(cmu_data() / _DICTIONARY), *shipped.strings("guessed")]
         lexicon = Lexicon.from_entries(parse_dictionary("\n".join(lines), _DICTIONARY))
         add_language(writer, lexicon, unpack(shipped))
     writer.description["language"] = "en-US"

@@ -10,8 +10,8 @@ from farspeak_server.language.grammars.compiler import compile_grammar
 from farspeak_server.language.ngrams.arpa import parse_arpa
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
 from farspeak_server.language.request import Request, Text
-from farspeak_server.store.english import pocketsphinx_data
 from farspeak_shared.errors import FarspeakError
+from support.packages import phone_trigram
 
 PIECES = [*'<>()[]{}|*+/\\";=#.- \n0²İ', "nan", "inf", "1e999", "9" * 30, "<a>", "<VOID>", "$1.5"]
 SAMPLES = {
@@ -69,7 +69,7 @@ def test_changed_text(kind):
 
 @pytest.mark.filterwarnings("ignore::farspeak_shared.errors.FarspeakWarning")
 def test_changed_binary_models(tmp_path):
-    original = (pocketsphinx_data() / "en-us-phone.lm.bin").read_bytes()
+    original = phone_trigram().read_bytes()
     chance = random.Random(0)
 
     def check(offset):

@@ -3,11 +3,11 @@ import pytest
 from farspeak_server.bundles.bundle import Bundle, BundleWriter
 from farspeak_server.language.ngrams.packed import pack, unpack
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
-from farspeak_server.store.english import pocketsphinx_data
+from support.packages import phone_trigram
 
 
 def test_packing_keeps_every_ngram_to_a_twentieth_of_a_nat(tmp_path):
-    table = read_language_model(pocketsphinx_data() / "en-us-phone.lm.bin")
+    table = read_language_model(phone_trigram())
     with BundleWriter(tmp_path / "packed") as writer:
         pack(table, writer)
     unpacked = unpack(Bundle(tmp_path / "packed"))

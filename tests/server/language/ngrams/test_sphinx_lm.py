@@ -7,8 +7,8 @@ import pocketsphinx
 import pytest
 
 from farspeak_server.language.ngrams.sphinx_lm import read_language_model
-from farspeak_server.store.english import pocketsphinx_data
 from farspeak_shared.errors import InputError
+from support.packages import phone_trigram
 
 
 def assert_scores_match_pocketsphinx(path: Path):
@@ -24,7 +24,7 @@ def assert_scores_match_pocketsphinx(path: Path):
 
 
 def test_a_trie_scores_as_in_pocketsphinx():
-    assert_scores_match_pocketsphinx(pocketsphinx_data() / "en-us-phone.lm.bin")
+    assert_scores_match_pocketsphinx(phone_trigram())
 
 
 @pytest.mark.parametrize("byte_order", "<>")
@@ -50,7 +50,7 @@ def test_a_dump_scores_as_in_pocketsphinx(tmp_path, byte_order):
 
 
 def test_a_file_cut_short_is_named(tmp_path):
-    content = (pocketsphinx_data() / "en-us-phone.lm.bin").read_bytes()
+    content = phone_trigram().read_bytes()
     (tmp_path / "lm.bin").write_bytes(content[:-1000])
     with pytest.raises(InputError, match=r"lm\.bin: damaged language model .*cut short"):
         read_language_model(tmp_path / "lm.bin")
