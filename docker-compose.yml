@@ -1,14 +1,16 @@
 # Replicas behind Envoy, with Prometheus and Grafana. docs/reference/scaling.md explains it.
 #
 #   FARSPEAK_TOKEN=... FARSPEAK_WEB_HOSTS=192.168.1.20 docker compose up --build
+#
+# For one server on an NVIDIA GPU instead, add FARSPEAK_REPLICAS=0 and --profile gpu.
 name: farspeak
 
 services:
-  farspeak-server:
-    build:
+  farspeak-server: &server
+    build: &build
       context: .
       dockerfile: deploy/Dockerfile
-    environment:
+    environment: &settings
       FARSPEAK_TOKEN: ${FARSPEAK_TOKEN:?set it to a secret that clients will give}
       FARSPEAK_STATUS_TOKEN: ${FARSPEAK_STATUS_TOKEN:-} # for `farspeak status`
       # Envoy has the TLS. No replica's port is published, so only it and this machine reach them.
@@ -28,6 +30,39 @@ services:
     stop_grace_period: 30s # longer than the server drains
     restart: unless-stopped
 
+  farspeak-gpu:
+    <<: *server
+    profiles: [gpu]
+    build: &gpu-build
+      <<: *build
+      args: {EXTRAS: gpu}
+    environment:
+      <<: *settings
+      FARSPEAK_GPU: "true"
+    networks:
+      default:
+        aliases: [farspeak-server] # by which Envoy and Prometheus find it
+    deploy:
+      resources:
+        reservations:
+          devices:
+            - {driver: nvidia, count: 1, capabilities: [gpu]}
+    healthcheck:
+      start_period: 10m # it loads Parakeet and records its CUDA graphs
+    depends_on:
+      pull-parakeet:
+        condition: service_completed_successfully
+
+  pull-parakeet:
+    profiles: [gpu]
+    build: *gpu-build
+    command: [model, pull, parakeet] # which contacts nobody once the store has it
+    volumes:
+      - store:/var/lib/farspeak
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+
   envoy:
     image: envoyproxy/envoy:v1.40.2
     user: "10001:10001" # the owner of the key
@@ -45,6 +80,9 @@ services:
     depends_on:
       farspeak-server:
         condition: service_healthy # by then the certificate is there
+      farspeak-gpu:
+        condition: service_healthy
+        required: false
     restart: unless-stopped
 
   prometheus:

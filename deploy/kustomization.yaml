@@ -5,6 +5,8 @@ resources:
   - kubernetes/server.yaml
   - kubernetes/autoscaling.yaml
   - kubernetes/envoy.yaml
+# For servers on NVIDIA GPUs:
+# patches: [{path: kubernetes/gpu.yaml}]
 configMapGenerator:
   - name: farspeak-envoy
     files: [envoy.yaml, envoy-tls.yaml]
@@ -14,4 +16,7 @@ configMapGenerator:
 images:
   - name: farspeak
     newName: farspeak # where you pushed the image
+    newTag: 0.1.0
+  - name: farspeak-gpu
+    newName: farspeak-gpu # likewise, built with --build-arg EXTRAS=gpu
     newTag: 0.1.0

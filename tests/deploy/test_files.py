@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 
 import kubernetes_validate
 import promql_parser
@@ -14,6 +15,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from farspeak_server.service import metrics
 from farspeak_server.service.settings import Settings
+from farspeak_server.stages.refining import stage as refining
+from farspeak_server.store.published import REPOSITORIES
 from farspeak_shared.errors import InputError
 from support.material import ROOT, need_program
 
@@ -25,6 +28,7 @@ RESOURCES = [
     for name in KUSTOMIZATION["resources"]
     for resource in yaml.safe_load_all((DEPLOY / name).read_text())
 ]
+GPU_PATCHES = list(yaml.safe_load_all((DEPLOY / "kubernetes/gpu.yaml").read_text()))
 
 
 def image_settings(allow_plaintext=True):
@@ -62,10 +66,42 @@ def test_compose_file_follows_its_schema_and_mounts_what_exists():
 
 
 @pytest.mark.parametrize(
-    "resource", RESOURCES, ids=lambda r: f"{r['kind']}-{r['metadata']['name']}"
+    "resource", RESOURCES + GPU_PATCHES, ids=lambda r: f"{r['kind']}-{r['metadata']['name']}"
 )
 def test_kubernetes_resource_follows_its_schema(resource):
     kubernetes_validate.validate(resource, kubernetes_validate.utils.latest_version(), strict=True)
+
+
+def test_the_compose_profile_has_one_server_on_a_gpu_with_parakeet():
+    services = COMPOSE["services"]
+    server, pull = (x for x in services.values() if x.get("profiles") == ["gpu"])
+    usual = services["farspeak-server"]
+    assert server["environment"] == usual["environment"] | {"FARSPEAK_GPU": "true"}
+    [device] = server["deploy"]["resources"]["reservations"]["devices"]
+    assert (device["count"], server["deploy"].get("replicas", 1)) == (1, 1)
+    assert server["networks"]["default"]["aliases"] == ["farspeak-server"]
+    assert [services[name] for name in server["depends_on"]] == [pull]
+    assert pull["volumes"] == server["volumes"]
+    assert pull["command"][:2] == ["model", "pull"]
+    assert pull["command"][2] in REPOSITORIES
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert server["build"]["args"]["EXTRAS"] in extras["optional-dependencies"]
+
+
+def test_the_kubernetes_patch_gives_each_server_a_gpu_and_parakeet():
+    assert "# patches: [{path: kubernetes/gpu.yaml}]" in (DEPLOY / "kustomization.yaml").read_text()
+    named = [(each["kind"], each["metadata"]) for each in RESOURCES]
+    assert all((each["kind"], each["metadata"]) in named for each in GPU_PATCHES)
+    pod, usual_pod = (each[0]["spec"]["template"]["spec"] for each in (GPU_PATCHES, RESOURCES))
+    [server], [pull], [usual] = pod["containers"], pod["initContainers"], usual_pod["containers"]
+    assert server["name"] == usual["name"]
+    assert server["env"] == [{"name": "FARSPEAK_GPU", "value": "true"}]
+    assert server["resources"]["limits"]["nvidia.com/gpu"] == 1
+    assert {server["image"], pull["image"]} == {KUSTOMIZATION["images"][1]["name"]}
+    assert pull["args"] == COMPOSE["services"]["pull-parakeet"]["command"]
+    assert all(pull[key] == usual[key] for key in ("volumeMounts", "securityContext"))
+    probe = usual["startupProbe"] | server["startupProbe"]
+    assert probe["periodSeconds"] * probe["failureThreshold"] >= 600
 
 
 def test_envoy_and_prometheus_look_where_the_image_listens():
@@ -104,7 +140,7 @@ def test_every_supervisor_waits_for_the_server_to_drain():
 
 
 def test_dashboard_asks_for_metrics_that_the_server_has():
-    assert metrics.SESSIONS  # importing the module registers them
+    assert metrics.SESSIONS and refining._COUNTS  # importing the modules registers them
     suffixes = {"counter": "_total", "histogram": "_bucket"}
     families = text_string_to_metric_families(generate_latest().decode())
     exported = {family.name + suffixes.get(family.type, "") for family in families}
