@@ -20,6 +20,7 @@ from farspeak_server.recognisers.whisper.decoder import Task, WhisperDecoder
 from farspeak_server.recognisers.whisper.onnx_back_end import cost
 from farspeak_server.recognisers.whisper.recogniser import Whisper
 from farspeak_server.recognisers.whisper.torch_back_end import batches, engine
+from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_server.store.kinds import family_of, model_of
 from farspeak_shared.errors import CancelledError, SetupError
 from farspeak_shared.shortages import TooLittleMemoryError
@@ -106,6 +107,22 @@ def test_both_tell_the_language_of_each_part_of_a_window(on_cpu, decoder):
 def test_a_prompt_in_several_steps_gives_what_one_does(on_cpu, decoder, windows):
     assert len(decoder.tokens.prompt(LONG_CONTEXT, "en", False)) > batches.MOST_TOKENS
     assert_alike(*(read(each, windows[0], LONG_CONTEXT) for each in (on_cpu, decoder)), 0.05)
+
+
+def test_both_run_a_model_with_more_bands_and_a_distilled_decoder(gpu, windows, monkeypatch):
+    weights = Weights(whisper_bundle() / "model.bin")
+    arrays, kernel = weights._arrays, "encoder/conv1/weight"
+    arrays[kernel] = np.pad(arrays[kernel], ((0, 0), (48, 0), (0, 0)))
+    weights._arrays = {name: x for name, x in arrays.items() if "decoder/layer_3" not in name}
+    monkeypatch.setattr("farspeak_server.recognisers.whisper.decoder.Weights", lambda _: weights)
+    steps = []
+    for each in (WhisperDecoder(whisper_bundle()), WhisperDecoder(whisper_bundle(), gpu)):
+        with each.place() as place:
+            place.hear(np.pad(windows[0], ((each.band_count - 80, 0), (0, 0))))
+            steps += each._opening(each.tokens.prompt("", "en", False))
+            place.take(steps[-1:])
+    assert steps[0].best_tokens[0][0] == steps[1].best_tokens[0][0]
+    np.testing.assert_allclose(steps[0].attention, steps[1].attention, atol=0.01)
 
 
 def test_a_result_depends_on_its_batch_by_rounding_alone(gpu, decoder, windows, alone, monkeypatch):
