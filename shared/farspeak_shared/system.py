@@ -204,6 +204,13 @@ def rename(source: Path, target: Path) -> Path:
         raise
 
 
+def remove_folder(folder: Path) -> None:
+    """Let go of its arrays first. Windows keeps a file that is mapped, even if only by garbage."""
+    if IS_WINDOWS:
+        gc.collect()
+    shutil.rmtree(folder, ignore_errors=IS_WINDOWS)
+
+
 def link(path: Path, original: Path) -> None:
     """A symbolic link, or a copy on Windows, where that takes a privilege."""
     if IS_WINDOWS:

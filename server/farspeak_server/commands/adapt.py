@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from farspeak_shared import system
 from farspeak_shared.errors import FarspeakWarning
 from farspeak_shared.outputs import Replace
 
@@ -44,8 +45,9 @@ def adapt(
         start_torch(threads)
     folder.parent.mkdir(parents=True, exist_ok=True)
     # Beside the store, so that the trial model can link to its base's files.
-    with tempfile.TemporaryDirectory(prefix=".adapting.", dir=folder.parent) as work:
-        adaptation = Adaptation(base, entries, Workspace(Path(work)))
+    work = Path(tempfile.mkdtemp(prefix=".adapting.", dir=folder.parent))
+    try:
+        adaptation = Adaptation(base, entries, Workspace(work))
         outcome = adaptation.try_out()
         print(
             f"WER on {outcome.held_back_count} sentences held back ({outcome.before.words} words): "
@@ -55,6 +57,9 @@ def adapt(
             adaptation.write(writer)
             writer.description["description"] = f"{base.name}, adapted to {manifest.name}"
             writer.description["adapted_from"] = {"name": base.name, "hash": base.bundle.hash}
+        del adaptation
+    finally:
+        system.remove_folder(work)
     if outcome.after.errors >= outcome.before.errors:
         advice = f"check the text, record more, or keep to {base.name}"
         warnings.warn(f"adapting did not help: {advice}", FarspeakWarning, stacklevel=1)

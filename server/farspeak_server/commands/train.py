@@ -1,12 +1,12 @@
 """`farspeak train`."""
 
 import re
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from farspeak_shared import system
 from farspeak_shared.errors import InputError
 from farspeak_shared.outputs import Replace
 
@@ -149,7 +149,8 @@ def train(
                 network_stages.write_model(writer, pipeline, plan, aligning, base)
             writer.description["description"] = f"Trained on {manifest.name}"
     if not work:
-        shutil.rmtree(workspace.folder)
+        del pipeline
+        system.remove_folder(workspace.folder)
     print(f"Wrote {folder}. Use it with --model {name}.")
 
 

@@ -171,6 +171,7 @@ def test_a_zip_gives_the_model_of_its_folder(small, small_model, tmp_path):
     ("name", "size", "message"),
     [
         ("../final.mdl", 1, "would lie outside the model"),
+        ("C:/final.mdl", 1, "would lie outside the model"),
         ("m/final.mdl", 20_000_000, "claims to hold 20000000 bytes.*MAX_ARCHIVE_RATIO"),
         ("m/am/final.mdl", 1, r"a\.zip/m/conf/model\.conf: No such file"),
     ],
