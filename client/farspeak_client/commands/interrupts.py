@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import typer
 
-from farspeak_shared import system
 from farspeak_shared.command_line import print_note
 
-_SIGNALS = (signal.SIGINT, *system.END_SIGNALS)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # Wrappers such as `timeout` signal both their child and its process group, which is one Ctrl-C.
 _ECHO_SECONDS = 0.05
 
