@@ -7,25 +7,23 @@ import pytest
 
 from farspeak_server.service.scheduling import admission
 from support import device
-from support.chromium import chromium, phone_page
-from support.gateways import TOKEN, sentences
+from support.chromium import chromium, connect_package, phone_page
+from support.gateways import sentences
 from support.scripted_server import ScriptedServer
 
 PACKET_SAMPLES = 2560
-START = """async (token) => {
-    const server = await (await import("./server.js")).Server.connect(token);
-    const [{ Session }, { createEncoder }] =
-        await Promise.all([import("./session.js"), import("./encoder.js")]);
+START = """() => {
     window.texts = [];
-    window.session = new Session(server, {}, {
-        onConnection() {}, onNotice() {},
-        onPartial: (text) => (window.hasPartial ||= Boolean(text)),
-        onFinal: (segments) => texts.push(...segments.map(({text}) => text)),
-    });
-    window.encoder = await createEncoder(server, await session.opened, "SEND_FEATURES");
+    window.session = client.session({sampleRate: 16000});
+    window.ended = (async () => {
+        for await (const {type, text} of session) {
+            if (type === "partial") window.hasPartial ||= Boolean(text);
+            if (type === "segment") texts.push(text);
+        }
+    })();
 }"""
-SAY = "(hex) => session.send(encoder.push(new Int16Array(Uint8Array.fromHex(hex).buffer)))"
-FINISH = "() => (session.send(encoder.finish()), session.ended.then(() => texts))"
+SAY = "(hex) => session.send(Uint8Array.fromHex(hex))"
+FINISH = "() => (session.finish(), ended.then(() => texts))"
 
 
 def pieces(index):
@@ -49,8 +47,8 @@ def hear_with_c(server):
 
 def hear_with_page(server):
     with chromium() as browser, phone_page(browser) as page:
-        page.goto(f"https://{server.web}/")
-        page.evaluate(START, TOKEN)
+        connect_package(page, server.web)
+        page.evaluate(START)
         for piece in pieces(0):
             page.evaluate(SAY, piece.hex())
         page.wait_for_function("() => window.hasPartial && texts.length")

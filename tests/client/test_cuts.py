@@ -20,7 +20,7 @@ from farspeak_client import AsyncClient, FarspeakError, Notice, Partial, Segment
 from farspeak_server.store import builtin
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from support import device
-from support.chromium import chromium, phone_page
+from support.chromium import chromium, connect_package, phone_page
 from support.cutting_proxy import CuttingProxy
 from support.gateways import RATE, TOKEN, speech
 from support.scripted_server import NOTICE, ScriptedServer, after, before, instead_of
@@ -114,27 +114,19 @@ class CClient:
 
 
 class PageClient:
-    CONNECT = """async (token) => {
-        window.server = await (await import("./server.js")).Server.connect(token);
-        window.modules = await Promise.all([import("./session.js"), import("./encoder.js")]);
-    }"""
     HEAR = """async ([hex, send]) => {
-        const [{ Session }, { createEncoder }] = modules;
         const heard = {segments: [], partials: [], notices: []};
-        const session = new Session(server, {send}, {
-            onConnection() {},
-            onFinal: (segments) => heard.segments.push(...segments),
-            onPartial: (text) => heard.partials.push(text),
-            onNotice: (text) => heard.notices.push(text),
-        });
-        const encoder = await createEncoder(server, await session.opened, send);
-        const samples = new Int16Array(Uint8Array.fromHex(hex).buffer);
-        for (let at = 0; at < samples.length; at += 16000) {
-            session.send(encoder.push(samples.subarray(at, at + 16000)));
+        const session = client.listen({source: [Uint8Array.fromHex(hex)], sampleRate: 16000, send});
+        try {
+            for await (const event of session) {
+                if (event.type === "segment") heard.segments.push(event);
+                if (event.type === "partial") heard.partials.push(event.text);
+                if (event.type === "notice") heard.notices.push(event.message);
+            }
+        } catch (error) {
+            heard.error = error.message;
         }
-        session.send(encoder.finish());
-        const error = (await session.ended)?.message ?? "";
-        return JSON.stringify({...heard, error});
+        return JSON.stringify(heard);
     }"""
 
     def __init__(self, server, page):
@@ -142,20 +134,19 @@ class PageClient:
         self.target = server.web
 
     def connect(self, address):
-        self._page.goto(f"https://{address}/")
-        self._page.evaluate(self.CONNECT, TOKEN)
+        connect_package(self._page, address)
 
     def hear(self, samples, send="features"):
-        arguments = [samples.tobytes().hex(), f"SEND_{send.upper()}"]
+        arguments = [samples.tobytes().hex(), send]
         return Utterance(**json.loads(self._page.evaluate(self.HEAR, arguments)))
 
 
 def words_of(heard):
-    """What all three tell of a segment. The page leaves out a number that is 0."""
+    """What all three tell of a segment."""
     assert not heard.error
 
     def timed(part, name):
-        numbers = (part.get(key, 0) for key in ("start", "end", "confidence"))
+        numbers = (part[key] for key in ("start", "end", "confidence"))
         return part[name], *(round(number, 3) for number in numbers)
 
     return [

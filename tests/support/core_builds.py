@@ -70,11 +70,11 @@ def wine_command(library):
 
 
 def wasm_command():
-    """The phone page's own file, so that a stale one is noticed. Playwright brings the Node."""
+    """The npm package's own file, so that a stale one is noticed. Playwright brings the Node."""
     from playwright._impl._driver import compute_driver_executable
 
     node, _ = compute_driver_executable()
-    return [node, "tests/shared/native/send.js", "client/web/page/core.wasm"]
+    return [node, "tests/shared/native/send.js", "client/js/src/transport/core.wasm"]
 
 
 def framed(*messages):

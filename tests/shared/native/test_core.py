@@ -42,7 +42,7 @@ def test_the_dll_for_windows_exports_the_header_and_gives_the_same_bits(tmp_path
 
 
 def test_webassembly_gives_the_same_bits():
-    """After a change to the core, run client/web/build.sh."""
+    """After a change to the core, run client/js/core/build.sh."""
     check_against_the_library(core_builds.wasm_command())
 
 

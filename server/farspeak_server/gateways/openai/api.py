@@ -8,7 +8,13 @@ from typing import Any
 
 from aiohttp import web
 
-from farspeak_server.gateways.listening import Handler, bearer_token, check_origin, serve_http
+from farspeak_server.gateways.listening import (
+    Handler,
+    allow_origin,
+    bearer_token,
+    check_origin,
+    serve_http,
+)
 from farspeak_server.gateways.openai import errors, requests, responses
 from farspeak_server.gateways.openai.form import Upload, nameless_file, read_form
 from farspeak_server.gateways.openai.realtime.connection import Connections
@@ -60,11 +66,9 @@ async def serve(sessions: Sessions) -> AsyncIterator[str]:
 
 
 async def _allow_origin(request: web.Request, response: web.StreamResponse) -> None:
-    if response.status != web.HTTPForbidden.status_code and "Origin" in request.headers:
-        response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
-        response.headers["Access-Control-Allow-Headers"] = "Authorization, *"
+    await allow_origin(request, response)
+    if "Access-Control-Allow-Origin" in response.headers:
         response.headers["Access-Control-Expose-Headers"] = responses.WARNINGS_HEADER
-        response.headers["Vary"] = "Origin"
 
 
 class _Api:
