@@ -1,5 +1,6 @@
 """A device of torch's. All work on it goes through `call` or a lane, and so runs on one thread."""
 
+import gc
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -64,8 +65,12 @@ class Gpu:
             return work
         work()  # so that its libraries have chosen their kernels
         graph, stream = torch.cuda.CUDAGraph(), torch.cuda.current_stream()
-        with torch.cuda.graph(graph, pool, stream, capture_error_mode="thread_local"):
-            outputs = work()
+        gc.disable()  # it might free an unloaded model's graphs, which would spoil the capture
+        try:
+            with torch.cuda.graph(graph, pool, stream, capture_error_mode="thread_local"):
+                outputs = work()
+        finally:
+            gc.enable()
 
         def replay() -> Outputs:
             graph.replay()

@@ -49,6 +49,7 @@ class Turns:
         threading.Thread(target=self._work, name="gpu", daemon=True).start()
 
     def submit(self, lane: Lane[Job, Outcome], jobs: Sequence[Job]) -> list[Future[Outcome]]:
+        """An outcome's callback may submit too, and its job is then in time for the next batch."""
         waiting = [_Waiting(job, Future()) for job in jobs]
         if waiting:
             with self._changed:
