@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CLIP := docs/synthetic.flac
 STUBS := shared/farspeak_shared/v1
-NATIVE := $(shell find shared/native server/native server/*.py client/web proto CMakeLists.txt -type f 2>/dev/null)
+NATIVE := $(shell find shared/native server/native server/*.py client/web client/js/src proto CMakeLists.txt -type f 2>/dev/null)
 BUILD := --no-build-isolation -Cbuild-dir=build/native $(BUILD_FLAGS)
 
 # Without cached bytecode, each of the many processes that the tests start takes seconds longer.

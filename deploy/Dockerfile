@@ -4,8 +4,10 @@ RUN apt-get update \
     && apt-get install -y --no-install-recommends g++ make \
     && rm -rf /var/lib/apt/lists/*
 COPY . /source
+# Such as gpu.
+ARG EXTRAS=""
 RUN python -m venv /opt/farspeak \
-    && /opt/farspeak/bin/pip install --no-cache-dir /source
+    && /opt/farspeak/bin/pip install --no-cache-dir "/source${EXTRAS:+[$EXTRAS]}"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/farspeak farspeak

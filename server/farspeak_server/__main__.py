@@ -1,6 +1,7 @@
 """The private server that a client starts when it is given no --server.
 
-It prints its address and token as a line of JSON, and lives until its standard input closes.
+It prints its address and token, or why it cannot start, as a line of JSON. It lives until its
+standard input closes.
 """
 
 # ruff: noqa: E402
@@ -14,6 +15,7 @@ import logging
 import os
 import secrets
 import signal
+import sys
 from typing import Any
 
 from farspeak_server.service import faults, logs
@@ -23,12 +25,15 @@ from farspeak_server.service.settings import Settings
 from farspeak_shared import system
 from farspeak_shared.child_process import when_parent_ends
 from farspeak_shared.command_line import one_line_messages
+from farspeak_shared.errors import SetupError
 from farspeak_shared.limits import Limit
 
 _LIMITS = (
     *("max_grammar_kb", "max_grammar_arcs", "max_grammar_depth"),
     *("max_lm_mb", "max_words", "max_phrases"),
 )
+_GPU_STREAMS = 32
+_YES = ("1", "true", "t", "yes", "y", "on")  # as `serve` reads the same variable
 
 
 async def _serve() -> None:
@@ -39,15 +44,20 @@ async def _serve() -> None:
     settings = Settings(
         listen="127.0.0.1:0",
         token=secrets.token_urlsafe(),
-        gpu=bool(os.environ.get("FARSPEAK_GPU")),
+        gpu="--gpu" in sys.argv or os.environ.get("FARSPEAK_GPU", "").strip().lower() in _YES,
         gpu_device=os.environ.get("FARSPEAK_GPU_DEVICE") or Settings.gpu_device,
+        gpu_streams=Limit("gpu-streams", _GPU_STREAMS).value,
         max_load=0,
         max_search_steps=0,
         max_message_mb=2047,
         idle_seconds=0,
         **limits,
     )
-    server, address = listener.create(Sessions(settings, is_private=True))
+    try:
+        server, address = listener.create(Sessions(settings, is_private=True))
+    except SetupError as error:
+        print(json.dumps({"error": str(error)}), flush=True)
+        return
     await server.start()
     print(json.dumps({"address": address, "token": settings.token}), flush=True)
     listener.tune_interpreter()

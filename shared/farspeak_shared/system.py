@@ -102,6 +102,11 @@ def python_options(environment: dict[str, str], is_detached: bool) -> dict[str, 
     }
 
 
+def fine_thread_seconds() -> float:
+    """To time brief work by. Windows counts CPU time in steps of 16 ms, so it gets wall time."""
+    return time.perf_counter() if IS_WINDOWS else time.thread_time()
+
+
 def has_crashed(status: int) -> bool:
     return status >= _FIRST_WINDOWS_FAULT or -status in _CRASH_SIGNALS
 

@@ -17,6 +17,7 @@ from farspeak_client import command
 from support.material import ROOT
 
 HERE = Path(__file__).parent
+REPLACED = {"farspeak serve --provider"}
 
 
 def breaking_changes(folder):
@@ -67,4 +68,7 @@ def surface():
 
 
 def test_no_released_command_flag_or_name_is_gone():
-    assert set((HERE / "surface.txt").read_text().splitlines()) <= surface()
+    """But for those that the changelog tells users how to do without."""
+    assert set((HERE / "surface.txt").read_text().splitlines()) - surface() == REPLACED
+    changelog = (ROOT / "CHANGELOG.md").read_text()
+    assert all(f"`{each}`" in changelog for each in REPLACED)

@@ -86,6 +86,7 @@ def test_the_compose_profile_has_one_server_on_a_gpu_with_parakeet():
     assert pull["command"][2] in REPOSITORIES
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert server["build"]["args"]["EXTRAS"] in extras["optional-dependencies"]
+    assert "ARG EXTRAS" in (DEPLOY / "Dockerfile").read_text()
 
 
 def test_the_kubernetes_patch_gives_each_server_a_gpu_and_parakeet():

@@ -134,6 +134,7 @@ def folder(tmp_path, private_home, monkeypatch):
     (tmp_path / "alsa.conf").write_text("pcm.default { type null }")
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))  # away from the user's `farspeak type`
+    monkeypatch.setenv("FARSPEAK_GPU_DEVICE", "cpu")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

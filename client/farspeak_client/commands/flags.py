@@ -51,6 +51,10 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
         "--retry-seconds", "SECONDS", "How long to wait for a server that is gone or full.",
         min=0, show_default=True)),
 }
+_PRIVATE_SERVER: dict[str, tuple[Any, Any, Any]] = {
+    "gpu": (bool, False, _flag(
+        "--gpu/--no-gpu", None, "Without --server, run Parakeet and Whisper on an NVIDIA GPU.")),
+}
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {
     "model": (str | None, None, _flag(
         "--model", "NAME", "One of `farspeak model list`, or one to download, such as parakeet or "
@@ -143,7 +147,9 @@ _NOT_FOR_DICTATION = (
 )
 # fmt: on
 _DICTATION_DEFAULTS = {"written": True, "spoken_punctuation": True, "endpoint_ms": 2000}
-_KINDS = {name: kind for name, (kind, _, _) in (_CONNECTION | _RECOGNITION).items()}
+_KINDS = {
+    name: kind for name, (kind, _, _) in (_CONNECTION | _PRIVATE_SERVER | _RECOGNITION).items()
+}
 
 
 def _read_saved(context: typer.Context, path: Path | None) -> None:
@@ -225,7 +231,7 @@ def with_shared_server_flags(command: Command) -> Command:
 
 
 def with_recognition_flags(command: Command) -> Command:
-    return _with_flags(command, _RECOGNITION | _CONNECTION)
+    return _with_flags(command, _RECOGNITION | _CONNECTION | _PRIVATE_SERVER)
 
 
 def with_dictation_flags(command: Command) -> Command:
@@ -237,7 +243,7 @@ def with_dictation_flags(command: Command) -> Command:
         said = "On by default." if default is True else f"Default {default}."
         flag.help = f"{shared.help.partition(' Default ')[0]} {said}"
         table[name] = (kind, default, flag)
-    return _with_flags(command, table | _CONNECTION)
+    return _with_flags(command, table | _CONNECTION | _PRIVATE_SERVER)
 
 
 def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Command:
@@ -255,8 +261,10 @@ def _with_flags(command: Command, table: dict[str, tuple[Any, Any, Any]]) -> Com
             options["boost"] = list(map(_phrase_or_file, options["boost"]))
         with ExitStack() as stack:
             if not connection["server"]:
-                connection["server"] = EmbeddedServer()
+                connection["server"] = EmbeddedServer(given.get("gpu", False))
                 stack.callback(connection["server"].close)
+            elif given.get("gpu"):
+                print_warning("--gpu has no effect with --server, whose host chooses that")
             command(Flags(connection, cast(Options, options)), **arguments)
 
     own = list(inspect.signature(command).parameters.values())[1:]

@@ -13,7 +13,7 @@ _GROUPS = {
     "Text and vocabulary": "written spoken_punctuation verbatim prompt boost words lm lm_share",
     "Commands and keywords": "grammar keyword mode sensitivity",
     "Input": "track channels raw real_time jobs",
-    "Server": "server token tls tls_ca retry_seconds",
+    "Server": "server token tls tls_ca retry_seconds gpu",
     "Tuning": "send low_bitrate endpoint_ms no_vad learnt_vad decoder graph",
 }
 

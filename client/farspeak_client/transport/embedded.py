@@ -13,11 +13,11 @@ _EXIT_SECONDS = 5
 class EmbeddedServer:
     """Starts at once and loads while the caller goes on. It ends when this process does."""
 
-    def __init__(self) -> None:
+    def __init__(self, gpu: bool = False) -> None:
         if importlib.util.find_spec("farspeak_server") is None:
             raise SetupError("only the client is installed: name a server with --server HOST:PORT")
         # It outlives a Ctrl-C, so that it can still send the last words.
-        self._process = ChildProcess("farspeak_server", is_detached=True)
+        self._process = ChildProcess("farspeak_server", *["--gpu"] * gpu, is_detached=True)
         self._greeting: dict[str, str] = {}
         self._reading = threading.Lock()
 
@@ -29,6 +29,8 @@ class EmbeddedServer:
                 self._process.output.close()
         if not self._greeting:
             raise SetupError(f"the embedded server did not start (status {self._process.wait()})")
+        if "error" in self._greeting:
+            raise SetupError(self._greeting["error"])
         return self._greeting["address"], self._greeting["token"]
 
     def check_alive(self) -> None:

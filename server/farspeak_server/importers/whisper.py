@@ -11,6 +11,7 @@ from farspeak_server.importers.whisper_files import published
 from farspeak_server.importers.whisper_files.stored import VOCABULARIES, WEIGHTS
 from farspeak_server.memory import Need, room_for
 from farspeak_server.recognisers.whisper import KIND
+from farspeak_server.recognisers.whisper.back_end import HEAD_WIDTH
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.errors import InputError
 
@@ -89,7 +90,6 @@ def convert(path: Path, writer: BundleWriter) -> None:
 
 def _check_heads(source: Path, path: Path) -> None:
     """Every Whisper of OpenAI's has heads of one width, which the decoder takes for granted."""
-    from farspeak_server.recognisers.whisper.onnx_back_end.operators import HEAD_WIDTH
 
     with suppress(ValueError, IndexError, KeyError):  # the decoder names any damage
         weights = Weights(path)

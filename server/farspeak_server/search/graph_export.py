@@ -21,4 +21,4 @@ def export_graph(model: Model, bundle: Bundle, path: Path, symbols_path: Path) -
         raise LimitError(f"written out, the graph has more than {_MAX_STATES} states") from None
     write_fst(Fst(0, first_arc, arcs.view(ARC), finals), path)
     lines = (f"{word} {label}\n" for label, word in enumerate(words) if word)
-    symbols_path.write_text("".join(lines), encoding="utf-8")
+    symbols_path.write_text("".join(lines), encoding="utf-8", newline="\n")

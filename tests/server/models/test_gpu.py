@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 import torch
 
+from farspeak_client import transcribe
 from farspeak_server.models.gpu import turns
 from farspeak_server.models.gpu.device import Gpu
 from farspeak_server.models.gpu.graphs import Graphs
 from farspeak_shared.errors import SetupError
 from farspeak_shared.shortages import short_of
 from support.gpu import meta_gpu, traced_gpu
+from support.protocol import CLIP
 from support.servers import farspeak
 
 
@@ -88,3 +90,21 @@ def test_a_server_with_no_gpu_or_no_torch_or_two_processes_says_why_and_does_not
     ]:
         done = farspeak("serve", "--gpu", "--listen", "127.0.0.1:0", *flags, env=env, timeout=120)
         assert done.returncode == 1 and reason in done.stderr
+
+
+def test_a_private_server_does_not_fall_back_to_the_cpu(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    done = farspeak("transcribe", "--gpu", CLIP)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr.count("\n") == done.stderr.count("--gpu cannot use a GPU: ") == 1
+    monkeypatch.setenv("FARSPEAK_GPU", "Yes")
+    with pytest.raises(SetupError, match="cannot use a GPU"):
+        transcribe(CLIP)
+
+
+def test_a_gpu_that_will_not_be_used_is_mentioned(server):
+    flags = ("transcribe", "--gpu", "--model", "en-us", CLIP)
+    private = farspeak(*flags, env={"FARSPEAK_GPU_DEVICE": "cpu"})
+    remote = farspeak(*flags, "--server", server.address)
+    assert "en-us runs on the CPU" in private.stderr and "no effect with --server" in remote.stderr
+    assert private.stdout == remote.stdout != ""

@@ -23,7 +23,6 @@ from farspeak_server.service.scheduling.scheduler import Scheduler
 from farspeak_server.service.sessions.ledger import Entry, Ledger
 from farspeak_server.service.sessions.model_cache import ModelCache
 from farspeak_server.service.sessions.session import Services, Session
-from farspeak_server.service.sessions.unloading import give_memory_back
 from farspeak_server.service.settings import Settings
 from farspeak_server.store.listing import list_models
 from farspeak_server.store.store import Store
@@ -36,6 +35,7 @@ from farspeak_shared.errors import (
     LimitError,
     UnavailableError,
 )
+from farspeak_shared.system import give_memory_back
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _ID_LENGTHS = range(16, 65)

@@ -1,13 +1,9 @@
 """Finds the models that nobody has used for a while, so that their memory can be given back."""
 
-import ctypes
-import gc
 import time
 from collections.abc import Iterable
 
 from farspeak_server.bundles.bundle import Bundle
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Usage:
@@ -33,16 +29,3 @@ class Usage:
         for key in unused:
             del self._used_at[key]
         return unused
-
-
-def keep_little_spare_memory() -> None:
-    """glibc would come to keep up to 64 MB for each thread, out of `give_memory_back`'s reach."""
-    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
-        tune(_M_TRIM_THRESHOLD, 8 << 20)
-        tune(_M_MMAP_THRESHOLD, 32 << 20)  # its most: it no longer rises by itself
-
-
-def give_memory_back() -> None:
-    gc.collect()
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what was freed
-        trim(0)

@@ -1,6 +1,5 @@
 """Measures what a Whisper model costs on this machine, without loading all of it."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from farspeak_server.recognisers.whisper.onnx_back_end import network
 from farspeak_server.recognisers.whisper.onnx_back_end.encoder import BLOCK_ROWS
 from farspeak_server.recognisers.whisper.onnx_back_end.operators import Operators
 from farspeak_server.recognisers.whisper.weights import Weights
+from farspeak_shared import system
 from farspeak_shared.features.network import open_session
 
 _TOKEN_COUNT = 25  # in a sentence, with the steps that begin it
@@ -36,7 +36,7 @@ def sentence_seconds(weights: Weights) -> float:
 def _seconds(graph: bytes, inputs: dict[str, Any]) -> float:
     session, times = open_session(graph), []
     for _ in range(_TRIALS):
-        started = time.thread_time()
+        started = system.fine_thread_seconds()
         session.run(None, inputs)
-        times.append(time.thread_time() - started)
+        times.append(system.fine_thread_seconds() - started)
     return min(times)

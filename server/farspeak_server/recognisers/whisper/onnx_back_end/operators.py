@@ -13,7 +13,7 @@ import numpy as np
 from onnx import TensorProto, helper
 
 from farspeak_server.acoustic.network.layers import Graph
-from farspeak_server.recognisers.whisper.back_end import HEAD_WIDTH as HEAD_WIDTH
+from farspeak_server.recognisers.whisper.back_end import HEAD_WIDTH
 from farspeak_server.recognisers.whisper.weights import Weights
 from farspeak_shared.features.network import open_session
 
