@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MEBIBYTE = 1 << 20
 _BARE_LISTENERS = ("vosk", "wyoming")  # their protocols have neither tokens nor TLS
-_CORES_BESIDE_GPU = 1.75  # half of the work that is left to the host holds Python's lock
+_CORES_BESIDE_GPU = 1.25  # what a host reaches before its event loop waits too long for the lock
 _JOB_THREADS_FOR_GPU = 64
 
 

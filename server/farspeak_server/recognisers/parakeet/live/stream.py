@@ -23,26 +23,38 @@ from farspeak_shared.text.spacing import joined
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 _MOST_WAITING_FRAMES = 4000
+_SPARE_FRAMES = 500
 
 
-@dataclass
 class Run:
-    """Speech without a pause."""
+    """Speech without a pause. What it has handed out never changes."""
 
-    first_frame: int  # that is still held
-    sent: Features
-    answered_frame: int
-    ended_at: float | None = None
+    def __init__(self, speech: Speech) -> None:
+        self.first_frame = speech.first_frame  # that is still held
+        self.end_frame = self.answered_frame = speech.first_frame
+        self.ended_at: float | None = None
+        self._room = np.empty((0, speech.rows.shape[1]), np.float32)
 
-    @property
-    def end_frame(self) -> int:
-        return self.first_frame + len(self.sent)
+    def extend(self, rows: Features) -> None:
+        count = self.end_frame - self.first_frame
+        if count + len(rows) > len(self._room):
+            self._move(self.first_frame, len(rows))
+        # NumPy's own copy lets go of Python's lock, for which the event loop then has to wait.
+        self._room[count : count + len(rows)].data.cast("B")[:] = rows.tobytes()
+        self.end_frame += len(rows)
 
     def since(self, frame: int) -> Features:
-        return self.sent[frame - self.first_frame :]
+        return self._room[frame - self.first_frame : self.end_frame - self.first_frame]
 
     def forget(self, frame: int) -> None:
-        self.sent, self.first_frame = self.since(frame).copy(), frame
+        self._move(frame, 0)
+
+    def _move(self, frame: int, further_count: int) -> None:
+        kept = self.since(frame)
+        self._room = np.empty(
+            (len(kept) + further_count + _SPARE_FRAMES, kept.shape[1]), kept.dtype
+        )
+        self._room[: len(kept)], self.first_frame = kept, frame
 
 
 @dataclass(frozen=True)
@@ -104,13 +116,12 @@ class LiveStream(RecogniserStream):
         return not self.runs
 
     def is_behind(self, max_bytes: int) -> bool:
-        return sum(len(run.sent) for run in self.runs) > _MOST_WAITING_FRAMES
+        return sum(run.end_frame - run.first_frame for run in self.runs) > _MOST_WAITING_FRAMES
 
     def push(self, speech: Speech) -> None:
-        if self.runs and self.runs[-1].ended_at is None:
-            self.runs[-1].sent = np.concatenate([self.runs[-1].sent, speech.rows])
-        else:
-            self.runs.append(Run(speech.first_frame, speech.rows, speech.first_frame))
+        if not self.runs or self.runs[-1].ended_at is not None:
+            self.runs.append(Run(speech))
+        self.runs[-1].extend(speech.rows)
         self.proceed()
 
     def pause(self) -> None:
