@@ -1,7 +1,10 @@
 """Choosing a device, and taking turns on it."""
 
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,7 +14,7 @@ from farspeak_client import transcribe
 from farspeak_server.models.gpu import turns
 from farspeak_server.models.gpu.device import Gpu
 from farspeak_server.models.gpu.graphs import Graphs
-from farspeak_shared.errors import SetupError
+from farspeak_shared.errors import SetupError, UnavailableError
 from farspeak_shared.shortages import short_of
 from support.gpu import meta_gpu, traced_gpu
 from support.protocol import CLIP
@@ -53,6 +56,29 @@ def test_a_job_that_runs_out_of_memory_harms_no_other_of_its_batch():
     assert "short of memory: its GPU" in short_of(large.exception())
 
 
+def test_a_fault_of_the_card_is_told_from_one_of_the_code_and_ends_the_server(monkeypatch):
+    def fail():
+        raise RuntimeError("CUDA error: an illegal memory access\nand advice")
+
+    gpu = Gpu("cpu", 1)
+    with pytest.raises(RuntimeError):
+        gpu.call(fail)
+    assert not gpu.fault
+    monkeypatch.setattr(gpu, "memory", fail)
+    with pytest.raises(UnavailableError, match="GPU has failed"):
+        gpu.call(fail)
+    assert gpu.fault == "CUDA error: an illegal memory access"
+
+    code = (
+        "from farspeak_client.command import main; from farspeak_server.models.gpu import open_gpu;"
+        "open_gpu('cpu', 1).fault = 'it fell off the bus'; main()"
+    )
+    flags = "serve --listen=127.0.0.1:0 --model=en-us --gpu --gpu-device=cpu --gpu-streams=1"
+    command = [sys.executable, "-c", code, *flags.split()]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1 and "it fell off the bus" in done.stderr
+
+
 def test_the_stand_ins_catch_what_a_capture_would_freeze_or_refuse():
     factor = [2]
     graphs = Graphs(traced_gpu(), lambda x: x * factor[0])
@@ -69,11 +95,14 @@ def test_the_stand_ins_catch_what_a_capture_would_freeze_or_refuse():
         (False, 0, "cuda", "was built without CUDA"),
         (True, 0, "cuda", "finds none; check the driver"),
         (True, 2, "cuda:2", "no cuda:2, since the last is cuda:1"),
+        (True, 1, "cuda:0", "cannot use a GPU: no kernel image"),
         (True, 1, "mps", "must be cuda, cuda:NUMBER or cpu, not 'mps'"),
         (True, 1, "cuda:-1", "must be cuda"),
     ],
 )
 def test_a_device_that_cannot_be_used_is_refused(is_built, count, name, reason, monkeypatch):
+    for function in ("set_device", "mem_get_info"):
+        monkeypatch.setattr(torch.cuda, function, Mock(side_effect=RuntimeError("no kernel image")))
     monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: is_built)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: bool(count))
     monkeypatch.setattr(torch.cuda, "device_count", lambda: count)

@@ -19,12 +19,13 @@ from farspeak_server.models.gpu.turns import (
     Outcome,
     Turns,
 )
-from farspeak_shared.errors import SetupError
+from farspeak_shared.errors import SetupError, UnavailableError
 from farspeak_shared.shortages import TooLittleMemoryError
 
 Outputs = TypeVar("Outputs")
 
 _FIRST_WITH_BFLOAT16 = (8, 0)  # Ampere
+_RETRY_AFTER_MS = 1000
 
 
 class Gpu:
@@ -32,12 +33,13 @@ class Gpu:
         self.device, self.most_streams = _device(name), most_streams
         self.is_cuda = self.device.type == "cuda"
         self.name, self.dtype = "CPU, through torch", torch.float32  # of the large products
+        self.fault = ""  # from which only a new process recovers
         self._turns = Turns(self._explained)
         if self.is_cuda:
             try:
                 self.call(self._start_cuda)
-            except (RuntimeError, MemoryError) as error:
-                raise _unusable(str(error)) from None
+            except (RuntimeError, MemoryError, UnavailableError) as error:
+                raise _unusable(self.fault or str(error)) from None
 
     def lane(
         self, run_all: Callable[[Sequence[Job]], Sequence[Outcome]], most: int, is_live: bool
@@ -99,9 +101,14 @@ class Gpu:
         (square @ square).sum().item()
 
     def _explained(self, error: Exception) -> Exception:
-        if not isinstance(error, torch.OutOfMemoryError):
-            return error
-        return TooLittleMemoryError(f"its GPU, {self.name}, is full")
+        if isinstance(error, torch.OutOfMemoryError):
+            return TooLittleMemoryError(f"its GPU, {self.name}, is full")
+        try:
+            self.memory()
+        except RuntimeError:  # after a fault of the card or of a kernel, every call fails
+            self.fault = _first_line(str(error))
+            return UnavailableError("the server's GPU has failed", _RETRY_AFTER_MS)
+        return error
 
 
 def _device(name: str) -> torch.device:
@@ -124,4 +131,8 @@ def _device(name: str) -> torch.device:
 
 
 def _unusable(reason: str) -> SetupError:
-    return SetupError(f"--gpu cannot use a GPU: {reason.strip().partition(chr(10))[0]}")
+    return SetupError(f"--gpu cannot use a GPU: {_first_line(reason)}")
+
+
+def _first_line(text: str) -> str:
+    return text.strip().partition("\n")[0]

@@ -28,6 +28,8 @@ def announce_default(settings: Settings, store: Store) -> None:
     model = default_model(settings, store)
     cost = family_of(model).live_cost(model, store.sentence_seconds(model.name), settings.reread)
     speakers = min(settings.max_sessions, room_for(cost, settings) or settings.max_sessions)
+    if settings.gpu and model.bundle.description.get("abilities", {}).get("streams"):
+        speakers = min(speakers, settings.gpu_streams)
     if has_idle_gpu(model) and not settings.refine:
         logs.event("GPU idle", logging.WARNING, message=idle_gpu_warning(model))
     message = f"{model.name} holds about {speakers} live speakers here"

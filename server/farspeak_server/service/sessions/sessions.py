@@ -8,6 +8,8 @@ async with sessions.session(request, caller) as session:
 """
 
 import asyncio
+import logging
+import os
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -249,10 +251,17 @@ class Sessions:
             await asyncio.sleep(
                 min(_WATCH_SECONDS, self.settings.idle_seconds / 4 or _WATCH_SECONDS)
             )
+            self._exit_if_gpu_is_lost()
             self._report_progress()
             suspects = self._end_stalled_and_idle(suspects)
             if self.settings.unload_seconds:
                 await self._unload_unused()
+
+    def _exit_if_gpu_is_lost(self) -> None:
+        """So that it is restarted, and its clients resume. It would look healthy, and fail all."""
+        if (gpu := self.model_cache.store.gpu) and gpu.fault:
+            logs.event("GPU failed", logging.ERROR, message=gpu.fault)
+            os._exit(1)
 
     def _end_stalled_and_idle(self, suspects: set[Session]) -> set[Session]:
         """A stall counts at the second look, since the next step may be one callback away."""
