@@ -20,6 +20,7 @@ from farspeak_client import Client, FarspeakError, command
 from farspeak_shared.v1 import recognizer_pb2 as pb
 from farspeak_shared.v1 import recognizer_pb2_grpc as rpc
 from support.protocol import CLIP
+from support.replaced import REPLACED
 
 HERE = Path(__file__).parent
 
@@ -70,8 +71,8 @@ def describe_flags():
 @released("flags")
 def test_flags_keep_their_choices_and_variables(record):
     then, today = json.loads(record.read_text()), describe_flags()
-    for name, promised in then.items():
-        now = today[name]
+    for name in then.keys() - REPLACED:
+        promised, now = then[name], today[name]
         assert set(promised.pop("choices", [])) <= set(now.get("choices", [])), name
         assert promised.items() <= now.items(), name
         assert now.get("switch") == promised.get("switch"), name

@@ -15,9 +15,9 @@ import typer
 import farspeak_client
 from farspeak_client import command
 from support.material import ROOT
+from support.replaced import REPLACED
 
 HERE = Path(__file__).parent
-REPLACED = {"farspeak serve --provider"}
 
 
 def breaking_changes(folder):
