@@ -36,6 +36,12 @@ _GPU_STREAMS = 32
 _YES = ("1", "true", "t", "yes", "y", "on")  # as `serve` reads the same variable
 
 
+def _wants_gpu() -> bool:
+    if sys.argv[1:]:
+        return sys.argv[1] == "--gpu"
+    return os.environ.get("FARSPEAK_GPU", "").strip().lower() in _YES
+
+
 async def _serve() -> None:
     # Its one client is the user, who sets its limits as those of any command: in the environment.
     limits: dict[str, Any] = {
@@ -44,7 +50,7 @@ async def _serve() -> None:
     settings = Settings(
         listen="127.0.0.1:0",
         token=secrets.token_urlsafe(),
-        gpu="--gpu" in sys.argv or os.environ.get("FARSPEAK_GPU", "").strip().lower() in _YES,
+        gpu=_wants_gpu(),
         gpu_device=os.environ.get("FARSPEAK_GPU_DEVICE") or Settings.gpu_device,
         gpu_streams=Limit("gpu-streams", _GPU_STREAMS).value,
         max_load=0,

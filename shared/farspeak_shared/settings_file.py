@@ -50,7 +50,7 @@ def _as_flag_value(value: object, kind: Any, path: Path, key: str) -> str | list
         raise InputError(f"{path}: {key} takes one value")
     if kind in (int, float) and not re.fullmatch(r"[-+\d._e ]+", str(value)):
         raise InputError(f"{path}: {key} takes a number, not {value!r}")
-    if isinstance(value, bool) and kind is not bool:
+    if isinstance(value, bool) and kind not in (bool, bool | None):
         raise InputError(f"{path}: {key} takes a value, and is not a switch")
     if kind == Path | None and value != "":
         return str(path.parent / os.path.expanduser(str(value)))  # noqa: PTH111 (Path's may raise)

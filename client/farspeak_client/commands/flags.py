@@ -52,7 +52,7 @@ _CONNECTION: dict[str, tuple[Any, Any, Any]] = {
         min=0, show_default=True)),
 }
 _PRIVATE_SERVER: dict[str, tuple[Any, Any, Any]] = {
-    "gpu": (bool, False, _flag(
+    "gpu": (bool | None, None, _flag(
         "--gpu/--no-gpu", None, "Without --server, run Parakeet and Whisper on an NVIDIA GPU.")),
 }
 _RECOGNITION: dict[str, tuple[Any, Any, Any]] = {

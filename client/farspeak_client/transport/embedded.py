@@ -13,11 +13,13 @@ _EXIT_SECONDS = 5
 class EmbeddedServer:
     """Starts at once and loads while the caller goes on. It ends when this process does."""
 
-    def __init__(self, gpu: bool = False) -> None:
+    def __init__(self, gpu: bool | None = None) -> None:
+        """If `gpu` is None, the server goes by FARSPEAK_GPU."""
         if importlib.util.find_spec("farspeak_server") is None:
             raise SetupError("only the client is installed: name a server with --server HOST:PORT")
+        flags = [] if gpu is None else ["--gpu" if gpu else "--no-gpu"]
         # It outlives a Ctrl-C, so that it can still send the last words.
-        self._process = ChildProcess("farspeak_server", *["--gpu"] * gpu, is_detached=True)
+        self._process = ChildProcess("farspeak_server", *flags, is_detached=True)
         self._greeting: dict[str, str] = {}
         self._reading = threading.Lock()
 

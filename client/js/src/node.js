@@ -72,10 +72,11 @@ async function get(url, settings) {
  * @param {NodeJS.ErrnoException} cause
  * @param {URL} url
  */
-function explained(cause, { host, hostname }) {
+function explained(cause, { host, hostname, protocol }) {
   const { code = cause.message } = cause;
   if (!/CERT|SIGNATURE/.test(code)) {
-    return new UnavailableError(`Cannot reach ${host} (${code}). ${WHICH_PORT}`, { cause });
+    const advice = protocol === "http:" ? "The server's own port takes only https." : WHICH_PORT;
+    return new UnavailableError(`Cannot reach ${host} (${code}). ${advice}`, { cause });
   }
   const remedy = code.includes("ALTNAME")
     ? `It is not made out to ${hostname}: the host can add that with --web-hosts.`

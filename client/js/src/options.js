@@ -14,7 +14,14 @@ import { base64 } from "./transport/bytes.js";
  * @typedef {(value: any, name: string) => T | undefined} Reader
  */
 
-const FILE_NAME = /^\S+\.(gram|jsgf|fsg|txt|dic|dict|arpa|lm|gz)$/i;
+// A line that ends as a text file's name does, or starts as a path does.
+const FILE_NAME = /^[^\n;]+\.(gram|jsgf|fsg|txt|csv|tsv|dic|dict|arpa|lm|gz)$|^(\.{0,2}\/|~\/|[a-z]:\\)[^\n;]+$/i;
+// What goes elsewhere than among the recognition options.
+const PLACES = {
+  "new Client": ["token", "tlsCa", "retrySeconds"],
+  "a call": ["sampleRate", "channelCount", "signal", "bufferSeconds", "progress", "turns", "drafts"],
+  transcribe: ["onEvent", "onWarning"],
+};
 
 /** @type {Reader<string>} */
 const text = (value) => (typeof value === "string" ? value : undefined);
@@ -25,7 +32,12 @@ const number = (value) => (Number.isFinite(value) ? value : undefined);
 /** @type {Reader<number>} */
 const count = (value) => (Number.isInteger(value) && value >= 0 ? value : undefined);
 /** @type {Reader<string[]>} */
-const phrases = (value) => (isLines([value].flat()) ? [value].flat() : undefined);
+function phrases(value, name) {
+  const lines = [value].flat();
+  if (!isLines(lines)) return undefined;
+  for (const line of lines) refuseFileName(line, name);
+  return lines;
+}
 
 /**
  * @template T
@@ -41,12 +53,24 @@ const mode = oneOf({
 
 /** @type {Reader<wire.TextFile>} */
 function file(value, name) {
-  if (typeof value === "string" && FILE_NAME.test(value)) {
-    throw new InputError(`The option ${name} takes the content of ${value}, and not its name.`);
-  }
   const content = isLines(value) ? value.map((x) => x.replace(/\s+/g, " ")).join("\n") : value;
+  if (typeof content === "string") {
+    refuseFileName(content, name);
+    if (content.includes("\ufffd")) {
+      throw new InputError(`The text of ${name} was misread, since its file is not in UTF-8.`);
+    }
+  }
   const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
   return bytes instanceof Uint8Array ? { name, content: base64(bytes) } : undefined;
+}
+
+/**
+ * @param {string} text
+ * @param {string} name
+ */
+function refuseFileName(text, name) {
+  if (!FILE_NAME.test(text)) return;
+  throw new InputError(`The option ${name} takes the content of ${text}, and not its name.`);
 }
 
 /** @type {Reader<wire.TextFile[]>} */
@@ -106,13 +130,19 @@ export function toMessage({ voice, ...options }) {
   const given = Object.entries(options).filter(([, x]) => x !== undefined && x !== null);
   const message = Object.fromEntries(given.map(([name, value]) => {
     const field = /** @type {Field | undefined} */ (FIELD_OF.get(name));
-    if (!field) throw new InputError(`There is no option ${name}.`);
+    if (!field) throw misplaced(name);
     const read = FIELDS[field](value, name);
     if (read === undefined) throw refusal(name, value);
     return [field, read];
   }));
   const hasSpeakers = options.speakerCount || Object.keys(voice ?? {}).length;
   return hasSpeakers ? { ...message, speakers: true } : message;
+}
+
+/** @param {string} name */
+function misplaced(name) {
+  const [place] = Object.entries(PLACES).find(([, names]) => names.includes(name)) ?? [];
+  return new InputError(place ? `Give ${name} to ${place}.` : `There is no option ${name}.`);
 }
 
 /**

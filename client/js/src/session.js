@@ -1,6 +1,6 @@
 import { ignorable, InputError } from "./errors.js";
 import { Events } from "./events.js";
-import { checkSeconds, modeWithin } from "./options.js";
+import { checkSeconds, modeWithin, refusal } from "./options.js";
 import { Sender } from "./sender.js";
 import { SampleReader } from "./sound/samples.js";
 import { Link } from "./transport/link.js";
@@ -43,6 +43,7 @@ export class Session {
    */
   constructor(gateway, settings, { message, voices, source, onResponse }) {
     const { sampleRate, channelCount = 1, bufferSeconds = 300, signal } = settings;
+    if (signal && !(signal instanceof AbortSignal)) throw refusal("signal", signal);
     signal?.throwIfAborted();
     checkSeconds("bufferSeconds", bufferSeconds);
     this.#message = message;

@@ -197,3 +197,43 @@ def test_in_an_outage_a_sender_waits_or_is_told_what_was_lost(app, gateways, rec
         segments = [each for each in events if each["type"] == "segment"]
         assert " ".join(each["text"] for each in segments) == expected["text"]
         assert segments[1]["end"] == pytest.approx(expected["segments"][1]["end"] + delay, abs=0.1)
+
+
+def test_joined_wav_files_are_read_in_full_or_refused(app, tmp_path):
+    parts, content = [np.full(size, x) for size, x in ((70_001, 0.25), (3, -0.5), (900, 0.5))], []
+    for samples, subtype in zip(parts, ("PCM_U8", "FLOAT", "PCM_24"), strict=True):
+        soundfile.write(path := tmp_path / "part.wav", samples, 1000, subtype)
+        content.append(path.read_bytes())
+    content[1] += b"LIST\4\0\0\0INFO"
+    (tmp_path / "joined.wav").write_bytes(b"".join(content))
+    soundfile.write(path, parts[2], 2000)
+    (tmp_path / "mixed.wav").write_bytes(content[0] + path.read_bytes())
+    (tmp_path / "empty.wav").touch()
+    soundfile.write(tmp_path / "none.wav", [], 1000)
+    script = """
+        const open = (name) => farspeak.AudioFile.open(`${given.folder}/${name}.wav`);
+        const file = await open("joined"), faults = [];
+        for (const name of ["mixed", "empty", "none"]) faults.push(await failure(() => open(name)));
+        const samples = (await all(file.read())).flatMap((piece) => [...piece]);
+        return [file.isDamaged, samples, faults.map(({ message }) => message)];
+    """
+    is_damaged, samples, faults = app.run(None, script, folder=tmp_path)
+    assert not is_damaged and np.array_equal(samples, np.concatenate(parts))
+    for fault, cause in zip(faults, ("different formats", "is empty", "no audio"), strict=True):
+        assert cause in fault
+
+
+def test_a_mistaken_option_is_refused_with_its_cause(app):
+    names = ["my files/a.gram", r"C:\Users\A B\lights", "./lights", ["a.gram"], "words.csv"]
+    cases = [({"grammar": name}, "not its name") for name in names] + [
+        ({"boost": "./names.txt"}, "not its name"),
+        ({"words": "caf\ufffd\n"}, "not in UTF-8"),
+        ({"sampleRate": 16000}, "Give sampleRate to a call"),
+        ({"boost": ["AC/DC", "node.js"], "grammar": "/* a */ public <a> = /2/ go;"}, None),
+    ]
+    script = """return Promise.all(given.cases.map(async (options) => {
+        return (await failure(async () => new farspeak.Client("localhost:1", options)))?.message;
+    }))"""
+    messages = app.run(None, script, cases=[options for options, _ in cases])
+    for message, (_, cause) in zip(messages, cases, strict=True):
+        assert cause in message if cause else message is None

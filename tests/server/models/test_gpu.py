@@ -121,14 +121,17 @@ def test_a_server_with_no_gpu_or_no_torch_or_two_processes_says_why_and_does_not
         assert done.returncode == 1 and reason in done.stderr
 
 
-def test_a_private_server_does_not_fall_back_to_the_cpu(monkeypatch):
+def test_a_private_server_does_not_fall_back_to_the_cpu(monkeypatch, tmp_path):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    done = farspeak("transcribe", "--gpu", CLIP)
+    (tmp_path / "client.toml").write_text("gpu = true")
+    done = farspeak("transcribe", "--config", tmp_path / "client.toml", CLIP)
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.count("\n") == done.stderr.count("--gpu cannot use a GPU: ") == 1
     monkeypatch.setenv("FARSPEAK_GPU", "Yes")
     with pytest.raises(SetupError, match="cannot use a GPU"):
         transcribe(CLIP)
+    assert farspeak("transcribe", "--no-gpu", "--model=en-us", CLIP).stdout
+    assert "en-us" in farspeak("model", "list").stdout
 
 
 def test_a_gpu_that_will_not_be_used_is_mentioned(server):

@@ -44,7 +44,10 @@ export class AudioFile {
   /** @param {Recording} recording */
   static async open(recording) {
     const file = await bytesOf(recording);
-    return new AudioFile(file.name, (await openWav(file)) ?? (await decode(file)));
+    if (!file.size) throw new InputError(`${file.name} is empty.`);
+    const sound = (await openWav(file)) ?? (await decode(file));
+    if (!sound.length) throw new InputError(`${file.name} holds no audio samples.`);
+    return new AudioFile(file.name, sound);
   }
 
   /** Gives pieces of mono samples, from that time on. */

@@ -1,5 +1,6 @@
 // WAV files, which Node cannot decode, and whose header a browser trusts more than it should.
 
+import { InputError } from "../errors.js";
 import { letters } from "./letters.js";
 import { FULL_SCALE, isSampleRate, MOST_CHANNELS } from "./samples.js";
 
@@ -8,7 +9,8 @@ import { FULL_SCALE, isSampleRate, MOST_CHANNELS } from "./samples.js";
 // A writer to a pipe cannot know the length, and gives one of about 2 or 4 GB.
 const UNKNOWN_BYTES = 0x7fff0000;
 const EXTENSIBLE = 0xfffe;
-const MOST_CHUNKS = 1000; // before the sound
+const MOST_CHUNKS = 1000; // before the sound, and after it
+const OPENING = /^(RIFF|RF64)....WAVE$/s;
 
 // By the format's tag and the bytes in a sample.
 /** @type {Record<string, ((view: DataView, at: number) => number) | undefined>} */
@@ -24,11 +26,63 @@ const DECODERS = {
 };
 
 /**
- * Gives nothing for any other file, or for a compressed one.
+ * Gives nothing for any other file, or for a compressed one. `cat` may have joined several.
  * @param {Bytes} file
  */
 export async function openWav(file) {
-  const { data, ds64, "fmt ": format } = await chunksOf(file);
+  const first = await openPart(file, 0);
+  if (!first) return undefined;
+  const parts = [first];
+  for (let at = await nextPart(file, first.end); at; ) {
+    const part = await openPart(file, at);
+    if (part?.rate !== first.rate || part.channelCount !== first.channelCount) {
+      throw new InputError(`${file.name} joins WAV files of different formats. Give each alone.`);
+    }
+    parts.push(part);
+    at = await nextPart(file, part.end);
+  }
+  return {
+    rate: first.rate,
+    length: parts.reduce((sum, { length }) => sum + length, 0),
+    statedSeconds: parts.reduce((sum, part) => sum + (part.statedLength ?? 0), 0) / first.rate,
+    /** @type {(from: number, count: number) => Promise<Float32Array[]>} */
+    async channels(from, count) {
+      const all = Array.from({ length: first.channelCount }, () => new Float32Array(count));
+      let filled = 0;
+      for (const part of parts) {
+        if (from < part.length && filled < count) {
+          const read = await part.channels(Math.max(0, from), count - filled);
+          read.forEach((samples, channel) => all[channel].set(samples, filled));
+          filled += read[0].length;
+        }
+        from -= part.length;
+      }
+      return all.map((samples) => samples.subarray(0, filled));
+    },
+  };
+}
+
+/**
+ * Where another file starts, beyond any tags that follow the sound.
+ * @param {Bytes} file
+ * @param {number} at
+ */
+async function nextPart(file, at) {
+  for (let n = 0; at + 12 < file.size && n < MOST_CHUNKS; n++) {
+    const view = await viewOf(file, at, 12);
+    if (OPENING.test(letters(view, 0, 12))) return at;
+    // A zero pads a chunk of an odd size.
+    at += view.getUint8(0) ? 8 + view.getUint32(4, true) : 1;
+  }
+  return undefined;
+}
+
+/**
+ * @param {Bytes} file
+ * @param {number} start
+ */
+async function openPart(file, start) {
+  const { data, ds64, "fmt ": format } = await chunksOf(file, start);
   if (!data || !format || format.size < 16) return undefined;
   const header = await viewOf(file, format.at, 26);
   if (header.byteLength < 24) return undefined;
@@ -43,8 +97,10 @@ export async function openWav(file) {
   const length = Math.floor((await soundBytes(file, data)) / frameBytes);
   return {
     rate,
+    channelCount,
     length,
-    statedSeconds: isStated ? data.size / frameBytes / rate : undefined,
+    statedLength: isStated ? data.size / frameBytes : undefined,
+    end: data.at + length * frameBytes,
     /** @type {(from: number, count: number) => Promise<Float32Array[]>} */
     async channels(from, count) {
       const size = Math.min(count, length - from) * frameBytes;
@@ -73,6 +129,7 @@ async function soundBytes(file, { at, size }) {
   for (const next of [end, end + (size % 2)]) {
     const view = await viewOf(file, next, 8);
     const isChunk = /^[\w ]{4}$/.test(letters(view, 0));
+    if (OPENING.test(letters(await viewOf(file, next, 12), 0, 12))) return size;
     if (isChunk && next + 8 + view.getUint32(4, true) <= file.size) return size;
     if (["ID3", "TAG"].includes(letters(view, 0, 3))) return size;
   }
@@ -82,12 +139,13 @@ async function soundBytes(file, { at, size }) {
 /**
  * Those up to the sound, by name.
  * @param {Bytes} file
+ * @param {number} start
  */
-async function chunksOf(file) {
+async function chunksOf(file, start) {
   /** @type {Record<string, { at: number, size: number } | undefined>} */
   const chunks = {};
-  if (!/^(RIFF|RF64)....WAVE$/s.test(letters(await viewOf(file, 0, 12), 0, 12))) return chunks;
-  for (let at = 12, n = 0; at + 8 <= file.size && !chunks.data && n < MOST_CHUNKS; n++) {
+  if (!OPENING.test(letters(await viewOf(file, start, 12), 0, 12))) return chunks;
+  for (let at = start + 12, n = 0; at + 8 <= file.size && !chunks.data && n < MOST_CHUNKS; n++) {
     const view = await viewOf(file, at, 8), size = view.getUint32(4, true);
     chunks[letters(view, 0)] = { at: at + 8, size };
     at += 8 + size + (size % 2);

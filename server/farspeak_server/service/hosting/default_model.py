@@ -30,6 +30,8 @@ def announce_default(settings: Settings, store: Store) -> None:
     speakers = min(settings.max_sessions, room_for(cost, settings) or settings.max_sessions)
     if settings.gpu and model.bundle.description.get("abilities", {}).get("streams"):
         speakers = min(speakers, settings.gpu_streams)
+    if settings.gpu_device != Settings.gpu_device and not settings.gpu:
+        logs.event("GPU idle", logging.WARNING, message="--gpu-device needs --gpu too")
     if has_idle_gpu(model) and not settings.refine:
         logs.event("GPU idle", logging.WARNING, message=idle_gpu_warning(model))
     message = f"{model.name} holds about {speakers} live speakers here"
