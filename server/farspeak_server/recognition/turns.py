@@ -55,10 +55,14 @@ class Turns(Producer):
             self._endings.append((frame, pb.ENDING_CUT if part.ahead else part.ending or ending))
 
     def note_partial(self, partial: pb.Partial) -> None:
-        if partial.stable_text or (partial.text and not self._wire.has_bands):
-            # The words may have overtaken the detector, and began before the partial's end.
-            held = (max(each.first_frame, self._answered_frame) for each in self._unanswered)
-            self._start(min(map(self._wire.seconds, held), default=partial.end))
+        if not self._is_wanted or self._start_seconds is not None:
+            return
+        if partial.stable_text and self._unanswered:
+            # The words have overtaken the detector. It catches up here, since the start goes first.
+            rows, frames = self._sound_from(self._answered_frame)
+            self._start(self._wire.seconds(int(frames[_onset(rows) or 0])))
+        elif partial.stable_text or (partial.text and not self._wire.has_bands):
+            self._start(partial.end)
 
     def take_start(self) -> pb.SpeechStarted | None:
         started, self._untold = self._untold, None
@@ -87,13 +91,16 @@ class Turns(Producer):
         examined = max(self._examined_frame, self._answered_frame)
         if self._unanswered[-1].end_frame < examined + _STEP_FRAMES:
             return
-        first = max(examined - _CONTEXT_FRAMES, self._answered_frame)
+        rows, frames = self._sound_from(max(examined - _CONTEXT_FRAMES, self._answered_frame))
+        self._is_examining, self._examined_frame = True, int(frames[-1]) + 1
+        self.jobs.append(Job(partial(self._detect, rows, frames)))
+
+    def _sound_from(self, first: int) -> tuple[Features, NDArray[np.intp]]:
+        """As many rows as the detector takes at once, and their frames."""
         pieces = [each for each in self._unanswered if each.end_frame > first]
         frames = np.concatenate([np.arange(x.end_frame - len(x.rows), x.end_frame) for x in pieces])
         chosen = np.flatnonzero(frames >= first)[:_MOST_FRAMES]
-        rows = np.concatenate([each.rows for each in pieces])[chosen]
-        self._is_examining, self._examined_frame = True, int(frames[chosen[-1]]) + 1
-        self.jobs.append(Job(partial(self._detect, rows, frames[chosen])))
+        return np.concatenate([each.rows for each in pieces])[chosen], frames[chosen]
 
     async def _detect(self, rows: Features, frames: NDArray[np.intp]) -> None:
         row = await self._threads.run_briefly(partial(_onset, rows))
