@@ -1,7 +1,6 @@
 """Where a turn starts, when its words come before the detector has been heard."""
 
 import numpy as np
-import pytest
 
 from farspeak_server.acoustic.log_mel import LOG_MEL_80
 from farspeak_server.recognisers.seam import Setup, Speech, Wire
@@ -21,4 +20,5 @@ def test_it_starts_at_the_speech_and_not_at_the_noise_before_it():
     turns = Turns(Setup(pb.Options(turns=True), wire, threads=None))
     turns.hear(Speech(500, 500 + len(rows), rows))
     turns.note_partial(pb.Partial(text="the phone", stable_text="the", end=8))
-    assert turns.take_start().start == pytest.approx(6.15, abs=0.15)
+    # The noise starts at 5 s and the speech at 6.2 s. The detector leads it a little.
+    assert 5.9 < turns.take_start().start <= 6.2
