@@ -114,8 +114,9 @@ def test_speech_outlives_a_tab_that_is_closed_offline_and_is_then_deleted(page, 
 def test_a_reload_in_mid_sentence_loses_and_doubles_no_word(page, microphone, proxy, text):
     (first, first_said), (second, second_said) = sentences()[0], unended(1)
     microphone.talk()
-    microphone.say(np.concatenate([np.zeros(6 * RATE, np.int16), first, second]))
+    microphone.say(np.concatenate([np.zeros(6 * RATE, np.int16), first]))
     expect(text).to_have_value(first_said)
+    microphone.say(second)  # only now, since speech behind an open utterance gets no partial
     expect(page.locator("#partial")).to_contain_text(second_said.split()[1])
     assert len(second) <= page.evaluate(STORED_SAMPLES) < len(first) + len(second)
     page.reload()
