@@ -28,6 +28,7 @@ from farspeak_server.service.sessions.session import Session
 from farspeak_server.service.sessions.sessions import Sessions
 from farspeak_shared import status
 from farspeak_shared.errors import AccessError, FarspeakError, InputError, SetupError
+from farspeak_shared.native import installed
 from farspeak_shared.v1 import recognizer_pb2 as pb
 
 # A page cannot see WebSocket pings, so an empty response tells it that the link is alive.
@@ -60,11 +61,9 @@ async def serve(sessions: Sessions) -> AsyncIterator[str]:
 
 
 def _page_folder() -> Path:
-    # In an editable install, what CMake installed lies apart from the sources.
-    for folder in farspeak_server.__path__:
-        if (page := Path(folder, "gateways", "page")).is_dir():
-            return page
-    raise SetupError("the phone page is missing from this installation; install farspeak again")
+    if not (page := installed(farspeak_server, "gateways/page")).is_dir():
+        raise SetupError("the phone page is missing from this installation; install farspeak again")
+    return page
 
 
 @web.middleware

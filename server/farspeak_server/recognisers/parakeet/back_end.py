@@ -80,9 +80,8 @@ class OnCpu:
     def read(
         self, sent: Features, first_row: int, loop: Transducer, is_live: bool
     ) -> tuple[Floats, None]:
-        return self._network.encode(features.whole(sent, self._network.band_count))[
-            first_row:
-        ], None
+        bands = features.whole(sent, self._network.band_count)
+        return self._network.encode(bands)[first_row:], None
 
     def prepare_blocks(self) -> None:
         _ = self._network.adapted

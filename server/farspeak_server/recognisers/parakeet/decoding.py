@@ -63,7 +63,7 @@ class Decoding:
             return search
         strays = {script_of_text(text) for text in texts} - {"", script, LATIN}
         is_wrong = bool(strays) or script_of_text("".join(texts)) not in ("", script)
-        if is_short and language.startswith("en") and not "".join(texts).isascii():
+        if is_short and language.startswith("en"):
             plain = self.loop(PLAIN).advance(Search(self.network.start), rows)
             if plain.tokens and plain.log_prob >= search.log_prob - _GUESSED_MARGIN:
                 return plain
